@@ -1,0 +1,188 @@
+/* fpop: exact changepoint detection, one observation at a time.
+ *
+ * After every observation an engine holds the segmentation that minimises
+ *
+ *     objective = sum of weight[t] * loss(value[t], parameter[t]) + penalty * changes
+ *
+ * and a queue of events that say how that segmentation has been revised.
+ *
+ *     fpop_model model = {.kind = FPOP_MEAN, .sigma = 1.0, .penalty = 27.6};
+ *     fpop_options options = fpop_default_options();
+ *     fpop_engine *engine;
+ *     fpop_event event;
+ *
+ *     fpop_create(&model, &options, &engine);
+ *     while (read_sensor(&value) && fpop_update(engine, &value, 1.0) == FPOP_OK)
+ *         while (fpop_next_event(engine, &event))
+ *             report(&event);
+ *     fpop_free(engine);
+ *
+ * The library never prints, exits or keeps global state. Engines are independent of each other,
+ * and each is used by one thread at a time. Structs may gain fields at their ends, and enums
+ * members: name the fields in initialisers, and compile against the header of the release in use.
+ */
+#ifndef FPOP_H
+#define FPOP_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct fpop_engine fpop_engine;
+
+typedef enum {
+    FPOP_OK,
+    FPOP_NO_MEMORY,
+    FPOP_BAD_MODEL,
+    FPOP_BAD_OPTIONS,
+    FPOP_BAD_VALUE,
+    FPOP_BAD_WEIGHT,
+    FPOP_BAD_STATE,
+    FPOP_NEWER_STATE,
+    FPOP_FINISHED
+} fpop_status;
+
+/* What a status means, as a static string. */
+const char *fpop_status_text(fpop_status status);
+
+/* ---- Creating ---- */
+
+typedef enum {
+    FPOP_MEAN /* loss = ((value - parameter) / sigma)^2 */
+} fpop_kind;
+
+typedef struct {
+    fpop_kind kind;
+    double penalty; /* the price of one change, from 0 to 1e100 */
+    double sigma;   /* from 1e-305 to 1e305 */
+} fpop_model;
+
+#define FPOP_UNLIMITED -1
+
+/* Delays count observed values, not gaps. With the three limits set, and events taken as they
+ * come, memory does not grow with the stream. */
+typedef struct {
+    bool events;            /* false keeps the segmentation only */
+    int64_t settle;         /* observations for which a change holds before it is announced */
+    int64_t max_delay;      /* commit to a change this old: >= 1, or FPOP_UNLIMITED */
+    int64_t max_candidates; /* past this, drop the least promising: >= 1, or FPOP_UNLIMITED */
+    int64_t history;        /* confirmed segments to keep: >= 0, or FPOP_UNLIMITED */
+} fpop_options;
+
+fpop_options fpop_default_options(void);
+
+/* On any status but FPOP_OK, *engine is NULL. */
+fpop_status fpop_create(const fpop_model *model, const fpop_options *options, fpop_engine **engine);
+
+/* Accepts NULL. */
+void fpop_free(fpop_engine *engine);
+
+/* Use plain C even where the processor has AVX2. The answers are the same, bit for bit. */
+void fpop_use_portable_code(fpop_engine *engine);
+
+/* ---- Feeding ---- */
+
+/* Feed one observation: one value per channel, and a weight from 1e-100 to 1e100. NaN is a gap,
+ * which keeps its index, adds no loss and may have any weight. On any status but FPOP_OK the
+ * engine is unchanged. */
+fpop_status fpop_update(fpop_engine *engine, const double *value, double weight);
+
+/* The best segmentation just after one observation. */
+typedef struct {
+    double objective;
+    int64_t last_change; /* 0 when there is none */
+    int64_t candidates;
+} fpop_trace;
+
+/* Feed `count` observations, with the same outcome as that many calls of fpop_update. `weights`
+ * may be NULL for all ones; `trace` is NULL or has room for `count` entries.
+ *
+ * *reached is `count` on success. On FPOP_BAD_VALUE or FPOP_BAD_WEIGHT it is the position of the
+ * first fault, and nothing has been fed. On FPOP_NO_MEMORY that many have been fed. */
+fpop_status fpop_update_many(fpop_engine *engine, const double *values, const double *weights,
+                             size_t count, fpop_trace *trace, size_t *reached);
+
+/* Check observations as fpop_update_many would, without feeding them. */
+fpop_status fpop_check(const fpop_engine *engine, const double *values, const double *weights,
+                       size_t count, size_t *reached);
+
+/* End the stream and confirm what is still open. Later updates give FPOP_FINISHED; a second call
+ * does nothing. On any status but FPOP_OK the engine is unchanged. */
+fpop_status fpop_finish(fpop_engine *engine);
+
+/* ---- Events ---- */
+
+/* Each id goes: detected, moved any number of times, then confirmed or retracted. */
+typedef enum { FPOP_DETECTED, FPOP_MOVED, FPOP_RETRACTED, FPOP_CONFIRMED } fpop_event_kind;
+
+typedef struct {
+    fpop_event_kind kind;
+    int64_t id;           /* from 1 */
+    int64_t index;        /* of the first observation of the new segment, from 0 */
+    int64_t seen;         /* observations so far, gaps included */
+    const double *before; /* the parameter on either side, one value per channel */
+    const double *after;
+    int32_t state; /* of the new segment; 0 in a model without states */
+    bool proven;   /* confirmed, and no limit has cut the search short */
+} fpop_event;
+
+size_t fpop_pending_events(const fpop_engine *engine);
+
+/* Take the oldest event from the queue; false if there is none. Its pointers hold until the
+ * engine is next fed, finished or freed. */
+bool fpop_next_event(fpop_engine *engine, fpop_event *event);
+
+/* ---- Looking. None of these disturbs the engine. ---- */
+
+typedef struct {
+    int64_t observations; /* gaps included */
+    int64_t gaps;
+    int64_t candidates;
+    int64_t changes;  /* in the best segmentation, forgotten ones included */
+    size_t channels;  /* values in one observation, and in one parameter */
+    size_t segments;  /* that fpop_segments would write */
+    size_t bytes;     /* of memory in use */
+    double objective; /* of the whole stream */
+    double cost;      /* the objective without its penalties */
+    bool exact;       /* false once max_delay or max_candidates has taken effect */
+    bool finished;
+} fpop_summary;
+
+fpop_summary fpop_summarize(const fpop_engine *engine);
+
+typedef struct {
+    int64_t start;
+    int64_t end;   /* exclusive */
+    int32_t state; /* 0 in a model without states */
+    bool forced;   /* the change at `start` meets its constraint with equality */
+} fpop_segment;
+
+/* Write the best segmentation so far, oldest first, less what `history` has forgotten. Both arrays
+ * have room for the summary's `segments`; `parameters` takes one value per channel for each. */
+void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *parameters);
+
+/* The indices from `since` on that a segment or a later event can still name, in no order and with
+ * repeats. A caller that labels observations, with times for instance, may forget all other
+ * labels. Writes up to `capacity` of them and returns how many there are. */
+size_t fpop_live_indices(const fpop_engine *engine, int64_t since, int64_t *indices,
+                         size_t capacity);
+
+/* ---- Saving ---- */
+
+/* Write the whole state, queued events included. *size is what it takes; if that is more than
+ * `capacity` the buffer holds nothing of use, so call with 0 first. The format is versioned,
+ * checksummed and the same on every machine, and later releases read it. */
+fpop_status fpop_save(const fpop_engine *engine, uint8_t *buffer, size_t capacity, size_t *size);
+
+/* Make an engine that continues exactly as the saved one would. On any status but FPOP_OK,
+ * *engine is NULL. */
+fpop_status fpop_load(const uint8_t *buffer, size_t size, fpop_engine **engine);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,276 @@
+/* Feeding an engine: step the candidate set, hold it to its limits, and review the best path.
+ *
+ * All memory that a review could need is reserved before the set steps, and a step is all or
+ * nothing, so a failed allocation leaves the engine as it was. */
+#include "engine.h"
+
+#include "cpu.h"
+#include "model.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+const char *fpop_status_text(fpop_status status) {
+    switch (status) {
+    case FPOP_OK:
+        return "no error";
+    case FPOP_NO_MEMORY:
+        return "out of memory";
+    case FPOP_BAD_MODEL:
+        return "a setting of the model is out of range";
+    case FPOP_BAD_OPTIONS:
+        return "an option is out of range";
+    case FPOP_BAD_VALUE:
+        return "the value is outside the model's range";
+    case FPOP_BAD_WEIGHT:
+        return "the weight is not between 1e-100 and 1e100";
+    case FPOP_BAD_STATE:
+        return "the saved state is damaged";
+    case FPOP_NEWER_STATE:
+        return "the state was saved by a newer release";
+    case FPOP_FINISHED:
+        return "the stream has been finished";
+    }
+    return "unknown status";
+}
+
+fpop_options fpop_default_options(void) {
+    return (fpop_options){.events = true,
+                          .settle = 3,
+                          .max_delay = FPOP_UNLIMITED,
+                          .max_candidates = 4096,
+                          .history = FPOP_UNLIMITED};
+}
+
+static bool limit_is_valid(int64_t limit, int64_t least) {
+    return limit == FPOP_UNLIMITED || (limit >= least && limit <= COUNT_LIMIT);
+}
+
+static bool options_are_valid(const fpop_options *options) {
+    return options->settle >= 0 && options->settle <= COUNT_LIMIT &&
+           limit_is_valid(options->max_delay, 1) && limit_is_valid(options->max_candidates, 1) &&
+           limit_is_valid(options->history, 0);
+}
+
+fpop_status fpop_create(const fpop_model *model, const fpop_options *options,
+                        fpop_engine **result) {
+    *result = NULL;
+    if (!model_is_valid(model))
+        return FPOP_BAD_MODEL;
+    if (!options_are_valid(options))
+        return FPOP_BAD_OPTIONS;
+    fpop_engine *engine = malloc(sizeof *engine);
+    if (!engine)
+        return FPOP_NO_MEMORY;
+    size_t channels = model_channels(model);
+    *engine = (fpop_engine){.model = *model,
+                            .options = *options,
+                            .exact = true,
+                            .closed = list_of(sizeof(closed_segment) + channels * sizeof(double)),
+                            .due = NEVER,
+                            .best = path_of(channels)};
+    announcer_init(&engine->events, channels, options->settle);
+    const candidate_kind *kind = model_candidates(model);
+    if (!tree_init(&engine->changes, channels) || !(engine->set = kind->create(model))) {
+        fpop_free(engine);
+        return FPOP_NO_MEMORY;
+    }
+    engine->tip = tree_hold(&engine->changes, engine->changes.root);
+    *engine->set = (candidate_set){
+        .kind = kind, .changes = &engine->changes, .tip = engine->tip, .vector = cpu_has_avx2()};
+    *result = engine;
+    return FPOP_OK;
+}
+
+void fpop_free(fpop_engine *engine) {
+    if (!engine)
+        return;
+    if (engine->set)
+        engine->set->kind->free(engine->set);
+    tree_free(&engine->changes);
+    announcer_free(&engine->events);
+    list_free(&engine->closed);
+    list_free(&engine->best);
+    free(engine);
+}
+
+void fpop_use_portable_code(fpop_engine *engine) {
+    engine->set->vector = false;
+}
+
+/* A step adds at most one change to any path. */
+static bool reserve_review(fpop_engine *engine) {
+    const tree *changes = &engine->changes;
+    if (changes->deepest < engine->room_depth)
+        return true;
+    size_t most = (size_t)(changes->deepest + 1 - tree_node(changes, changes->root)->depth);
+    engine->best.first = engine->best.count = 0;
+    if (!list_reserve(&engine->best, most + 1) ||
+        !list_reserve(&engine->closed, engine->closed.count + most) ||
+        (engine->options.events && !announcer_reserve(&engine->events, most)))
+        return false;
+    engine->room_depth = changes->deepest + 1;
+    return true;
+}
+
+/* Close the best path's first segment; the change that ends it is the root's only holder. */
+static void confirm_first_change(fpop_engine *engine) {
+    path *best = &engine->best;
+    if (engine->options.events)
+        announcer_confirm(&engine->events, best, engine->next, engine->exact);
+    closed_segment *segment = list_push(&engine->closed);
+    segment->start = path_at(best, 0)->start.index;
+    memcpy(segment->parameter, path_at(best, 0)->parameter,
+           engine->changes.channels * sizeof(double));
+    if ((int64_t)engine->closed.count - 1 == engine->options.history)
+        list_drop_front(&engine->closed, 1);
+    list_drop_front(best, 1);
+    tree_advance(&engine->changes, path_at(best, 0)->change);
+}
+
+static bool root_is_undisputed(const fpop_engine *engine) {
+    return tree_node(&engine->changes, engine->changes.root)->holders == 1;
+}
+
+/* The rank at which the best path's first change must be committed to. */
+static int64_t deadline(const fpop_engine *engine) {
+    if (engine->best.count < 2 || engine->options.max_delay == FPOP_UNLIMITED)
+        return NEVER;
+    return path_at(&engine->best, 1)->start.rank + engine->options.max_delay;
+}
+
+static void force_first_change(fpop_engine *engine) {
+    candidate_set *set = engine->set;
+    set->kind->prune(set, engine->next);
+    if (!root_is_undisputed(engine)) {
+        set->kind->commit(set, path_at(&engine->best, 1)->change);
+        engine->exact = false;
+    }
+}
+
+static void review(fpop_engine *engine) {
+    node_id old_tip = engine->tip;
+    engine->tip = tree_hold(&engine->changes, engine->set->tip);
+    tree_release(&engine->changes, old_tip);
+    if (!engine->options.events && engine->options.max_delay == FPOP_UNLIMITED &&
+        !root_is_undisputed(engine))
+        return;
+    path_trace(&engine->best, engine->set);
+    if (engine->options.events)
+        announcer_follow(&engine->events, &engine->best, engine->next);
+    while (root_is_undisputed(engine) || deadline(engine) <= engine->next.rank) {
+        if (!root_is_undisputed(engine))
+            force_first_change(engine);
+        confirm_first_change(engine);
+    }
+    if (engine->options.events)
+        announcer_pay(&engine->events, &engine->best, engine->next, engine->finished);
+    engine->due = deadline(engine) < engine->events.due ? deadline(engine) : engine->events.due;
+    engine->room_depth = 0;
+}
+
+static void hold_to_max_candidates(fpop_engine *engine) {
+    candidate_set *set = engine->set;
+    size_t most = (size_t)engine->options.max_candidates;
+    set->kind->prune(set, engine->next);
+    if (set->count > most) {
+        set->kind->shed(set, most - most / 8); /* some headroom, or every step would pay for this */
+        engine->exact = false;
+    }
+}
+
+static bool is_gap(const fpop_engine *engine, const double *value) {
+    bool missing = isnan(value[0]);
+    for (size_t k = 1; k < engine->changes.channels; k++)
+        missing |= isnan(value[k]);
+    return missing;
+}
+
+static fpop_status check(const fpop_engine *engine, const double *value, double weight) {
+    for (size_t k = 0; k < engine->changes.channels; k++)
+        if (isinf(value[k]))
+            return FPOP_BAD_VALUE;
+    return (weight >= 1e-100 && weight <= 1e100) || is_gap(engine, value) ? FPOP_OK
+                                                                          : FPOP_BAD_WEIGHT;
+}
+
+static bool feed(fpop_engine *engine, const double *value, double weight) {
+    candidate_set *set = engine->set;
+    if (is_gap(engine, value)) {
+        engine->next.index++;
+        return true;
+    }
+    if (!reserve_review(engine) || !set->kind->step(set, value, weight, engine->next))
+        return false;
+    engine->next.index++;
+    engine->next.rank++;
+    if ((uint64_t)set->count > (uint64_t)engine->options.max_candidates) /* unlimited is huge */
+        hold_to_max_candidates(engine);
+    if (set->tip != engine->tip || root_is_undisputed(engine) || engine->next.rank >= engine->due)
+        review(engine);
+    return true;
+}
+
+fpop_status fpop_update(fpop_engine *engine, const double *value, double weight) {
+    fpop_status status = engine->finished ? FPOP_FINISHED : check(engine, value, weight);
+    if (status != FPOP_OK)
+        return status;
+    return feed(engine, value, weight) ? FPOP_OK : FPOP_NO_MEMORY;
+}
+
+fpop_status fpop_check(const fpop_engine *engine, const double *values, const double *weights,
+                       size_t count, size_t *reached) {
+    fpop_status status = engine->finished ? FPOP_FINISHED : FPOP_OK;
+    size_t t = 0;
+    while (status == FPOP_OK && t < count) {
+        status = check(engine, values + t * engine->changes.channels, weights ? weights[t] : 1);
+        t += status == FPOP_OK;
+    }
+    *reached = t;
+    return status;
+}
+
+static fpop_trace snapshot(const fpop_engine *engine) {
+    const candidate_set *set = engine->set;
+    return (fpop_trace){.objective = engine->next.rank ? set->kind->best(set).objective : 0,
+                        .last_change = tree_node(&engine->changes, set->tip)->start.index,
+                        .candidates = (int64_t)set->count};
+}
+
+fpop_status fpop_update_many(fpop_engine *engine, const double *values, const double *weights,
+                             size_t count, fpop_trace *trace, size_t *reached) {
+    fpop_status status = fpop_check(engine, values, weights, count, reached);
+    if (status != FPOP_OK)
+        return status;
+    for (size_t t = 0; t < count; t++) {
+        if (!feed(engine, values + t * engine->changes.channels, weights ? weights[t] : 1)) {
+            *reached = t;
+            return FPOP_NO_MEMORY;
+        }
+        if (trace)
+            trace[t] = snapshot(engine);
+    }
+    return FPOP_OK;
+}
+
+fpop_status fpop_finish(fpop_engine *engine) {
+    if (engine->finished)
+        return FPOP_OK;
+    if (!reserve_review(engine))
+        return FPOP_NO_MEMORY;
+    engine->finished = true;
+    if (engine->next.rank > 0) {
+        engine->set->kind->shed(engine->set, 1);
+        review(engine);
+    }
+    return FPOP_OK;
+}
+
+size_t fpop_pending_events(const fpop_engine *engine) {
+    return engine->events.queue.count;
+}
+
+bool fpop_next_event(fpop_engine *engine, fpop_event *event) {
+    return announcer_take(&engine->events, event);
+}

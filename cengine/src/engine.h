@@ -1,0 +1,33 @@
+/* The engine: a candidate set, and all that is the same for every kind of set. */
+#ifndef FPOP_ENGINE_H
+#define FPOP_ENGINE_H
+
+#include "events.h"
+
+/* A segment whose two ends are confirmed. */
+typedef struct {
+    int64_t start;
+    double parameter[];
+} closed_segment;
+
+struct fpop_engine {
+    fpop_model model;
+    fpop_options options;
+    place next; /* of the next observation */
+    bool exact;
+    bool finished;
+
+    tree changes;
+    candidate_set *set;
+    announcer events;
+    list closed; /* the newest `history` of them */
+
+    /* Most steps need no review: only those that change the tip, leave the root with one holder,
+     * or reach the rank `due`. */
+    node_id tip; /* as last reviewed, and held so that its id cannot be reused */
+    int64_t due;
+    path best;          /* scratch */
+    int64_t room_depth; /* a review has room while no node is deeper than this */
+};
+
+#endif
