@@ -1,0 +1,115 @@
+"""One C engine behind Python types: it owns the memory, and turns statuses into exceptions."""
+
+import os
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._native import ffi, lib
+
+Floats = NDArray[np.float64]
+
+DEFAULTS = lib.fpop_default_options()
+TRACE = np.dtype([("objective", "f8"), ("last_change", "i8"), ("candidates", "i8")])
+SEGMENT = np.dtype([("start", "i8"), ("end", "i8"), ("state", "i4"), ("forced", "?")], align=True)
+BAD_VALUE: int = lib.FPOP_BAD_VALUE
+BAD_WEIGHT: int = lib.FPOP_BAD_WEIGHT
+
+# step(handle, value, weight) gives 0 when all is quiet, 1 when events wait, or minus a status.
+step = lib.fpop_step
+
+
+class Refusal(Exception):
+    """A status other than success or want of memory, and the position in a batch that caused it."""
+
+    def __init__(self, status: int, position: int) -> None:
+        super().__init__(ffi.string(lib.fpop_status_text(status)).decode())
+        self.status, self.position = status, position
+
+
+def require(status: int, position: int = 0) -> None:
+    if status == lib.FPOP_NO_MEMORY:
+        raise MemoryError
+    if status != lib.FPOP_OK:
+        raise Refusal(status, position)
+
+
+def _pointer(item: str, array: NDArray[Any] | None) -> Any:
+    return ffi.NULL if array is None else ffi.from_buffer(f"{item}[]", array)
+
+
+class Engine:
+    """Arrays given to it are contiguous float64, and weights as long as their values."""
+
+    def __init__(self, handle: Any) -> None:
+        self.handle = ffi.gc(handle, lib.fpop_free)
+        if os.environ.get("FPOPSTREAM_PORTABLE") == "1":
+            lib.fpop_use_portable_code(handle)
+
+    @classmethod
+    def create(cls, *, sigma: float, penalty: float, **options: int | None) -> Self:
+        """`options` are the fields of fpop_options, with None for no limit."""
+        model = ffi.new("fpop_model *", {"kind": lib.FPOP_MEAN, "sigma": sigma, "penalty": penalty})
+        settings = ffi.new("fpop_options *", DEFAULTS)
+        for name, value in options.items():
+            setattr(settings, name, lib.FPOP_UNLIMITED if value is None else value)
+        handle = ffi.new("fpop_engine **")
+        require(lib.fpop_create(model, settings, handle))
+        return cls(handle[0])
+
+    @classmethod
+    def load(cls, state: bytes) -> Self:
+        handle = ffi.new("fpop_engine **")
+        require(lib.fpop_load(ffi.from_buffer("uint8_t[]", state), len(state), handle))
+        return cls(handle[0])
+
+    def save(self) -> bytes:
+        size = ffi.new("size_t *")
+        require(lib.fpop_save(self.handle, ffi.NULL, 0, size))
+        buffer = ffi.new("uint8_t[]", size[0])
+        require(lib.fpop_save(self.handle, buffer, len(buffer), size))
+        return bytes(ffi.buffer(buffer))
+
+    def check(self, values: Floats, weights: Floats | None) -> None:
+        self._run(lib.fpop_check, values, weights)
+
+    def feed(
+        self, values: Floats, weights: Floats | None, trace: NDArray[np.void] | None = None
+    ) -> None:
+        self._run(lib.fpop_update_many, values, weights, _pointer("fpop_trace", trace))
+
+    def _run(self, function: Any, values: Floats, weights: Floats | None, *more: Any) -> None:
+        reached = ffi.new("size_t *")
+        arrays = _pointer("double", values), _pointer("double", weights)
+        require(function(self.handle, *arrays, len(values), *more, reached), reached[0])
+
+    def finish(self) -> None:
+        require(lib.fpop_finish(self.handle))
+
+    def events(self) -> Iterator[Any]:
+        """Empty the queue. Each fpop_event holds only until the next is taken."""
+        event = ffi.new("fpop_event *")
+        while lib.fpop_next_event(self.handle, event):
+            yield event
+
+    def summary(self) -> Any:
+        """An fpop_summary."""
+        return lib.fpop_summarize(self.handle)
+
+    def segments(self) -> tuple[NDArray[np.void], Floats]:
+        """The segments, and a row of parameters for each."""
+        summary = self.summary()
+        segments = np.empty(summary.segments, SEGMENT)
+        parameters = np.empty((summary.segments, summary.channels))
+        lib.fpop_segments(
+            self.handle, _pointer("fpop_segment", segments), _pointer("double", parameters)
+        )
+        return segments, parameters
+
+    def live_indices(self, since: int) -> list[int]:
+        count = lib.fpop_live_indices(self.handle, since, ffi.NULL, 0)
+        indices = ffi.new("int64_t[]", count)
+        lib.fpop_live_indices(self.handle, since, indices, count)
+        return list(indices)

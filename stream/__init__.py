@@ -1,0 +1,33 @@
+"""Exact changepoint detection on live data.
+
+>>> import fpopstream as fp
+>>> fp.segment([0.1, -0.2, 0.0, 5.2, 4.9, 5.1], fp.Mean(sigma=0.2)).changepoints
+[3]
+
+The names below are the public interface; the modules behind them are not.
+"""
+
+from ._detector import Detector, Stats
+from ._errors import DataError, ModelError, StateError
+from ._estimate import estimate_sigma
+from ._events import Event
+from ._models import Mean, Model, load_model
+from ._result import Segment, Segmentation, Trace
+from ._segment import segment
+
+__all__ = [
+    "DataError",
+    "Detector",
+    "Event",
+    "Mean",
+    "Model",
+    "ModelError",
+    "Segment",
+    "Segmentation",
+    "StateError",
+    "Stats",
+    "Trace",
+    "estimate_sigma",
+    "load_model",
+    "segment",
+]

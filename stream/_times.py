@@ -1,0 +1,117 @@
+"""The times of observations.
+
+The engine knows indices only. Times are the caller's own objects, and only those that an event or
+a segment could still name are kept: the time at each possible change, and the one before it, which
+ends a segment.
+"""
+
+import datetime
+import reprlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._errors import DataError
+
+SAVABLE = (str, int, float, datetime.date, datetime.time, datetime.timedelta, type(None))
+SAVABLE_NUMPY = (np.integer, np.floating, np.datetime64)  # timedelta64 is an integer
+
+
+def check_time(time: object, index: int) -> None:
+    """Refuse now what could not be saved later."""
+    if not isinstance(time, SAVABLE) and not isinstance(time, SAVABLE_NUMPY):
+        raise DataError(
+            f"the time {reprlib.repr(time)} is not text, a number, a date or a duration", index
+        )
+
+
+def as_times(times: Any, count: int, first: int) -> Sequence[Any] | None:
+    """Something that gives the time at a position, without converting those never asked for."""
+    if times is None:
+        return None
+    if not isinstance(times, Iterable) or isinstance(times, str) or getattr(times, "ndim", 1) != 1:
+        raise DataError(f"expected a series of times, not {reprlib.repr(times)}")
+    result: Any = getattr(times, "array", times)  # a pandas Series would be indexed by label
+    if not isinstance(result, list | tuple | range) and not hasattr(result, "dtype"):
+        result = list(result)
+    if len(result) != count:
+        raise DataError(f"there are {count} values but {len(result)} times")
+    if getattr(getattr(result, "dtype", None), "kind", "O") not in "iufmMU":
+        kinds = set(map(type, result))
+        if not all(issubclass(kind, SAVABLE + SAVABLE_NUMPY) for kind in kinds):
+            for index, time in enumerate(result, first):
+                check_time(time, index)
+    times_at: Sequence[Any] = result
+    return times_at
+
+
+class Times:
+    """The times worth keeping, by index."""
+
+    def __init__(self, known: dict[int, Any]) -> None:
+        self.known = known
+        self.limit = 0  # of `known`, before the next sweep
+
+    def copy(self, times: Sequence[Any], first: int, changes: Iterable[int]) -> None:
+        """Keep what `changes` need from a batch whose first index is `first`."""
+        for change in changes:
+            for index in (change - 1, change):
+                if first <= index < first + len(times):
+                    self.known[index] = times[index - first]
+
+    def sweep(self, changes: Iterable[int]) -> None:
+        """Forget all that `changes` do not need."""
+        needed = sorted({index for change in changes for index in (change - 1, change)})
+        self.known = {t: self.known[t] for t in needed if self.known.get(t) is not None}
+        self.limit = 2 * len(self.known) + 64
+
+
+def encode_time(time: Any) -> tuple[str, str]:
+    """A tag and a text from which `decode_time` makes an equal time."""
+    if isinstance(time, np.datetime64 | np.timedelta64):
+        return "numpy", f"{time.dtype.name} {time.astype(np.int64)}"
+    if type(time).__module__.startswith("pandas"):
+        return "pandas " + type(time).__name__, time.isoformat()
+    if isinstance(time, datetime.timedelta):
+        return "timedelta", str(time // datetime.timedelta(microseconds=1))
+    for kind in (datetime.datetime, datetime.date, datetime.time):
+        if isinstance(time, kind):
+            return kind.__name__, time.isoformat()
+    if isinstance(time, str):
+        return "str", time.encode("unicode_escape").decode()  # lone surrogates have no UTF-8
+    if isinstance(time, int | np.integer):
+        return "int", str(int(time))
+    return "float", repr(float(time))
+
+
+def _numpy_time(text: str) -> Any:
+    name, count = text.split()
+    if not name.startswith(("datetime64", "timedelta64")):
+        raise ValueError(name)
+    return np.int64(count).view(name)
+
+
+def _pandas() -> Any:
+    import pandas
+
+    return pandas
+
+
+DECODERS: dict[str, Callable[[str], Any]] = {
+    "numpy": _numpy_time,
+    "pandas Timestamp": lambda text: _pandas().Timestamp(text),
+    "pandas Timedelta": lambda text: _pandas().Timedelta(text),
+    "pandas NaTType": lambda text: _pandas().NaT,
+    "timedelta": lambda text: datetime.timedelta(microseconds=int(text)),
+    "datetime": datetime.datetime.fromisoformat,
+    "date": datetime.date.fromisoformat,
+    "time": datetime.time.fromisoformat,
+    "str": lambda text: text.encode().decode("unicode_escape"),
+    "int": int,
+    "float": float,
+}
+
+
+def decode_time(tag: str, text: str) -> Any:
+    return DECODERS[tag](text)
