@@ -73,7 +73,7 @@ def _stop_on_signals() -> Callable[[], bool]:
 
 @main.command()
 @click.argument("source")
-@click.option("--socket", "kind", type=click.Choice(["sub", "pull"]), help="Default: sub.")
+@click.option("--socket", "pattern", type=click.Choice(["sub", "pull"]), help="Default: sub.")
 @click.option("--bind", is_flag=True, help="Bind the address rather than connect to it.")
 @click.option("--topic", "topics", multiple=True, help="Subscribe to this prefix; may be repeated.")
 @click.option("--limit", type=click.IntRange(1), metavar="N", help="End after N observations.")
@@ -83,7 +83,7 @@ def _stop_on_signals() -> Callable[[], bool]:
 @options.output_options
 def watch(
     source: str,
-    kind: str | None,
+    pattern: str | None,
     bind: bool,
     topics: tuple[str, ...],
     limit: int | None,
@@ -100,17 +100,17 @@ def watch(
     faults, stopped = Faults(), _stop_on_signals()
     with ExitStack() as stack:
         if source == "-" or os.path.exists(source) or ":" not in source:
-            if kind or bind or topics:
+            if pattern or bind or topics:
                 raise click.UsageError("--socket, --bind and --topic are for ZeroMQ addresses")
             batches = read_file(source, columns, faults, stopped)
         else:
-            if topics and kind == "pull":
+            if topics and pattern == "pull":
                 raise click.UsageError("a PULL socket takes every message, so it has no --topic")
-            address = options.Address().convert(source, None, None)
+            address = options.address(source)
             socket = stack.enter_context(
-                open_socket(zmq.PULL if kind == "pull" else zmq.SUB, address, bind)
+                open_socket(zmq.PULL if pattern == "pull" else zmq.SUB, address, bind)
             )
-            for topic in () if kind == "pull" else topics or ("",):
+            for topic in () if pattern == "pull" else topics or ("",):
                 socket.subscribe(os.fsencode(topic))
             log.info("Watching %s", socket.getsockopt_string(zmq.LAST_ENDPOINT))
             batches = receive(socket, columns, faults, stopped)
@@ -161,8 +161,8 @@ def segment(file: str, model: fp.Model | None, columns: Columns, output: Output)
 
 @main.command()
 @click.argument("file")
-@click.argument("address", type=options.Address())
-@click.option("--socket", "kind", type=click.Choice(["pub", "push"]), help="Default: pub.")
+@click.argument("address", type=options.address)
+@click.option("--socket", "pattern", type=click.Choice(["pub", "push"]), help="Default: pub.")
 @click.option("--connect", is_flag=True, help="Connect to the address rather than bind it.")
 @click.option("--topic", help="The stream's name. Default: the column's, or each row's key.")
 @click.option(
@@ -178,7 +178,7 @@ def segment(file: str, model: fp.Model | None, columns: Columns, output: Output)
 def publish(
     file: str,
     address: str,
-    kind: str | None,
+    pattern: str | None,
     connect: bool,
     topic: str | None,
     wait: float,
@@ -192,7 +192,7 @@ def publish(
     if topic and columns.key:
         raise click.UsageError("--topic and --key-column both name the streams; give one")
     with open_socket(
-        zmq.PUSH if kind == "push" else zmq.XPUB, address, not connect, wait
+        zmq.PUSH if pattern == "push" else zmq.XPUB, address, not connect, wait
     ) as socket:
         log.info("Publishing on %s", socket.getsockopt_string(zmq.LAST_ENDPOINT))
         count = publisher.publish(paced(read_file(file, columns), speed), socket, wait, topic)

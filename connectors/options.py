@@ -25,13 +25,12 @@ Decorator = Callable[[Command], Command]
 EMIT_WAIT = 1.0  # seconds for a first subscriber, and at the end for the last messages
 
 
-class Address(click.ParamType):
-    name = "address"
-
-    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        if not is_address(value):
-            self.fail(f"{value!r} is not an address like tcp://127.0.0.1:5555 or ipc://PATH")
-        return value
+def address(text: str) -> str:
+    if not is_address(text):
+        raise click.BadParameter(
+            f"{text!r} is not an address like tcp://127.0.0.1:5555 or ipc://PATH"
+        )
+    return text
 
 
 class Bounded(click.FloatRange):
@@ -138,7 +137,7 @@ output_options = _group(
         "type": click.Choice(["text", "jsonl"]),
         "help": "Default: text on a terminal, and JSON Lines otherwise.",
     },
-    emit={"type": Address(), "help": "Also publish results here, with the stream as topic."},
+    emit={"type": address, "help": "Also publish results here, with the stream as topic."},
 )
 speed_option = click.option(
     "--speed",

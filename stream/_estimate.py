@@ -23,7 +23,7 @@ def estimate_sigma(y: Any, method: SigmaMethod = "mad", *, weights: Any = None) 
     `mad` and `sd` are those of the first differences, over √2; `hall` is the root mean square
     after Hall's filter. Gaps are skipped. With `weights`, the estimate is for a weight of 1.
 
-    >>> round(estimate_sigma([0, 1, 0, 1, 50, 51, 50, 51], "mad"), 2)
+    >>> round(estimate_sigma([0, 1, 0, 2, 50, 51, 49, 50]), 2)
     1.05
     """
     check_sigma_method(method)

@@ -43,10 +43,9 @@ def as_array(items: Any, first: int, name: str = "value") -> Floats:
     ):
         raise DataError(f"expected a series of {name}s, not {reprlib.repr(items)}")
     if hasattr(items, "__array__"):
-        mask = np.ma.getmask(items) if isinstance(items, np.ma.MaskedArray) else None
+        if isinstance(items, np.ma.MaskedArray) and items.dtype.kind in "biufO":
+            items = np.where(items.mask, np.nan, items.data)
         array = items = np.asarray(items)
-        if mask is not None:
-            array = items = np.where(mask, np.nan if array.dtype.kind in "biuf" else None, array)
     else:
         items = items if isinstance(items, Sequence) else list(items)
         try:

@@ -15,14 +15,14 @@
 #define FAR 16
 /* Steps between prunings: few just after a change, so that it is confirmed soon. */
 #define SHORTEST_WAIT 4
+#ifndef LONGEST_WAIT
 #define LONGEST_WAIT 32
+#endif
 
-#define SLOT_BYTES (3 * sizeof(double) + sizeof(node_id) + sizeof(uint32_t) + sizeof(bool))
+#define SLOT_BYTES (3 * sizeof(double) + sizeof(node_id) + 2 * sizeof(uint32_t) + sizeof(bool))
 
-static bool reserve(hull_set *set, size_t count) {
-    if (count <= set->capacity)
-        return true;
-    size_t capacity = (count + count / 2 + 31) / 32 * 32, used = set->head.count;
+static bool grow(hull_set *set, size_t count) {
+    size_t capacity = (count + count / 2 + 32) / 32 * 32, used = set->head.count;
     double *block = aligned_alloc(32, capacity * SLOT_BYTES);
     if (!block)
         return false;
@@ -32,8 +32,9 @@ static bool reserve(hull_set *set, size_t count) {
     set->sum = set->weight + capacity;
     set->base = set->sum + capacity;
     set->change = (node_id *)(set->base + capacity);
-    set->stack = set->change + capacity;
-    set->keep = (bool *)(set->stack + capacity);
+    set->corners = set->change + capacity;
+    set->witness = set->corners + capacity;
+    set->keep = (bool *)(set->witness + capacity);
     for (size_t k = 0; k < capacity; k++) {
         set->weight[k] = k < used ? old.weight[k] : 0;
         set->sum[k] = k < used ? old.sum[k] : 0;
@@ -42,6 +43,10 @@ static bool reserve(hull_set *set, size_t count) {
     }
     free(old.weight);
     return true;
+}
+
+static inline bool reserve(hull_set *set, size_t count) {
+    return count < set->capacity || grow(set, count);
 }
 
 static double mean_of(const hull_set *set, size_t k) {
@@ -55,19 +60,19 @@ static void crown(hull_set *set, size_t k) {
 
 /* Close up the candidates marked `keep`, which include the incumbent. */
 static void compact(hull_set *set) {
-    size_t count = set->head.count, kept = 0, incumbent = set->incumbent;
-    for (size_t k = 0; k < count; k++) {
-        if (!set->keep[k]) {
-            tree_release(set->head.changes, set->change[k]);
-            continue;
-        }
-        if (k == incumbent)
-            set->incumbent = kept;
+    size_t count = set->head.count, kept = 0, incumbent = 0;
+    node_id *dropped = set->corners;
+    for (size_t k = 0; k < count; k++) { /* without a branch, since `keep` is unpredictable */
+        incumbent = k == set->incumbent ? kept : incumbent;
         set->weight[kept] = set->weight[k];
         set->sum[kept] = set->sum[k];
         set->base[kept] = set->base[k];
-        set->change[kept++] = set->change[k];
+        set->change[kept] = dropped[k - kept] = set->change[k];
+        kept += set->keep[k];
     }
+    for (size_t k = 0; k < count - kept; k++)
+        tree_release(set->head.changes, dropped[k]);
+    set->incumbent = incumbent;
     for (size_t k = kept; k < count; k++)
         set->base[k] = INFINITY;
     set->head.count = kept;

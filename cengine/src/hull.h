@@ -25,13 +25,14 @@ typedef struct {
     size_t incumbent; /* position of the best candidate */
     int64_t unpruned; /* steps since the last pruning */
 
-    /* Oldest first. Slots from `count` to `capacity` have an infinite base, so they never win. */
+    /* Oldest first. Slots from `count` to `capacity` have an infinite base, so they never win.
+     * There is always one of them. */
     size_t capacity;
     double *weight, *sum, *base;
     node_id *change;
 
     /* Scratch for pruning. */
-    uint32_t *stack;
+    uint32_t *corners, *witness;
     bool *keep;
 } hull_set;
 

@@ -2,7 +2,9 @@
  *
  * Hull. The cost is concave in (weight, sum), so the best last change lies on the lower (for a
  * rise) or upper (for a fall) convex hull of the cumulative-sum path since its own previous change.
- * One monotone stack for each side finds those, with no division or root.
+ * A corner that bends the wrong way between any two others is not on it. Sifting all corners against
+ * their neighbours a few times removes nearly all such, with no division or root, and without the
+ * unpredictable branches that make a monotone stack several times slower.
  *
  * PELT. A candidate that costs a penalty more than the best loses to the next newcomer everywhere.
  *
@@ -15,41 +17,67 @@
 
 /* Rivals are tried oldest first. A survivor blocks confirmation anyway, so more would be waste. */
 #define SURVIVING_RIVALS 2
+/* Sifting stops once it removes no more than one corner in this many; the rest go next time. */
+#ifndef WORTHWHILE_SHARE
+#define WORTHWHILE_SHARE 8
+#endif
 
-/* Whether the path from candidate `left` through `middle` bends towards `side` on its way to the
- * point from which (weight, sum) remain. */
-static bool bends(const hull_set *set, size_t left, size_t middle, double weight, double sum,
-                  double side) {
-    double after = (set->sum[middle] - sum) * (set->weight[left] - set->weight[middle]);
-    double before = (set->sum[left] - set->sum[middle]) * (set->weight[middle] - weight);
-    return side * (after - before) > 0;
+/* The oldest candidate that can bear witness against candidate k: the hull argument says nothing
+ * of the path before k's own previous change. The incumbent is never judged. */
+static uint32_t oldest_witness(const hull_set *set, size_t k) {
+    const tree *changes = set->head.changes;
+    node_id previous = tree_node(changes, set->change[k])->parent;
+    if (previous == set->head.tip)
+        return (uint32_t)set->incumbent;
+    if (k == set->incumbent || previous == NO_NODE)
+        return (uint32_t)k;
+    int64_t since = tree_node(changes, previous)->start.rank;
+    size_t low = 0, high = k;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        bool too_old = tree_node(changes, set->change[middle])->start.rank < since;
+        low = too_old ? middle + 1 : low;
+        high = too_old ? high : middle;
+    }
+    return (uint32_t)low;
 }
 
-/* Nothing is known of the path before a candidate's previous change. */
-static bool can_judge(const hull_set *set, size_t left, size_t middle) {
-    const tree *changes = set->head.changes;
-    node_id previous = tree_node(changes, set->change[middle])->parent;
-    if (previous == set->head.tip)
-        return true; /* the incumbent never leaves a stack, so `left` is no older */
-    return middle != set->incumbent && previous != NO_NODE &&
-           tree_node(changes, set->change[left])->start.rank >=
-               tree_node(changes, previous)->start.rank;
+/* Keep the corners at which the path bends towards `side`, and those that their left neighbour
+ * cannot judge. Before and after, the entry past the last corner is the path's end. */
+static size_t sift(const hull_set *set, uint32_t *corners, size_t count, double side) {
+    const double *weight = set->weight, *sum = set->sum;
+    uint32_t left = corners[0], middle = corners[1];
+    double run = weight[left] - weight[middle], rise = side * (sum[left] - sum[middle]);
+    size_t size = 1;
+    for (size_t start = 1; start < count; start += 64) {
+        size_t length = count - start < 64 ? count - start : 64;
+        uint64_t kept = 0;
+        for (size_t k = 0; k < length; k++) {
+            uint32_t right = corners[start + k + 1];
+            double next_run = weight[middle] - weight[right];
+            double next_rise = side * (sum[middle] - sum[right]);
+            bool stays = (next_rise * run > rise * next_run) | (left < set->witness[middle]);
+            kept |= (uint64_t)stays << k;
+            left = middle, middle = right;
+            run = next_run, rise = next_rise;
+        }
+        for (; kept; kept &= kept - 1)
+            corners[size++] = corners[start + (size_t)__builtin_ctzll(kept)];
+    }
+    corners[size] = middle;
+    return size;
 }
 
 static void keep_hull(hull_set *set, double side) {
-    size_t count = set->head.count, height = 0;
-    uint32_t *stack = set->stack;
-    for (size_t k = 0; k <= count; k++) {
-        double weight = k < count ? set->weight[k] : 0, sum = k < count ? set->sum[k] : 0;
-        while (height >= 2 &&
-               !bends(set, stack[height - 2], stack[height - 1], weight, sum, side) &&
-               can_judge(set, stack[height - 2], stack[height - 1]))
-            height--;
-        if (k < count)
-            stack[height++] = (uint32_t)k;
-    }
-    while (height > 0)
-        set->keep[stack[--height]] = true;
+    size_t count = set->head.count, before;
+    for (uint32_t k = 0; k <= count; k++)
+        set->corners[k] = k;
+    do {
+        before = count;
+        count = sift(set, set->corners, count, side);
+    } while (before - count > before / WORTHWHILE_SHARE);
+    for (size_t k = 0; k < count; k++)
+        set->keep[set->corners[k]] = true;
 }
 
 typedef struct {
@@ -111,8 +139,11 @@ static void drop_beaten_rivals(hull_set *set) {
 
 void hull_mark_live(hull_set *set) {
     size_t count = set->head.count;
-    for (size_t k = 0; k < count; k++)
+    for (size_t k = 0; k < count; k++) {
         set->keep[k] = false;
+        set->witness[k] = oldest_witness(set, k);
+    }
+    set->weight[count] = set->sum[count] = 0; /* the path's end */
     keep_hull(set, 1);
     keep_hull(set, -1);
     double bar = set->lowest + set->penalty + hull_tie(set);

@@ -73,8 +73,10 @@ size_t fpop_live_indices(const fpop_engine *engine, int64_t since, int64_t *indi
         if (change->holders > 0)
             collect(&found, change->start.index);
     }
-    for (size_t k = 0; k < engine->events.tracks.count; k++)
-        collect(&found, ((track *)list_at(&engine->events.tracks, k))->told);
+    for (size_t k = 0; k < engine->events.tracks.count; k++) {
+        const track *change = list_at(&engine->events.tracks, k);
+        collect(&found, change->id ? change->told : change->index);
+    }
     for (size_t k = 0; k < engine->events.queue.count; k++)
         collect(&found, ((queued_event *)list_at(&engine->events.queue, k))->event.index);
     for (size_t k = engine->closed.count; k-- > 0;)

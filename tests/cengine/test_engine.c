@@ -1,0 +1,243 @@
+/* Tests of the C interface, run under the sanitizers. The linker routes the library's allocations
+ * through this file, so that they can be counted and made to fail. */
+#include "fpop.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define CHECK(condition)                                                                           \
+    do {                                                                                           \
+        if (!(condition)) {                                                                        \
+            fprintf(stderr, "%s:%d: %s\n", __FILE__, __LINE__, #condition);                        \
+            exit(1);                                                                               \
+        }                                                                                          \
+    } while (0)
+
+enum { LENGTH = 600, STATE_BYTES = 1 << 17 };
+
+static long allocations, failing = -1;
+
+void *__real_malloc(size_t size);
+void *__real_realloc(void *block, size_t size);
+void *__real_aligned_alloc(size_t alignment, size_t size);
+
+void *__wrap_malloc(size_t size) {
+    return allocations++ == failing ? NULL : __real_malloc(size);
+}
+
+void *__wrap_realloc(void *block, size_t size) {
+    return allocations++ == failing ? NULL : __real_realloc(block, size);
+}
+
+void *__wrap_aligned_alloc(size_t alignment, size_t size) {
+    return allocations++ == failing ? NULL : __real_aligned_alloc(alignment, size);
+}
+
+static uint64_t seed = 1;
+
+static double uniform(void) {
+    seed = seed * 6364136223846793005u + 1442695040888963407u;
+    return (double)(seed >> 11) * 0x1p-53;
+}
+
+static double reading(long t, long every) {
+    return 2 * (double)(t / every % 2) + 2 * (uniform() + uniform() + uniform() - 1.5);
+}
+
+static fpop_engine *create(double penalty, fpop_options options) {
+    fpop_model model = {.kind = FPOP_MEAN, .sigma = 1, .penalty = penalty};
+    fpop_engine *engine;
+    fpop_status status = fpop_create(&model, &options, &engine);
+    CHECK(status == FPOP_OK || (status == FPOP_NO_MEMORY && !engine));
+    return engine ? engine : create(penalty, options);
+}
+
+typedef struct {
+    size_t size;
+    uint8_t bytes[STATE_BYTES];
+} state;
+
+static void save(const fpop_engine *engine, state *saved) {
+    fpop_status status = fpop_save(engine, saved->bytes, STATE_BYTES, &saved->size);
+    if (status == FPOP_NO_MEMORY)
+        status = fpop_save(engine, saved->bytes, STATE_BYTES, &saved->size);
+    CHECK(status == FPOP_OK && saved->size <= STATE_BYTES);
+}
+
+static bool same(const state *a, const state *b) {
+    return a->size == b->size && memcmp(a->bytes, b->bytes, a->size) == 0;
+}
+
+static double unpruned(const double *y, const double *w, double penalty) {
+    double best[LENGTH + 1] = {-penalty};
+    for (int end = 1; end <= LENGTH; end++) {
+        double weight = 0, sum = 0, squares = 0;
+        best[end] = INFINITY;
+        for (int start = end - 1; start >= 0; start--) {
+            weight += w[start];
+            sum += w[start] * y[start];
+            squares += w[start] * y[start] * y[start];
+            best[end] = fmin(best[end], best[start] + penalty + squares - sum * sum / weight);
+        }
+    }
+    return best[LENGTH];
+}
+
+static void both_paths_reach_the_unpruned_optimum(void) {
+    for (int round = 0; round < 200; round++) {
+        double y[LENGTH], w[LENGTH], penalty = 30 * uniform() * uniform();
+        for (int t = 0; t < LENGTH; t++) {
+            y[t] = round % 3 ? reading(t, 5 + round) : floor(reading(t, 5 + round));
+            w[t] = round % 4 ? 1 : 0.1 + 3 * uniform();
+        }
+        static state saved[2];
+        double expected = unpruned(y, w, penalty);
+        for (int portable = 0; portable < 2; portable++) {
+            fpop_engine *engine = create(penalty, fpop_default_options());
+            size_t reached;
+            if (portable)
+                fpop_use_portable_code(engine);
+            CHECK(fpop_update_many(engine, y, w, LENGTH, NULL, &reached) == FPOP_OK);
+            CHECK(fabs(fpop_summarize(engine).objective - expected) < 1e-8);
+            save(engine, &saved[portable]);
+            fpop_free(engine);
+        }
+        CHECK(same(&saved[0], &saved[1]));
+    }
+}
+
+/* Feed, restore half way and finish, trying again whatever fails for want of memory. */
+static void whole_life(state *end) {
+    static state before, after;
+    fpop_engine *engine = create(8, fpop_default_options());
+    seed = 7;
+    for (int t = 0; t <= 300; t++) {
+        double y = reading(t, 40);
+        save(engine, &before);
+        if (t == 150) {
+            fpop_free(engine);
+            if (fpop_load(before.bytes, before.size, &engine) == FPOP_NO_MEMORY)
+                CHECK(!engine && fpop_load(before.bytes, before.size, &engine) == FPOP_OK);
+        }
+        if ((t < 300 ? fpop_update(engine, &y, 1) : fpop_finish(engine)) != FPOP_OK) {
+            save(engine, &after);
+            CHECK(same(&before, &after));
+            CHECK((t < 300 ? fpop_update(engine, &y, 1) : fpop_finish(engine)) == FPOP_OK);
+        }
+    }
+    save(engine, end);
+    fpop_free(engine);
+}
+
+static void a_failed_allocation_changes_nothing(void) {
+    static state expected, found;
+    allocations = 0;
+    whole_life(&expected);
+    long count = allocations;
+    CHECK(count > 20);
+    for (failing = 0; failing < count; failing++) {
+        allocations = 0;
+        whole_life(&found);
+        CHECK(same(&expected, &found));
+    }
+    failing = -1;
+}
+
+static void the_steady_state_does_not_allocate(void) {
+    fpop_options options = fpop_default_options();
+    options.history = 10;
+    fpop_engine *engine = create(27.6, options);
+    fpop_event event;
+    long confirmed = 0;
+    for (long t = 0; t < 1000000; t++) {
+        double y = reading(t, 500);
+        if (t == 500000)
+            allocations = 0;
+        CHECK(fpop_update(engine, &y, 1) == FPOP_OK);
+        while (fpop_next_event(engine, &event))
+            confirmed += event.kind == FPOP_CONFIRMED;
+    }
+    CHECK(confirmed >= 1998 && allocations <= 2); /* a new record size may still be set */
+    fpop_free(engine);
+}
+
+static void bad_input_gets_its_own_status(void) {
+    fpop_options options = fpop_default_options();
+    fpop_model model = {.kind = FPOP_MEAN, .sigma = 1, .penalty = -1};
+    fpop_engine *engine;
+    CHECK(fpop_create(&model, &options, &engine) == FPOP_BAD_MODEL && !engine);
+    model.penalty = 1;
+    options.max_delay = 0;
+    CHECK(fpop_create(&model, &options, &engine) == FPOP_BAD_OPTIONS && !engine);
+    engine = create(1, fpop_default_options());
+    double y[] = {1, NAN, INFINITY};
+    size_t reached;
+    CHECK(fpop_update_many(engine, y, NULL, 3, NULL, &reached) == FPOP_BAD_VALUE && reached == 2);
+    CHECK(fpop_update(engine, y, 0) == FPOP_BAD_WEIGHT);
+    CHECK(fpop_summarize(engine).observations == 0);
+    CHECK(fpop_finish(engine) == FPOP_OK && fpop_update(engine, y, 1) == FPOP_FINISHED);
+    fpop_free(engine);
+}
+
+static void seal(state *saved) {
+    uint32_t crc = ~0u;
+    for (size_t k = 0; k < saved->size - 8; k++) {
+        crc ^= saved->bytes[k];
+        for (int bit = 0; bit < 8; bit++)
+            crc = crc >> 1 ^ (crc & 1) * 0xEDB88320u;
+    }
+    for (size_t k = 0; k < 4; k++)
+        saved->bytes[saved->size - 8 + k] = (uint8_t)(~crc >> 8 * k);
+}
+
+static void use_and_free(fpop_engine *engine) {
+    static fpop_segment segments[LENGTH];
+    static double parameters[LENGTH];
+    for (int t = 0; t < 70; t++) {
+        double y = reading(t, 20);
+        fpop_update(engine, &y, 1);
+    }
+    CHECK(fpop_finish(engine) == FPOP_OK && fpop_summarize(engine).segments <= LENGTH);
+    fpop_segments(engine, segments, parameters);
+    fpop_free(engine);
+}
+
+static void an_altered_state_is_refused_or_harmless(void) {
+    static state saved, altered;
+    fpop_options options = fpop_default_options();
+    options.max_delay = 30;
+    options.max_candidates = 20;
+    fpop_engine *engine = create(8, options);
+    for (int t = 0; t < 90; t++) {
+        double y = reading(t, 40);
+        CHECK(fpop_update(engine, &y, 1) == FPOP_OK);
+    }
+    save(engine, &saved);
+    fpop_free(engine);
+    long loaded = 0;
+    for (size_t bit = 0; bit < 8 * (saved.size - 8); bit++) {
+        memcpy(&altered, &saved, sizeof saved.size + saved.size);
+        altered.bytes[bit / 8] ^= (uint8_t)(1 << bit % 8);
+        CHECK(fpop_load(altered.bytes, altered.size, &engine) == FPOP_BAD_STATE && !engine);
+        seal(&altered);
+        if (fpop_load(altered.bytes, altered.size, &engine) == FPOP_OK) {
+            loaded++;
+            use_and_free(engine);
+        }
+    }
+    CHECK(loaded > 100);
+}
+
+int main(void) {
+    void (*tests[])(void) = {both_paths_reach_the_unpruned_optimum,
+                             a_failed_allocation_changes_nothing,
+                             the_steady_state_does_not_allocate, bad_input_gets_its_own_status,
+                             an_altered_state_is_refused_or_harmless};
+    size_t count = sizeof tests / sizeof *tests;
+    for (size_t k = 0; k < count; k++)
+        tests[k]();
+    printf("C: %zu passed, 0 failed\n", count);
+    return 0;
+}

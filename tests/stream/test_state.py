@@ -1,0 +1,68 @@
+import datetime as dt
+import pickle
+import struct
+import zlib
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracle import steps
+
+import fpopstream as fp
+
+
+def saved():
+    detector = fp.Detector(warmup=20)
+    detector.update_many(steps(65, 30, 4), times=range(65))
+    return detector.to_bytes()
+
+
+@pytest.mark.parametrize("cut", [0, 50, 420])
+def test_a_pickled_detector_continues_identically(cut):
+    y, detector = steps(1000, 140, 2), fp.Detector()
+    detector.update_many(y[:cut])
+    twin = pickle.loads(pickle.dumps(detector))
+    events = detector.update_many(y[cut:])
+    assert events
+    assert twin.update_many(y[cut:]) == events
+    assert twin.segmentation() == detector.segmentation()
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "10:00 é\\n\udce9",
+        2**70,
+        0.1,
+        np.int32(7),
+        dt.datetime(2025, 3, 1, 10, 0, 0, 5),
+        dt.datetime(2025, 3, 1, tzinfo=dt.timezone(dt.timedelta(hours=2))),
+        dt.date(2025, 3, 1),
+        dt.time(10, 30),
+        dt.timedelta(days=1, microseconds=1),
+        np.datetime64("2025-03-01T10:00:00.000000001"),
+        np.timedelta64(5, "ms"),
+        pd.Timestamp("2025-03-01T10:00:00.000000001Z"),
+        pd.Timedelta(1001),
+    ],
+    ids=repr,
+)
+def test_times_come_back_equal(time):
+    detector = fp.Detector(fp.Mean(sigma=1))
+    detector.update(0.0)
+    detector.update(8.0, time)
+    assert fp.Detector.from_bytes(detector.to_bytes()).finish()[0].time == time
+
+
+def test_any_damage_is_refused():
+    data = saved()
+    for at in range(len(data)):
+        for damaged in (data[:at], data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :]):
+            with pytest.raises(fp.StateError, match="damaged"):
+                fp.Detector.from_bytes(damaged)
+
+
+def test_a_newer_format_asks_for_an_upgrade():
+    body = b"fpopstream" + struct.pack("<H", 999) + saved()[12:-4]
+    with pytest.raises(fp.StateError, match=r"format 999.*upgrade"):
+        fp.Detector.from_bytes(body + struct.pack("<I", zlib.crc32(body)))
