@@ -180,14 +180,14 @@ static void hold_to_max_candidates(fpop_engine *engine) {
     }
 }
 
-static bool is_gap(const fpop_engine *engine, const double *value) {
+static inline bool is_gap(const fpop_engine *engine, const double *value) {
     bool missing = isnan(value[0]);
     for (size_t k = 1; k < engine->changes.channels; k++)
         missing |= isnan(value[k]);
     return missing;
 }
 
-static fpop_status check(const fpop_engine *engine, const double *value, double weight) {
+static inline fpop_status check(const fpop_engine *engine, const double *value, double weight) {
     for (size_t k = 0; k < engine->changes.channels; k++)
         if (isinf(value[k]))
             return FPOP_BAD_VALUE;
@@ -195,7 +195,7 @@ static fpop_status check(const fpop_engine *engine, const double *value, double 
                                                                           : FPOP_BAD_WEIGHT;
 }
 
-static bool feed(fpop_engine *engine, const double *value, double weight) {
+static inline bool feed(fpop_engine *engine, const double *value, double weight) {
     candidate_set *set = engine->set;
     if (is_gap(engine, value)) {
         engine->next.index++;

@@ -15,9 +15,7 @@
 #define FAR 16
 /* Steps between prunings: few just after a change, so that it is confirmed soon. */
 #define SHORTEST_WAIT 4
-#ifndef LONGEST_WAIT
 #define LONGEST_WAIT 32
-#endif
 
 #define SLOT_BYTES (3 * sizeof(double) + sizeof(node_id) + 2 * sizeof(uint32_t) + sizeof(bool))
 
@@ -58,7 +56,7 @@ static void crown(hull_set *set, size_t k) {
     set->head.tip = set->change[k];
 }
 
-/* Close up the candidates marked `keep`, which include the incumbent. */
+/* Close up the candidates marked `keep`. */
 static void compact(hull_set *set) {
     size_t count = set->head.count, kept = 0, incumbent = 0;
     node_id *dropped = set->corners;
@@ -81,56 +79,50 @@ static void compact(hull_set *set) {
 static void move_origin(hull_set *set, double origin) {
     double shift = (origin - set->origin) * set->per_sigma;
     for (size_t k = 0; k < set->head.count; k++) {
-        set->base[k] -= set->lowest;
-        if (set->weight[k] > 0) { /* a newcomer has no level, and the shift may be infinite */
-            double sum = set->sum[k] - set->weight[k] * shift;
-            set->base[k] -= shift * (set->sum[k] + sum);
-            set->sum[k] = sum;
-        }
+        double sum = set->sum[k] - set->weight[k] * shift;
+        set->base[k] = set->base[k] - set->lowest - shift * (set->sum[k] + sum);
+        set->sum[k] = sum;
     }
     set->origin = origin;
     set->banked += set->spent + set->lowest;
     set->spent = set->lowest = 0;
 }
 
-/* A candidate for a change just before the coming value. */
-static void admit(hull_set *set, place at) {
+/* The change just before the coming value, for the candidate that this step admits. */
+static node_id branch(hull_set *set, place at) {
     tree *changes = set->head.changes;
-    size_t k = set->head.count++;
-    set->weight[k] = set->sum[k] = 0;
-    if (k == 0) {
-        set->base[k] = 0;
-        set->change[k] = tree_hold(changes, changes->root);
-        return;
-    }
-    set->base[k] = set->lowest + set->penalty;
-    set->change[k] = tree_branch(changes, set->head.tip, at);
-    tree_node(changes, set->change[k])->before[0] = mean_of(set, set->incumbent);
+    node_id change = tree_branch(changes, set->head.tip, at);
+    tree_node(changes, change)->before[0] = mean_of(set, set->incumbent);
+    return change;
 }
 
 /* Before adding a far value, drop the candidates that it would ruin, and move the origin to where
  * the oldest of the others will be. The newcomer costs one penalty more than the best, so whatever
  * costs two more fails the PELT test. */
 static void leap(hull_set *set, double value, double weight) {
-    size_t newcomer = set->head.count - 1;
     double deviation = (value - set->origin) * set->per_sigma;
-    for (size_t k = 0; k < newcomer; k++) {
+    for (size_t k = 0; k < set->head.count; k++) {
         double miss = deviation - set->sum[k] / set->weight[k];
         double pull = set->weight[k] * weight / (set->weight[k] + weight);
         set->keep[k] = hull_cost(set, k) + pull * miss * miss <= set->lowest + 2 * set->penalty;
     }
-    set->keep[newcomer] = true;
-    if (!set->keep[set->incumbent])
-        crown(set, newcomer);
+    bool deposed = !set->keep[set->incumbent];
     compact(set);
-    double share = set->weight[0] / (set->weight[0] + weight);
-    move_origin(set, share > 0 ? value + share * (mean_of(set, 0) - value) : value);
+    if (deposed)
+        set->incumbent = set->head.count; /* the newcomer's place */
+    if (set->head.count > 0)
+        value += set->weight[0] / (set->weight[0] + weight) * (mean_of(set, 0) - value);
+    move_origin(set, value);
 }
 
-/* Add to every candidate's weight and sum, and tell whether any now costs less than `bar`. */
-static bool add_portable(hull_set *set, double weight, double sum, double bar) {
+/* Start the last candidate at `base`, add to every candidate's weight and sum, and tell whether any
+ * now costs less than `bar`. */
+static bool add_portable(hull_set *set, double base, double weight, double sum, double bar) {
+    size_t last = set->head.count - 1;
+    set->weight[last] = set->sum[last] = 0;
+    set->base[last] = base;
     bool beaten = false;
-    for (size_t k = 0; k < set->head.count; k++) {
+    for (size_t k = 0; k <= last; k++) {
         double w = set->weight[k] += weight, s = set->sum[k] += sum;
         beaten |= (set->base[k] - bar) * w < s * s;
     }
@@ -138,17 +130,28 @@ static bool add_portable(hull_set *set, double weight, double sum, double bar) {
 }
 
 #ifdef AVX2_CODE
-AVX2_CODE static bool add_avx2(hull_set *set, double weight, double sum, double bar) {
+/* The newcomer is blended in: loading a vector just after storing one of its lanes would stall. */
+AVX2_CODE static bool add_avx2(hull_set *set, double base, double weight, double sum, double bar) {
     double *weights = set->weight, *sums = set->sum, *bases = set->base;
+    size_t last = set->head.count - 1, k = last - last % LANES;
+    __m256d lane = _mm256_castsi256_pd(_mm256_cmpeq_epi64(
+        _mm256_set_epi64x(3, 2, 1, 0), _mm256_set1_epi64x((long long)(last % LANES))));
+    __m256d w = _mm256_andnot_pd(lane, _mm256_load_pd(weights + k));
+    __m256d s = _mm256_andnot_pd(lane, _mm256_load_pd(sums + k));
+    __m256d b = _mm256_blendv_pd(_mm256_load_pd(bases + k), _mm256_set1_pd(base), lane);
     __m256d beaten = _mm256_setzero_pd();
-    for (size_t k = 0, count = set->head.count; k < count; k += LANES) {
-        __m256d w = _mm256_load_pd(weights + k) + weight, s = _mm256_load_pd(sums + k) + sum;
-        _mm256_store_pd(weights + k, w);
-        _mm256_store_pd(sums + k, s);
-        __m256d margin = (_mm256_load_pd(bases + k) - bar) * w;
-        beaten = _mm256_or_pd(beaten, _mm256_cmp_pd(margin, s * s, _CMP_LT_OQ));
+    _mm256_store_pd(bases + k, b);
+    for (;;) {
+        _mm256_store_pd(weights + k, w += weight);
+        _mm256_store_pd(sums + k, s += sum);
+        beaten = _mm256_or_pd(beaten, _mm256_cmp_pd((b - bar) * w, s * s, _CMP_LT_OQ));
+        if (k == 0)
+            return _mm256_movemask_pd(beaten);
+        k -= LANES;
+        w = _mm256_load_pd(weights + k);
+        s = _mm256_load_pd(sums + k);
+        b = _mm256_load_pd(bases + k);
     }
-    return _mm256_movemask_pd(beaten);
 }
 #else
 #define add_avx2 add_portable
@@ -165,13 +168,22 @@ static void elect(hull_set *set) {
     }
 }
 
-static void add(hull_set *set, double deviation, double weight) {
-    size_t k = set->incumbent;
-    double sum = weight * deviation, total = set->sum[k] + sum;
+/* Admit a candidate for `change` at the cost `base`, and add a value to all. */
+static inline void add(hull_set *set, node_id change, double base, double deviation,
+                       double weight) {
+    size_t newcomer = set->head.count++, k = set->incumbent;
+    double sum = weight * deviation;
+    set->change[newcomer] = change;
     set->spent += sum * deviation;
-    set->lowest = set->base[k] - total * total / (set->weight[k] + weight);
+    if (k == newcomer) {
+        crown(set, k);
+        set->lowest = base - sum * sum / weight;
+    } else {
+        double total = set->sum[k] + sum;
+        set->lowest = set->base[k] - total * total / (set->weight[k] + weight);
+    }
     double bar = set->lowest - hull_tie(set);
-    if (set->head.vector ? add_avx2(set, weight, sum, bar) : add_portable(set, weight, sum, bar))
+    if ((set->head.vector ? add_avx2 : add_portable)(set, base, weight, sum, bar))
         elect(set);
 }
 
@@ -185,20 +197,25 @@ static bool pruning_is_due(const hull_set *set, place at) {
     if (set->unpruned < SHORTEST_WAIT)
         return false;
     int64_t age = at.rank - tree_node(set->head.changes, set->head.tip)->start.rank;
-    return set->unpruned >= LONGEST_WAIT || 3 * set->unpruned >= age;
+    return set->unpruned >= LONGEST_WAIT || 2 * set->unpruned >= age;
 }
 
 static bool step(candidate_set *head, const double *value, double weight, place at) {
     hull_set *set = (hull_set *)head;
     if (!reserve(set, head->count + 1) || !tree_reserve(head->changes, 1))
         return false;
-    admit(set, at);
+    if (at.rank == 0) {
+        set->origin = *value;
+        add(set, tree_hold(head->changes, head->changes->root), 0, 0, weight);
+        return true;
+    }
+    node_id change = branch(set, at);
     double deviation = (*value - set->origin) * set->per_sigma;
-    if (at.rank == 0 || weight * deviation * deviation > FAR * set->penalty) {
+    if (weight * deviation * deviation > FAR * set->penalty) {
         leap(set, *value, weight);
         deviation = (*value - set->origin) * set->per_sigma;
     }
-    add(set, deviation, weight);
+    add(set, change, set->lowest + set->penalty, deviation, weight);
     set->unpruned++;
     if (pruning_is_due(set, at)) {
         prune(head, at);

@@ -2,9 +2,9 @@
  *
  * Hull. The cost is concave in (weight, sum), so the best last change lies on the lower (for a
  * rise) or upper (for a fall) convex hull of the cumulative-sum path since its own previous change.
- * A corner that bends the wrong way between any two others is not on it. Sifting all corners against
- * their neighbours a few times removes nearly all such, with no division or root, and without the
- * unpredictable branches that make a monotone stack several times slower.
+ * A corner that bends the wrong way between any two others is not on it. Sifting all corners
+ * against their neighbours a few times removes nearly all such, with no division or root, and
+ * without the unpredictable branches that make a monotone stack slower.
  *
  * PELT. A candidate that costs a penalty more than the best loses to the next newcomer everywhere.
  *
@@ -14,25 +14,18 @@
 #include "hull.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Rivals are tried oldest first. A survivor blocks confirmation anyway, so more would be waste. */
 #define SURVIVING_RIVALS 2
 /* Sifting stops once it removes no more than one corner in this many; the rest go next time. */
-#ifndef WORTHWHILE_SHARE
 #define WORTHWHILE_SHARE 8
-#endif
 
-/* The oldest candidate that can bear witness against candidate k: the hull argument says nothing
- * of the path before k's own previous change. The incumbent is never judged. */
-static uint32_t oldest_witness(const hull_set *set, size_t k) {
+/* The position of the first candidate that is no older than `change`. */
+static uint32_t first_since(const hull_set *set, node_id change) {
     const tree *changes = set->head.changes;
-    node_id previous = tree_node(changes, set->change[k])->parent;
-    if (previous == set->head.tip)
-        return (uint32_t)set->incumbent;
-    if (k == set->incumbent || previous == NO_NODE)
-        return (uint32_t)k;
-    int64_t since = tree_node(changes, previous)->start.rank;
-    size_t low = 0, high = k;
+    int64_t since = tree_node(changes, change)->start.rank;
+    size_t low = 0, high = set->head.count;
     while (low < high) {
         size_t middle = (low + high) / 2;
         bool too_old = tree_node(changes, set->change[middle])->start.rank < since;
@@ -40,6 +33,22 @@ static uint32_t oldest_witness(const hull_set *set, size_t k) {
         high = too_old ? high : middle;
     }
     return (uint32_t)low;
+}
+
+/* The hull argument says nothing of the path before a candidate's own previous change, so only
+ * candidates since then can bear witness against it. The incumbent is never judged. */
+static void find_oldest_witnesses(hull_set *set) {
+    node_id previous = set->head.tip;
+    uint32_t oldest = (uint32_t)set->incumbent;
+    for (size_t k = set->head.count; k-- > 1;) {
+        node_id parent = tree_node(set->head.changes, set->change[k])->parent;
+        if (parent != previous && parent != NO_NODE) {
+            previous = parent;
+            oldest = first_since(set, parent);
+        }
+        set->witness[k] = oldest;
+    }
+    set->witness[set->incumbent] = (uint32_t)set->incumbent;
 }
 
 /* Keep the corners at which the path bends towards `side`, and those that their left neighbour
@@ -91,8 +100,8 @@ static interval winning_levels(double weight, double sum, double base) {
     double square = sum * sum - weight * base;
     if (square < 0)
         return (interval){INFINITY, -INFINITY};
-    double radius = sqrt(square);
-    return (interval){(sum - radius) / weight, (sum + radius) / weight};
+    double radius = sqrt(square), scale = 1 / weight;
+    return (interval){(sum - radius) * scale, (sum + radius) * scale};
 }
 
 static interval beats(const hull_set *set, size_t older, size_t younger) {
@@ -104,7 +113,7 @@ static interval beats(const hull_set *set, size_t older, size_t younger) {
 static bool wins_at_some_level(const hull_set *set, size_t rival) {
     double newcomer = set->lowest + set->penalty + hull_tie(set);
     interval own = winning_levels(set->weight[rival], set->sum[rival], set->base[rival] - newcomer);
-    for (size_t k = rival + 1; k < set->head.count; k++) {
+    for (size_t k = rival + 1; k < set->head.count && own.low <= own.high; k++) {
         if (!set->keep[k])
             continue;
         interval allowed = beats(set, rival, k);
@@ -139,10 +148,8 @@ static void drop_beaten_rivals(hull_set *set) {
 
 void hull_mark_live(hull_set *set) {
     size_t count = set->head.count;
-    for (size_t k = 0; k < count; k++) {
-        set->keep[k] = false;
-        set->witness[k] = oldest_witness(set, k);
-    }
+    memset(set->keep, false, count);
+    find_oldest_witnesses(set);
     set->weight[count] = set->sum[count] = 0; /* the path's end */
     keep_hull(set, 1);
     keep_hull(set, -1);
