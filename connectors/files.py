@@ -42,7 +42,7 @@ def read_file(
                 lines = Lines(chain([head], chunks), name, on_error, stopped)
                 batches = _read_text(lines, columns, faults)
             for batch in batches:
-                empty = False
+                empty = empty and bool(np.isnan(batch.values).all())
                 yield batch
         except OSError as error:
             raise Failure(f"{name}: {error.strerror}") from None

@@ -12,6 +12,7 @@ from itertools import chain
 from typing import Self
 
 from .batches import Failure, OnError
+from .text import STRAY_BYTES
 
 CHUNK = 1 << 18
 LONGEST_LINE = 1 << 20
@@ -40,8 +41,7 @@ def _decode(chunks: Iterator[bytes], name: str) -> Iterator[str]:
     wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     if not wide and b"\0" in head[:1024]:
         raise Failure(f"{name}: this is not a text file; save it as CSV in UTF-8")
-    # Stray bytes are kept as escapes, so that two names in another code page stay two names.
-    decoder = codecs.getincrementaldecoder("utf-16" if wide else "utf-8-sig")("backslashreplace")
+    decoder = codecs.getincrementaldecoder("utf-16" if wide else "utf-8-sig")(STRAY_BYTES)
     newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
     for chunk in chain([head], chunks):
         yield newlines.decode(chunk)

@@ -5,6 +5,7 @@ signal: then the user is asked.
 """
 
 import csv
+import logging
 import math
 import re
 from collections.abc import Iterator
@@ -13,6 +14,8 @@ from dataclasses import dataclass
 from .batches import UNNAMED, BadRecord, Columns, Failure, Reading, Time, checked
 from .lines import Lines
 from .text import is_number, parse_number, quoted
+
+log = logging.getLogger(__name__)
 
 DELIMITERS = "\t;,"
 TIME_NAMES = frozenset({"time", "timestamp", "date", "datetime", "t", "ts", "seconds"})
@@ -34,6 +37,10 @@ def _time(cell: str) -> Time:
     return int(cell) if re.fullmatch(r"-?[0-9]{1,30}", cell) else number
 
 
+def _is_words(cell: str) -> bool:
+    return not re.search(r"\d", cell) and not is_number(cell)
+
+
 @dataclass(frozen=True)
 class Layout:
     names: list[str]
@@ -42,11 +49,18 @@ class Layout:
     time: int | None
     key: int | None
     weight: int | None
+    clocked: bool  # the first row's time has digits, so one without is a total or a remark
 
     def reading(self, row: list[str]) -> Reading:
         width = len(self.names)
         if len(row) < width or any(cell.strip() for cell in row[width:]):
-            raise BadRecord(f"the row has {len(row)} cells, where the first has {width}")
+            hint = "; remove any title above the header, and use decimal points" * (
+                len(row) > width
+            )
+            raise BadRecord(f"the row has {len(row)} cells, where the first has {width}{hint}")
+        if self.clocked and self.time is not None and _is_words(row[self.time]):
+            column = quoted(self.names[self.time])
+            raise BadRecord(f"in column {column}, {quoted(row[self.time])} is not a time")
         return checked(
             Reading(
                 self.stream if self.key is None else row[self.key].strip(),
@@ -97,14 +111,18 @@ def _layout(header: list[str] | None, row: list[str], columns: Columns, file: st
             time = clocks[0] if clocks else None
             free = [k for k in free if k not in clocks]
     if value is None:
-        # Text in the first row may be a bad cell in the signal, so it settles nothing.
+        numeric = [k for k in free if is_number(cells[k])]
+        if len(free) > 1 and len(numeric) == 1:
+            free = numeric
+            log.info("%s: taking column %s as the signal", file, quoted(names[free[0]]))
         if len(free) != 1:
             raise Failure(
                 f"{file}: cannot tell which column is the signal; "
                 f"choose one of {_listed(names)} with --column"
             )
         value = free[0]
-    return Layout(names, (header and names[value]) or UNNAMED, value, time, key, weight)
+    clocked = time is not None and not _is_words(cells[time])
+    return Layout(names, (header and names[value]) or UNNAMED, value, time, key, weight, clocked)
 
 
 def _is_header(row: list[str]) -> bool:
@@ -114,7 +132,8 @@ def _is_header(row: list[str]) -> bool:
 def read_table(lines: Lines, first: str, columns: Columns) -> Iterator[Reading | BadRecord | None]:
     """One item per row, starting with the line `first`. Rows without data give None."""
     delimiter = delimiter_of(first) or ","
-    rows = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    texts = (line + "\n" if line.strip() else "\n" for line in lines)
+    rows = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
     header: list[str] | None = None
     layout = None
     while True:

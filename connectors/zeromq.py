@@ -10,7 +10,7 @@ import zmq
 from .batches import UNNAMED, BadRecord, Batch, Columns, Failure, Reading
 from .faults import Faults
 from .lines import POLL
-from .text import quoted
+from .text import STRAY_BYTES, quoted
 from .wire import parse_line
 
 Socket = zmq.Socket[bytes]
@@ -60,13 +60,13 @@ def receive(
 
 
 def _parse_message(frames: Sequence[bytes], columns: Columns, faults: Faults) -> Iterator[Reading]:
-    topic = frames[0].decode(errors="backslashreplace") if len(frames) > 1 else ""
+    topic = frames[0].decode(errors=STRAY_BYTES) if len(frames) > 1 else ""
     place = f"message on topic {quoted(topic)}" if topic else "message"
     if len(frames) > 2:
         faults.skip(f"{place}: it has {len(frames)} frames, not a payload or a topic and a payload")
         return
     for line in frames[-1].splitlines():
-        if text := line.decode(errors="backslashreplace").strip():
+        if text := line.decode(errors=STRAY_BYTES).strip():
             try:
                 yield parse_line(text, topic or UNNAMED, columns)
             except BadRecord as error:

@@ -37,7 +37,8 @@ def read(tmp_path):
         CSV.encode("utf-16"),
         CSV.replace("\n", "\r\n"),
         CSV.replace("\n", "\r"),
-        CSV.replace("\n", "\n\n"),
+        CSV.replace("\n", "\n\n  \n"),
+        CSV.replace("\n", ",café\n").replace("café", "remark", 1).encode("cp1252"),
         CSV.replace("\n", ",\n"),
         CSV.replace(",", ";"),
         CSV.replace(",", "\t"),
@@ -65,6 +66,10 @@ def test_a_table_reads_however_it_was_saved(read, data):
 )
 def test_every_form_of_a_plain_series(read, data):
     assert [values for values, _, _ in read(data).values()] == [VALUES]
+
+
+def test_names_in_a_windows_code_page_keep_their_letters(read):
+    assert list(read('{"stream": "café", "value": 1}'.encode("cp1252"))) == ["café"]
 
 
 def test_npy_files_of_any_type_and_order(read, tmp_path):
@@ -98,9 +103,11 @@ def test_columns_are_chosen_by_name(read, data):
         ("", {}, "no observations"),
         ("time,flow\n", {}, "no observations"),
         (CSV, {"value": "level"}, 'no column "level"; the columns are "time", "flow"'),
-        (CSV + "x,12 l/s\n", {}, 'line 5.* column "flow".* "12 l/s" is not a number'),
-        (CSV + "x,inf\n", {}, "line 5: the value inf is not finite"),
-        (CSV + "x,1,5\n", {}, "line 5: the row has 3 cells"),
+        ("time,flow\n1,\n2,NA\n", {}, "no observations"),
+        (CSV + "Total,9\n", {}, 'line 5: in column "time", "Total" is not a time'),
+        (CSV + "10:03,12 l/s\n", {}, 'line 5.* column "flow".* "12 l/s" is not a number'),
+        (CSV + "10:03,inf\n", {}, "line 5: the value inf is not finite"),
+        (CSV + "10:03,1,5\n", {}, "line 5: the row has 3 cells"),
         ("a,b\n1,2\n", {}, "choose one of .* with --column"),
         ("a,b\n1,0\n", {"value": "a", "weight": "b"}, "line 2: the weight 0"),
         ("1\n2\n1_0\n", {}, 'line 3: "1_0" is not a number'),
