@@ -8,8 +8,9 @@ from signals import PENALTY, steps
 
 import fpopstream as fp
 
-BATCH = 10_000
-SLACK_KIB = 512  # the allocator's own drift
+# Not 10,000: that gives 20 events a batch, and CPython 3.11 hoards 400 kB of free 20-tuples.
+BATCH = 25_000
+SLACK_KIB = 256  # the allocator's own drift
 
 
 def main() -> int:

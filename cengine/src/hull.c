@@ -17,7 +17,7 @@
 #define SHORTEST_WAIT 4
 #define LONGEST_WAIT 32
 
-#define SLOT_BYTES (3 * sizeof(double) + sizeof(node_id) + 2 * sizeof(uint32_t) + sizeof(bool))
+#define SLOT_BYTES (3 * sizeof(double) + sizeof(node_id) + 3 * sizeof(uint32_t) + sizeof(bool))
 
 static bool grow(hull_set *set, size_t count) {
     size_t capacity = (count + count / 2 + 32) / 32 * 32, used = set->head.count;
@@ -30,8 +30,9 @@ static bool grow(hull_set *set, size_t count) {
     set->sum = set->weight + capacity;
     set->base = set->sum + capacity;
     set->change = (node_id *)(set->base + capacity);
-    set->corners = set->change + capacity;
-    set->witness = set->corners + capacity;
+    set->rises = set->change + capacity;
+    set->falls = set->rises + capacity;
+    set->witness = set->falls + capacity;
     set->keep = (bool *)(set->witness + capacity);
     for (size_t k = 0; k < capacity; k++) {
         set->weight[k] = k < used ? old.weight[k] : 0;
@@ -59,7 +60,7 @@ static void crown(hull_set *set, size_t k) {
 /* Close up the candidates marked `keep`. */
 static void compact(hull_set *set) {
     size_t count = set->head.count, kept = 0, incumbent = 0;
-    node_id *dropped = set->corners;
+    node_id *dropped = set->rises;
     for (size_t k = 0; k < count; k++) { /* without a branch, since `keep` is unpredictable */
         incumbent = k == set->incumbent ? kept : incumbent;
         set->weight[kept] = set->weight[k];

@@ -32,7 +32,7 @@ typedef struct {
     node_id *change;
 
     /* Scratch for pruning. */
-    uint32_t *corners, *witness;
+    uint32_t *rises, *falls, *witness;
     bool *keep;
 } hull_set;
 

@@ -77,16 +77,32 @@ static size_t sift(const hull_set *set, uint32_t *corners, size_t count, double 
     return size;
 }
 
-static void keep_hull(hull_set *set, double side) {
-    size_t count = set->head.count, before;
-    for (uint32_t k = 0; k <= count; k++)
-        set->corners[k] = k;
+/* The first sifting serves both sides, since a corner bends towards one of them at most. */
+static void sort_corners(hull_set *set, size_t *rises, size_t *falls) {
+    const double *weight = set->weight, *sum = set->sum;
+    size_t count = set->head.count, up = 1, down = 1;
+    set->rises[0] = set->falls[0] = 0;
+    for (uint32_t k = 1; k < count; k++) {
+        double after = (sum[k] - sum[k + 1]) * (weight[k - 1] - weight[k]);
+        double before = (sum[k - 1] - sum[k]) * (weight[k] - weight[k + 1]);
+        bool unjudged = k <= set->witness[k];
+        set->rises[up] = set->falls[down] = k;
+        up += (after > before) | unjudged;
+        down += (after < before) | unjudged;
+    }
+    set->rises[up] = set->falls[down] = (uint32_t)count;
+    *rises = up;
+    *falls = down;
+}
+
+static void keep_hull(hull_set *set, uint32_t *corners, size_t count, double side) {
+    size_t before;
     do {
         before = count;
-        count = sift(set, set->corners, count, side);
+        count = sift(set, corners, count, side);
     } while (before - count > before / WORTHWHILE_SHARE);
     for (size_t k = 0; k < count; k++)
-        set->keep[set->corners[k]] = true;
+        set->keep[corners[k]] = true;
 }
 
 typedef struct {
@@ -151,8 +167,10 @@ void hull_mark_live(hull_set *set) {
     memset(set->keep, false, count);
     find_oldest_witnesses(set);
     set->weight[count] = set->sum[count] = 0; /* the path's end */
-    keep_hull(set, 1);
-    keep_hull(set, -1);
+    size_t rises, falls;
+    sort_corners(set, &rises, &falls);
+    keep_hull(set, set->rises, rises, 1);
+    keep_hull(set, set->falls, falls, -1);
     double bar = set->lowest + set->penalty + hull_tie(set);
     for (size_t k = 0; k < count; k++)
         set->keep[k] &= (set->base[k] - bar) * set->weight[k] <= set->sum[k] * set->sum[k];
