@@ -29,6 +29,8 @@ def read_file(
     With `faults` the file is live: it is followed as it grows, and bad lines are skipped.
     """
     name = "standard input" if path == "-" else path
+    if path == "-" and sys.stdin is None:
+        raise Failure("standard input is closed")
     empty = True
     with ExitStack() as stack:
         try:
@@ -71,15 +73,38 @@ def _read_wire(lines: Lines, columns: Columns) -> Iterator[Reading | BadRecord |
             yield error
 
 
+def _has_wire_lines(lines: Lines, first: str, columns: Columns, live: bool) -> bool:
+    """Whether the text from `first` on is line forms, and not a table.
+
+    A live feed may mix forms, and may have been joined in the middle of a line. A recording may do
+    neither, so there "flow 2" is a header above plain numbers, and a bad cell among them.
+    """
+    if "{" in first and _is_wire_line(first):
+        return True
+    if first[0] == "[" and is_number(first.strip("[]").split(",")[0]):
+        return True
+    if is_number(first):
+        return live and columns == Columns()
+    second = lines.peek()
+    if live and second.startswith("{"):
+        return True
+    if columns != Columns():
+        return False
+    if _is_wire_line(first):
+        return live or not second or not is_number(second)
+    return live and not delimiter_of(first) and not is_number(second) and _is_wire_line(second)
+
+
 def _read_text(lines: Lines, columns: Columns, faults: Faults | None) -> Iterator[Batch]:
     first = next((line for line in lines if line.strip() and not line.startswith("#")), None)
     if first is None:
         return
-    lines.put_back([first])
-    if _is_wire_line(first.strip()) and ("{" in first or columns == Columns()):
+    live = faults is not None
+    if _has_wire_lines(lines, first.strip(), columns, live):
         items = _read_wire(lines, columns)
     else:
-        items = read_table(lines, first, columns)
+        items = read_table(lines, first, columns, live)
+    lines.put_back([first])
     readings: list[Reading] = []
     for item in items:
         if isinstance(item, Reading) and (faults is None or faults.admit(item)):

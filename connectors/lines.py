@@ -72,6 +72,16 @@ class Lines:
         self._ready.extendleft(reversed(lines))
         self.number -= len(lines)
 
+    def peek(self) -> str:
+        """The next line that is not blank, stripped and left to be read; empty at the end."""
+        taken = [""]
+        for line in self:
+            taken.append(line)
+            if line.strip():
+                break
+        self.put_back(taken[1:])
+        return taken[-1].strip()
+
     def __iter__(self) -> Self:
         return self
 

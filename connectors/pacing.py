@@ -8,6 +8,7 @@ from .batches import Batch, Failure
 from .text import quoted
 
 TICK = 0.005  # seconds; what falls due within one goes out together
+LONGEST_WAIT = 365 * 86400
 
 
 def _seconds(moment: str | float) -> float:
@@ -32,7 +33,10 @@ def paced(source: Iterable[Batch], speed: float | None) -> Iterator[Batch]:
             clock = clock + 1 if moment is None else _seconds(moment)
             due = clock / speed
             offset = time.monotonic() - due if offset is None else offset
-            if due + offset - time.monotonic() > TICK:
+            wait = due + offset - time.monotonic()
+            if not wait < LONGEST_WAIT:
+                raise Failure(f"--speed cannot wait for the time {moment}; is it in seconds?")
+            if wait > TICK:
                 if row > sent:
                     yield batch[sent:row]
                 sent = row

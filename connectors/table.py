@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from .batches import UNNAMED, BadRecord, Columns, Failure, Reading, Time, checked
 from .lines import Lines
@@ -74,6 +75,8 @@ class Layout:
         try:
             return parse_number(row[column])
         except BadRecord as error:
+            if self.names == ["1"]:
+                raise
             raise BadRecord(f"in column {quoted(self.names[column])}, {error}") from None
 
 
@@ -118,7 +121,7 @@ def _layout(header: list[str] | None, row: list[str], columns: Columns, file: st
         if len(free) != 1:
             raise Failure(
                 f"{file}: cannot tell which column is the signal; "
-                f"choose one of {_listed(names)} with --column"
+                f"choose one of {_listed([names[k] for k in free] or names)} with --column"
             )
         value = free[0]
     clocked = time is not None and not _is_words(cells[time])
@@ -129,11 +132,15 @@ def _is_header(row: list[str]) -> bool:
     return not any(cell.strip() and (is_number(cell) or CLOCK.match(cell)) for cell in row)
 
 
-def read_table(lines: Lines, first: str, columns: Columns) -> Iterator[Reading | BadRecord | None]:
+def read_table(
+    lines: Lines, first: str, columns: Columns, live: bool
+) -> Iterator[Reading | BadRecord | None]:
     """One item per row, starting with the line `first`. Rows without data give None."""
-    delimiter = delimiter_of(first) or ","
+    split = partial(csv.reader, delimiter=delimiter_of(first) or ",", skipinitialspace=True)
     texts = (line + "\n" if line.strip() else "\n" for line in lines)
-    rows = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
+    # In a live feed a row is one line, or one stray quote would swallow all that follows.
+    # A generator would end at the first csv.Error; map goes on.
+    rows = map(lambda text: next(split([text])), texts) if live else split(texts)  # noqa: C417
     header: list[str] | None = None
     layout = None
     while True:
@@ -147,7 +154,7 @@ def read_table(lines: Lines, first: str, columns: Columns) -> Iterator[Reading |
                 header = [cell.strip() for cell in row]
                 while len(header) > 1 and not header[-1]:
                     header.pop()
-            elif header and row[0].strip() == header[0] and _is_header(row) and any(row):
+            elif header and [cell.strip() for cell in row[: len(header)]] == header:
                 yield None  # logs joined end to end
             else:
                 layout = layout or _layout(header, row, columns, lines.name)

@@ -1,5 +1,6 @@
 """Results for people: a line per event, and a table per segmentation."""
 
+import io
 import math
 from typing import TextIO
 
@@ -22,6 +23,8 @@ class _Console(Console):
 
 
 def terminal(file: TextIO) -> Sink:
+    if isinstance(file, io.TextIOWrapper):
+        file.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     console = _Console(file=file, highlight=False, markup=False, emoji=False)
 
     def show(stream: str, report: Report) -> None:

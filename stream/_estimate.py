@@ -59,7 +59,9 @@ def _sigma(values: Floats, weights: Floats | None, method: SigmaMethod) -> float
         sigma = _root_mean_square(filtered / np.sqrt(np.correlate(variance, HALL**2)))
     if sigma <= 2 * rounding and len(steps) > 1:
         sigma = _root_mean_square(steps - steps.mean()) * math.sqrt(len(steps) / (len(steps) - 1))
-    if sigma <= 2 * rounding:
+    if len(steps) == 1:
+        sigma = abs(float(steps[0]))  # nothing tells a lone step from noise
+    elif sigma <= 2 * rounding:
         sigma = max(sigma, FLOOR * float(np.ptp(y)))
     return min(max(16 * sigma, SIGMA_RANGE[0]), SIGMA_RANGE[1])
 

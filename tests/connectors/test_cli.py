@@ -67,6 +67,32 @@ def test_watch_follows_a_growing_file_and_waits_for_whole_lines(tmp_path):
     assert 'line 62: in column "flow", "junk" is not a number; skipped' in errors
 
 
+@pytest.mark.parametrize(
+    "feed",
+    [
+        "ler\nboiler 1\nboiler 2\n",
+        'a", "value": 0}\n{"value": 1}\n{"value": 2}\n',
+        't,v\n1,"x\n2,1\n3,2\n',
+    ],
+)
+def test_a_broken_first_line_costs_a_live_feed_only_that_line(feed):
+    done = run("watch", "-", stdin=feed)
+    assert [result["observations"] for result in segmentations(done.stdout).values()] == [2]
+    assert "bad lines skipped: 1," in done.stderr
+
+
+def test_names_survive_a_terminal_that_knows_only_ascii(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert (
+        "caf\\xe9: 0 changes" in run("segment", "-", "--format", "text", stdin="café\n1\n").stdout
+    )
+
+
+def test_a_time_too_far_ahead_to_wait_for_is_an_error():
+    done = run("replay", "-", "--speed", 1, stdin="t,v\n1,1\n1e300,2\n", status=1)
+    assert "cannot wait for the time 1e+300" in done.stderr
+
+
 def test_a_signal_ends_a_watch_on_an_open_pipe():
     with started("watch", "-", *MODEL) as watch:
         watch.stdin.write(STEP)

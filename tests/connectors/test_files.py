@@ -58,6 +58,8 @@ def test_a_table_reads_however_it_was_saved(read, data):
     [
         "1.5\nnan\n-20\n",
         'flow\n1.5\n""\n-20\n',
+        "sensor 1\n1.5\nNA\n-20\n",
+        "[m3/h]\n1.5\nNA\n-20\n",
         "[1.5]\n[null]\n[-20]\n",
         '{"value": 1.5}\n{"value": NaN}\n{"value": -20}\n',
         "flow 1.5\nflow null\nflow -20\n",
@@ -111,6 +113,8 @@ def test_columns_are_chosen_by_name(read, data):
         ("a,b\n1,2\n", {}, "choose one of .* with --column"),
         ("a,b\n1,0\n", {"value": "a", "weight": "b"}, "line 2: the weight 0"),
         ("1\n2\n1_0\n", {}, 'line 3: "1_0" is not a number'),
+        ("1\nabout 3\n", {}, 'line 2: "about 3" is not a number'),
+        ("k,v\na,1\nk,x\n", {"key": "k"}, 'line 3: in column "v", "x" is not a number'),
         ("1\n2 3\n", {}, 'line 2: "2 3" is not a number'),
         ('{"value": 1}\n{"value": \n', {}, "line 2: .* is not valid JSON"),
         ('{"flow": 1}\n', {}, 'line 1: no field "value"'),

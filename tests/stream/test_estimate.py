@@ -25,6 +25,10 @@ def test_changes_offsets_gaps_and_weights_do_not_mislead(method):
     assert fp.estimate_sigma(y, method, weights=weights) == approx(2, rel=0.05)
 
 
+def test_two_values_are_no_evidence_of_a_change():
+    assert fp.segment([1, 2]).changepoints == []
+
+
 def test_mostly_repeated_values_fall_back_to_sd():
     y = np.round(0.3 * steps(1000, 1000, 0))
     assert fp.estimate_sigma(y, "mad") == fp.estimate_sigma(y, "sd") > 0.2
