@@ -28,18 +28,9 @@ extern const size_t model_count;
 fpop_status create_model(const fpop_model *model, const fpop_options *options,
                          fpop_engine **engine);
 
-typedef struct {
-    int64_t index;
-    double value[3], weight;
-} observation;
-
-/* The series leaves out gaps, and has no value of the kind that would cost minus infinity. */
-bool oracle_knows(const fpop_model *model);
-bool is_optimal(const fpop_model *model, const observation *series, int count,
-                const fpop_segment *segments, size_t segment_count);
-
 void a_rectangle_never_loses_a_point(void);
 void rectangles_and_balls_match_worked_examples(void);
-void hard_series_get_an_answer_or_a_status(void);
+void hard_series_get_the_best_answer_or_a_status(void);
+void auto_finds_just_the_steps_of_hard_series(void);
 
 #endif

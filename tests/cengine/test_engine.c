@@ -254,12 +254,16 @@ static void an_altered_state_is_refused_or_harmless(void) {
 }
 
 int main(void) {
-    void (*tests[])(void) = {
-        both_paths_reach_the_unpruned_optimum, both_paths_give_the_same_bits,
-        a_failed_allocation_changes_nothing,   the_steady_state_does_not_allocate,
-        bad_input_gets_its_own_status,         an_altered_state_is_refused_or_harmless,
-        a_rectangle_never_loses_a_point,       rectangles_and_balls_match_worked_examples,
-        hard_series_get_an_answer_or_a_status};
+    void (*tests[])(void) = {both_paths_reach_the_unpruned_optimum,
+                             both_paths_give_the_same_bits,
+                             a_failed_allocation_changes_nothing,
+                             the_steady_state_does_not_allocate,
+                             bad_input_gets_its_own_status,
+                             an_altered_state_is_refused_or_harmless,
+                             a_rectangle_never_loses_a_point,
+                             rectangles_and_balls_match_worked_examples,
+                             hard_series_get_the_best_answer_or_a_status,
+                             auto_finds_just_the_steps_of_hard_series};
     for (size_t k = 0; k < COUNT(tests); k++)
         tests[k]();
     printf("C: %zu passed, 0 failed\n", COUNT(tests));

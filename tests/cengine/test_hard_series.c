@@ -1,22 +1,30 @@
-#include "check.h"
+/* Every model on series that strain its arithmetic, saved and loaded on the way. */
+#include "oracle.h"
 
-enum {
+typedef enum {
+    STEPS,
     EQUAL,
     ALTERNATING,
     TINY,
-    HUGE_SPIKES,
+    VAST,
+    SPIKES,
+    OVERLOADS,
     LARGEST,
-    GAPPY,
-    WEIGHTED,
     COUNTS,
     ZEROS,
     OFFSET,
-    SERIES
-};
-enum { LENGTH = 300 };
+    SHAPES
+} shape;
 
-static double value_of(int series, int t) {
-    double usual = 1 + uniform() + 3 * (t / 60 % 2);
+typedef enum { PLAIN, GAPPY, WEIGHTED, STRAINS } strain;
+
+/* Most series step up and down every `period` values. */
+enum { PERIODS = 5 };
+#define LONGEST_GAP 1e10
+
+static double value_of(shape series, int t, int period) {
+    double usual = 1 + uniform() + 3 * (t / period % 2);
+    int phase = t % period;
     switch (series) {
     case EQUAL:
         return 0.1;
@@ -24,40 +32,71 @@ static double value_of(int series, int t) {
         return t % 2 * 9;
     case TINY:
         return usual * 1e-300;
-    case HUGE_SPIKES:
-        return t % 50 == 20 ? 1e40 : usual;
+    case VAST:
+        return usual * 1e300;
+    case SPIKES:
+        return phase == period / 3 && t / period % 4 == 1 ? 1e40 : usual;
+    case OVERLOADS:
+        return phase >= period / 3 && phase <= period / 3 + 1 + t / period % 2 ? 9.9e37 : usual;
     case LARGEST:
-        return t % 50 == 20 ? 1e300 : t % 50 == 30 ? 1e99 : usual;
+        return phase == period / 3 ? 1e300 : phase == period / 2 ? 1e99 : usual;
     case COUNTS:
-        return floor(usual * 1e5) + 0x1p33 * (t / 100);
+        return floor(usual * 1e5) + 0x1p33 * (t / (2 * period));
     case OFFSET:
-        return t == 130 ? 1 : 1e9 + usual;
+        return t == 2 * period + period / 3 ? 1 : 1e9 + usual;
     case ZEROS:
-        return t % 100 < 90 ? 0 : floor(usual);
+        return 10 * phase < 8 * period ? 0 : floor(usual);
+    default:
+        return usual;
     }
-    return usual;
 }
 
-/* Without a series, only the answer's form is checked. */
-static void check_answer(fpop_engine *engine, const fpop_model *model, const observation *series,
-                         int count) {
-    static fpop_segment segments[LENGTH];
-    static double parameters[3 * LENGTH];
-    CHECK(fpop_finish(engine) == FPOP_OK);
-    fpop_summary summary = fpop_summarize(engine);
-    CHECK(isfinite(summary.objective) && summary.cost <= summary.objective);
-    fpop_segments(engine, segments, parameters);
-    CHECK(!series || is_optimal(model, series, count, segments, summary.segments));
-    for (size_t k = 0; k < summary.segments * summary.channels; k++)
-        CHECK(isfinite(parameters[k]));
-    size_t confirmed = 0;
-    for (fpop_event event; fpop_next_event(engine, &event);) {
-        CHECK(isfinite(*event.before) && isfinite(*event.after) && !isnan(*event.sigmas) &&
-              event.evidence >= 0);
-        if (event.kind == FPOP_CONFIRMED)
-            CHECK(++confirmed < summary.segments && segments[confirmed].start == event.index);
+typedef struct {
+    double values[LONGEST_SERIES][3], weights[LONGEST_SERIES];
+    int length;
+    bool gappy;
+} recording;
+
+/* Under a least size, a far value costs precision in proportion to the spread of the weights. */
+static double heaviest(const fpop_model *model, shape series, strain extra) {
+    if (extra != WEIGHTED || model->kind == FPOP_DRIFT)
+        return 1;
+    return model->min_size > 1 && series >= SPIKES && series != ZEROS ? 1e2 : 1e9;
+}
+
+static void record(recording *feed, const fpop_model *model, shape series, strain extra,
+                   int period) {
+    feed->length = PERIODS * period;
+    feed->gappy = extra == GAPPY;
+    for (int t = 0; t < feed->length; t++) {
+        for (int c = 0; c < 3; c++)
+            feed->values[t][c] = value_of(c < 2 ? series : EQUAL, t, period);
+        feed->weights[t] = pow(heaviest(model, series, extra), 2 * uniform() - 1);
     }
-    CHECK(confirmed == (size_t)summary.changes);
+}
+
+/* As the header lists them. The models' sigmas are near 1, and their centres far above 1e-300. */
+static bool is_in_range(const fpop_model *model, double value) {
+    bool plain = model->kind == FPOP_MEAN && !model->min_size && !model->bounds.set &&
+                 !model->outliers.cap && !model->states;
+    return plain || model->kind == FPOP_AUTO ||
+           (value <= (model->kind == FPOP_VARIANCE ? 1e50 : 1e100) &&
+            (model->kind != FPOP_EXPONENTIAL || value == 0 || value >= 1e-100));
+}
+
+/* A deviation or a waiting time of 0 counts as half the smallest other so far, or as a gap. */
+static void take(answer *found, int64_t index, const double *row, double weight,
+                 long double *smallest) {
+    const fpop_model *model = found->model;
+    observation next = {index, {row[0], row[1], row[2]}, weight};
+    if (model->kind == FPOP_VARIANCE || model->kind == FPOP_EXPONENTIAL) {
+        long double size = fabs(*row - model->center);
+        *smallest = size > 0 ? fminl(*smallest, size) : *smallest;
+        size = size > 0 ? size : *smallest / 2;
+        *next.value = model->kind == FPOP_VARIANCE ? size * size : size;
+    }
+    if (isfinite(*next.value))
+        found->series[found->count++] = next;
 }
 
 static fpop_engine *restored(fpop_engine *engine) {
@@ -71,31 +110,146 @@ static fpop_engine *restored(fpop_engine *engine) {
     return engine;
 }
 
-void hard_series_get_an_answer_or_a_status(void) {
+/* Run the engine to the end, check the form of what it says, and return the objective. */
+static double solve(fpop_engine *engine, const recording *feed, answer *found) {
+    long double smallest = INFINITY;
+    found->count = 0;
+    for (int t = 0; t < feed->length; t++) {
+        const double *row = feed->values[t];
+        fpop_status status = fpop_update(engine, row, feed->weights[t]);
+        CHECK(status == (is_in_range(found->model, *row) ? FPOP_OK : FPOP_BAD_VALUE));
+        if (status == FPOP_OK)
+            take(found, fpop_observations(engine) - 1, row, feed->weights[t], &smallest);
+        if (feed->gappy && t % 20 == 7)
+            CHECK(fpop_update_run(engine, (double[]){NAN, NAN, NAN}, 1,
+                                  (int64_t)pow(LONGEST_GAP, uniform())) == FPOP_OK);
+        engine = t % 10 == 1 ? restored(engine) : engine;
+    }
+    CHECK(fpop_finish(engine) == FPOP_OK);
+    fpop_summary summary = fpop_summarize(engine);
+    CHECK(isfinite(summary.objective) && summary.cost <= summary.objective);
+    found->segment_count = summary.segments;
+    fpop_segments(engine, found->segments, found->parameters);
+    for (size_t k = 0; k < summary.segments * summary.channels; k++)
+        CHECK(isfinite(found->parameters[k]));
+    size_t confirmed = 0;
+    for (fpop_event event; fpop_next_event(engine, &event);) {
+        CHECK(isfinite(*event.before) && isfinite(*event.after) && !isnan(*event.sigmas) &&
+              event.evidence >= 0);
+        if (event.kind == FPOP_CONFIRMED)
+            CHECK(++confirmed < summary.segments &&
+                  found->segments[confirmed].start == event.index);
+    }
+    CHECK(confirmed == (size_t)summary.changes);
+    fpop_free(engine);
+    return summary.objective;
+}
+
+static bool needs_graph(const fpop_model *model) {
+    return model->states || model->outliers.cap > 0;
+}
+
+/* NaN stands for an objective that is not known. Rounding may take a share of the whole of it. */
+static bool is_right(const answer *found, double objective) {
+    const fpop_model *model = found->model;
+    if (found->count == 0)
+        return found->segment_count == 0 && objective == 0;
+    verdict costs = model->kind == FPOP_DRIFT ? search_drift(found)
+                    : needs_graph(model)      ? search_graph(found)
+                                              : search_partitions(found);
+    long double whole = costs.own, size = costs.own;
+    for (const observation *at = found->series; at < found->series + found->count; at++) {
+        whole += at->weight * lowest_loss(model, *at->value);
+        size += at->weight * fabsl(lowest_loss(model, *at->value));
+    }
+    if (isfinite(costs.own) &&
+        costs.own - costs.least <= 1e-6 + 1e-9 * costs.least + 1e-14 * size &&
+        !(fabsl(objective - whole) > 1e-4 + 1e-9 * size))
+        return true;
+    fprintf(stderr, "costs %.15Lg, rival %.15Lg; objective %.15g, really %.15Lg\n", costs.own,
+            costs.least, objective, whole);
+    return false;
+}
+
+/* A spike's cost can hide any fault in a sum. But where segments do not bind each other, every run
+ * of them is also the best answer for its own values. */
+static bool parts_are_right(const answer *found) {
+    enum { RUN = 3 };
+    static answer part;
+    const fpop_model *model = part.model = found->model;
+    for (size_t k = 0;
+         !model->states && model->kind != FPOP_DRIFT && k + RUN <= found->segment_count;
+         k += RUN - 1) {
+        part.segment_count = RUN, part.count = 0;
+        memcpy(part.segments, found->segments + k, RUN * sizeof *part.segments);
+        memcpy(part.parameters, found->parameters + k, RUN * sizeof *part.parameters);
+        for (const observation *at = found->series; at < found->series + found->count; at++)
+            if (at->index >= part.segments->start && at->index < part.segments[RUN - 1].end)
+                part.series[part.count++] = *at;
+        if (!is_right(&part, NAN))
+            return false;
+    }
+    return true;
+}
+
+void hard_series_get_the_best_answer_or_a_status(void) {
+    static const int periods[] = {4, 20, LONGEST_SERIES / PERIODS};
+    static recording feed;
+    static answer found;
     fpop_options options = fpop_default_options();
-    for (size_t k = 0; k < model_count * SERIES; k++) {
-        const fpop_model *model = &models[k / SERIES];
-        int series = (int)(k % SERIES);
-        static observation taken[LENGTH];
-        int count = 0;
-        bool known = oracle_knows(model);
-        fpop_engine *engine;
-        CHECK(create_model(model, &options, &engine) == FPOP_OK);
-        for (int t = 0; t < LENGTH; t++) {
-            double y[] = {value_of(series, t), value_of(series, t), value_of(EQUAL, t)};
-            double weight =
-                series == WEIGHTED && model->kind != FPOP_DRIFT ? pow(1e9, 2 * uniform() - 1) : 1;
-            fpop_status status = fpop_update(engine, y, weight);
-            CHECK(status == FPOP_OK || (status == FPOP_BAD_VALUE && (series == TINY || *y > 1e50)));
-            if (status == FPOP_OK)
-                taken[count++] =
-                    (observation){fpop_observations(engine) - 1, {y[0], y[1], y[2]}, weight};
-            known = known && !(model->kind == FPOP_EXPONENTIAL && *y == 0);
-            for (int gap = 0; series == GAPPY && t % 100 == 7 && gap < 100000; gap++)
-                CHECK(fpop_update(engine, (double[]){NAN, NAN, NAN}, 1) == FPOP_OK);
-            engine = t % 10 == 1 ? restored(engine) : engine;
+    for (const fpop_model *model = models; model < models + model_count; model++) {
+        size_t lengths = COUNT(periods) - needs_graph(model); /* whose search is slow */
+        for (size_t k = 0; model->kind != FPOP_AUTO && k < lengths * STRAINS * SHAPES; k++) {
+            shape series = (shape)(k % SHAPES);
+            strain extra = (strain)(k / SHAPES % STRAINS);
+            fpop_engine *engine;
+            record(&feed, model, series, extra, periods[k / SHAPES / STRAINS]);
+            CHECK(fpop_create(model, &options, &engine) == FPOP_OK);
+            found.model = model;
+            bool right = is_right(&found, solve(engine, &feed, &found)) && parts_are_right(&found);
+            if (!right)
+                fprintf(stderr, "model %td, shape %d, strain %d\n", model - models, series, extra);
+            CHECK(right);
         }
-        check_answer(engine, model, known ? taken : NULL, count);
-        fpop_free(engine);
+    }
+}
+
+/* Each step is found to within `margin` values, and nothing else is. */
+static void check_steps(const answer *found, int period, int margin) {
+    CHECK(found->segment_count == PERIODS);
+    for (int k = 1; k < PERIODS; k++) {
+        CHECK(found->segments[k].start >= found->series[k * period - margin].index);
+        CHECK(found->segments[k].start <= found->series[k * period + margin].index);
+    }
+}
+
+/* Its weights are its own, so the oracle is the series' design: steps count and spikes do not. */
+void auto_finds_just_the_steps_of_hard_series(void) {
+    enum { PERIOD = LONGEST_SERIES / PERIODS, SAMPLE = PERIOD - 10 };
+    static recording feed;
+    static answer found;
+    fpop_options options = fpop_default_options();
+    for (const fpop_model *model = models; model < models + model_count; model++) {
+        for (int k = 0; model->kind == FPOP_AUTO && k <= WEIGHTED * SHAPES; k++) {
+            shape series = (shape)(k % SHAPES);
+            strain extra = (strain)(k / SHAPES);
+            double sample[3 * SAMPLE];
+            record(&feed, model, series, extra, PERIOD);
+            for (int t = 0; extra == WEIGHTED && t < feed.length; t++)
+                for (int c = 0; c < 2; c++) /* it takes a weight at its word */
+                    feed.values[t][c] =
+                        3 * (t / PERIOD % 2) + (uniform() - 0.5) / sqrt(feed.weights[t]);
+            for (size_t at = 0; at < SAMPLE * model->channels; at++)
+                sample[at] = feed.values[at / model->channels][at % model->channels];
+            fpop_auto settings = {34.6, model->channels, sample, feed.weights, SAMPLE, SAMPLE};
+            fpop_engine *engine;
+            CHECK(fpop_create_auto(&settings, &options, &engine) == FPOP_OK);
+            found.model = model;
+            solve(engine, &feed, &found);
+            if (series == EQUAL || series == ALTERNATING)
+                CHECK(found.segment_count == 1);
+            else if (series != ZEROS) /* whose short levels it may take for bursts */
+                check_steps(&found, PERIOD, extra == WEIGHTED ? 10 : 0);
+        }
     }
 }

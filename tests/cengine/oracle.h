@@ -1,0 +1,43 @@
+/* Searches in long double that share nothing with the engine.
+ *
+ * Costs are divergences: they leave out each observation's own lowest loss, which no segmentation
+ * changes, so they are sums of terms that are never negative. */
+#ifndef ORACLE_H
+#define ORACLE_H
+
+#include "check.h"
+
+#define LONGEST_SERIES 300
+
+/* Gaps are left out. For `variance` the value is the squared deviation. */
+typedef struct {
+    int64_t index;
+    long double value[3], weight;
+} observation;
+
+typedef struct {
+    const fpop_model *model;
+    observation series[LONGEST_SERIES];
+    int count;
+    fpop_segment segments[LONGEST_SERIES];
+    double parameters[3 * LONGEST_SERIES];
+    size_t segment_count;
+} answer;
+
+/* What an answer really costs, and the least that a search could find. */
+typedef struct {
+    long double own, least;
+} verdict;
+
+long double lowest_loss(const fpop_model *model, long double value);
+long double divergence(const fpop_model *model, size_t channel, long double value,
+                       long double mean);
+/* Between a segment's mean and its parameter. */
+long double mean_of(const fpop_model *model, long double parameter);
+long double parameter_of(const fpop_model *model, long double mean);
+
+verdict search_partitions(const answer *given);
+verdict search_graph(const answer *given);
+verdict search_drift(const answer *given);
+
+#endif
