@@ -8,8 +8,8 @@
 
 #include "tree.h"
 
-/* A value that costs this many penalties at a set's origin would swamp its sums. */
-#define FAR_PENALTIES 16
+/* Beside a cost this large, rounding takes too much of the small ones. */
+#define SWAMPING 1e5
 /* Steps between prunings just after a change: few, so that it is confirmed soon. */
 #define SHORTEST_WAIT 4
 /* Candidates that dispute the best path are examined oldest first, until this many have survived. A

@@ -77,7 +77,7 @@ void channels_compact(channel_set *set) {
 static score best(const candidate_set *head) {
     const channel_set *set = (const channel_set *)head;
     double penalties = set->penalty * (double)tree_node(head->changes, head->tip)->depth;
-    return score_of(set->banked + (set->spent + set->lowest), penalties, true);
+    return score_of(ledger_total(set->costs), penalties, true);
 }
 
 static void parameter(const candidate_set *head, double *last_segment) {
@@ -134,7 +134,8 @@ static void transfer(candidate_set *head, tree_codec *nodes) {
     int64_t asleep = codec_integer(io, (int64_t)set->asleep / LANES, 0, last / LANES);
     codec_count(io, &set->unpruned, 0, COUNT_LIMIT);
     codec_count(io, &set->slept, 0, COUNT_LIMIT);
-    double *fields[] = {&set->banked, &set->spent, &set->lowest, &set->ceiling, &set->slack};
+    double *fields[] = {&set->costs.banked, &set->costs.spent, &set->costs.lowest, &set->ceiling,
+                        &set->slack};
     for (size_t k = 0; k < sizeof fields / sizeof *fields; k++)
         codec_reals(io, fields[k], 1);
     codec_reals(io, set->origin, channels);

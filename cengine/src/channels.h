@@ -15,6 +15,7 @@
 
 #include "candidates.h"
 #include "cpu.h"
+#include "origin.h"
 #include "shapes.h"
 
 /* A candidate's fields: its base, a sum for each channel, and then one weight, or one for each. */
@@ -36,7 +37,7 @@ typedef struct {
     int64_t min_size;
     int64_t first_examination; /* the age before which a cover is left alone */
 
-    double banked, spent, lowest; /* objective = the sum of these */
+    ledger costs;
     size_t incumbent;
     int64_t rank;     /* of the next observation */
     int64_t unpruned; /* steps since the last pruning */

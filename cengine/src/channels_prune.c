@@ -2,13 +2,12 @@
  * balls against later candidates, and outside all the balls of earlier ones against it.
  *
  * Every pruning applies the PELT test, that its newest ball is not empty. A cover of the whole
- * region is examined less often: each time the candidate's age has doubled, against
- * neighbours at growing distances. The few that dispute the best path are examined every time,
- * since they hold up its confirmation. */
+ * region is examined less often: each time the candidate's age has doubled, against neighbours at
+ * growing distances. The few that dispute the best path are examined every time, since they hold up
+ * its confirmation. */
 #include "channels.h"
 
-/* Where `older` beats `younger`, or ties with it. It lies in the first or second pair of scratch.
- */
+/* Where `older` beats `younger`, or ties with it; in the first or second pair of scratch. */
 static inline ball ball_between(const channel_set *set, size_t older, size_t younger, size_t pair) {
     const double *a = field_of(set, older, 0), *b = field_of(set, younger, 0);
     ball own = {set->scratch[2 * pair], b[BASE * LANES] - a[BASE * LANES] + tie_under(set->penalty),
@@ -67,8 +66,8 @@ void channels_mark_dead(channel_set *set) {
     /* The newest candidate that may prune: without a least size, the next step's newcomer. */
     size_t count = set->head.count, end = channels_mature(set) - (set->min_size > 1);
     for (size_t field = 0; field < set->fields; field++)
-        *field_of(set, count, field) = field == BASE ? set->lowest + set->penalty : 0;
-    double bar = set->lowest + set->penalty + tie_under(set->penalty);
+        *field_of(set, count, field) = field == BASE ? set->costs.lowest + set->penalty : 0;
+    double bar = set->costs.lowest + set->penalty + tie_under(set->penalty);
     int survivors = 0;
     for (size_t k = 0; k < end; k++) {
         history *own = &set->histories[k];

@@ -3,8 +3,7 @@
 #include <string.h>
 
 /* The youngest have little slack, and would wake the others at once. The more there are to wake,
- * the more stay awake, and the longer the wait between prunings; just after a change it is short.
- */
+ * the more stay awake, and the longer the wait between prunings, except just after a change. */
 #define LEAST_AWAKE 16
 #define AWAKE_PER_ROOT 2
 #define LONG_WAIT 16
@@ -79,7 +78,7 @@ static void lull(channel_set *set) {
     size_t count =
         (set->head.count - LEAST_AWAKE - (size_t)(AWAKE_PER_ROOT * sqrt((double)set->head.count))) /
         LANES * LANES;
-    set->ceiling = fmin(own, set->lowest + set->penalty / 16);
+    set->ceiling = fmin(own, set->costs.lowest + set->penalty / 16);
     *base = set->cost[set->incumbent] = INFINITY;
     for (size_t c = 0; c < set->channels; c++)
         set->scratch[0][c] = 1 / *field_of(set, count - 1, weight_field(set, c));
@@ -113,9 +112,9 @@ static double gain(const channel_set *set, size_t k) {
 /* Among the mature candidates from `from` on, by their costs. */
 static void elect(channel_set *set, size_t from) {
     for (size_t k = from; k < channels_mature(set); k++) {
-        if (set->cost[k] < set->lowest - tie_under(set->penalty)) {
+        if (set->cost[k] < set->costs.lowest - tie_under(set->penalty)) {
             channels_crown(set, k);
-            set->lowest = set->cost[k];
+            set->costs.lowest = set->cost[k];
         }
     }
 }
@@ -132,33 +131,18 @@ static void add(channel_set *set) {
             missed += set->missed[SUM + c] * set->missed[SUM + c] /
                       *field_of(set, set->asleep - 1, weight_field(set, c));
     }
-    set->lowest =
+    set->costs.lowest =
         best < set->asleep ? *field_of(set, best, BASE) - gain(set, best) : set->cost[best];
-    if (least < set->lowest - tie_under(set->penalty))
+    if (least < set->costs.lowest - tie_under(set->penalty))
         elect(set, set->asleep);
-    if (!set->asleep ||
-        (set->incumbent == best && set->lowest <= set->ceiling && missed < set->slack * set->slack))
+    if (!set->asleep || (set->incumbent == best && set->costs.lowest <= set->ceiling &&
+                         missed < set->slack * set->slack))
         return;
     catch_up(set);
     set->asleep = 0;
     elect(set, 0);
     if (set->slept > 1)
         lull(set);
-}
-
-static double least_cost(const channel_set *set) {
-    double least = INFINITY;
-    for (size_t k = 0; k < set->head.count; k++)
-        least = set->cost[k] < least ? set->cost[k] : least;
-    return least;
-}
-
-/* The oldest candidate that is not hopeless. */
-static size_t find_anchor(const channel_set *set, double least) {
-    size_t k = 0;
-    while (k + 1 < set->head.count && !(set->cost[k] <= least + 2 * set->penalty))
-        k++;
-    return k;
 }
 
 /* Bases are left as they were, and rectangles grow by what rounding may take. */
@@ -181,9 +165,8 @@ static void rebase(channel_set *set, double least) {
         set->cost[k] -= least;
         *field_of(set, k, BASE) = set->cost[k] + gain(set, k);
     }
-    set->banked += set->spent + least;
-    set->spent = 0;
-    set->lowest = set->cost[set->incumbent];
+    ledger_bank(&set->costs, least);
+    set->costs.lowest = set->cost[set->incumbent];
 }
 
 /* Set the sums in `added`, and return what the value costs at the origin. */
@@ -198,7 +181,8 @@ static inline double deviate(channel_set *set, const double *value) {
 }
 
 /* Add a value that is far from the origin. Each cost rises by the value's miss of that candidate's
- * own mean, which involves no large number that cancels. */
+ * own mean, which involves no large number that cancels. The hopeless go at once where they may,
+ * as the new origin leaves their costs to rounding. */
 static void add_far(channel_set *set, const double *value) {
     channels_wake(set);
     for (size_t k = 0; k < set->head.count; k++) {
@@ -213,8 +197,8 @@ static void add_far(channel_set *set, const double *value) {
             set->cost[k] += own / (own + weight) * weight * miss * miss;
         }
     }
-    double least = least_cost(set), *centre = set->scratch[0];
-    size_t anchor = find_anchor(set, least);
+    double least = least_of(set->cost, set->head.count), *centre = set->scratch[0];
+    size_t anchor = find_anchor(set->cost, set->head.count, least, set->penalty);
     channels_mean(set, anchor, centre);
     for (size_t c = 0; c < set->channels; c++) {
         double own = current(set, anchor, weight_field(set, c)),
@@ -228,6 +212,9 @@ static void add_far(channel_set *set, const double *value) {
             *field_of(set, k, field) += set->added[field];
     rebase(set, least);
     elect(set, 0);
+    for (size_t k = 0; set->min_size == 1 && k < set->head.count; k++)
+        set->cost[k] = is_hopeful(set->cost[k], 0, set->penalty) ? set->cost[k] : NAN;
+    channels_compact(set);
 }
 
 static void admit(channel_set *set, node_id change, place at) {
@@ -235,7 +222,7 @@ static void admit(channel_set *set, node_id change, place at) {
     double *own = field_of(set, k, 0);
     for (size_t field = 0; field < set->fields; field++)
         own[field * LANES] = 0;
-    own[BASE * LANES] = k > 0 ? set->lowest + set->penalty : 0;
+    own[BASE * LANES] = k > 0 ? set->costs.lowest + set->penalty : 0;
     for (size_t c = 0; set->boxed && c < set->channels; c++)
         set->rectangles[k * set->channels + c] = (interval){-INFINITY, INFINITY};
     set->histories[k] = (history){change, at.rank + set->first_examination};
@@ -244,8 +231,8 @@ static void admit(channel_set *set, node_id change, place at) {
 
 static void tidy(channel_set *set) {
     set->head.kind->prune(&set->head);
-    double least = least_cost(set);
-    size_t anchor = find_anchor(set, least);
+    double least = least_of(set->cost, set->head.count);
+    size_t anchor = find_anchor(set->cost, set->head.count, least, set->penalty);
     if (*field_of(set, anchor, BASE) - set->cost[anchor] > set->penalty / 32 ||
         fabs(least) > FAR_PENALTIES * set->penalty) {
         channels_mean(set, anchor, set->scratch[0]);
@@ -280,7 +267,7 @@ fpop_status channels_step(candidate_set *head, const double *value, double weigh
     if (at_origin > FAR_PENALTIES * set->penalty) {
         add_far(set, value);
     } else {
-        set->spent += at_origin;
+        set->costs.spent += at_origin;
         add(set);
     }
     int64_t age = at.rank - tree_node(changes, head->tip)->start.rank;

@@ -111,7 +111,7 @@ static fpop_status prime(const fpop_auto *settings, calibrator *primed, double *
             column[t] = settings->values[t * channels + c];
             if (isinf(column[t]))
                 return FPOP_BAD_VALUE;
-            if (!isnan(column[t]) && !(weight >= 1e-100 && weight <= 1e100))
+            if (!isnan(column[t]) && !is_weight(weight))
                 return FPOP_BAD_WEIGHT;
         }
         sigmas[c] = calibrator_prime(&primed[c], column, settings->weights, settings->count,

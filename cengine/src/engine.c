@@ -1,109 +1,7 @@
-/* Feeding an engine: step the candidate set, hold it to its limits, and review the best path.
- *
- * All memory that a review could need is reserved before the set steps, and a step is all or
- * nothing, so a failed allocation leaves the engine as it was. */
-#include "engine.h"
+/* Feeding an engine: check each observation, turn it into a statistic, and step the set. */
+#include "review.h"
 
 #include <math.h>
-#include <string.h>
-
-/* Steps between looks for rival histories that max_delay alone would let grow. */
-#define STEERING_WAIT 256
-
-/* A step adds at most one change to any path. */
-static bool reserve_review(fpop_engine *engine) {
-    const tree *changes = &engine->changes;
-    if (changes->deepest < engine->room_depth)
-        return true;
-    size_t most = (size_t)(changes->deepest + 1 - tree_node(changes, changes->root)->depth);
-    engine->best.first = engine->best.count = 0;
-    if (!list_reserve(&engine->best, most + 1) ||
-        !list_reserve(&engine->closed, engine->closed.count + most) ||
-        (engine->options.events && !announcer_reserve(&engine->events, most)))
-        return false;
-    engine->room_depth = changes->deepest + 1;
-    return true;
-}
-
-/* Close the best path's first segment; the change that ends it is the root's only holder. */
-static void confirm_first_change(fpop_engine *engine) {
-    path *best = &engine->best;
-    if (engine->options.events)
-        announcer_confirm(&engine->events, best, engine->next, engine->exact);
-    closed_segment *segment = list_push(&engine->closed);
-    const tree *changes = &engine->changes;
-    const node *root = tree_node(changes, changes->root);
-    segment->start = root->start.index;
-    segment->forced =
-        root->depth > 0 &&
-        path_is_forced(changes, root->before, path_at(best, 0)->sides + changes->channels);
-    memcpy(segment->before, tree_node(changes, path_at(best, 1)->change)->before,
-           tree_ending_bytes(changes->channels, changes->states));
-    if ((int64_t)engine->closed.count - 1 == engine->options.history)
-        list_drop_front(&engine->closed, 1);
-    list_drop_front(best, 1);
-    tree_advance(&engine->changes, path_at(best, 0)->change);
-}
-
-static bool root_is_undisputed(const fpop_engine *engine) {
-    return tree_node(&engine->changes, engine->changes.root)->holders == 1;
-}
-
-/* The rank at which the best path's first change must be committed to. */
-static int64_t deadline(const fpop_engine *engine) {
-    if (engine->best.count < 2 || engine->options.max_delay == FPOP_UNLIMITED)
-        return NEVER;
-    return path_at(&engine->best, 1)->start.rank + engine->options.max_delay;
-}
-
-static bool force_first_change(fpop_engine *engine) {
-    candidate_set *set = engine->set;
-    if (set->kind->prune)
-        set->kind->prune(set);
-    if (root_is_undisputed(engine))
-        return true;
-    bool committed = set->kind->commit(set, path_at(&engine->best, 1)->change);
-    engine->exact &= !committed;
-    return committed;
-}
-
-static void review(fpop_engine *engine) {
-    node_id old_tip = engine->tip;
-    engine->tip = tree_hold(&engine->changes, engine->set->tip);
-    tree_release(&engine->changes, old_tip);
-    if (!engine->options.events && engine->options.max_delay == FPOP_UNLIMITED &&
-        !root_is_undisputed(engine))
-        return;
-    path_trace(&engine->best, engine->set);
-    if (engine->options.events)
-        announcer_follow(&engine->events, &engine->best, engine->next);
-    while (root_is_undisputed(engine) ||
-           (deadline(engine) <= engine->next.rank && force_first_change(engine)))
-        confirm_first_change(engine);
-    if (engine->options.events)
-        announcer_pay(&engine->events, &engine->best, engine->next, engine->finished);
-    engine->due = deadline(engine) < engine->events.due ? deadline(engine) : engine->events.due;
-    engine->room_depth = 0;
-}
-
-static void hold_to_max_candidates(fpop_engine *engine) {
-    candidate_set *set = engine->set;
-    size_t most = (size_t)engine->options.max_candidates;
-    if (set->kind->prune)
-        set->kind->prune(set);
-    size_t count = set->count;
-    if (count - set->waiting > most)
-        set->kind->shed(set, most - most / 8); /* some headroom, or every step would pay for this */
-    engine->exact &= set->count == count;
-}
-
-static void hold_to_max_delay(fpop_engine *engine) {
-    candidate_set *set = engine->set;
-    size_t count = set->count;
-    if (engine->next.rank >= engine->due || engine->next.rank % STEERING_WAIT == 0)
-        set->kind->steer(set, engine->options.max_delay, engine->next);
-    engine->exact &= set->count == count;
-}
 
 static inline bool is_gap(const fpop_engine *engine, const double *value) {
     bool missing = isnan(value[0]);
@@ -122,7 +20,7 @@ static inline fpop_status check(const fpop_engine *engine, const double *value, 
         if (size > 0 && size < (squared ? 1e-50 : 1e-100))
             return FPOP_BAD_VALUE;
     }
-    bool weighable = engine->model.kind != FPOP_DRIFT && weight >= 1e-100 && weight <= 1e100;
+    bool weighable = engine->model.kind != FPOP_DRIFT && is_weight(weight);
     return weight == 1 || weighable || is_gap(engine, value) ? FPOP_OK : FPOP_BAD_WEIGHT;
 }
 
@@ -132,20 +30,9 @@ static inline fpop_status skip(fpop_engine *engine) {
     return FPOP_OK;
 }
 
-static inline void after_step(fpop_engine *engine) {
-    candidate_set *set = engine->set;
-    if (set->count - set->waiting >
-        (uint64_t)engine->options.max_candidates) /* unlimited is huge */
-        hold_to_max_candidates(engine);
-    if (engine->options.max_delay != FPOP_UNLIMITED && set->kind->steer)
-        hold_to_max_delay(engine);
-    if (set->tip != engine->tip || root_is_undisputed(engine) || engine->next.rank >= engine->due)
-        review(engine);
-}
-
 static inline fpop_status step(fpop_engine *engine, const double *statistic, double weight) {
     candidate_set *set = engine->set;
-    fpop_status status = reserve_review(engine)
+    fpop_status status = review_reserve(engine)
                              ? set->kind->step(set, statistic, weight, engine->next)
                              : FPOP_NO_MEMORY;
     if (status != FPOP_OK)
@@ -166,7 +53,7 @@ static size_t glide(fpop_engine *engine, const double *values, const double *wei
              until_full = (uint64_t)engine->options.max_candidates - set->count;
     count = count < until_due ? count : until_due;
     count = count < until_full ? count : until_full;
-    if (first == 0 || engine->due <= first || !reserve_review(engine))
+    if (first == 0 || engine->due <= first || !review_reserve(engine))
         return 0;
     set->kind->glide(set, values, weights, count, &engine->next);
     if (engine->next.rank > first)
@@ -194,7 +81,7 @@ static fpop_status step_positive(fpop_engine *engine, double value, double weigh
 static fpop_status step_calibrated(fpop_engine *engine, const double *value, double weight) {
     size_t channels = engine->changes.channels;
     double *weights = engine->row + channels;
-    if (!reserve_review(engine) || !engine->set->kind->reserve(engine->set))
+    if (!review_reserve(engine) || !engine->set->kind->reserve(engine->set))
         return FPOP_NO_MEMORY;
     for (size_t c = 0; c < channels; c++) {
         reading calibrated = calibrator_step(&engine->calibrators[c], value[c], weight);
@@ -227,9 +114,8 @@ fpop_status fpop_update_run(fpop_engine *engine, const double *value, double wei
         (model->min_size > 1 || model->state_count || model->kind == FPOP_DRIFT))
         return FPOP_BAD_MODEL;
     int64_t rank = engine->next.rank;
-    bool weighable = weight >= 1e-100 && weight <= 1e100;
-    fpop_status status =
-        fpop_update(engine, value, weighable ? fmin(weight * (double)count, 1e100) : weight);
+    fpop_status status = fpop_update(
+        engine, value, is_weight(weight) ? fmin(weight * (double)count, HEAVIEST) : weight);
     if (status != FPOP_OK)
         return status;
     engine->next.index += count - 1;
@@ -293,7 +179,7 @@ fpop_status fpop_update_many(fpop_engine *engine, const double *values, const do
 fpop_status fpop_finish(fpop_engine *engine) {
     if (engine->finished)
         return FPOP_OK;
-    if (!reserve_review(engine))
+    if (!review_reserve(engine))
         return FPOP_NO_MEMORY;
     if (engine->next.rank > 0 && !engine->set->kind->finish(engine->set))
         return FPOP_NO_PATH;

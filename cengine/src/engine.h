@@ -43,6 +43,12 @@ struct fpop_engine {
     interval ranges[]; /* of allowed values, by channel */
 };
 
+#define HEAVIEST 1e100
+
+static inline bool is_weight(double weight) {
+    return weight >= 1e-100 && weight <= HEAVIEST;
+}
+
 /* As fpop_create, and for FPOP_AUTO too, whose calibrators the caller must then fill in. */
 fpop_status engine_create(const fpop_model *model, const fpop_options *options,
                           fpop_engine **engine);

@@ -1,7 +1,10 @@
 /* Two sweeps outwards from the lowest point. From the lowest parabola at x, each other one differs
- * by a z^2 + 2 b z + c at a distance z, with c > 0 once the tie is added. It first gets below at z
- * = c / (sqrt(b^2 - a c) - b), if that is real and positive, and the earliest takes over. The
- * sweeps take turns, so that the processor works on one while the other waits for its roots. */
+ * by a z^2 + 2 b z + c at a distance z, with c > 0 once the tie is added. It first gets below at
+ *
+ *     z = c / (sqrt(b^2 - a c) - b),
+ *
+ * if that is real and positive, and the earliest takes over. The sweeps take turns, so that the
+ * processor works on one while the other waits for its roots. */
 #include "envelope.h"
 
 #include "cpu.h"
@@ -65,8 +68,8 @@ size_t envelope_mark(parabolas all, double reach, double tie, bool vector, bool 
     for (size_t k = all.count; k < whole_lanes(all.count); k++)
         all.cost[k] = all.steepness[k] = all.mean[k] = NAN;
     keep[lowest] = true;
-    if (!sweep(vector, &all, lowest, reach, tie,
-               keep)) /* two parabolas cross twice, so only by rounding */
+    /* Two parabolas cross twice at most, so only rounding can make a sweep go on too long. */
+    if (!sweep(vector, &all, lowest, reach, tie, keep))
         memset(keep, true, all.count);
     return lowest;
 }

@@ -132,8 +132,7 @@ static int in_order(const void *first, const void *second) {
     return 0;
 }
 
-/* Leave out moves that lead to no end. Until it is set,
- * `first_move` marks the states that lead to an end. */
+/* Leave out moves that lead to no end. At first, `first_move` marks the states that lead to one. */
 static bool index_moves(graph *plan) {
     for (size_t k = 0; k < plan->move_count; k++)
         plan->moves[k].effect.proposal = (uint16_t)k;

@@ -43,8 +43,7 @@ fpop_status graph_step(candidate_set *head, const double *value, double weight, 
 
 /* Find each state's lowest piece. */
 void graph_survey(const graph_set *set, layer *functions);
-/* The position of the lowest piece, of those in end states if `ending`; SIZE_MAX if there is none.
- */
+/* The position of the lowest piece, of those in end states if `ending`; or else SIZE_MAX. */
 size_t graph_lowest(const graph_set *set, bool ending);
 void graph_crown(graph_set *set, size_t position);
 

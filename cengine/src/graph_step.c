@@ -2,11 +2,13 @@
  * moves into a state are merged by their pointwise minimum; and then the loss is added. */
 #include "graph_set.h"
 
+#include <float.h>
 #include <string.h>
 
 typedef struct {
     const layer *from;
     double statistic, weight;
+    double rebate; /* the least cost so far, which this step takes off all */
     place at;
     fpop_outliers keys; /* those of `term`, which is dear to work out for a capped loss */
     observed_loss term;
@@ -109,11 +111,11 @@ static function add_loss(graph_set *set, stepping *step, fpop_outliers keys, fun
     if (keys.cap != step->keys.cap || keys.slope != step->keys.slope) {
         step->keys = keys;
         step->term = graph_loss(&set->plan, keys, step->statistic, step->weight);
-        step->term.rebate = set->lowest;
+        step->term.rebate = step->rebate;
     }
     f = piecewise_add(form, f, &step->term, room);
-    bool counts = form->family == POISSON || form->family == NEGBIN;
-    if (counts && step->statistic > 0 && keys.cap == 0) /* a rate of 0 is ruled out */
+    if (loss_is_of_counts(form) && step->statistic > 0 &&
+        keys.cap == 0) /* a rate of 0 is ruled out */
         f = piecewise_clip(form, f, (interval){ZERO_RATE, INFINITY});
     return f;
 }
@@ -266,10 +268,39 @@ static void adopt(graph_set *set, const stepping *step) {
     swap(&set->now.pieces, &set->next.pieces);
 }
 
+static double least_cost(const graph_set *set) {
+    double least = INFINITY;
+    for (const span *own = set->now.spans; own < set->now.spans + set->plan.state_count; own++)
+        least = own->count ? lesser(own->lowest, least) : least;
+    return least;
+}
+
+/* A cost that no history could avoid must go at once, or it would swallow the next penalty. Its
+ * rounding may be as harmful, so this takes up to one round for every 40 bits. */
+static void bank_swamping_costs(graph_set *set) {
+    for (int round = 0; round < DBL_MAX_EXP / 40; round++) {
+        double least = least_cost(set);
+        if (!(fabs(least) > SWAMPING && isfinite(least)))
+            return;
+        for (piece *p = piece_at(&set->now, 0), *end = p + set->now.pieces.count; p < end; p++) {
+            if (set->plan.form.family == GAUSSIAN)
+                p->shape = curve_about(&set->plan.form, &p->shape, piece_argmin(p));
+            p->shape.cost -= least;
+        }
+        set->banked += least;
+        graph_survey(set, &set->now);
+    }
+}
+
 fpop_status graph_step(candidate_set *head, const double *value, double weight, place at) {
     graph_set *set = (graph_set *)head;
-    stepping step = {
-        .from = &set->now, .statistic = *value, .weight = weight, .at = at, .keys = {.cap = -1}};
+    double statistic = loss_is_of_counts(&set->plan.form) && *value < ZERO_RATE ? 0 : *value;
+    stepping step = {.from = &set->now,
+                     .statistic = statistic,
+                     .weight = weight,
+                     .rebate = at.rank ? least_cost(set) : 0,
+                     .at = at,
+                     .keys = {.cap = -1}};
     if (set->plan.decays && at.rank > 0 && at.index - set->last_index > 1) {
         if (!age(set, at.index - set->last_index - 1))
             return FPOP_NO_MEMORY;
@@ -289,8 +320,9 @@ fpop_status graph_step(candidate_set *head, const double *value, double weight, 
     if (at.rank == 0)
         set->first_index = at.index;
     set->last_index = at.index;
-    set->banked += set->lowest + weight * loss_lowest(&set->plan.form, *value);
+    set->banked += step.rebate + weight * loss_lowest(&set->plan.form, statistic);
     graph_survey(set, &set->now);
+    bank_swamping_costs(set);
     size_t best = set->plan.implied ? graph_lowest(set, true) : SIZE_MAX;
     graph_crown(set, best != SIZE_MAX ? best : graph_lowest(set, false));
     return FPOP_OK;

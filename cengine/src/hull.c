@@ -77,8 +77,7 @@ void hull_compact(hull_set *set) {
 score hull_best(const candidate_set *head) {
     const hull_set *set = (const hull_set *)head;
     double penalties = set->penalty * (double)tree_node(head->changes, head->tip)->depth;
-    return score_of(set->banked + (set->spent + set->lowest), penalties,
-                    set->form.family == GAUSSIAN);
+    return score_of(ledger_total(set->costs), penalties, set->form.family == GAUSSIAN);
 }
 
 bool hull_commit(candidate_set *head, node_id change) {
@@ -119,9 +118,9 @@ void hull_transfer(candidate_set *head, tree_codec *nodes) {
                                         : 0;
     codec_count(io, &set->unpruned, 0, HULL_LONGEST_WAIT);
     codec_reals(io, &set->origin, 1);
-    codec_reals(io, &set->banked, 1);
-    codec_reals(io, &set->spent, 1);
-    codec_reals(io, &set->lowest, 1);
+    codec_reals(io, &set->costs.banked, 1);
+    codec_reals(io, &set->costs.spent, 1);
+    codec_reals(io, &set->costs.lowest, 1);
     codec_reals(io, set->weight, count);
     codec_reals(io, set->sum, count);
     codec_reals(io, set->base, count);

@@ -8,14 +8,14 @@
  * penalties by leaving that mean, so all these numbers stay the size of the penalty, whatever the
  * data's offset and however long the stream.
  *
- * hull_mean.c steps a plain `mean`, hull_family.c steps all other models, and hull_prune.c prunes.
- */
+ * hull_mean.c steps a plain `mean`, hull_family.c all other models, and hull_prune.c prunes. */
 #ifndef FPOP_HULL_H
 #define FPOP_HULL_H
 
 #include "candidates.h"
 #include "cpu.h"
 #include "loss.h"
+#include "origin.h"
 
 /* Steps between prunings, long after a change. */
 #define HULL_LONGEST_WAIT 32
@@ -32,9 +32,7 @@ typedef struct {
     interval parameters, means; /* the bounds */
 
     double origin;
-    double banked;    /* the common term, up to the last move of the origin */
-    double spent;     /* and since */
-    double lowest;    /* the incumbent's cost: objective = banked + spent + lowest */
+    ledger costs;
     size_t incumbent; /* position of the best candidate */
     int64_t unpruned; /* steps since the last pruning */
 
@@ -106,8 +104,7 @@ void hull_compact(hull_set *set);
 /* Keep `count` of the mature candidates, by their `cost`. */
 void hull_shed(hull_set *set, size_t count);
 
-/* Pruning: set `keep` by the hull test; let the caller clear more; then drop all that are beaten.
- */
+/* Pruning: set `keep` by the hull test, let the caller clear more, then drop the beaten. */
 void hull_sift(hull_set *set);
 void hull_drop_beaten(hull_set *set);
 

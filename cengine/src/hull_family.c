@@ -52,8 +52,7 @@ static void derive_from_origin(hull_set *set) {
 }
 
 /* Under GAMMA and NEGBIN a cost grows with the logarithm of a mean, but the gain from a lower
- * origin with the mean itself, and would swamp it. So the origin stays at least this share of every
- * mean. */
+ * origin with the mean itself, and would swamp it. So the origin is this share of any, at least. */
 #define LEAST_ORIGIN_SHARE 1e-6
 
 static bool is_logarithmic(const hull_set *set) {
@@ -81,29 +80,13 @@ static void move_origin(hull_set *set, double mean, double weight) {
     derive_from_origin(set);
 }
 
-static double least_cost(const hull_set *set) {
-    double least = set->cost[0];
-    for (size_t k = 1; k < set->head.count; k++)
-        least = set->cost[k] < least ? set->cost[k] : least;
-    return least;
-}
-
-/* The oldest candidate that is not hopeless, by `cost`. */
-static size_t find_anchor(const hull_set *set, double least) {
-    size_t k = 0;
-    while (k + 1 < set->head.count && !(set->cost[k] <= least + 2 * set->penalty))
-        k++;
-    return k;
-}
-
 /* Set the bases from `cost`, for a new origin. */
 static void rebase(hull_set *set, double least) {
     for (size_t k = 0; k < set->head.count; k++)
         set->base[k] =
             set->cost[k] - least + gain(set, set->weight[k], set->sum[k], centre_of(set));
-    set->banked += set->spent + least;
-    set->spent = 0;
-    set->lowest = cost_of(set, set->incumbent);
+    ledger_bank(&set->costs, least);
+    set->costs.lowest = cost_of(set, set->incumbent);
 }
 
 static inline double statistic_of(const hull_set *set, double value) {
@@ -135,30 +118,30 @@ KERNEL(size_t, add_to_all, (hull_set * set, double weight, double sum, double ba
 }
 
 static void challenge(hull_set *set, size_t k, double cost) {
-    if (cost < set->lowest - tie_under(set->penalty)) {
+    if (cost < set->costs.lowest - tie_under(set->penalty)) {
         hull_crown(set, k);
-        set->lowest = cost;
+        set->costs.lowest = cost;
     }
 }
 
 static void add(hull_set *set, double statistic, double weight) {
     size_t best = set->incumbent;
     double sum = weight * statistic;
-    set->spent +=
+    set->costs.spent +=
         is_gaussian(set) ? sum * statistic : weight * set->line.fixed + sum * set->line.per_unit;
-    set->lowest = set->base[best] -
-                  gain(set, set->weight[best] + weight, set->sum[best] + sum, centre_of(set));
-    double bar = set->lowest - tie_under(set->penalty);
+    set->costs.lowest = set->base[best] -
+                        gain(set, set->weight[best] + weight, set->sum[best] + sum, centre_of(set));
+    double bar = set->costs.lowest - tie_under(set->penalty);
     if (add_to_all(set->head.vector, set, weight, sum, bar) == may_beat(set, best, bar))
         return;
     for (size_t k = 0; k < hull_mature(set); k++)
-        if (k != best && may_beat(set, k, set->lowest - tie_under(set->penalty)))
+        if (k != best && may_beat(set, k, set->costs.lowest - tie_under(set->penalty)))
             challenge(set, k, cost_of(set, k));
 }
 
 /* Add a value that is far from the origin. Each candidate's cost rises by what its old statistics
  * and the new one lose in settling on a common mean, which involves no large number that cancels.
- */
+ * The hopeless go at once where they may, as the new origin leaves their costs to rounding. */
 static void add_far(hull_set *set, double value, double weight) {
     double statistic = statistic_of(set, value);
     interval bounds = hull_bounds(set);
@@ -171,12 +154,12 @@ static void add_far(hull_set *set, double value, double weight) {
     }
     double nearest = clamp(value, set->means.low, set->means.high);
     double miss = is_gaussian(set) ? (value - nearest) * set->per_sigma : 0;
-    set->spent +=
+    set->costs.spent +=
         weight * (is_gaussian(set) || nearest == value ? miss * miss
                                                        : divergence(&set->form, value, nearest));
-    set->spent += weight * loss_lowest(&set->form, value);
-    double least = least_cost(set);
-    size_t anchor = find_anchor(set, least);
+    set->costs.spent += weight * loss_lowest(&set->form, value);
+    double least = least_of(set->cost, set->head.count);
+    size_t anchor = find_anchor(set->cost, set->head.count, least, set->penalty);
     double total = set->weight[anchor] + weight, share = set->weight[anchor] / total;
     double old = share > 0 ? free_mean(set, anchor) : value;
     move_origin(set,
@@ -184,20 +167,21 @@ static void add_far(hull_set *set, double value, double weight) {
                                  : high_enough(set, share * old + weight / total * value, 1, value),
                 total);
     statistic = statistic_of(set, value);
-    set->lowest = set->cost[set->incumbent];
+    set->costs.lowest = set->cost[set->incumbent];
     for (size_t k = 0; k < set->head.count; k++) {
         set->weight[k] += weight;
         set->sum[k] += weight * statistic;
         if (k < hull_mature(set))
             challenge(set, k, set->cost[k]);
     }
+    for (size_t k = 0; k < set->head.count; k++)
+        set->keep[k] = set->min_size > 1 || is_hopeful(set->cost[k], least, set->penalty);
     rebase(set, least);
+    set->keep[set->incumbent] = true;
+    hull_compact(set);
 }
 
-/* Whatever the penalty: a loss that grows as a logarithm leaves nothing of such a cost but
- * rounding. */
-#define SWAMPING 1e5
-
+/* A loss that grows as a logarithm leaves nothing of a swamping cost, whatever the penalty. */
 static bool is_far(const hull_set *set, double statistic, double weight) {
     double most = lesser(FAR_PENALTIES * set->penalty, SWAMPING), sum = weight * statistic,
            centre = centre_of(set);
@@ -208,7 +192,7 @@ static bool is_far(const hull_set *set, double statistic, double weight) {
 static void admit(hull_set *set, node_id change) {
     size_t k = set->head.count++;
     set->weight[k] = set->sum[k] = 0;
-    set->base[k] = k > 0 ? set->lowest + set->penalty : 0;
+    set->base[k] = k > 0 ? set->costs.lowest + set->penalty : 0;
     hull_enrol(set, k, change);
     set->head.waiting += k > 0;
 }
@@ -219,7 +203,7 @@ static void prune(candidate_set *head) {
     if (set->min_size == 1) {
         for (size_t k = 0; k < head->count; k++)
             set->keep[k] &=
-                may_beat(set, k, set->lowest + set->penalty + 2 * tie_under(set->penalty));
+                may_beat(set, k, set->costs.lowest + set->penalty + 2 * tie_under(set->penalty));
     }
     hull_drop_beaten(set);
 }
@@ -229,15 +213,14 @@ static void find_costs(hull_set *set) {
         set->cost[k] = cost_of(set, k);
 }
 
-/* Without a least size the oldest is never hopeless, and while it gains little the origin may stay.
- */
+/* Without a least size the oldest is the anchor, and while it gains little the origin stays. */
 static void follow_oldest(hull_set *set) {
-    if (set->min_size == 1 && fabs(set->lowest) < lesser(set->penalty, SWAMPING) &&
+    if (set->min_size == 1 && fabs(set->costs.lowest) < lesser(set->penalty, SWAMPING) &&
         set->base[0] - cost_of(set, 0) < lesser(set->penalty, SWAMPING) / 32)
         return;
     find_costs(set);
-    double least = least_cost(set);
-    size_t anchor = find_anchor(set, least);
+    double least = least_of(set->cost, set->head.count);
+    size_t anchor = find_anchor(set->cost, set->head.count, least, set->penalty);
     move_origin(set, free_mean(set, anchor), set->weight[anchor]);
     rebase(set, least);
 }

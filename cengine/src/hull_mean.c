@@ -23,12 +23,12 @@ static void move_origin(hull_set *set, double origin) {
     double shift = (origin - set->origin) * set->per_sigma;
     for (size_t k = 0; k < set->head.count; k++) {
         double sum = set->sum[k] - set->weight[k] * shift;
-        set->base[k] = set->base[k] - set->lowest - shift * (set->sum[k] + sum);
+        set->base[k] = set->base[k] - set->costs.lowest - shift * (set->sum[k] + sum);
         set->sum[k] = sum;
     }
     set->origin = origin;
-    set->banked += set->spent + set->lowest;
-    set->spent = set->lowest = 0;
+    ledger_bank(&set->costs, set->costs.lowest);
+    set->costs.lowest = 0;
 }
 
 /* Before adding a far value, drop the candidates that it would ruin, and move the origin to where
@@ -39,7 +39,8 @@ static void leap(hull_set *set, double value, double weight) {
     for (size_t k = 0; k < set->head.count; k++) {
         double miss = deviation - set->sum[k] / set->weight[k];
         double pull = set->weight[k] * weight / (set->weight[k] + weight);
-        set->keep[k] = cost_of(set, k) + pull * miss * miss <= set->lowest + 2 * set->penalty;
+        set->keep[k] =
+            is_hopeful(cost_of(set, k) + pull * miss * miss, set->costs.lowest, set->penalty);
     }
     bool deposed = !set->keep[set->incumbent];
     hull_compact(set);
@@ -51,12 +52,12 @@ static void leap(hull_set *set, double value, double weight) {
 }
 
 static void elect(hull_set *set) {
-    double bar = set->lowest - tie_under(set->penalty);
+    double bar = set->costs.lowest - tie_under(set->penalty);
     for (size_t k = 0; k < set->head.count; k++) {
         if ((set->base[k] - bar) * set->weight[k] < set->sum[k] * set->sum[k]) {
             hull_crown(set, k);
-            set->lowest = cost_of(set, k);
-            bar = set->lowest - tie_under(set->penalty);
+            set->costs.lowest = cost_of(set, k);
+            bar = set->costs.lowest - tie_under(set->penalty);
         }
     }
 }
@@ -72,10 +73,10 @@ INLINE bool add(hull_set *set, double base, double deviation, double weight) {
     lanes w = (lanes)((lane_mask)weights[block] & ~own), s = (lanes)((lane_mask)sums[block] & ~own);
     lanes b = bases[block] = CHOOSE(own, (lanes){0} + base, bases[block]);
     double total = (best == newcomer ? 0 : set->sum[best]) + sum;
-    set->spent += sum * deviation;
-    set->lowest =
+    set->costs.spent += sum * deviation;
+    set->costs.lowest =
         set->base[best] - total * total / ((best == newcomer ? 0 : set->weight[best]) + weight);
-    double bar = set->lowest - tie_under(set->penalty);
+    double bar = set->costs.lowest - tie_under(set->penalty);
     for (lane_mask beaten = {0};; block--, w = weights[block], s = sums[block], b = bases[block]) {
         weights[block] = w += weight;
         sums[block] = s += sum;
@@ -110,12 +111,11 @@ KERNEL(bool, add_plain,
         own.change[own.head.count] = branch(&own, &changes, at);
         own.rank[own.head.count] = (double)at.rank;
         own.since[own.head.count] = since;
-        beaten = add(&own, own.lowest + own.penalty, deviation, weight);
+        beaten = add(&own, own.costs.lowest + own.penalty, deviation, weight);
         at.index++, at.rank++, at.weight += weight;
     }
     set->head.count = own.head.count;
-    set->spent = own.spent;
-    set->lowest = own.lowest;
+    set->costs = own.costs;
     set->head.changes->first_free = changes.first_free;
     set->head.changes->free_count = changes.free_count;
     set->head.changes->deepest = changes.deepest;
@@ -127,7 +127,7 @@ static void prune(candidate_set *head) {
     hull_set *set = (hull_set *)head;
     size_t count = head->count;
     hull_sift(set);
-    double bar = set->lowest + set->penalty + tie_under(set->penalty);
+    double bar = set->costs.lowest + set->penalty + tie_under(set->penalty);
     for (size_t k = 0; k < count; k++)
         set->keep[k] &= (set->base[k] - bar) * set->weight[k] <= set->sum[k] * set->sum[k];
     hull_drop_beaten(set);
@@ -147,8 +147,8 @@ static void add_unusual(hull_set *set, double value, double weight, place at) {
         set->origin = value;
     hull_enrol(set, set->head.count, change);
     hull_crown(set, set->incumbent);
-    if (add(set, at.rank ? set->lowest + set->penalty : 0, (value - set->origin) * set->per_sigma,
-            weight))
+    if (add(set, at.rank ? set->costs.lowest + set->penalty : 0,
+            (value - set->origin) * set->per_sigma, weight))
         elect(set);
 }
 
@@ -168,8 +168,7 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
     return FPOP_OK;
 }
 
-/* The incumbent stays the same until the last of these steps, so its age tells when pruning is due.
- */
+/* The incumbent lasts until the last of these steps, so its age tells when pruning is due. */
 static void glide(candidate_set *head, const double *values, const double *weights, size_t count,
                   place *next) {
     hull_set *set = (hull_set *)head;

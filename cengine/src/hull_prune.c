@@ -25,8 +25,7 @@
 #define WORTHWHILE_SHARE 4
 
 /* The position of the candidate at the path's end, which all before it must be able to beat.
- * Without a least size that is the next step's newcomer, for which the first empty slot stands in.
- */
+ * Without a least size that is the next step's newcomer, and the first empty slot stands in. */
 static size_t path_end(const hull_set *set) {
     return hull_mature(set) - (set->min_size > 1);
 }
@@ -174,7 +173,7 @@ void hull_drop_beaten(hull_set *set) {
     size_t end = path_end(set);
     int survivors = rivals_are_due(set) ? 0 : SURVIVING_RIVALS;
     set->keep[set->incumbent] = true;
-    set->base[set->head.count] = set->lowest + set->penalty;
+    set->base[set->head.count] = set->costs.lowest + set->penalty;
     for (size_t k = 0; k < end && survivors < SURVIVING_RIVALS; k++) {
         if (!set->keep[k] || k == set->incumbent ||
             tree_node(changes, set->change[k])->parent == set->head.tip)

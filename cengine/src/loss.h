@@ -25,11 +25,15 @@ typedef struct {
     double low, high;
 } interval;
 
-/* No curve is evaluated at m = 0, where counts have an infinite loss. Below this, m stands for 0.
- */
+/* No curve is evaluated at m = 0, where counts have an infinite loss. A lower m stands for 0. */
 #define ZERO_RATE 1e-100
 
 loss loss_of(const fpop_model *model);
+
+static inline bool loss_is_of_counts(const loss *form) {
+    return form->family == POISSON || form->family == NEGBIN;
+}
+
 /* The means at which curves may be evaluated; they reach well beyond all allowed data. */
 static inline interval loss_domain(const loss *form) {
     return form->family == GAUSSIAN ? (interval){-1e120, 1e120}

@@ -214,7 +214,10 @@ INLINE void contest(const loss *form, builder *out, const piece *p, const piece 
         double from = sign * left > tie ? curve_root(form, &d, low, turn, inner == p) : low;
         double to = sign * right > tie ? curve_root(form, &d, turn, high, inner == q) : high;
         emit(out, outer, low, from);
-        emit(out, inner, from, to);
+        if (from < to)
+            emit(out, inner, from, to);
+        else /* at a huge mean, a parabola is narrower than the spacing of the numbers */
+            emit_point(form, out, inner, from);
         emit(out, outer, to, high);
     }
 }
@@ -261,8 +264,7 @@ INLINE function minimum(const loss *form, function f, function g, piece *room) {
     return (function){room, (size_t)(out.next - room)};
 }
 
-/* The minimum with a constant, that spans all of f: each piece
- * keeps the stretch where it is below the level. */
+/* The minimum with a constant that spans all of f: each piece keeps what lies below the level. */
 INLINE function level_off(const loss *form, function f, const piece *flat, piece *room) {
     piece *next = room;
     double level = flat->shape.cost, done = flat->low;
@@ -374,7 +376,7 @@ INLINE function add(const loss *form, function f, const observed_loss *term, pie
             next->high = from;
             add_outlier(next++, term, -1);
         }
-        if (from < to || (low == high && p->low < low && high < p->high)) {
+        if (from < to || (low == high && p->low <= low && high <= p->high)) {
             *next = *p;
             next->low = from, next->high = to;
             add_inlier(form, next++, term);

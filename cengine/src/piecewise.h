@@ -28,9 +28,8 @@ typedef struct {
 /* An edge's effect: m' = ratio m + shift at its constraint, for the price of `penalty`. */
 typedef struct {
     double ratio, shift, penalty;
-    uint16_t
-        proposal; /* marks the pieces that it proposes, plus 1 where the constraint is active */
-    bool silent;  /* where it leaves the mean as it was, the segment goes on */
+    uint16_t proposal; /* marks the pieces that it proposes; plus 1 at an active constraint */
+    bool silent;       /* where it leaves the mean as it was, the segment goes on */
 } transition;
 
 /* Costs that differ by less than this share of their size are tied. */

@@ -35,8 +35,7 @@ typedef struct {
  *     last parameter = before + scale * after,     first parameter = offset + gain * last. */
 typedef struct {
     double scale, offset, gain;
-    double
-        tight; /* the `after` that meets the constraint with equality: -inf for any, inf for none */
+    double tight;  /* the `after` that makes the constraint active: -inf for any, inf for none */
     int32_t state; /* in which the segment began */
 } link;
 

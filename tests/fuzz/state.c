@@ -1,6 +1,5 @@
 /* A libFuzzer target: whatever bytes load as an engine must be safe to use, and to save again.
- * Each input gets a valid checksum. With SEEDS defined, this writes a state of every model instead.
- */
+ * Each input gets a valid checksum. With SEEDS defined, it writes every model's state instead. */
 #include "../../cengine/src/codec.h"
 #include "../cengine/check.h"
 

@@ -302,3 +302,25 @@ def test_a_graph_exports_as_dot():
         '  s1 [label="b\\n[0, inf]", peripheries=2];',
         '  s0 -> s1 [label="up\\npenalty 2\\ngap 1"];',
     ]
+
+
+OVERLOAD = 9.9e37  # what instruments send; the doubles there are 1e22 sigmas apart
+
+
+@pytest.mark.parametrize(
+    ("keys", "y", "weights", "objective"),
+    [
+        ({"graph": {"preset": "updown"}}, [1, OVERLOAD, OVERLOAD, OVERLOAD, 1], None, 16),
+        ({"outlier_cap": 4}, [1, 1, 1, *[OVERLOAD] * 6, 1, 1, 1], [1, 1, 1, 9, 0.1, 9] * 2, 16),
+        (
+            {"outlier_cap": 4, "outlier_slope": 1, "min_size": 2},
+            [1, 2, OVERLOAD, OVERLOAD],
+            None,
+            8.5,
+        ),
+    ],
+)
+def test_a_run_of_overloads_is_one_segment_and_costs_nothing(keys, y, weights, objective):
+    result = fp.segment(y, {"sigma": 1, "penalty": 8, **keys}, weights)
+    assert result.objective == approx(objective)
+    assert [s.parameter for s in result.segments].count(OVERLOAD) == 1
