@@ -1,0 +1,105 @@
+"""Examples of the command on recordings, and of the C library."""
+
+import re
+import shutil
+import sqlite3
+from contextlib import closing
+from datetime import datetime, timedelta
+
+import pytest
+from command import records, segmentations
+from manual.pages import ROOT, commands, runs
+
+PNG = b"\x89PNG"
+
+
+def step(length, at):
+    """A level that rises by 10, under noise that needs no seed."""
+    return [10 * (t >= at) + t * 7 % 11 / 10 for t in range(length)]
+
+
+def check_transcript(shell, transcript):
+    """Each `$ command` prints the lines below it; a last line of `...` stands for the rest."""
+    for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", transcript, re.MULTILINE):
+        screen = shell.screen(line)
+        if shown.endswith("...\n"):
+            shown = shown.removesuffix("...\n")
+            screen = screen[: len(shown)]
+        assert screen == shown
+
+
+@runs("command-line", "Command line", "console")
+def test_the_first_commands_print_what_is_shown(blocks, shell):
+    check_transcript(shell, blocks[0])
+    assert (shell.folder / "flow.csv").exists()
+
+
+@runs("command-line", "Pictures", "sh")
+def test_a_picture_is_drawn(blocks, shell):
+    shell.write("flow.csv", "\n".join(map(str, ["flow", *step(200, 120)])))
+    (line,) = commands(blocks[0])
+    assert segmentations(shell.run(line))["flow"]["changepoints"] == [120]
+    assert (shell.folder / "flow.png").read_bytes().startswith(PNG)
+
+
+@runs("files", "Files", "console")
+def test_the_reader_says_what_it_chose(blocks, shell):
+    rows = (
+        f"{t + 1},{datetime(2025, 3, 1) + timedelta(minutes=t):%Y-%m-%d,%H:%M},{flow}\n"
+        for t, flow in enumerate(step(200, 120))
+    )
+    shell.write("export.csv", "id,Date,Time,flow\n" + "".join(rows))
+    check_transcript(shell, blocks[0])
+    result = segmentations((shell.folder / "segments.jsonl").read_text())["flow"]
+    assert result["segments"][1]["start_time"] == "2025-03-01 02:00"
+
+
+@runs("store", "The store", "sh")
+def test_a_store_lists_the_chosen_events(blocks, shell):
+    flows = {"p7": [a + b for a, b in zip(step(900, 300), step(900, 700), strict=True)]}
+    flows["p8"] = step(900, 700)
+    rows = (
+        f"{datetime(2025, 2, 1) + timedelta(hours=t):%Y-%m-%dT%H:%M},{pump},{flow[t]}\n"
+        for t in range(900)
+        for pump, flow in flows.items()
+    )
+    shell.write("pumps.csv", "time,pump,flow\n" + "".join(rows))
+    replay, events = commands(blocks[0])
+    found = {name: r["changepoints"] for name, r in segmentations(shell.run(replay)).items()}
+    assert found == {"p7": [300, 700], "p8": [700]}
+    listed = [(e["stream"], e["kind"], e["time"]) for e in records(shell.run(events))]
+    assert listed == [("p7", "confirmed", "2025-03-02T04:00")]
+
+
+@runs("store", "Refusals", "sql")
+def test_deleting_rows_starts_a_file_afresh_and_forgets_old_events(blocks, shell):
+    rows = (
+        f"{datetime(2024, 1, 1) + timedelta(days=t)},{y}\n" for t, y in enumerate(step(400, 250))
+    )
+    shell.write("flow.csv", "time,boiler-1\n" + "".join(rows))
+    shell.run("fpopstream replay flow.csv --store flow.db --sigma 1")
+    script = blocks[0].replace("/var/log", str(shell.folder.resolve()))
+    with closing(sqlite3.connect(shell.folder / "flow.db")) as store, store:
+        for statement in script.splitlines():
+            assert store.execute(statement).rowcount > 0, statement
+    again = shell.run("fpopstream replay flow.csv --store flow.db --sigma 2")
+    assert segmentations(again)["boiler-1"]["changepoints"] == [250]
+
+
+@pytest.mark.skipif(not shutil.which("pkg-config"), reason="needs pkg-config")
+@runs("embedding", "C", "sh")
+def test_the_c_library_installs_and_links(blocks, shell):
+    prefix, example = shell.folder / "prefix", ROOT / "cengine" / "example"
+    shutil.copytree(ROOT / "cengine", shell.folder / "cengine")
+    for path in (ROOT / "Makefile", ROOT / "pyproject.toml", example / "main.c"):
+        shutil.copy(path, shell.folder)
+    shell.environment |= {
+        "CFLAGS": "-O0",
+        "MAKEFLAGS": "",
+        "PREFIX": str(prefix),
+        "PKG_CONFIG_PATH": f"{prefix}/lib/pkgconfig",
+        "LD_LIBRARY_PATH": f"{prefix}/lib",
+    }
+    for line in commands(blocks[0]):
+        shell.run(re.sub(r"PREFIX=\S+", f"PREFIX={prefix}", line))
+    assert shell.run("./a.out") == (example / "expected.txt").read_text()

@@ -1,0 +1,179 @@
+"""Examples that listen or send, on loopback."""
+
+import asyncio
+import re
+import sys
+from contextlib import suppress
+from urllib.request import ProxyHandler, build_opener
+
+import pytest
+import zmq
+from command import DEADLINE, finished, records, segmentations
+from manual.pages import ROOT, Place, column, commands, fenced, runs, spans, table, text
+from manual.shell import interrupted, read_until, wait_for
+
+import fpopstream as fp
+from fpopstream.keyed import Detectors
+
+# Long enough for the default model's warm-up, and for its change at 300 to be confirmed.
+VALUES = fp.simulate(400, changepoints=[300], shift=10).values
+SIMULATED = [200, 400, 600, 800]  # the changes of a plain `fpopstream simulate`
+CONFIRMED = '"kind":"confirmed"'
+
+
+def send(socket, topic):
+    socket.send_multipart([topic.encode(), "\n".join(map(str, VALUES)).encode()])
+
+
+def changepoints(output):
+    return {name: result["changepoints"] for name, result in segmentations(output).items()}
+
+
+@runs("README", "fpopstream", "sh", earlier=1)
+def test_the_readmes_commands(blocks, shell, bind):
+    simulate, segment, watch, daemon = commands(blocks[0])
+    shell.run(simulate)
+    assert changepoints(shell.run(segment)) == {"value": SIMULATED}
+    assert (shell.folder / "flow.png").exists()
+
+    sensor, watcher = bind(shell.address(5555)), shell.start(watch)
+    sensor.recv()
+    send(sensor, "boiler")
+    read_until(watcher.stdout, CONFIRMED)
+    assert changepoints(interrupted(watcher)) == {"boiler": [300]}
+    sensor.close()
+
+    config = "configs/daemon/plant.toml"
+    shell.write(config, (ROOT / config).read_text())
+    watcher = shell.start(daemon)
+    with sensor.context.socket(zmq.PUSH) as pusher:
+        pusher.connect(shell.address(5555))
+        send(pusher, "pump")
+        read_until(watcher.stdout, CONFIRMED)
+    assert changepoints(interrupted(watcher)) == {"pump": [300]}
+    assert (shell.folder / "configs/daemon/plant.db").exists()
+
+
+@pytest.mark.parametrize("first", ["watch", "publish"])
+@runs("zeromq", "ZeroMQ", "sh")
+def test_the_rehearsal_works_in_either_order(blocks, shell, first):
+    watch, publish = commands(blocks[0])
+    if first == "watch":
+        watcher = shell.start(watch)
+        read_until(watcher.stderr, "Watching")
+        shell.run(publish)
+    else:
+        publisher = shell.start(re.sub(r"--speed \S+", "", publish))  # once at its pace is enough
+        read_until(publisher.stderr, "Publishing")
+        watcher = shell.start(watch)
+        finished(publisher)
+    assert changepoints(finished(watcher)[0]) == {"value": SIMULATED}
+
+
+@runs("zeromq", "Lines", "python")
+def test_the_sensor_feeds_the_rehearsals_watch(blocks, shell):
+    watcher = shell.start(commands(fenced("zeromq")[Place("zeromq", "ZeroMQ", "sh")])[0])
+    shell.write("sensor.py", blocks[0])
+    shell.run(f"{sys.executable} sensor.py")
+    assert changepoints(finished(watcher)[0]) == {"boiler": [500]}
+
+
+def test_each_form_of_line_is_read(shell, bind):
+    sensor = bind(shell.address(5555), zmq.PUSH)
+    watcher = shell.start("fpopstream watch tcp://127.0.0.1:5555 --socket pull --limit 6")
+    for row, line in enumerate(column(table("zeromq", "Line", "Example"), 1)):
+        sensor.send_multipart([f"frame {row}".encode(), line.encode()])
+    read = {
+        name: (r["observations"], r["segments"][0]["parameter"], r["segments"][0]["start_time"])
+        for name, r in segmentations(finished(watcher)[0]).items()
+    }
+    assert read == {
+        "frame 0": (1, 21.5, None),
+        "frame 1": (1, [21.5, 0.3], None),
+        "boiler": (2, 21.5, "2025-03-01T10:00:00Z"),
+        "cpu,host=a idle": (1, 93.2, 1740823200000000000),
+        "cpu,host=a busy": (1, 4, 1740823200000000000),
+    }
+
+
+@runs("zeromq", "Encryption", "sh")
+def test_the_encrypted_pair_talks(blocks, shell):
+    *keygens, watch, publish = commands(blocks[0])
+    for process in [shell.start(line) for line in keygens]:
+        finished(process)
+    shell.write("flow.csv", "\n".join(map(str, ["flow", *VALUES])))
+    watcher = shell.start(watch)
+    shell.run(publish)
+    read_until(watcher.stdout, CONFIRMED)
+    assert changepoints(interrupted(watcher)) == {"flow": [300]}
+
+
+@runs("daemon", "Running as a daemon", "sh", "toml")
+def test_the_small_config_is_checked_and_then_run(blocks, shell, bind):
+    check, watch = commands(blocks[0])
+    shell.write("plant.toml", blocks[1])
+    shell.run(check)
+    assert not (shell.folder / "plant.db").exists()
+
+    sensor, watcher = bind(shell.address(5555)), shell.start(watch)
+    sensor.recv()
+    for topic in ("boiler-1", "pump"):
+        send(sensor, topic)
+        read_until(watcher.stdout, f'{CONFIRMED},"stream":"{topic}"')
+    models = {name: r["model"] for name, r in segmentations(interrupted(watcher)).items()}
+    assert (models["boiler-1"]["sigma"], models["pump"]["kind"]) == (0.5, "auto")
+    kept = records(shell.run("fpopstream events plant.db --stream pump --kind confirmed"))
+    assert [event["index"] for event in kept] == [300]
+
+
+@runs("daemon", "Running as a daemon", "toml")
+def test_a_bad_config_gets_the_error_that_is_shown(blocks, shell):
+    (shown,) = (span for span in spans(text("daemon")) if span.startswith("plant.toml: "))
+    shell.write("plant.toml", blocks[0].replace("sigma = 0.5", "penalty = -1"))
+    process = shell.start("fpopstream watch --config plant.toml --check")
+    assert (process.stderr.read(), process.wait()) == (f"Error: {shown}\n", 1)
+
+
+def test_the_metrics_are_those_listed(shell):
+    watcher = shell.start("fpopstream watch tcp://127.0.0.1:5555 --store plant.db --metrics 0")
+    url = read_until(watcher.stderr, "Serving metrics").split()[-1]
+    with build_opener(ProxyHandler({})).open(url, timeout=DEADLINE) as response:
+        served = re.findall(r"^fpopstream_(\w+)", response.read().decode(), re.MULTILINE)
+    listed = column(table("daemon", "At `/metrics`, after `fpopstream_`"))
+    assert set(served) == {name.partition("{")[0] for name in listed}
+
+
+@runs("spark", "Without Spark", "sh")
+def test_prefixes_split_a_feed(blocks, shell, bind):
+    sensor = bind(shell.address(5556))
+    watchers = [shell.start(line) for line in commands(blocks[0])]
+    for _ in range(blocks[0].count("--topic")):
+        sensor.recv()
+    shares = {"north.jsonl": ["north/a"], "rest.jsonl": ["south/b", "west/c"]}
+    for topic in ("north/a", "south/b", "west/c"):
+        send(sensor, topic)
+    for watcher, (name, topics) in zip(watchers, shares.items(), strict=True):
+        path, count = shell.folder / name, len(topics)
+        wait_for(lambda path=path, count=count: path.read_text().count(CONFIRMED) == count)
+        interrupted(watcher)
+        assert changepoints(path.read_text()) == {topic: [300] for topic in topics}
+
+
+@runs("embedding", "asyncio", "python")
+def test_the_coroutine_reports_events(blocks, shell, bind):
+    sensor, lines = bind(shell.address(5555)), asyncio.Queue()
+    names = {"print": lambda *words: lines.put_nowait(words)}
+    exec(shell.localised(blocks[0]), names)
+
+    async def listen():
+        task = asyncio.create_task(names["report"](Detectors(lambda key: fp.Detector())))
+        await asyncio.to_thread(sensor.recv)
+        send(sensor, "boiler")
+        heard = [await lines.get(), await lines.get()]
+        task.cancel()
+        with suppress(asyncio.CancelledError):
+            await task
+        return heard
+
+    heard = asyncio.run(asyncio.wait_for(listen(), DEADLINE))
+    assert heard == [("boiler", "detected", 300), ("boiler", "confirmed", 300)]
