@@ -11,8 +11,8 @@ import zmq.asyncio
 from fpopstream import Event
 from fpopstream.keyed import Detectors
 
-from .batches import Failure
 from .curve import load_curve
+from .failures import Failure
 from .faults import Faults
 from .receiver import Endpoint, open_receiver
 

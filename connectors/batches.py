@@ -1,16 +1,16 @@
 """What sources yield: observations in the order of their arrival, in columns."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
-from fpopstream import DataError
 from fpopstream.cengine.engine import Floats
+
+from .failures import BadRecord
 
 if TYPE_CHECKING:
     from .reader.clock import Clock
@@ -18,65 +18,6 @@ if TYPE_CHECKING:
 UNNAMED = "default"  # the stream of observations that name none
 
 Time = str | int | float | None
-DateOrder = Literal["day-first", "month-first"]
-Mark = Literal["point", "comma"]
-
-
-class Failure(Exception):
-    """Something that the user can put right. The message names the place and the cause."""
-
-
-class BadRecord(ValueError):
-    """A line or a cell cannot be read. Whoever knows the place adds it."""
-
-
-# Told of a bad record, place included: raises Failure to stop, or returns to skip it.
-OnError = Callable[[str], None]
-
-
-def fail(message: str) -> None:
-    raise Failure(message)
-
-
-@contextmanager
-def naming(file: str, stream: str) -> Iterator[None]:
-    """Add the file and the stream to a refusal of data, which knows only an index."""
-    try:
-        yield
-    except DataError as error:
-        place = "standard input" if file == "-" else file
-        raise Failure(f"{place}, stream {stream}: {error}") from None
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The user's choice of columns, or of fields in JSON objects, and of how to read them.
-
-    One chosen column is `value`; several are `channels`, which are joined into one stream.
-    """
-
-    value: str | None = None
-    time: str | None = None
-    key: str | None = None
-    weight: str | None = None
-    channels: tuple[str, ...] = ()
-    on_error: Literal["fail", "skip"] | None = None
-    dates: DateOrder | None = None
-    decimal: Mark | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    header: bool | None = None
-    skip_lines: int | None = None
-    sheet: str | None = None
-    reverse: bool = False
-
-    @property
-    def signals(self) -> tuple[str, ...]:
-        return self.channels or (() if self.value is None else (self.value,))
-
-    @property
-    def named(self) -> list[str]:
-        return [*self.signals, *(n for n in (self.time, self.key, self.weight) if n is not None)]
 
 
 class Reading(NamedTuple):
@@ -157,22 +98,3 @@ class Batch:
         for stream, own in self.rows_by_stream():
             times = self.times[own] if isinstance(own, slice) else [self.times[row] for row in own]
             yield stream, self.values[own], times, self.weights[own]
-
-
-def whole_streams(source: Iterable[Batch]) -> dict[str, tuple[Floats, list[Time], Floats]]:
-    """All of each stream's values, times and weights."""
-    parts: dict[str, list[tuple[Any, ...]]] = {}
-    for batch in source:
-        for stream, *columns in batch.by_stream():
-            parts.setdefault(stream, []).append(tuple(columns))
-    for stream, own in parts.items():
-        if len({values.shape[1:] for values, _, _ in own}) > 1:
-            raise Failure(f"the stream {stream!r} changes its number of channels")
-    return {
-        stream: (
-            np.concatenate([values for values, _, _ in own]),
-            [time for _, times, _ in own for time in times],
-            np.concatenate([weights for _, _, weights in own]),
-        )
-        for stream, own in parts.items()
-    }

@@ -10,7 +10,6 @@ import zmq
 
 import fpopstream as fp
 
-from .batches import Failure
 from .commands.demo import demo
 from .commands.estimate import estimate
 from .commands.events import events
@@ -22,6 +21,7 @@ from .commands.replay import replay
 from .commands.segment import segment
 from .commands.simulate import simulate
 from .commands.watch import watch
+from .failures import Failure
 from .text import printable
 
 

@@ -11,7 +11,7 @@ import zmq
 import zmq.auth
 from zmq.utils import z85
 
-from .batches import Failure
+from .failures import Failure
 
 
 @dataclass(frozen=True)

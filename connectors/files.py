@@ -9,16 +9,19 @@ from itertools import takewhile
 
 import numpy as np
 
-from .batches import Batch, Columns, Failure
+from .batches import Batch
+from .columns import Columns
+from .failures import Failure
 from .faults import Faults
-from .lines import Lines
 from .progress import erase, progress
 from .reader import containers, texts
 from .reader.clock import Clock
 from .reader.layout import Job, Layout, Piece
+from .reader.lines import Lines
 from .reader.order import Direction, backwards
 from .reader.position import Position, counted, load_position, replaced, skip_lines, stamped
 from .reader.source import Chunks, Source, name_of
+from .reader.workbook import read_workbook
 from .text import quoted
 
 log = logging.getLogger(__name__)
@@ -93,7 +96,7 @@ class _Reading:
         reader = next((r for mark, r in containers.READERS.items() if head.startswith(mark)), None)
         if position and head and (reader is not None) != (layout.form == "container"):
             raise replaced(job)
-        if job.columns.sheet is not None and reader is not containers.read_workbook:
+        if job.columns.sheet is not None and reader is not read_workbook:
             raise Failure(f"{job.name}: --sheet is for xlsx workbooks, and this is not one")
         with ExitStack() as stack:
             tell = stack.enter_context(progress(job.name))

@@ -7,7 +7,9 @@ were written, so that two series never share a name.
 import functools
 import re
 
-from .batches import BadRecord, Columns, Reading, checked
+from .batches import Reading, checked
+from .columns import Columns
+from .failures import BadRecord
 from .text import quoted
 
 # Every repeat is possessive, so that the time to refuse a line is linear in its length.

@@ -5,7 +5,8 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from .batches import Batch, Failure, Time
+from .batches import Batch, Time
+from .failures import Failure
 from .reader.clock import Clock
 from .text import quoted
 

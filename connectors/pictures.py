@@ -10,8 +10,10 @@ import numpy as np
 
 from fpopstream._plot import new_figure
 
-from .batches import Failure, Time
-from .reader.clock import Clock, zone_offset
+from .batches import Time
+from .failures import Failure
+from .reader.clock import Clock
+from .reader.dates import zone_offset
 from .text import printable
 
 if TYPE_CHECKING:

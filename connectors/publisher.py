@@ -10,7 +10,8 @@ from typing import Any
 
 import zmq
 
-from .batches import Batch, Failure, Reading
+from .batches import Batch, Reading
+from .failures import Failure
 from .pacing import paced
 from .text import quoted
 from .wire import format_line

@@ -18,8 +18,10 @@ import numpy as np
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from .batches import UNNAMED, BadRecord, Batch, Columns, Reading
+from .batches import UNNAMED, Batch, Reading
+from .columns import Columns
 from .curve import Curve
+from .failures import BadRecord
 from .faults import Faults
 from .text import STRAY_BYTES, quoted
 from .wire import parse_readings

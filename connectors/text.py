@@ -3,7 +3,7 @@
 import codecs
 import math
 
-from .batches import BadRecord
+from .failures import BadRecord
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none"})
 LONGEST_QUOTE = 60

@@ -10,7 +10,9 @@ from typing import Annotated, Any
 
 import msgspec
 
-from .batches import BadRecord, Columns, Reading, checked
+from .batches import Reading, checked
+from .columns import Columns
+from .failures import BadRecord
 from .line_protocol import parse_point
 from .text import is_number, parse_number, quoted
 

@@ -10,8 +10,8 @@ from typing import cast
 
 import zmq
 
-from .batches import Failure
 from .curve import Curve, secured
+from .failures import Failure
 from .text import printable
 
 log = logging.getLogger(__name__)

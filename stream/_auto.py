@@ -12,27 +12,29 @@ from typing import TypeAlias
 
 import msgspec
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
 
+from ._auto_noise import (
+    CHANCE,
+    FEWEST_BLOCKS,
+    LONGEST_BLOCK,
+    local_variance,
+    memory_of,
+    power,
+    rounding_variance,
+    running_median,
+)
 from ._penalty import auto_penalty
 
 BAND = 3.0  # no value counts for more than one this many scales from the running median would
 TAME = 4.0  # estimates see values pulled to within this many noises of that median
 SURGE = 4.0  # the ratio of nearby moves to the noise's variance that chance alone seldom passes
 TINY = 45  # a series shorter than this has a running median of 5 values, not 9
-CHUNK = 32  # moves in one local estimate of the noise
-TRIMMED_SHARE = 0.85  # of a Gaussian chunk's variance, about, once its largest moves are lowered
-CHANCE = 1.3  # the ratio by which local estimates differ when the noise is even
 NOISELESS = 1e-4  # the noise, as a share of the smallest move, where none can be seen
 FARTHEST = 1e40  # the most typical moves that a value may lie from the median
 
-LONGEST_BLOCK = 32
-FEWEST_BLOCKS = 32  # in the series, to measure a correlation between them
-BLOCKS_PER_SEGMENT = 8  # any fewer, and the fitted levels absorb that correlation
-LONGEST_MEMORY = 100.0  # the most values that can together be worth only one independent value
 SHARE = 0.15  # a change that explains this much of the series' variance is never put down to memory
 SETTLED = 1.1
 MOST_ROUNDS = 30
@@ -141,13 +143,13 @@ class _Series:
     def __init__(self, x: Floats, given: Floats, least: float, search: Search) -> None:
         self.x, self.given, self.search = x, given, search
         self.penalty = auto_penalty(len(x))
-        self.least = max(least, _rounding_variance(x))
+        self.least = max(least, rounding_variance(x))
         self.squares = np.diff(x) ** 2 / (1 / given[1:] + 1 / given[:-1])
-        self.nearby = np.append(_running_median(self.squares, 2), 0)
-        centre = _running_median(x, 2 if len(x) < TINY else 4)
+        self.nearby = np.append(running_median(self.squares, 2), 0)
+        centre = running_median(x, 2 if len(x) < TINY else 4)
         # Two spikes at either end must cost less than the change that would set them apart.
         self.doubt = (x - centre) ** 2 / min(BAND**2, 0.4 * self.penalty)
-        self.variance = self.noise = _local_variance(self.squares, self.least)
+        self.variance = self.noise = local_variance(self.squares, self.least)
         band = TAME * np.sqrt(self.noise / given)
         self.tamed = np.clip(x, centre - band, centre + band)
         self.changes: Indices = np.empty(0, np.intp)
@@ -184,13 +186,13 @@ class _Series:
         """A change's move is not noise, but as likely as any other to have held the usual."""
         squares, at = self.squares.copy(), self.changes - 1
         squares[at] = np.minimum(squares[at], self.nearby[at] * 2)
-        return np.minimum(self.noise, _local_variance(squares, self.least))
+        return np.minimum(self.noise, local_variance(squares, self.least))
 
     def _memory_shown(self) -> float:
         residuals, count = self.residuals(self.changes), len(self.x)
-        whole = _power(self.residuals(self.changes[:0]))
-        most = max(SHARE * count / self.penalty * whole, _power(residuals))
-        return min(_memory(residuals, count // (len(self.changes) + 1)), most)
+        whole = power(self.residuals(self.changes[:0]))
+        most = max(SHARE * count / self.penalty * whole, power(residuals))
+        return min(memory_of(residuals, count // (len(self.changes) + 1)), most)
 
     def discount_wander(self) -> None:
         """A short series may show too little of a slow wander for `settle` to measure it.
@@ -200,7 +202,7 @@ class _Series:
         """
         fine, variance, count = self.changes, self.variance, len(self.x)
         none = fine[:0]
-        spread = max(_power(self._off_level(none)), self.least)
+        spread = max(power(self._off_level(none)), self.least)
         self.variance = np.maximum(variance, spread * max(SHARE * count / self.penalty, 1))
         self.segment()
         price = self.penalty / 2
@@ -210,7 +212,7 @@ class _Series:
         )
         if self._misfit(self._off_level(fine)) + price * len(fine) <= rival:
             self.changes, self.variance = fine, variance
-        elif 2 * _power(self._off_slope(none)) < _power(self._off_level(self.changes)):
+        elif 2 * power(self._off_slope(none)) < power(self._off_level(self.changes)):
             self.changes, self.variance = none, np.maximum(variance, spread * count / self.penalty)
 
     def _off_level(self, changes: Indices) -> Floats:
@@ -220,71 +222,11 @@ class _Series:
         """What is left once all segments share one slope."""
         off, ticks = self._off_level(changes), np.arange(len(self.x), dtype=np.float64)
         ticks -= self.means(ticks, changes)
-        return off - ticks * (float(np.mean(off * ticks)) / (_power(ticks) or 1))
+        return off - ticks * (float(np.mean(off * ticks)) / (power(ticks) or 1))
 
     def _misfit(self, off: Floats) -> float:
         """Minus twice the log likelihood of deviations as AR(1) noise, up to a constant."""
         per_noise = np.sqrt(self.given / self.noise)[1:]
         now, previous = off[1:] * per_noise, off[:-1] * per_noise
-        rho = max(float(np.mean(now * previous)), 0) / (_power(previous) or 1)
-        return len(off) * math.log(_power(now - rho * previous) + 1e-12)
-
-
-def _power(x: Floats) -> float:
-    return float(np.mean(x * x))
-
-
-def _correlation(x: Floats) -> float:
-    """Between neighbours, and taken as 0 if it is negative."""
-    power = float(np.sum(x * x))
-    return max(float(np.sum(x[1:] * x[:-1])) / power, 0.0) if power else 0.0
-
-
-def _memory(residuals: Floats, segment_length: int) -> float:
-    """The ratio of the long-run variance to the noise: AR(1) for block means of each size."""
-    jitter = _power(np.diff(residuals)) / 2
-    if jitter < 1e-9:
-        return 1.0
-    longest = min(
-        LONGEST_BLOCK, segment_length // BLOCKS_PER_SEGMENT, len(residuals) // FEWEST_BLOCKS
-    )
-    largest, size, blocks = 0.0, 1, residuals
-    while size <= max(longest, 1):
-        rho = min(_correlation(blocks), 0.999)
-        largest = max(largest, size * _power(blocks) * (1 + rho) / (1 - rho))
-        size, blocks = 2 * size, (blocks[:-1:2] + blocks[1::2]) / 2
-    # Constant stretches dilute the jitter and the long-run variance alike.
-    return min(largest, LONGEST_MEMORY * _power(residuals)) / min(jitter, 1.0)
-
-
-def _running_median(x: Floats, half: int) -> Floats:
-    windows = sliding_window_view(np.pad(x, half, "reflect"), 2 * half + 1)
-    parts = np.array_split(windows, len(x) // 65536 + 1)  # sorting copies each window
-    return np.concatenate([np.sort(part, axis=1)[:, half].copy() for part in parts])
-
-
-def _rounding_variance(x: Floats) -> float:
-    """Of rounding to a grid as fine as the series' small one-value excursions."""
-    up, down = x[1:-1] - x[:-2], x[1:-1] - x[2:]
-    flickers = np.maximum(np.minimum(up, down), -np.maximum(up, down))
-    flickers = flickers[flickers > 0]
-    return float(np.quantile(flickers, 0.1)) ** 2 / 12 if len(flickers) > 2 else 0.0
-
-
-def _local_variance(squares: Floats, least: float) -> Floats:
-    """The noise at each value, from the halved squares of the moves between values.
-
-    It is that of the chunks around, unless the nearest are clearly noisier. In each chunk the
-    largest few moves, which a step or a spike may have made, are lowered to the next.
-    """
-    moves = len(squares)
-    size = moves // max(moves // CHUNK, 1)
-    starts = np.minimum(np.arange(0, moves, size), moves - size)
-    chunks = np.sort(sliding_window_view(squares, size)[starts], axis=1)
-    lowered = min((size + 5) // 8, 3)
-    local = np.minimum(chunks, chunks[:, [-1 - lowered]]).mean(axis=1) / TRIMMED_SHARE
-    sides = np.pad(local, 1, "edge")
-    nearest = (local + np.maximum(sides[:-2], sides[2:])) / 2
-    around = _running_median(local, CHUNK // 2)
-    variance = np.maximum(np.maximum(nearest / CHANCE, around), least)
-    return np.asarray(variance[np.minimum(np.arange(moves + 1), moves - 1) // size])
+        rho = max(float(np.mean(now * previous)), 0) / (power(previous) or 1)
+        return len(off) * math.log(power(now - rho * previous) + 1e-12)

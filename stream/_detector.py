@@ -21,21 +21,13 @@ from . import _keys, _state
 from ._channels import Names, as_names, names_in
 from ._errors import ModelError, StateError
 from ._events import Event, read_events
+from ._feeding import check_series, feed, finish_engine
 from ._launch import first_stage, fits, launch, with_noise
 from ._models import Auto, Model, ModelSource, load_model
 from ._observations import as_series, observed_rows
 from ._result import Segmentation, Series, read_segmentation
 from ._seat import Seat
-from ._setup import (
-    Options,
-    check_series,
-    feed,
-    finish_engine,
-    plan,
-    vector_width,
-    width_in,
-    width_of,
-)
+from ._setup import Options, plan, vector_width, width_in, width_of
 from ._shift_filter import ShiftFilter
 from ._times import SAVABLE, Times, as_times, check_time, decode_time, encode_time, index_of
 from ._warmup import Warmup

@@ -9,6 +9,7 @@ import numpy as np
 from fpopstream.cengine.engine import Floats
 
 from ._drift_fit import MAD_TO_SIGMA, fit_drift
+from ._feeding import check_series
 from ._models import (
     SIGMA_RANGE,
     Drift,
@@ -22,7 +23,7 @@ from ._models import (
     needs_estimates,
 )
 from ._observations import as_series, observed_rows
-from ._setup import check_series, width_in
+from ._setup import width_in
 
 HALL = np.array([0.1942, 0.2809, 0.3832, -0.8582])
 SIZE_WINDOW = 50

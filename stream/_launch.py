@@ -8,11 +8,12 @@ from fpopstream.cengine.engine import Engine
 from ._drift_fit import LEAST_VALUES
 from ._errors import ModelError
 from ._estimate import with_estimates
+from ._feeding import feed
 from ._models import Auto, Drift, Model, needs_estimates
 from ._penalty import HORIZON, auto_penalty, with_penalty
 from ._problem import pose
 from ._result import Series
-from ._setup import Options, feed, plan, start_engine, vector_width, width_of
+from ._setup import Options, plan, start_engine, vector_width, width_of
 from ._warmup import LONGEST_SPELLED, Warmup
 
 WARMUP, DRIFT_WARMUP = 200, 1000

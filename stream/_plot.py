@@ -1,10 +1,9 @@
-"""Pictures of a segmentation and of a penalty path. Only this module needs matplotlib.
+"""Pictures of a segmentation and of a penalty path.
 
 A long series is drawn as the lowest and highest point of each stretch narrower than a pixel, so
 that it costs no more than a short one and keeps every spike.
 """
 
-import datetime
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from fpopstream.cengine.engine import Floats
 
 from ._errors import DataError
+from ._plot_axis import LARGEST, literal, time_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
 STRETCHES = 3000
 MOST_PANELS = 12
 MOST_RULES = 60  # with more changes than this, each is a tick and not a line across the panel
-LONGEST_LABEL = 40
-LARGEST = 1e300  # beyond this matplotlib's scales overflow
 DATA, FIT, CHANGE = "#9aa5b1", "#0b5cad", "#d1495b"
 STATES = "#0072b2 #e69f00 #009e73 #cc79a7 #56b4e9 #d55e00 #332288 #999933 #882255 #000000"
 
@@ -91,15 +89,9 @@ def _table(stream: Panel) -> Floats:
     return np.clip(values[:, None] if values.ndim == 1 else values, -LARGEST, LARGEST)
 
 
-def _literal(text: object) -> str:
-    """Users' text, with nothing in it that matplotlib or an SVG reader would interpret."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-    return (text[:LONGEST_LABEL] + "…" * (len(text) > LONGEST_LABEL)).replace("$", r"\$")
-
-
 def _draw_stream(panels: list["Axes"], stream: Panel, table: Floats) -> None:
     result = stream.result
-    x = _time_axis(panels, stream.times, len(table))
+    x = time_axis(panels, stream.times, len(table))
     fitted = np.full(table.shape, np.nan)
     if result.segments:  # a detector's `history` may have forgotten the start
         known = np.reshape(result.fitted(), (-1, table.shape[1]))
@@ -113,7 +105,7 @@ def _draw_stream(panels: list["Axes"], stream: Panel, table: Floats) -> None:
         _draw_fit(axes, x, fitted[:, k], result)
         _draw_changes(axes, x[result.changepoints])
         name = stream.channels[k] if k < len(stream.channels) else f"channel {k + 1}"
-        axes.set_ylabel(_literal(name) if stream.channels or table.shape[1] > 1 else "")
+        axes.set_ylabel(literal(name) if stream.channels or table.shape[1] > 1 else "")
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0.005)
         if axes is not panels[-1]:
@@ -121,7 +113,7 @@ def _draw_stream(panels: list["Axes"], stream: Panel, table: Floats) -> None:
             axes.xaxis.get_offset_text().set_visible(False)
     count = len(result.changepoints)
     summary = f"{count:,} change{'s' * (count != 1)} in {len(table):,} observations"
-    prefix = f"{_literal(stream.title)}: " if stream.title else ""
+    prefix = f"{literal(stream.title)}: " if stream.title else ""
     panels[0].set_title(prefix + summary, loc="left", fontsize="medium")
     panels[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
 
@@ -167,7 +159,7 @@ def _draw_fit(axes: "Axes", x: NDArray[Any], parameter: Floats, result: "Segment
         for code, state in enumerate(states):
             own = codes[kept] == code
             own[1:] |= own[:-1].copy()  # a line runs on to the start of the next segment
-            label = _literal(state).replace("_", "\u200b_", 1) if len(states) > 1 else name
+            label = literal(state).replace("_", "\u200b_", 1) if len(states) > 1 else name
             axes.plot(
                 x[kept],
                 np.where(own, curve[kept], np.nan),
@@ -194,78 +186,6 @@ def _draw_changes(axes: "Axes", places: NDArray[Any]) -> None:
         linestyle=(0, (4, 3)) if few else "solid",
         label="change",
     )
-
-
-def _time_axis(panels: list["Axes"], times: Any, count: int) -> NDArray[Any]:
-    """Set up the axis that the panels share, and return each observation's place on it."""
-    from matplotlib import dates, ticker
-
-    for axes in panels[1:]:
-        axes.sharex(panels[0])
-    if times is not None and len(times) != count:
-        raise DataError(f"there are {count} values but {len(times)} times")
-    axes = panels[-1]
-    places, zone, name = _places(times) if times is not None and count else (None, None, "")
-    if places is not None:
-        dated = places.dtype.kind == "M"
-        x = _rising(np.asarray(dates.date2num(places) if dated else places, np.float64))  # type: ignore[no-untyped-call]
-        if x is not None:
-            if dated:
-                locator = dates.AutoDateLocator(zone)  # type: ignore[no-untyped-call]
-                axes.xaxis.set_major_locator(locator)
-                axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))  # type: ignore[no-untyped-call]
-            axes.set_xlabel(name)
-            return x
-    labels = [] if times is None else list(times)
-    if any(label is not None for label in labels):
-
-        def label_at(index: float, _: int) -> str:
-            label = labels[int(index)] if 0 <= index < count else None
-            return "" if label is None else _literal(label)
-
-        axes.xaxis.set_major_formatter(ticker.FuncFormatter(label_at))
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
-    else:
-        axes.set_xlabel("index")
-        axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-    return np.arange(count)
-
-
-def _places(times: Any) -> tuple[NDArray[Any] | None, datetime.tzinfo | None, str]:
-    """Dates or numbers if the times are such; then their zone, and a name for the axis."""
-    times = getattr(times, "array", times)  # a pandas Series would be indexed by label
-    if hasattr(times, "to_timestamp"):  # periods
-        times = times.to_timestamp()
-    if zone := getattr(times, "tz", None):
-        return np.asarray(times.tz_convert(None)), zone, _literal(f"time ({zone})")
-    kind = getattr(getattr(times, "dtype", None), "kind", "O")
-    first = next((time for time in times if time is not None), None)
-    try:
-        if kind == "M" or isinstance(first, np.datetime64):
-            return np.asarray(times, "datetime64[us]"), None, ""
-        if kind == "m" or isinstance(first, datetime.timedelta | np.timedelta64):
-            return np.asarray(times, "timedelta64[us]") / np.timedelta64(1, "s"), None, "seconds"
-        if isinstance(first, str):
-            times = [time and datetime.datetime.fromisoformat(time) for time in times]
-            first = datetime.datetime.fromisoformat(first)
-        if isinstance(first, datetime.datetime) and (zone := first.tzinfo):
-            naive = [t and t.astimezone(datetime.UTC).replace(tzinfo=None) for t in times]
-            return np.asarray(naive, "datetime64[us]"), zone, _literal(f"time ({zone})")
-        if isinstance(first, datetime.date):
-            return np.asarray(times, "datetime64[us]"), None, ""
-        return np.asarray(times, np.float64), None, "time"
-    except (TypeError, ValueError, AttributeError, OverflowError):
-        return None, None, ""
-
-
-def _rising(x: Floats) -> Floats | None:
-    """With missing times filled in and brief steps back held level; None if that will not do."""
-    known = np.flatnonzero(np.abs(x) < LARGEST)
-    if len(known) < 2:
-        return None
-    x = np.interp(np.arange(len(x)), known, x[known])
-    level: Floats = np.maximum.accumulate(x)
-    return level if level[-1] > level[0] and (level > x).mean() < 0.05 else None
 
 
 def draw_path(steps: Sequence[Any]) -> "Figure":

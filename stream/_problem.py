@@ -10,11 +10,12 @@ from fpopstream.cengine.engine import TRACE, Floats
 
 from ._auto import calibrate
 from ._estimate import with_estimates
+from ._feeding import check_length, check_series, feed, finish_engine
 from ._models import Auto, Mean, Model, Multivariate, needs_estimates
 from ._observations import observed_rows
 from ._penalty import with_penalty
 from ._result import Segmentation, Series, Trace, read_segmentation
-from ._setup import check_length, check_series, feed, finish_engine, plan, start_engine, width_in
+from ._setup import plan, start_engine, width_in
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ import numpy as np
 import fpopstream as fp
 from fpopstream.cengine.engine import Floats
 
-from ..batches import Columns, naming, whole_streams
+from ..columns import Columns
 from ..files import read_file
+from ..recordings import naming, whole_streams
 from ..text import printable
 from .input_flags import column_options
 

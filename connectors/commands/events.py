@@ -14,7 +14,7 @@ from fpopstream import Event
 from fpopstream._events import KINDS
 
 from ..daemon.moments import as_seconds
-from ..daemon.store import read_store
+from ..daemon.store_file import read_store
 from ..sinks import Report, Sink, _inert
 from ..text import STRAY_BYTES, is_number, parse_number
 from .output_flags import Output, output_options

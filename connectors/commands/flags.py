@@ -56,3 +56,23 @@ def flag_group(name: str, build: Callable[..., Any], **options: dict[str, Any]) 
 seed_option = click.option(
     "--seed", type=click.IntRange(0), default=0, show_default=True, help="Seeds the noise."
 )
+
+
+class Numbers(click.ParamType[list[float]]):
+    name = "x,y,..."
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> list[float]:
+        try:
+            return [float(part) for part in value.split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not a number, or several with commas between them", param, ctx)
+
+
+def count_flag(text: str) -> dict[str, Any]:
+    return {"type": int, "metavar": "N", "help": text}
+
+
+def number_flag(text: str) -> dict[str, Any]:
+    return {"type": float, "metavar": "X", "help": text}

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..batches import Columns
+from ..columns import Columns
 from .flags import Bounded, flag_group
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "none": ""}

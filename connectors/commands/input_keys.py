@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from ..batches import Columns
+from ..columns import Columns
 from .input_flags import column_options
 
 

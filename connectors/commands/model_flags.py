@@ -1,29 +1,17 @@
-"""The flags that give the model and the detector's options."""
+"""The flags that give the model."""
 
 from typing import Any, get_args
 
 import click
 import msgspec
 
-from fpopstream import Detector, Model, ModelError, load_model
+from fpopstream import Model, ModelError, load_model
 from fpopstream._graph import PRESET_KEYS
 from fpopstream._models import KINDS, Geometry, SigmaMethod
 
-from .flags import flag_group
+from .flags import Numbers, count_flag, flag_group, number_flag
 
 PRESET_FLAGS = ("gap", "decay", "count", "baseline")
-
-
-class Numbers(click.ParamType[list[float]]):
-    name = "x,y,..."
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> list[float]:
-        try:
-            return [float(part) for part in value.split(",")]
-        except ValueError:
-            self.fail(f"{value!r} is not a number, or several with commas between them", param, ctx)
 
 
 def _with_graph(keys: dict[str, Any], flags: dict[str, Any]) -> None:
@@ -74,23 +62,6 @@ def _model(model: str | None, **given: Any) -> Model | None:
         raise click.UsageError(str(error)) from None
 
 
-def _limits(**flags: float | None) -> dict[str, Any]:
-    given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
-    try:
-        Detector(**given)
-    except ModelError as error:
-        raise click.UsageError(str(error)) from None
-    return given
-
-
-def _count(text: str) -> dict[str, Any]:
-    return {"type": int, "metavar": "N", "help": text}
-
-
-def _number(text: str) -> dict[str, Any]:
-    return {"type": float, "metavar": "X", "help": text}
-
-
 model_options = flag_group(
     "model",
     _model,
@@ -99,33 +70,23 @@ model_options = flag_group(
         "type": click.Choice(list(KINDS)),
         "help": "What changes. Default: auto; mean if any other key but --horizon is given.",
     },
-    horizon=_number("Observations in which about one false change is acceptable."),
-    penalty=_number("The price of one change. Default: from the horizon."),
+    horizon=number_flag("Observations in which about one false change is acceptable."),
+    penalty=number_flag("The price of one change. Default: from the horizon."),
     sigma={
         "type": Numbers(),
         "help": "The noise's standard deviation, or each channel's. Default: estimated.",
     },
     sigma_method={"type": click.Choice(get_args(SigmaMethod)), "help": "How to estimate sigma."},
-    center=_number("For variance: the level. Default: estimated."),
-    size=_number("For negbin: the lower, the burstier. Default: estimated."),
-    drift_sigma=_number("For drift: the size of the level's steps. Default: estimated."),
-    phi=_number("For drift: the noise's autocorrelation. Default: estimated."),
+    center=number_flag("For variance: the level. Default: estimated."),
+    size=number_flag("For negbin: the lower, the burstier. Default: estimated."),
+    drift_sigma=number_flag("For drift: the size of the level's steps. Default: estimated."),
+    phi=number_flag("For drift: the noise's autocorrelation. Default: estimated."),
     geometry={"type": click.Choice(get_args(Geometry)), "help": "For multivariate: how to prune."},
-    min_size=_count("The least observations in a segment."),
-    outlier_cap=_number("The most that one observation can cost; 9 is three sigmas."),
+    min_size=count_flag("The least observations in a segment."),
+    outlier_cap=number_flag("The most that one observation can cost; 9 is three sigmas."),
     preset={"type": click.Choice(list(PRESET_KEYS)), "help": "A graph of what may follow what."},
-    gap=_number("The preset's least change: a difference for mean, and otherwise a ratio."),
-    decay=_number("The preset's factor on the parameter at each step."),
-    count=_count("For the preset segments: how many."),
-    baseline=_number("For the preset anomalies: the normal parameter."),
-)
-detector_options = flag_group(
-    "limits",
-    _limits,
-    settle=_count("Observations for which a change must hold before it is announced."),
-    max_delay=_count("Commit to a change this many observations old."),
-    max_candidates=_count("Past this many, drop the least promising candidates."),
-    history=_count("Keep only this many confirmed segments."),
-    warmup=_count("Observations from which to estimate what the model leaves out."),
-    min_shift=_number("Withhold a change's events until it is this large, in the data's units."),
+    gap=number_flag("The preset's least change: a difference for mean, and otherwise a ratio."),
+    decay=number_flag("The preset's factor on the parameter at each step."),
+    count=count_flag("For the preset segments: how many."),
+    baseline=number_flag("For the preset anomalies: the normal parameter."),
 )

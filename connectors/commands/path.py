@@ -8,9 +8,10 @@ import msgspec
 import fpopstream as fp
 from fpopstream._plot import draw_path
 
-from ..batches import Columns, naming, whole_streams
+from ..columns import Columns
 from ..files import read_file
 from ..pictures import check_picture, save_picture
+from ..recordings import naming, whole_streams
 from ..text import printable
 from .flags import Bounded, picture
 from .input_flags import column_options

@@ -7,8 +7,9 @@ import click
 import zmq
 
 from .. import publisher
-from ..batches import Columns, Failure
+from ..columns import Columns
 from ..curve import Curve
+from ..failures import Failure
 from ..files import read_file
 from ..zeromq import open_socket
 from .curve_flags import curve_options

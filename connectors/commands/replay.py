@@ -6,12 +6,13 @@ import click
 
 import fpopstream as fp
 
-from ..batches import Columns
+from ..columns import Columns
 from ..daemon import replaying
 from ..daemon.plan import CHECKPOINT_EVERY
 from ..daemon.streams import Rule
+from .detector_flags import detector_options
 from .input_flags import column_options, speed_option
-from .model_flags import detector_options, model_options
+from .model_flags import model_options
 from .output_flags import Output, output_options
 from .store_flags import require_store, stop_on_signals, store_options
 

@@ -7,9 +7,10 @@ import click
 import fpopstream as fp
 from fpopstream._plot import Panel, draw_all
 
-from ..batches import Columns, naming, whole_streams
+from ..columns import Columns
 from ..files import read_file
 from ..pictures import axis_of, check_picture, save_picture
+from ..recordings import naming, whole_streams
 from .flags import picture
 from .input_flags import column_options
 from .model_flags import model_options

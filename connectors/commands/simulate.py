@@ -9,8 +9,7 @@ import msgspec
 from fpopstream import ModelError
 from fpopstream._simulate import KINDS, Scenario
 
-from .flags import seed_option
-from .model_flags import Numbers
+from .flags import Numbers, seed_option
 
 log = logging.getLogger(__name__)
 

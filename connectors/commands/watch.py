@@ -11,7 +11,7 @@ import msgspec
 
 import fpopstream as fp
 
-from ..batches import Columns
+from ..columns import Columns
 from ..curve import Curve
 from ..daemon import watching
 from ..daemon.config import load_config
@@ -20,9 +20,10 @@ from ..daemon.plan import LARGEST, Followed, Limits, Plan
 from ..daemon.streams import Rule
 from ..receiver import Endpoint
 from .curve_flags import curve_options
+from .detector_flags import detector_options
 from .flags import Bounded, flag_group
 from .input_flags import column_options
-from .model_flags import detector_options, model_options
+from .model_flags import model_options
 from .output_flags import Output, output_options
 from .store_flags import require_store, stop_on_signals, store_options
 

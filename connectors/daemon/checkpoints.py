@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from ..batches import Failure
-from .store import Progress, Store, Unsavable
+from ..failures import Failure
+from .store import Progress, Store
+from .store_errors import Unsavable
 from .streams import Streams
 
 

@@ -15,7 +15,9 @@ from queue import SimpleQueue
 
 import msgspec
 
-from ..batches import Batch, Columns, Failure
+from ..batches import Batch
+from ..columns import Columns
+from ..failures import Failure
 from ..faults import Faults
 from ..files import read_file
 from ..pacing import paced

@@ -14,7 +14,7 @@ from typing import Any
 
 from fpopstream._events import KINDS
 
-from ..batches import Failure
+from ..failures import Failure
 from ..faults import Faults
 from ..zeromq import is_loopback
 from .store import Store

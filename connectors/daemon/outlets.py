@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import zmq
 
-from ..batches import Failure
+from ..failures import Failure
 from ..sinks import Report, Sink, json_lines, published
 from ..zeromq import await_subscriber, open_socket
 from .plan import Outlet

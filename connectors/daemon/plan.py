@@ -5,7 +5,7 @@ from typing import Annotated
 
 import msgspec
 
-from ..batches import Columns
+from ..columns import Columns
 from ..curve import Curve
 from ..receiver import MAX_MESSAGE, Endpoint
 from .streams import Rule

@@ -4,12 +4,14 @@ import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 
-from ..batches import Columns, Failure
+from ..columns import Columns
+from ..failures import Failure
 from ..sinks import Sink
 from .checkpoints import checkpoints
 from .file_source import FileSource, source_name
 from .loop import run
-from .store import Progress, Store, open_store
+from .store import Progress, Store
+from .store_file import open_store
 from .streams import Rule, Streams
 
 log = logging.getLogger(__name__)

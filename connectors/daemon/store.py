@@ -5,25 +5,21 @@ describes a single moment, whenever the process dies. SQLite does not notice a c
 a value, so each row carries a CRC-32 of its other columns.
 """
 
-import fcntl
-import os
 import sqlite3
 import time
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 
 from fpopstream import Event
 
-from ..batches import Failure
+from ..failures import Failure
 from ..faults import Sequences
 from ..sinks import to_json
+from .store_errors import damaged, explained
 
-HEADER = b"SQLite format 3\0"
 APPLICATION_ID = int.from_bytes(b"fpop")
 VERSION = 1
 PAGE = 1000  # events to read at a time
@@ -56,10 +52,6 @@ COMMIT;
 """
 EVENT_COLUMNS = "stream, id, kind, seconds, json, crc"
 STREAM_COLUMNS = "name, settings, id_offset, ended, state, crc"
-
-
-class Unsavable(Failure):
-    """A failure after which no checkpoint may be taken."""
 
 
 class SavedStream(NamedTuple):
@@ -104,7 +96,7 @@ class Store:
         }
 
     def last_id(self, stream: str) -> int:
-        with _explained(self.path):
+        with explained(self.path):
             query = "SELECT coalesce(max(id), 0) FROM events WHERE stream = ?"
             return int(self._connection.execute(query, [stream]).fetchone()[0])
 
@@ -129,7 +121,7 @@ class Store:
             f"ORDER BY number LIMIT {PAGE}"
         )
         last = 0
-        with _explained(self.path):
+        with explained(self.path):
             while page := self._connection.execute(query, [last, *given]).fetchall():
                 last = page[-1][0]
                 for row in page:
@@ -157,24 +149,24 @@ class Store:
             if text != self._progress.get(name, "{}"):
                 self._write("REPLACE INTO sources VALUES (?, ?, ?)", [_sealed(name, text)])
                 self._progress[name] = text
-        with _explained(self.path):
+        with explained(self.path):
             self._connection.commit()
         self.committed = time.monotonic()
 
     def _write(self, statement: str, rows: Iterable[tuple[Any, ...]]) -> None:
-        with _explained(self.path):
+        with explained(self.path):
             if not self._connection.in_transaction:
                 self._connection.execute("BEGIN IMMEDIATE")
             self._connection.executemany(statement, rows)
 
     def _rows(self, query: str, given: Sequence[Any] = ()) -> Iterator[Any]:
-        with _explained(self.path):
+        with explained(self.path):
             for row in self._connection.execute(query, given):
                 yield self._opened(row)
 
     def _opened(self, row: tuple[Any, ...]) -> tuple[Any, ...]:
         if _sealed(*row[:-1]) != row:
-            raise _damaged(self.path, "a row's checksum does not match")
+            raise damaged(self.path, "a row's checksum does not match")
         return row[:-1]
 
     def is_new(self) -> bool:
@@ -201,7 +193,7 @@ class Store:
     def verify(self) -> None:
         verdict = self._connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
         if verdict != "ok":
-            raise _damaged(self.path, verdict.splitlines()[-1])
+            raise damaged(self.path, verdict.splitlines()[-1])
         for table, columns in (("events", EVENT_COLUMNS), ("streams", STREAM_COLUMNS)):
             for _ in self._rows(f"SELECT {columns} FROM {table}"):
                 pass
@@ -215,77 +207,3 @@ def _as_event(text: str) -> Event:
         if name in Event.__struct_fields__
     }
     return Event(**known)
-
-
-def _damaged(path: str, detail: str) -> Failure:
-    return Unsavable(
-        f"{path}: the store is damaged ({detail}) and was left as it is. "
-        "Restore a backup, or use a new store."
-    )
-
-
-@contextmanager
-def _explained(path: str) -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.Error, UnicodeDecodeError) as error:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
-            advice = "The disk is full or failing. The last checkpoint is whole."
-        elif code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-            advice = "Another program is writing to it."
-        elif code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
-            advice = "Check the permissions of the file and its folder."
-        else:
-            raise _damaged(path, str(error)) from None
-        raise Unsavable(f"{path}: cannot use the store: {error}. {advice}") from None
-
-
-def _require_header(path: str) -> None:
-    """SQLite takes a very short file for an empty database, and would write over it."""
-    if not os.path.isfile(path):
-        raise Failure(f"{path}: {'not a file' if os.path.exists(path) else 'no such store'}")
-    with open(path, "rb") as file:
-        if file.read(len(HEADER)) not in (HEADER, b""):
-            raise Failure(f"{path}: not a store, or a damaged one; it was left as it is")
-
-
-def _connect(path: str, mode: str) -> closing[sqlite3.Connection]:
-    uri = f"{Path(path).absolute().as_uri()}?mode={mode}"
-    return closing(sqlite3.connect(uri, uri=True, isolation_level=None))
-
-
-@contextmanager
-def open_store(path: str) -> Iterator[Store]:
-    """For the one process that may write. Whatever was not committed is dropped at the end."""
-    if os.path.exists(path):
-        _require_header(path)
-    with ExitStack() as stack:
-        try:
-            lock = stack.enter_context(open(f"{os.path.realpath(path)}-lock", "ab"))
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise Failure(f"{path}: the store is in use by another process") from None
-        except OSError as error:
-            raise Failure(f"{path}: cannot open the store: {error.strerror}") from None
-        with _explained(path):
-            connection = stack.enter_context(_connect(path, "rwc"))
-            store = Store(path, connection)
-            if not (new := store.is_new()):
-                store.verify()
-            connection.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                f"PRAGMA journal_size_limit = {1 << 26}; {SCHEMA if new else ''}"
-            )
-        yield store
-
-
-@contextmanager
-def read_store(path: str) -> Iterator[Store | None]:
-    """For any number of readers, who see the last checkpoint. None if the store is empty."""
-    _require_header(path)
-    with ExitStack() as stack:
-        with _explained(path):
-            store = Store(path, stack.enter_context(_connect(path, "ro")))
-            new = store.is_new()
-        yield None if new else store

@@ -14,13 +14,15 @@ import msgspec
 from fpopstream import DataError, Detector, Event, Model, ModelError, StateError, load_model
 from fpopstream.keyed import Detectors
 
-from ..batches import Batch, Failure
+from ..batches import Batch
+from ..failures import Failure
 from ..faults import Faults
 from ..reader.clock import Clock
 from ..sinks import Report, Sink
 from ..text import quoted
 from .moments import as_seconds
-from .store import SavedStream, Store, Unsavable
+from .store import SavedStream, Store
+from .store_errors import Unsavable
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 
-from ..batches import Failure
+from ..failures import Failure
 from ..faults import Faults, total
 from ..receiver import Endpoint, open_receiver
 from ..sinks import Sink
@@ -17,7 +17,8 @@ from .loop import Chore, Source, run
 from .metrics import Vitals, check_metrics, serve_metrics
 from .outlets import open_sink
 from .plan import Followed, Plan
-from .store import Progress, open_store, read_store
+from .store import Progress
+from .store_file import open_store, read_store
 from .streams import Streams, require_same_settings
 
 log = logging.getLogger(__name__)

@@ -12,9 +12,11 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from ..batches import UNNAMED, Batch, Failure, Mark, Time
+from ..batches import UNNAMED, Batch, Time
+from ..columns import Mark
+from ..failures import Failure
 from ..text import quoted
-from .clock import is_time
+from .dates import is_time
 from .kinds import kind_of
 from .layout import Integers, Job, Layout, Piece
 from .numbers import plain_numbers, read_number, read_numbers, weigh_marks

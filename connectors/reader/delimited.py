@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..lines import SKIPPED, Lines
 from .cells import Rows, read_rows, rows_of
 from .dialect import find_delimiter, split_rows
 from .header import Row, could_be_names, find_header, is_comment
 from .kinds import DATA, has_data, kind_of
 from .layout import Job, Layout, Piece
+from .lines import SKIPPED, Lines
 from .roles import assign_roles
 
 log = logging.getLogger(__name__)

@@ -5,11 +5,11 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..batches import Failure
-from ..lines import LONGEST_LINE, is_remark
+from ..failures import Failure
 from .header import Row, usual_width
 from .kinds import DATA, columns_of, has_data, kind_of
 from .layout import Job
+from .lines import LONGEST_LINE, is_remark
 from .numbers import loosely
 
 DELIMITERS = "\t;|, "  # in order of preference

@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Iterator
 
-from ..batches import Failure
+from ..failures import Failure
 from ..text import STRAY_BYTES
 from .source import Chunks
 

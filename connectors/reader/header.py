@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .clock import is_clock
+from .dates import is_clock
 from .kinds import DATA, Column, columns_of, has_data, is_counter_name, is_time_name, kind_of
 from .layout import Job
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Literal
 
-from .clock import epoch_unit, is_time
+from .dates import epoch_unit, is_time
 from .numbers import loosely
 
 Kind = Literal["missing", "number", "time", "broken", "word"]

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
 
-from ..batches import Batch, Columns, Failure, Mark, Reading
+from ..batches import Batch, Reading
+from ..columns import Columns, Mark
+from ..failures import Failure
 from ..faults import Faults
 from .clock import Clock
 

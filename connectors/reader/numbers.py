@@ -10,7 +10,8 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from ..batches import BadRecord, Mark
+from ..columns import Mark
+from ..failures import BadRecord
 from ..text import parse_number, quoted
 
 TYPOGRAPHY: dict[int, str | int] = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from ..batches import Failure
+from ..failures import Failure
 from ..text import quoted
 from .clock import ORDERS, Clock
 from .layout import Job, Piece

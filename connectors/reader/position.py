@@ -11,9 +11,10 @@ from dataclasses import replace
 
 import msgspec
 
-from ..batches import Batch, Failure
-from ..lines import Lines
+from ..batches import Batch
+from ..failures import Failure
 from .layout import Job, Layout
+from .lines import Lines
 
 
 class Position(msgspec.Struct):

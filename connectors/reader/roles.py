@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Iterable, Sequence
 
-from ..batches import Failure
+from ..failures import Failure
 from ..text import quoted
-from .clock import is_clock
+from .dates import is_clock
 from .header import HALF_DAY
 from .kinds import Column, columns_of, is_counter_name, is_time_name, plain_name
 from .layout import Job, Layout, Roles

@@ -10,9 +10,9 @@ import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from ..batches import Failure
-from ..lines import POLL
+from ..failures import Failure
 from ..text import printable
+from .lines import POLL
 
 log = logging.getLogger(__name__)
 

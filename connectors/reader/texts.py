@@ -5,13 +5,15 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from ..batches import fail
-from ..lines import Lines, is_remark, split_lines
+from ..failures import fail
 from .delimited import find_table, read_table
+from .documents import is_document, split_items
 from .encoding import decode, detect_encoding
 from .header import is_comment
+from .json_tables import find_fields, read_json_table
 from .layout import Job, Layout, Piece
-from .records import find_fields, has_records, is_document, read_json_table, read_wire, split_items
+from .lines import Lines, is_remark, split_lines
+from .records import has_records, read_wire
 from .source import Chunks, Source
 
 log = logging.getLogger(__name__)

@@ -10,9 +10,10 @@ import zmq
 from command import address_of, finished, records, run, segmentations, started
 from prometheus_client.parser import text_string_to_metric_families
 
-from fpopstream.connectors.batches import Columns, Failure
+from fpopstream.connectors.columns import Columns
 from fpopstream.connectors.daemon import metrics
 from fpopstream.connectors.daemon.config import load_config
+from fpopstream.connectors.failures import Failure
 
 EXAMPLES = Path(__file__).parents[2] / "configs" / "daemon"
 PLANT = (EXAMPLES / "plant.toml").read_text()

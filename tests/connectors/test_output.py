@@ -12,9 +12,10 @@ import pytest
 from click.testing import CliRunner
 
 from fpopstream.connectors import progress
-from fpopstream.connectors.batches import Columns, Failure
 from fpopstream.connectors.cli import main
+from fpopstream.connectors.columns import Columns
 from fpopstream.connectors.commands.segment import segment
+from fpopstream.connectors.failures import Failure
 from fpopstream.connectors.files import read_file
 from fpopstream.connectors.sketch import sketch
 

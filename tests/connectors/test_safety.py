@@ -7,8 +7,8 @@ import zmq
 import zmq.auth
 from command import MODEL, address_of, finished, run, segmentations, started
 
-from fpopstream.connectors.batches import Failure
 from fpopstream.connectors.curve import create_keys, load_curve
+from fpopstream.connectors.failures import Failure
 from fpopstream.connectors.receiver import HANG_UP_AT
 
 ANY_PORT = "tcp://127.0.0.1:*"

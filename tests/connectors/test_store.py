@@ -14,9 +14,9 @@ import zmq
 from command import COMMAND, MODEL, address_of, finished, records, run, segmentations, started
 from oracle import steps
 
-from fpopstream.connectors.batches import Failure
 from fpopstream.connectors.daemon.moments import as_seconds
-from fpopstream.connectors.daemon.store import open_store, read_store
+from fpopstream.connectors.daemon.store_file import open_store, read_store
+from fpopstream.connectors.failures import Failure
 from fpopstream.connectors.sinks import to_json
 
 KEYED = ("--key-column", "pump", "--column", "flow", "--time-column", "time", *MODEL)

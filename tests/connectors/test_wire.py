@@ -4,7 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpopstream.connectors.batches import BadRecord, Columns, Reading
+from fpopstream.connectors.batches import Reading
+from fpopstream.connectors.columns import Columns
+from fpopstream.connectors.failures import BadRecord
 from fpopstream.connectors.faults import Faults
 from fpopstream.connectors.wire import format_line, parse_readings
 

@@ -19,8 +19,9 @@ import numpy as np
 
 with atheris.instrument_imports(include=["fpopstream"]):
     import fpopstream as fp
-    from fpopstream.connectors.batches import BadRecord, Columns, Failure
+    from fpopstream.connectors.columns import Columns
     from fpopstream.connectors.daemon.config import load_config
+    from fpopstream.connectors.failures import BadRecord, Failure
     from fpopstream.connectors.files import read_file
     from fpopstream.connectors.wire import parse_readings
 

@@ -10,8 +10,8 @@ import pytest
 from manual.pages import PAGES, column, spans, table, text
 
 import fpopstream as fp
-from fpopstream.connectors.batches import Columns
 from fpopstream.connectors.cli import main
+from fpopstream.connectors.columns import Columns
 from fpopstream.connectors.files import read_file
 
 OF_OTHER_PROGRAMS = {"--py-files", "--no-deps", "--hypothesis-profile"}

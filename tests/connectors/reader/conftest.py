@@ -3,8 +3,9 @@ import logging
 import numpy as np
 import pytest
 
-from fpopstream.connectors.batches import Columns, whole_streams
+from fpopstream.connectors.columns import Columns
 from fpopstream.connectors.files import read_file
+from fpopstream.connectors.recordings import whole_streams
 
 
 @pytest.fixture

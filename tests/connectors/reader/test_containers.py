@@ -10,7 +10,7 @@ import pyarrow
 import pyarrow.parquet
 import pytest
 
-from fpopstream.connectors.batches import Failure
+from fpopstream.connectors.failures import Failure
 
 MOMENTS = [datetime.datetime(2025, 3, 1, 10, minute) for minute in range(3)]
 VALUES = [1.234, None, -20]

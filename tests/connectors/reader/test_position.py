@@ -6,7 +6,8 @@ import numpy as np
 import pandas
 import pytest
 
-from fpopstream.connectors.batches import Columns, Failure
+from fpopstream.connectors.columns import Columns
+from fpopstream.connectors.failures import Failure
 from fpopstream.connectors.faults import Faults
 from fpopstream.connectors.files import read_file
 from fpopstream.connectors.reader import containers, source

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpopstream.connectors.batches import Failure
+from fpopstream.connectors.failures import Failure
 from fpopstream.connectors.reader import source
 
 PIECES = [

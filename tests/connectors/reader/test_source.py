@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from fpopstream.connectors.batches import Columns
+from fpopstream.connectors.columns import Columns
 from fpopstream.connectors.faults import Faults
 from fpopstream.connectors.files import read_file
 

@@ -5,10 +5,10 @@ import json
 
 import pytest
 
-from fpopstream.connectors.batches import Failure, fail
+from fpopstream.connectors.failures import Failure, fail
 from fpopstream.connectors.faults import Faults
-from fpopstream.connectors.lines import SKIPPED, split_lines
 from fpopstream.connectors.reader.encoding import decode
+from fpopstream.connectors.reader.lines import SKIPPED, split_lines
 
 CSV = "time,flow\n2025-03-01 10:00,1.5\n2025-03-01 10:01,\n2025-03-01 10:02,-2e1\n"
 TIMES = ["2025-03-01 10:00", "2025-03-01 10:01", "2025-03-01 10:02"]

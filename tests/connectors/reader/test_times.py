@@ -3,7 +3,8 @@ import datetime
 import pytest
 
 from fpopstream.connectors import pacing
-from fpopstream.connectors.batches import Columns, Failure
+from fpopstream.connectors.columns import Columns
+from fpopstream.connectors.failures import Failure
 from fpopstream.connectors.files import read_file
 from fpopstream.connectors.pictures import axis_of
 

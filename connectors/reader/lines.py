@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from itertools import takewhile
 
-from .batches import Failure, OnError
+from ..failures import Failure, OnError
 
 LONGEST_LINE = 1 << 20
 POLL = 0.05  # seconds between looks at a quiet source

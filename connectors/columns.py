@@ -1,0 +1,41 @@
+"""What the user has said about how to read observations."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    pass
+
+DateOrder = Literal["day-first", "month-first"]
+Mark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The user's choice of columns, or of fields in JSON objects, and of how to read them.
+
+    One chosen column is `value`; several are `channels`, which are joined into one stream.
+    """
+
+    value: str | None = None
+    time: str | None = None
+    key: str | None = None
+    weight: str | None = None
+    channels: tuple[str, ...] = ()
+    on_error: Literal["fail", "skip"] | None = None
+    dates: DateOrder | None = None
+    decimal: Mark | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip_lines: int | None = None
+    sheet: str | None = None
+    reverse: bool = False
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self.channels or (() if self.value is None else (self.value,))
+
+    @property
+    def named(self) -> list[str]:
+        return [*self.signals, *(n for n in (self.time, self.key, self.weight) if n is not None)]

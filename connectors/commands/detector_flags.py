@@ -1,0 +1,30 @@
+"""The flags that give a detector's options."""
+
+from typing import Any
+
+import click
+
+from fpopstream import Detector, ModelError
+
+from .flags import count_flag, flag_group, number_flag
+
+
+def _limits(**flags: float | None) -> dict[str, Any]:
+    given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    try:
+        Detector(**given)
+    except ModelError as error:
+        raise click.UsageError(str(error)) from None
+    return given
+
+
+detector_options = flag_group(
+    "limits",
+    _limits,
+    settle=count_flag("Observations for which a change must hold before it is announced."),
+    max_delay=count_flag("Commit to a change this many observations old."),
+    max_candidates=count_flag("Past this many, drop the least promising candidates."),
+    history=count_flag("Keep only this many confirmed segments."),
+    warmup=count_flag("Observations from which to estimate what the model leaves out."),
+    min_shift=number_flag("Withhold a change until it is this large, in the data's units."),
+)
