@@ -1,9 +1,8 @@
 """What sources yield: observations in the order of their arrival, in columns."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -16,6 +15,7 @@ if TYPE_CHECKING:
     from .reader.clock import Clock
 
 UNNAMED = "default"  # the stream of observations that name none
+LIGHTEST, HEAVIEST = 1e-100, 1e100  # of weights
 
 Time = str | int | float | None
 
@@ -29,14 +29,22 @@ class Reading(NamedTuple):
     epoch: str | int | None = None
 
 
+def width_of(reading: Reading) -> int:
+    return len(reading.value) if isinstance(reading.value, tuple) else 1
+
+
+def bad_weight(weight: float) -> str:
+    return f"the weight {weight:g} is not between 1e-100 and 1e100"
+
+
 def checked(reading: Reading) -> Reading:
     """Refuse what a detector would, while the line is still known."""
     values = reading.value if isinstance(reading.value, tuple) else (reading.value,)
     for value in values:
         if math.isinf(value):
             raise BadRecord(f"the value {value} is not finite")
-    if not (1e-100 <= reading.weight <= 1e100 or any(map(math.isnan, values))):
-        raise BadRecord(f"the weight {reading.weight:g} is not between 1e-100 and 1e100")
+    if not (LIGHTEST <= reading.weight <= HEAVIEST or any(map(math.isnan, values))):
+        raise BadRecord(bad_weight(reading.weight))
     return reading
 
 
@@ -58,15 +66,11 @@ class Batch:
     clock: "Clock | None" = None
 
     @classmethod
-    def of(cls, readings: Sequence[Reading]) -> Self:
+    def of(cls, readings: Sequence[Reading], names: tuple[str, ...] = ()) -> Self:
+        """From readings of one width. The channels get the `names` if there are as many."""
         streams, values, times, weights, _, _ = zip(*readings, strict=True)
-        return cls(streams, np.array(values), times, np.array(weights))
-
-    @classmethod
-    def all_of(cls, readings: Iterable[Reading]) -> Iterator[Self]:
-        """A batch for each run of readings with the same number of channels."""
-        for _, run in groupby(readings, lambda r: isinstance(r.value, tuple) and len(r.value)):
-            yield cls.of(list(run))
+        named = width_of(readings[0]) == len(names)
+        return cls(streams, np.array(values), times, np.array(weights), names if named else ())
 
     def __len__(self) -> int:
         return len(self.values)

@@ -68,6 +68,7 @@ class Commands(click.Group):
 @click.version_option(package_name="fpopstream")
 def main() -> None:
     """Exact changepoint detection on live data. Start with `fpopstream demo`."""
-    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("fpopstream").setLevel(logging.INFO)
     if sys.stdout is None and click.get_current_context().invoked_subcommand != "publish":
         raise Failure("standard output is closed")

@@ -13,6 +13,8 @@ from zmq.utils import z85
 
 from .failures import Failure
 
+DOMAIN = "fpopstream"
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -76,8 +78,11 @@ def secured(socket: zmq.Socket[bytes], curve: Curve | None) -> Iterator[None]:
     from zmq.auth.thread import ThreadAuthenticator  # which loads asyncio
 
     authenticator = ThreadAuthenticator(socket.context)
-    authenticator.configure_curve_callback(credentials_provider=curve)
+    authenticator.configure_curve_callback(DOMAIN, curve)
     authenticator.start()
+    # A socket lingers, and may connect again, after its authenticator has gone. Without these two
+    # ZeroMQ would then admit any key.
+    socket.zap_domain, socket.zap_enforce_domain = DOMAIN.encode(), True
     socket.curve_server = True
     try:
         yield

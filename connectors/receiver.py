@@ -7,25 +7,24 @@ observations that were handed out, which is what makes it safe to save at any mo
 
 import os
 import re
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import groupby, islice
 from typing import Literal
 
 import numpy as np
 import zmq
-from zmq.utils.monitor import parse_monitor_message
 
-from .batches import UNNAMED, Batch, Reading
+from .batches import UNNAMED, Batch, Reading, width_of
 from .columns import Columns
+from .connection import Connection, open_connection
 from .curve import Curve
 from .failures import BadRecord
 from .faults import Faults
 from .text import STRAY_BYTES, quoted
 from .wire import parse_readings
-from .zeromq import Socket, open_socket, require_address
+from .zeromq import Socket, require_address
 
 Payload = Literal["text", "f64"]
 
@@ -36,13 +35,8 @@ HANG_UP_AT = 1 << 26
 LARGEST_BATCH = 2000  # lines, or messages
 FULL_PACKED_BATCH = 1 << 16  # values
 LONGEST_TOPIC = 1 << 16
-MONITOR, MONITOR_EVERY = "inproc://monitor", 0.25  # seconds
 PLAIN_NUMBER = re.compile(rb"-?[0-9]{1,99}(?:\.[0-9]*)?\n?").fullmatch
 NOBLOCK = int(zmq.NOBLOCK)
-REFUSALS: dict[int, str] = {
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH: "a CURVE key that is not allowed",
-    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "a wrong key, or CURVE at one end only",
-}
 
 
 @dataclass(frozen=True)
@@ -78,14 +72,13 @@ class Receiver:
     ended = rereadable = False
 
     def __init__(
-        self, socket: Socket, monitor: Socket, endpoint: Endpoint, faults: Faults, max_message: int
+        self, connection: Connection, endpoint: Endpoint, faults: Faults, max_message: int
     ) -> None:
-        self.handle, self.faults, self.waiting = socket, faults, False
-        self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._monitor, self._endpoint, self._max_message = monitor, endpoint, max_message
+        self.handle, self.address = connection.socket, connection.address
+        self.faults, self.waiting = faults, False
+        self._connection, self._endpoint, self._max_message = connection, endpoint, max_message
         self._readings: Iterator[Reading | None] = iter(())
         self._packed: Batch | None = None
-        self._next_look, self._cut_off = 0.0, False
 
     @property
     def drained(self) -> bool:
@@ -95,8 +88,7 @@ class Receiver:
         """Up to `most` observations, without blocking."""
         packed = self._endpoint.payload == "f64"
         batches = self._take_packed(most) if packed else self._take_text(most)
-        if time.monotonic() >= self._next_look:
-            self._look_after_connections()
+        self._connection.tend(lambda: self.waiting or bool(self.handle.poll(0)))
         return batches
 
     def _take_text(self, most: int) -> list[Batch]:
@@ -105,15 +97,8 @@ class Receiver:
         most = min(most, LARGEST_BATCH)
         items = list(islice(self._readings, most))
         self.waiting = len(items) == most
-        batches = list(Batch.all_of(filter(None, items)))
-        if channels := self._endpoint.columns.channels:
-            return [
-                replace(batch, channels=channels)
-                if batch.values.shape[1:] == (len(channels),)
-                else batch
-                for batch in batches
-            ]
-        return batches
+        names = self._endpoint.columns.channels
+        return [Batch.of(list(run), names) for _, run in groupby(filter(None, items), width_of)]
 
     def _parse(self) -> Iterator[Reading | None]:
         """None stands for work that gave no reading, so that junk cannot hold the loop."""
@@ -182,32 +167,6 @@ class Receiver:
         place = f"message on topic {quoted(topic)}" if topic else "message"
         self.faults.skip(f"{place}: {reason}")
 
-    def _look_after_connections(self) -> None:
-        """After a breach of protocol, such as a giant message, ZeroMQ never reconnects by itself.
-
-        The sign is a disconnection that no retry has followed by the next look.
-        """
-        self._next_look = time.monotonic() + MONITOR_EVERY
-        given_up = self._cut_off
-        for event in _events(self._monitor):
-            if event in REFUSALS:
-                self.faults.refused_peers += 1
-                self.faults.warn(f"{self.address}: a connection was refused: {REFUSALS[event]}")
-            else:
-                given_up, self._cut_off = False, event == zmq.EVENT_DISCONNECTED
-        # Disconnecting discards what is queued, so that is read first.
-        if given_up and not (self._endpoint.bind or self.waiting or self.handle.poll(0)):
-            self._cut_off = False
-            self.faults.warn(f"{self.address}: the connection was cut off; connecting again")
-            with suppress(zmq.ZMQError):
-                self.handle.disconnect(self._endpoint.address)
-            self.handle.connect(self._endpoint.address)
-
-
-def _events(monitor: Socket) -> Iterator[int]:
-    while monitor.poll(0):
-        yield parse_monitor_message(monitor.recv_multipart())["event"]
-
 
 @contextmanager
 def open_receiver(
@@ -218,17 +177,9 @@ def open_receiver(
         socket.maxmsgsize = max(HANG_UP_AT, 2 * max_message)
         for topic in () if endpoint.socket == "pull" else endpoint.topics or ("",):
             socket.subscribe(os.fsencode(topic))
-        socket.monitor(MONITOR, sum(REFUSALS) | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
 
     kind = zmq.PULL if endpoint.socket == "pull" else zmq.SUB
-    with (
-        open_socket(kind, endpoint.address, endpoint.bind, 0, endpoint.curve, prepare) as socket,
-        socket.context.socket(zmq.PAIR) as monitor,
-    ):
-        monitor.connect(MONITOR)
-        try:
-            yield Receiver(socket, monitor, endpoint, faults, max_message)
-        finally:
-            for _ in _events(monitor):  # ZeroMQ's own thread waits while the monitor is full
-                pass
-            socket.disable_monitor()
+    with open_connection(
+        kind, endpoint.address, endpoint.bind, 0, endpoint.curve, faults, prepare
+    ) as connection:
+        yield Receiver(connection, endpoint, faults, max_message)

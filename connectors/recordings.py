@@ -1,8 +1,8 @@
 """A whole recording, stream by stream, for the commands that need all of it."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,20 +10,19 @@ from fpopstream import DataError
 from fpopstream.cengine.engine import Floats
 
 from .batches import Batch, Time
+from .columns import Columns
 from .failures import Failure
+from .files import read_file
+from .reader.source import name_of
+from .text import printable
 
 if TYPE_CHECKING:
     pass
 
 
-@contextmanager
-def naming(file: str, stream: str) -> Iterator[None]:
-    """Add the file and the stream to a refusal of data, which knows only an index."""
-    try:
-        yield
-    except DataError as error:
-        place = "standard input" if file == "-" else file
-        raise Failure(f"{place}, stream {stream}: {error}") from None
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
 
 
 def whole_streams(source: Iterable[Batch]) -> dict[str, tuple[Floats, list[Time], Floats]]:
@@ -43,3 +42,35 @@ def whole_streams(source: Iterable[Batch]) -> dict[str, tuple[Floats, list[Time]
         )
         for stream, own in parts.items()
     }
+
+
+class Stream(NamedTuple):
+    name: str
+    values: Floats
+    times: list[Time]
+    weights: Floats
+
+
+class Recording:
+    """A stream that is refused does not hold up the others. It is told of at the end."""
+
+    def __init__(self, path: str, columns: Columns) -> None:
+        batches = list(read_file(path, columns, patient=True))
+        self.channels, self.clock = batches[0].channels, batches[0].clock
+        self._streams = [Stream(name, *own) for name, own in whole_streams(batches).items()]
+        self._place, self._refusals = name_of(path), list[str]()
+
+    def solve(self, work: Callable[[Stream], Result]) -> Iterator[tuple[Stream, Result]]:
+        for stream in self._streams:
+            try:
+                result = work(stream)
+            except DataError as error:
+                self._refusals.append(f"{self._place}, stream {printable(stream.name)}: {error}")
+            else:
+                yield stream, result
+
+    def require_all_solved(self) -> None:
+        for refusal in self._refusals[:-1]:
+            log.error("%s", refusal)
+        if self._refusals:
+            raise Failure(self._refusals[-1])

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Callable, Iterable
 from itertools import count
@@ -12,7 +13,7 @@ import msgspec
 from fpopstream import Event, Segmentation
 
 from .text import printable
-from .zeromq import Socket, send
+from .zeromq import Socket, await_subscriber, send
 
 Report = Event | Segmentation
 Sink = Callable[[str, Report], None]
@@ -21,6 +22,7 @@ Sink = Callable[[str, Report], None]
 CONTROL = re.compile(rb"\x7f|\xc2[\x80-\x9f]")
 # A spreadsheet may split at semicolons too, so a cell can begin after one.
 FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff20])')
+EMIT_WAIT = 1.0  # seconds for a first subscriber, and at the end for the last messages
 CSV_HEADER = "stream start end start_time end_time channel parameter state forced"
 
 
@@ -46,6 +48,24 @@ def _inert(cell: Any) -> Any:
     return FORMULA.sub(r"\1'", printable(cell)) if isinstance(cell, str) else cell
 
 
+def _write_rows(file: BinaryIO, rows: Iterable[Iterable[Any]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    file.write(text.getvalue().encode())
+    file.flush()
+
+
+def event_table(file: BinaryIO) -> Sink:
+    """CSV with a row per event. What there is one of for each channel is JSON in one cell."""
+
+    def write(stream: str, event: Report) -> None:
+        cells = stream, *msgspec.structs.astuple(event)
+        _write_rows(file, [(json.dumps(c) if isinstance(c, tuple | dict) else c for c in cells)])
+
+    _write_rows(file, [["stream", *Event.__struct_fields__]])
+    return write
+
+
 def segment_table(file: BinaryIO) -> Sink:
     """CSV with a row per segment and channel. It has no place for events."""
     rows: list[list[Any]] = [list(CSV_HEADER.split())]
@@ -59,14 +79,12 @@ def segment_table(file: BinaryIO) -> Sink:
             if isinstance(segment.parameter, tuple):
                 levels = zip(report._series.channels or count(1), segment.parameter, strict=False)
             rows.extend([*span, *level, segment.state, int(segment.forced)] for level in levels)
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+        _write_rows(file, rows)
         rows.clear()
-        file.write(text.getvalue().encode())
-        file.flush()
 
     return write
 
 
 def published(socket: Socket) -> Sink:
+    await_subscriber(socket, EMIT_WAIT)
     return lambda stream, report: send(socket, stream, to_json(stream, report))

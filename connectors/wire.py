@@ -10,14 +10,15 @@ from typing import Annotated, Any
 
 import msgspec
 
-from .batches import Reading, checked
+from fpopstream.cengine.engine import MOST_CHANNELS
+
+from .batches import HEAVIEST, LIGHTEST, Reading, checked
 from .columns import Columns
 from .failures import BadRecord
-from .line_protocol import parse_point
+from .line_protocol import POINT, parse_point
 from .text import is_number, parse_number, quoted
 
 DEEPEST = 32  # levels of JSON
-MOST_CHANNELS = 1024
 LONGEST_LABEL = 128  # characters in a time or an epoch, which outlive their line
 
 STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|([\[\]{}])')
@@ -30,7 +31,7 @@ class Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     value: float
     stream: str | None = None
     time: Label | int | float | None = None
-    weight: Annotated[float, msgspec.Meta(ge=1e-100, le=1e100)] = 1.0
+    weight: Annotated[float, msgspec.Meta(ge=LIGHTEST, le=HEAVIEST)] = 1.0
     seq: int | None = None
     epoch: Label | int | None = None
 
@@ -42,7 +43,7 @@ def parse_readings(line: str, stream: str, columns: Columns) -> Sequence[Reading
     """Read a stripped line that is not empty. `stream` applies unless the line names its own."""
     if line[0] == "#" and _is_comment(line):
         return ()
-    if "=" in line and line[0] not in "{[" and not _is_topic_and_value(line):
+    if "=" in line and _is_point(line):
         return parse_point(line, columns)
     return (_parse_one(line, stream, columns),)
 
@@ -73,9 +74,12 @@ def _is_comment(line: str) -> bool:
     return first == "#" or (bool(rest) and rest[0][0] not in "{[" and not is_number(rest[0]))
 
 
-def _is_topic_and_value(line: str) -> bool:
+def _is_point(line: str) -> bool:
+    """Or meant as one. A point may hold brackets, but it never ends in one, as JSON does."""
     rest = line.split(None, 1)[-1]
-    return rest[0] in "{[" or "=" not in rest
+    if line[0] not in "{[" and rest[0] not in "{[" and "=" in rest:
+        return True
+    return line[-1] not in "}]" and POINT.fullmatch(line) is not None
 
 
 def _parse_object(line: str, stream: str, columns: Columns) -> Reading:

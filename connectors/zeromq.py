@@ -1,8 +1,12 @@
 """Opening ZeroMQ sockets, and sending on them."""
 
+import errno
 import ipaddress
 import logging
+import os
 import re
+import socket as sockets
+import stat
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -37,14 +41,30 @@ def is_loopback(host: str) -> bool:
         return host in ("localhost", "lo", "lo0")
 
 
+def _host_of(address: str) -> str:
+    return address.removeprefix("tcp://").rpartition(":")[0] if address.startswith("tcp") else ""
+
+
 def warn_if_exposed(address: str, curve: Curve | None) -> None:
     """Of an address that is to be bound."""
-    host = address.removeprefix("tcp://").rpartition(":")[0]
-    if curve is None and address.startswith("tcp://") and not is_loopback(host):
+    if curve is None and address.startswith("tcp://") and not is_loopback(_host_of(address)):
         log.warning(
             "%s is bound beyond loopback without CURVE: anyone who can reach it can connect",
             printable(address),
         )
+
+
+def _require_free(address: str) -> None:
+    """To bind a path, ZeroMQ deletes whatever is there, be it data or a socket in use."""
+    path = address.removeprefix("ipc://")
+    if path in (address, "*") or not os.path.exists(path):
+        return
+    if not stat.S_ISSOCK(os.stat(path).st_mode):
+        raise Failure(f"cannot bind {address}: that would delete the file {path}")
+    with sockets.socket(sockets.AF_UNIX) as probe:
+        probe.setblocking(False)
+        if probe.connect_ex(path) in (0, errno.EAGAIN):
+            raise Failure(f"cannot bind {address}: another program is listening there")
 
 
 @contextmanager
@@ -62,13 +82,14 @@ def open_socket(
     """
     with zmq.Context() as context, context.socket(kind) as socket, secured(socket, curve):
         socket.linger, socket.sndhwm, socket.maxmsgsize = 0, QUEUE, LARGEST_SUBSCRIPTION
-        socket.ipv6 = address.startswith("tcp://[")
+        socket.ipv6 = ":" in _host_of(address)
         socket.immediate = kind == zmq.PUSH  # queue nothing for a peer that is not there
         # A peer that loses power sends no goodbye, and a receiver alone would never notice.
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 60, 10
         prepare(socket)
         if bind:
             warn_if_exposed(address, curve)
+            _require_free(address)
         try:
             (socket.bind if bind else socket.connect)(address)
         except zmq.ZMQError as error:

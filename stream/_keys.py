@@ -26,14 +26,19 @@ def number(key: str, value: object, low: float, high: float) -> float:
     return float(exact)
 
 
-def count(key: str, value: object, least: int, most: int = LARGEST_COUNT) -> int:
+def count(key: str, value: object, least: int, most: float = LARGEST_COUNT) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise ModelError(f"{key} must be a whole number, not {reprlib.repr(value)}")
     if not least <= int(value) <= most:
         limit = "2^60" if most == LARGEST_COUNT else most
-        raise ModelError(f"{key} must be between {least} and {limit}, not {reprlib.repr(value)}")
+        room = (
+            f"a whole number, at least {least}"
+            if most == math.inf
+            else f"between {least} and {limit}"
+        )
+        raise ModelError(f"{key} must be {room}, not {reprlib.repr(value)}")
     return int(value)
 
 

@@ -119,7 +119,11 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
 
     def to_frame(self) -> Any:
         """The segments as a pandas DataFrame, with a column of parameters for each channel."""
-        import pandas
+        try:
+            import pandas
+        except ModuleNotFoundError as error:
+            error.add_note("to_frame() needs pandas: pip install pandas")
+            raise
 
         fields = [name for name in Segment.__struct_fields__ if name != "shares"]
         columns = {name: [getattr(segment, name) for segment in self.segments] for name in fields}

@@ -13,14 +13,14 @@ A change is the index of the first observation of a new segment, so index 0 is n
 
 import bisect
 import math
-import numbers
 import statistics
 from collections.abc import Iterable
 from itertools import pairwise
 
 import msgspec
 
-from ._errors import DataError
+from . import _keys
+from ._errors import DataError, ModelError
 from ._events import Event
 
 __all__ = ["Accuracy", "Timeliness", "accuracy", "covering", "timeliness"]
@@ -129,11 +129,10 @@ def _share(part: int, whole: int) -> float:
 
 
 def _whole(value: object, name: str, least: int) -> int:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise DataError(f"{name} must be a whole number, at least {least}, not {value!r}")
-    return int(value)
+    try:
+        return _keys.count(name, value, least, math.inf)
+    except ModelError as error:
+        raise DataError(str(error)) from None
 
 
 def _changes(indices: Iterable[int], name: str) -> list[int]:

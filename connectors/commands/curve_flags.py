@@ -5,6 +5,7 @@ from .flags import flag_group
 
 curve_options = flag_group(
     "curve",
+    "Encryption",
     lambda curve_key, curve_allow, curve_server: load_curve(curve_key, curve_allow, curve_server),
     curve_key={"metavar": "FILE", "help": "Encrypt with CURVE, using this .key_secret file."},
     curve_allow={

@@ -4,10 +4,11 @@ import click
 
 from ..demo import run_demo
 from .flags import seed_option
+from .help import Sectioned
 from .output_flags import Output, output_options
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @seed_option
 @output_options
 def demo(seed: int, output: Output) -> None:

@@ -5,6 +5,8 @@ from typing import Any
 import click
 
 from fpopstream import Detector, ModelError
+from fpopstream._launch import DRIFT_WARMUP, WARMUP
+from fpopstream.cengine.engine import DEFAULTS
 
 from .flags import count_flag, flag_group, number_flag
 
@@ -20,11 +22,16 @@ def _limits(**flags: float | None) -> dict[str, Any]:
 
 detector_options = flag_group(
     "limits",
+    "Detector",
     _limits,
-    settle=count_flag("Observations for which a change must hold before it is announced."),
+    settle=count_flag(f"Announce a change once it has held this long. Default: {DEFAULTS.settle}."),
     max_delay=count_flag("Commit to a change this many observations old."),
-    max_candidates=count_flag("Past this many, drop the least promising candidates."),
+    max_candidates=count_flag(
+        f"Past this many, drop the least promising. Default: {DEFAULTS.max_candidates:,}."
+    ),
     history=count_flag("Keep only this many confirmed segments."),
-    warmup=count_flag("Observations from which to estimate what the model leaves out."),
+    warmup=count_flag(
+        f"Observations to estimate from. Default: {WARMUP}; {DRIFT_WARMUP:,} for drift."
+    ),
     min_shift=number_flag("Withhold a change until it is this large, in the data's units."),
 )

@@ -7,9 +7,9 @@ import fpopstream as fp
 from fpopstream.cengine.engine import Floats
 
 from ..columns import Columns
-from ..files import read_file
-from ..recordings import naming, whole_streams
+from ..recordings import Recording, Stream
 from ..text import printable
+from .help import Sectioned
 from .input_flags import column_options
 
 # Plain `mean` will do while sums of many values vary no more than this times what it expects.
@@ -18,8 +18,13 @@ TYPICAL_SEGMENT = 100
 SPIKE, NOTABLE_SPIKES = 5, 0.001  # in sigmas, and as a share of the values
 
 
-def _describe(y: Floats) -> tuple[list[str], dict[str, object]]:
-    """Remarks on one channel, and the keys of a model for it."""
+def _describe(stream: Stream) -> tuple[list[str], dict[str, object]]:
+    """Remarks on it, and the keys of a model for it."""
+    y = stream.values
+    if y.ndim > 1:
+        keys: dict[str, object] = {"sigma": [fp.estimate_sigma(channel) for channel in y.T]}
+        remarks = [f"{len(y):,} observations of {y.shape[1]} channels."]
+        return remarks, {"kind": "multivariate", **keys}
     drift, sigma, seen = fp.estimate_drift(y), fp.estimate_sigma(y), y[~np.isnan(y)]
     assert drift.sigma is not None and drift.drift_sigma is not None and drift.phi is not None
     middle = np.median([seen[:-2], seen[1:-1], seen[2:]], axis=0)
@@ -29,8 +34,6 @@ def _describe(y: Floats) -> tuple[list[str], dict[str, object]]:
         f"{np.isnan(y).sum():,} gaps.",
         f"Noise from one value to the next: {sigma:.4g}.",
         f"Spikes beyond {SPIKE} times that: {spikes:.2%}.",
-        f"Autocorrelation of the noise: {drift.phi:g}.",
-        f"Wander of the level per step: {drift.drift_sigma:.4g}.",
     ]
     if spikes > NOTABLE_SPIKES or np.mean(np.diff(seen) == 0) > 0.5:
         remarks.append(
@@ -39,8 +42,11 @@ def _describe(y: Floats) -> tuple[list[str], dict[str, object]]:
     memory = (drift.sigma / sigma / (1 - drift.phi)) ** 2
     wander = (drift.drift_sigma / sigma * TYPICAL_SEGMENT) ** 2 / 12
     if memory + wander > TOLERABLE_INFLATION and _drifts(y, sigma, drift):
+        remarks.append(f"Autocorrelation of the noise: {drift.phi:g}.")
+        remarks.append(f"Wander of the level per step: {drift.drift_sigma:.4g}.")
         keys = {"sigma": drift.sigma, "drift_sigma": drift.drift_sigma, "phi": drift.phi}
         return remarks, {"kind": "drift", **keys}
+    remarks.append("Neither autocorrelation nor wander is enough to matter.")
     robust = {"outlier_cap": 9.0} if spikes > NOTABLE_SPIKES else {}
     return remarks, {"kind": "mean", "sigma": sigma, **robust}
 
@@ -57,7 +63,7 @@ def _toml(value: object) -> str:
     return f'"{value}"' if isinstance(value, str) else f"{value:.4g}"
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("file")
 @column_options
 def estimate(file: str, columns: Columns) -> None:
@@ -66,15 +72,9 @@ def estimate(file: str, columns: Columns) -> None:
     The output is TOML, ready for --model. With several streams, all models but the first are
     commented out.
     """
-    for place, (stream, (values, *_)) in enumerate(
-        whole_streams(read_file(file, columns, patient=True)).items()
-    ):
-        with naming(file, stream):
-            if values.ndim == 1:
-                remarks, keys = _describe(values)
-            else:
-                remarks = [f"{len(values):,} observations of {values.shape[1]} channels."]
-                keys = {"kind": "multivariate", "sigma": [fp.estimate_sigma(c) for c in values.T]}
-        lines = [f"# {line}" for line in (f"{printable(stream)}:", *remarks)]
+    recording = Recording(file, columns)
+    for place, (stream, (remarks, keys)) in enumerate(recording.solve(_describe)):
+        lines = [f"# {line}" for line in (f"{printable(stream.name)}:", *remarks)]
         lines += [f"{'# ' * (place > 0)}{key} = {_toml(value)}" for key, value in keys.items()]
         click.echo("\n" * (place > 0) + "\n".join(lines))
+    recording.require_all_solved()

@@ -1,23 +1,18 @@
 """`fpopstream events`."""
 
-import csv
-import io
-import json
 import os
 import re
-import sys
-from typing import Any
 
 import click
 
-from fpopstream import Event
 from fpopstream._events import KINDS
 
 from ..daemon.moments import as_seconds
 from ..daemon.store_file import read_store
-from ..sinks import Report, Sink, _inert
+from ..sinks import event_table
 from ..text import STRAY_BYTES, is_number, parse_number
-from .output_flags import Output, output_options
+from .help import Sectioned
+from .output_flags import Output, output_flags
 
 
 def _moment(text: str) -> float:
@@ -32,24 +27,7 @@ def _name(text: str) -> str:
     return os.fsencode(text).decode(errors=STRAY_BYTES)
 
 
-def _event_table() -> Sink:
-    """CSV with a row per event. What there is one of for each channel is JSON in one cell."""
-
-    def write_row(cells: list[Any]) -> None:
-        text = io.StringIO()
-        spelled = (json.dumps(c) if isinstance(c, tuple | dict) else c for c in cells)
-        csv.writer(text, lineterminator="\n").writerow(map(_inert, spelled))
-        sys.stdout.buffer.write(text.getvalue().encode())
-        sys.stdout.buffer.flush()
-
-    def write(stream: str, event: Report) -> None:
-        write_row([stream, *(getattr(event, name) for name in Event.__struct_fields__)])
-
-    write_row(["stream", *Event.__struct_fields__])
-    return write
-
-
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("store")
 @click.option(
     "--stream", "streams", type=_name, multiple=True, metavar="NAME", help="May be repeated."
@@ -57,7 +35,7 @@ def _event_table() -> Sink:
 @click.option("--kind", "kinds", type=click.Choice(KINDS), multiple=True, help="May be repeated.")
 @click.option("--since", type=_moment, metavar="TIME", help="Changes at this time or later.")
 @click.option("--until", type=_moment, metavar="TIME", help="Changes before this time.")
-@output_options
+@output_flags(event_table, "events")
 def events(
     store: str,
     streams: tuple[str, ...],
@@ -71,8 +49,6 @@ def events(
     It may run beside them, and shows what their last checkpoint holds.
     """
     with read_store(store) as opened, output as sinks:
-        if click.get_current_context().params["format"] == "csv":
-            sinks.append(_event_table())  # the usual table has only segments
         for stream, event in opened.events(streams, kinds, since, until) if opened else ():
             for sink in sinks:
                 sink(stream, event)

@@ -9,6 +9,7 @@ import click
 
 from ..pictures import FORMATS, format_of
 from ..zeromq import require_address
+from .help import Flag
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -37,24 +38,28 @@ class Bounded(click.FloatRange):
         return number
 
 
-def flag_group(name: str, build: Callable[..., Any], **options: dict[str, Any]) -> Decorator:
+def flag_group(
+    name: str, section: str, build: Callable[..., Any], **options: dict[str, Any]
+) -> Decorator:
     """Add a flag for each of `options`, and pass what `build` makes of them as `name`."""
 
-    def decorate(command: Command) -> Command:
-        @functools.wraps(command)
+    def decorate(function: Command) -> Command:
+        @functools.wraps(function)
         def wrapper(**given: Any) -> None:
             flags = {key: given.pop(key) for key in options}
-            command(**given, **{name: build(**flags)})
+            function(**given, **{name: build(**flags)})
 
         for key, settings in reversed(options.items()):
-            click.option("--" + key.replace("_", "-"), key, **settings)(wrapper)
+            click.option("--" + key.replace("_", "-"), key, cls=Flag, section=section, **settings)(
+                wrapper
+            )
         return wrapper
 
     return decorate
 
 
 seed_option = click.option(
-    "--seed", type=click.IntRange(0), default=0, show_default=True, help="Seeds the noise."
+    "--seed", type=click.IntRange(0), default=0, help="Seeds the noise. Default: 0."
 )
 
 

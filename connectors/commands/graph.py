@@ -4,10 +4,11 @@ import click
 
 import fpopstream as fp
 
+from .help import Sectioned
 from .model_flags import model_options
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @model_options
 def graph(model: fp.Model | None) -> None:
     """Print a model's graph as Graphviz DOT.

@@ -50,6 +50,7 @@ def _columns(
 
 column_options = flag_group(
     "columns",
+    "Reading",
     _columns,
     column={
         **_column(

@@ -5,11 +5,12 @@ import logging
 import click
 
 from ..curve import create_keys
+from .help import Sectioned
 
 log = logging.getLogger(__name__)
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("name")
 def keygen(name: str) -> None:
     """Make a CURVE key pair: NAME.key and NAME.key_secret."""

@@ -12,6 +12,7 @@ from fpopstream._models import KINDS, Geometry, SigmaMethod
 from .flags import Numbers, count_flag, flag_group, number_flag
 
 PRESET_FLAGS = ("gap", "decay", "count", "baseline")
+IMPLIED_KINDS = {"phi": "drift", "drift_sigma": "drift", "center": "variance", "size": "negbin"}
 
 
 def _with_graph(keys: dict[str, Any], flags: dict[str, Any]) -> None:
@@ -54,8 +55,8 @@ def _model(model: str | None, **given: Any) -> Model | None:
         keys.setdefault("kind", "multivariate")
     if "sigma" in flags and (keys | flags).get("kind") == "auto":
         raise click.UsageError("the auto model finds sigma for itself; to give it, use --kind mean")
-    if flags.keys() & {"phi", "drift_sigma"}:
-        keys.setdefault("kind", "drift")
+    for key in filter(flags.__contains__, IMPLIED_KINDS):
+        keys.setdefault("kind", IMPLIED_KINDS[key])
     try:
         return load_model(keys | flags)
     except ModelError as error:
@@ -64,11 +65,13 @@ def _model(model: str | None, **given: Any) -> Model | None:
 
 model_options = flag_group(
     "model",
+    "Model",
     _model,
     model={"metavar": "FILE", "help": "A TOML or JSON model. The flags below override it."},
     kind={
         "type": click.Choice(list(KINDS)),
-        "help": "What changes. Default: auto; mean if any other key but --horizon is given.",
+        "help": "What changes. Default: auto, "
+        "or with any model flag but --horizon, the kind that it belongs to, or mean.",
     },
     horizon=number_flag("Observations in which about one false change is acceptable."),
     penalty=number_flag("The price of one change. Default: from the horizon."),

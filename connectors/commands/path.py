@@ -1,6 +1,6 @@
 """`fpopstream path`."""
 
-import sys
+import logging
 
 import click
 import msgspec
@@ -9,23 +9,28 @@ import fpopstream as fp
 from fpopstream._plot import draw_path
 
 from ..columns import Columns
-from ..files import read_file
 from ..pictures import check_picture, save_picture
-from ..recordings import naming, whole_streams
+from ..recordings import Recording, Stream
 from ..text import printable
 from .flags import Bounded, picture
+from .help import Sectioned
 from .input_flags import column_options
 from .model_flags import model_options
+from .output_flags import is_for_people
+
+log = logging.getLogger(__name__)
 
 SHOWN = 8  # changepoints on a line of text
+PENALTY = Bounded(0, 1e100)
 
 
 def _text(stream: str, step: fp.PathStep) -> str:
     found = step.segmentation.changepoints
     places = ", ".join(map(str, found[:SHOWN])) + ", ..." * (len(found) > SHOWN)
+    noun = "change " if len(found) == 1 else "changes"
     return (
         f"{printable(stream)}  penalty {step.low:9.4g} to {step.high:<9.4g}"
-        f"  cost {step.segmentation.cost:<11.6g} {len(found):4} changes  {places}"
+        f"  cost {step.segmentation.cost:<11.6g} {len(found):4} {noun}  {places}"
     )
 
 
@@ -40,24 +45,10 @@ def _json(stream: str, step: fp.PathStep) -> str:
     return msgspec.json.encode({"kind": "path", "stream": stream, **fields}).decode()
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("file")
-@click.option(
-    "--low",
-    type=Bounded(0, 1e100),
-    default=10,
-    show_default=True,
-    metavar="X",
-    help="The lowest penalty.",
-)
-@click.option(
-    "--high",
-    type=Bounded(0, 1e100),
-    default=1e4,
-    show_default=True,
-    metavar="X",
-    help="The highest.",
-)
+@click.option("--low", type=PENALTY, default=10, help="The lowest penalty. Default: 10.")
+@click.option("--high", type=PENALTY, default=1e4, help="The highest. Default: 10,000.")
 @click.option("--plot", type=picture, metavar="FILE", help="Draw the first stream's path.")
 @click.option("--format", type=click.Choice(["text", "jsonl"]), help="Default: text on a terminal.")
 @model_options
@@ -79,14 +70,18 @@ def path(
         raise click.UsageError(f"--low {low:g} is above --high {high:g}")
     if plot:
         check_picture(plot)
-    line = _text if format == "text" or (format is None and sys.stdout.isatty()) else _json
-    batches = list(read_file(file, columns, patient=True))
-    for stream, (values, _, weights) in whole_streams(batches).items():
-        with naming(file, stream):
-            steps = fp.penalty_path(
-                values, model, low, high, weights, channels=batches[0].channels or None
-            )
-        click.echo("\n".join(line(stream, step) for step in steps))
+    if click.get_current_context().params["penalty"] is not None:
+        log.warning("--penalty has no effect on a path; give its range with --low and --high")
+
+    def solve(stream: Stream) -> list[fp.PathStep]:
+        channels = recording.channels or None
+        return fp.penalty_path(stream.values, model, low, high, stream.weights, channels=channels)
+
+    line = _text if is_for_people(format) else _json
+    recording = Recording(file, columns)
+    for stream, steps in recording.solve(solve):
+        click.echo("\n".join(line(stream.name, step) for step in steps))
         if plot:
             save_picture(draw_path(steps), plot)
             plot = None
+    recording.require_all_solved()

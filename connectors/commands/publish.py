@@ -14,6 +14,7 @@ from ..files import read_file
 from ..zeromq import open_socket
 from .curve_flags import curve_options
 from .flags import Bounded, address
+from .help import Sectioned
 from .input_flags import column_options, speed_option
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 LEAST_LINGER = 1.0  # seconds
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("file")
 @click.argument("address", type=address)
 @click.option("--socket", "pattern", type=click.Choice(["pub", "push"]), help="Default: pub.")
@@ -31,9 +32,8 @@ LEAST_LINGER = 1.0  # seconds
     "--wait",
     type=Bounded(0, 1e6),
     default=60,
-    show_default=True,
     metavar="SECONDS",
-    help="How long to wait for an absent or stalled receiver.",
+    help="How long to wait for an absent or stalled receiver. Default: 60.",
 )
 @speed_option
 @curve_options

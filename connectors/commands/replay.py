@@ -11,13 +11,14 @@ from ..daemon import replaying
 from ..daemon.plan import CHECKPOINT_EVERY
 from ..daemon.streams import Rule
 from .detector_flags import detector_options
+from .help import Sectioned
 from .input_flags import column_options, speed_option
 from .model_flags import model_options
 from .output_flags import Output, output_options
 from .store_flags import require_store, stop_on_signals, store_options
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("file")
 @speed_option
 @store_options
@@ -37,7 +38,7 @@ def replay(
 ) -> None:
     """Run a recording through the live path: events, then segments.
 
-    FILE is CSV, JSON Lines, one number per line or .npy; - is standard input.
+    FILE is CSV or other text, JSON, .npy, Parquet or xlsx; - is standard input.
     """
     require_store(store, checkpoint_every)
     every = CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every

@@ -8,20 +8,20 @@ import fpopstream as fp
 from fpopstream._plot import Panel, draw_all
 
 from ..columns import Columns
-from ..files import read_file
 from ..pictures import axis_of, check_picture, save_picture
-from ..recordings import naming, whole_streams
+from ..recordings import Recording, Stream
 from .flags import picture
+from .help import Sectioned
 from .input_flags import column_options
 from .model_flags import model_options
 from .output_flags import Output, output_options
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("file")
 @click.option("--plot", type=picture, metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
 @click.option("--changes", type=click.IntRange(0), metavar="N", help="Find exactly this many.")
-@click.option("--select", type=click.Choice(["birge-massart"]), help="Or choose the penalty so.")
+@click.option("--select", type=click.Choice(["birge-massart"]), help="Or use this rule's penalty.")
 @model_options
 @column_options
 @output_options
@@ -42,24 +42,27 @@ def segment(
         raise click.UsageError("--changes and --select both decide the number of changes; give one")
     if plot:
         check_picture(plot)
+
+    def solve(stream: Stream) -> fp.Segmentation:
+        return fp.segment(
+            stream.values,
+            model,
+            stream.weights,
+            times=stream.times,
+            channels=recording.channels or None,
+            changes=changes,
+            select=select,
+        )
+
     panels = []
     with output as sinks:
-        batches = list(read_file(file, columns, patient=True))
-        channels, clock = batches[0].channels, batches[0].clock
-        for stream, (values, times, weights) in whole_streams(batches).items():
-            with naming(file, stream):
-                result = fp.segment(
-                    values,
-                    model,
-                    weights,
-                    times=times,
-                    channels=channels or None,
-                    changes=changes,
-                    select=select,
-                )
+        recording = Recording(file, columns)
+        for stream, result in recording.solve(solve):
             for sink in sinks:
-                sink(stream, result)
+                sink(stream.name, result)
             if plot:
-                panels.append(Panel(result, values, axis_of(times, clock), channels, stream))
-    if plot:
+                axis = axis_of(stream.times, recording.clock)
+                panels.append(Panel(result, stream.values, axis, recording.channels, stream.name))
+    if plot and panels:
         save_picture(draw_all(panels), plot)
+    recording.require_all_solved()

@@ -10,11 +10,12 @@ from fpopstream import ModelError
 from fpopstream._simulate import KINDS, Scenario
 
 from .flags import Numbers, seed_option
+from .help import Sectioned
 
 log = logging.getLogger(__name__)
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.option(
     "--kind", type=click.Choice(KINDS), default="mean", help="What changes. Default: mean."
 )

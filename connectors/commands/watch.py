@@ -22,6 +22,7 @@ from ..receiver import Endpoint
 from .curve_flags import curve_options
 from .detector_flags import detector_options
 from .flags import Bounded, flag_group
+from .help import Sectioned
 from .input_flags import column_options
 from .model_flags import model_options
 from .output_flags import Output, output_options
@@ -43,6 +44,7 @@ def _count(name: str, text: str) -> dict[str, Any]:
 
 socket_options = flag_group(
     "socket",
+    "Socket",
     lambda topic, bind, **others: _given(topics=topic or None, bind=bind or None, **others),
     socket={"type": click.Choice(["sub", "pull"]), "help": "Default: sub."},
     bind={"is_flag": True, "help": "Bind the address rather than connect to it."},
@@ -59,6 +61,7 @@ socket_options = flag_group(
 )
 guard_options = flag_group(
     "guards",
+    "Limits",
     _given,
     max_streams=_count("max_streams", "Refuse new streams while this many are open."),
     max_name=_count("max_name", "Characters in a stream's name."),
@@ -84,7 +87,7 @@ def _source(source: str, columns: Columns, socket: dict[str, Any]) -> Endpoint |
         raise click.UsageError(str(error)) from None
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("source", required=False)
 @click.option("--config", metavar="FILE", help="A daemon's sources, models, sinks and limits.")
 @click.option("--check", is_flag=True, help="Check the settings and exit.")
@@ -128,7 +131,9 @@ def watch(
     elif config is None or source is not None:
         raise click.UsageError("give either a SOURCE or --config FILE")
     elif socket or curve or model or limits or columns != Columns():
-        raise click.UsageError("with --config, sockets, columns and models are set in the file")
+        raise click.UsageError(
+            "with --config, sockets, columns, models and options are set in the file"
+        )
     else:
         plan = load_config(config)
     plan = replace(

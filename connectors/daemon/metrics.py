@@ -81,10 +81,12 @@ class Vitals:
             events.add_metric([kind], streams.events[kind])
         yield events
         yield GaugeMetricFamily("fpopstream_streams", "Open streams", len(streams.detectors))
-        yield GaugeMetricFamily("fpopstream_candidates", "In all streams", self._candidates)
+        yield GaugeMetricFamily("fpopstream_candidates", "Held by all streams", self._candidates)
         if self._store is not None:
             age = time.monotonic() - self._store.committed
-            yield GaugeMetricFamily("fpopstream_checkpoint_age_seconds", "Since the last", age)
+            yield GaugeMetricFamily(
+                "fpopstream_checkpoint_age_seconds", "Time since the last commit", age
+            )
 
 
 @contextmanager

@@ -7,22 +7,23 @@ from typing import BinaryIO
 
 import zmq
 
+from ..connection import open_connection
 from ..failures import Failure
-from ..sinks import Report, Sink, json_lines, published
-from ..zeromq import await_subscriber, open_socket
+from ..faults import Faults
+from ..sinks import EMIT_WAIT, Report, Sink, json_lines, published
+from .loop import Chore
 from .plan import Outlet
-
-WAIT = 1.0  # seconds for subscribers to come back after a restart, and for the last messages
 
 
 @contextmanager
-def open_sink(sink: Outlet | str) -> Iterator[Sink]:
+def open_sink(sink: Outlet | str, faults: Faults, chores: list[Chore]) -> Iterator[Sink]:
+    """A socket adds its upkeep to `chores`."""
     if isinstance(sink, str):
         yield _appended(sink)
         return
-    with open_socket(zmq.XPUB, sink.address, sink.bind, WAIT, sink.curve) as socket:
-        await_subscriber(socket, WAIT)
-        yield published(socket)
+    with open_connection(zmq.XPUB, sink.address, sink.bind, EMIT_WAIT, sink.curve, faults) as own:
+        chores.append(own.tend)
+        yield published(own.socket)
 
 
 def _appended(path: str) -> Sink:

@@ -105,9 +105,10 @@ class Store:
     ) -> Iterator[tuple[str, Event]]:
         """In the order of their arrival.
 
-        A page at a time, because a reader that lingers makes the writer's log grow.
+        A page at a time, because a reader that lingers makes the writer's log grow. The indices
+        only find the first and the last: pages read through them would each be sorted anew.
         """
-        tests, given = ["number > ?"], list[Any]()
+        tests, given = ["TRUE"], list[Any]()
         for column, wanted in (("stream", streams), ("kind", kinds)):
             if wanted:
                 tests.append(f"{column} IN ({', '.join('?' * len(wanted))})")
@@ -116,13 +117,15 @@ class Store:
             if bound is not None:
                 tests.append(test)
                 given.append(bound)
+        chosen = " AND ".join(tests)
         query = (
-            f"SELECT number, {EVENT_COLUMNS} FROM events WHERE {' AND '.join(tests)} "
-            f"ORDER BY number LIMIT {PAGE}"
+            f"SELECT number, {EVENT_COLUMNS} FROM events NOT INDEXED "
+            f"WHERE number > ? AND number <= ? AND {chosen} ORDER BY number LIMIT {PAGE}"
         )
-        last = 0
         with explained(self.path):
-            while page := self._connection.execute(query, [last, *given]).fetchall():
+            ends = f"SELECT min(number) - 1, max(number) FROM events WHERE {chosen}"
+            last, end = self._connection.execute(ends, given).fetchone()
+            while page := self._connection.execute(query, [last, end, *given]).fetchall():
                 last = page[-1][0]
                 for row in page:
                     stream, *_, text = self._opened(row[1:])

@@ -13,7 +13,7 @@ class Unsavable(Failure):
 
 def damaged(path: str, detail: str) -> Failure:
     return Unsavable(
-        f"{path}: the store is damaged ({detail}) and was left as it is. "
+        f"{path}: the store is damaged ({detail}), and nothing was added to it. "
         "Restore a backup, or use a new store."
     )
 
@@ -29,7 +29,7 @@ def explained(path: str) -> Iterator[None]:
         elif code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
             advice = "Another program is writing to it."
         elif code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
-            advice = "Check the permissions of the file and its folder."
+            advice = "Check the permissions of the file, its -wal and -shm files, and its folder."
         else:
             raise damaged(path, str(error)) from None
         raise Unsavable(f"{path}: cannot use the store: {error}. {advice}") from None

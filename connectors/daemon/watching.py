@@ -50,7 +50,8 @@ def watch(
 ) -> None:
     """With a store the streams stay open at the end; without, they are finished."""
     _require_sound(plan)
-    limits, sinks, faults = plan.limits, list[Sink](), list[Faults]()
+    limits, sinks, of_sinks = plan.limits, list[Sink](), Faults()
+    faults = [of_sinks]
     with ExitStack() as stack:
         store = None if plan.store is None else stack.enter_context(open_store(plan.store))
         streams = Streams(plan.rules, sinks, store, limits.max_streams, limits.max_name)
@@ -70,7 +71,7 @@ def watch(
         if streams.detectors:
             log.info("Open streams resumed from the store: %d", len(streams.detectors))
         sinks += stack.enter_context(output)
-        sinks += [stack.enter_context(open_sink(sink)) for sink in plan.sinks]
+        sinks += [stack.enter_context(open_sink(sink, of_sinks, chores)) for sink in plan.sinks]
         rereadable = all(source.rereadable for source in sources)
         with checkpoints(store, streams, progress or {}, plan.checkpoint_every, rereadable) as save:
             run(sources, streams, stopped, limit, [*chores, save])

@@ -12,7 +12,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from ..batches import UNNAMED, Batch, Time
+from ..batches import HEAVIEST, LIGHTEST, UNNAMED, Batch, Time, bad_weight
 from ..columns import Mark
 from ..failures import Failure
 from ..text import quoted
@@ -233,9 +233,9 @@ def _time(cell: Any, mark: Mark) -> Time:
 
 def _read_weights(cells: Any, values: Floats, mark: Mark) -> tuple[Floats, dict[int, str]]:
     weights, problems = read_numbers(cells, mark)
-    wrong = ~((weights >= 1e-100) & (weights <= 1e100))
+    wrong = ~((weights >= LIGHTEST) & (weights <= HEAVIEST))
     for row in np.flatnonzero(wrong & ~np.isnan(values).all(axis=1)).tolist():
-        problems.setdefault(row, f"the weight {weights[row]:g} is not between 1e-100 and 1e100")
+        problems.setdefault(row, bad_weight(weights[row]))
     weights[wrong] = 1.0
     return weights, problems
 

@@ -8,7 +8,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..batches import UNNAMED, Batch, Reading
+from ..batches import UNNAMED, Batch, Reading, width_of
 from ..columns import Columns
 from ..failures import BadRecord
 from ..text import is_number, quoted
@@ -21,7 +21,7 @@ from .roles import NO_TIME
 
 OBJECT_LINE = re.compile(r'(\S+\s+)?\{\s*["}]')
 TOPIC_LINE = re.compile(r'[^-+."\d\s,;][^\s,;]*\s+(\S+|\[.*\])')
-INFLUX_LINE = re.compile(r'(\\.|[^\s\\])+ (\\.|[^\s\\=,])+=[-+\d."tTfF]')
+INFLUX_LINE = re.compile(r'(\\.|[^\s\\])+ (\\.|[^\s\\=,])+=[-+\d."tTfF]', re.ASCII)
 
 
 def _is_structured(line: str) -> bool:
@@ -109,18 +109,17 @@ def read_wire(lines: Lines, layout: Layout, job: Job) -> Iterator[Piece]:
 
 
 def _parse(line: str, stream: str, columns: Columns) -> list[Reading]:
-    if line[0] not in "{[" and not is_number(line) and "{" not in line and not _is_wire_line(line):
+    marked = line[0] == "[" or "{" in line or "=" in line
+    if not (marked or is_number(line) or _is_wire_line(line)):
         raise BadRecord(f"{quoted(line)} is not a number")
     return list(parse_readings(line, stream, columns))
 
 
 def _pieces(found: list[tuple[int, Reading]], layout: Layout, job: Job) -> Iterator[Piece]:
     """One for each run of readings with the same number of channels."""
-    for width, run in groupby(found, lambda f: isinstance(f[1].value, tuple) and len(f[1].value)):
+    for _, run in groupby(found, lambda pair: width_of(pair[1])):
         numbers, readings = zip(*run, strict=True)
-        batch = Batch.of(readings)
-        if width and width == len(job.columns.channels):
-            batch = replace(batch, channels=job.columns.channels)
+        batch = Batch.of(readings, job.columns.channels)
         timed = any(time is not None for time in batch.times)
         yield Piece(
             batch,

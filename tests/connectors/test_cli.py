@@ -1,11 +1,14 @@
 import json
+import re
 import signal
 
 import pytest
+from click.testing import CliRunner
 from command import MODEL, finished, records, run, segmentations, started
 
 from fpopstream.connectors import pacing
 from fpopstream.connectors.batches import Batch, Reading
+from fpopstream.connectors.cli import main
 
 STEP = "0\n" * 30 + "9\n" * 30
 
@@ -161,3 +164,12 @@ def test_pacing_follows_the_recorded_times(monkeypatch, times, expected):
     monkeypatch.setattr(pacing.time, "sleep", slept.append)
     source = [Batch.of([Reading("s", 0, time) for time in times])]
     assert [sum(slept) for _ in pacing.paced(source, 10)] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_help_has_the_commands_own_text_and_every_flag(name):
+    command, shown = main.commands[name], CliRunner().invoke(main, [name, "--help"]).output
+    assert command.callback.__doc__.splitlines()[0] in " ".join(shown.split())
+    flags = [flag for param in command.params for flag in param.opts if flag.startswith("--")]
+    assert all(re.search(rf"^  (-., )?{flag}\b", shown, re.MULTILINE) for flag in flags)
+    assert "<=" not in shown

@@ -32,6 +32,8 @@ def test_each_kind_is_simulated_and_found(kind):
         (("--horizon", 100), "auto"),
         (("--penalty", 9), "mean"),
         (("--phi", 0.1), "drift"),
+        (("--center", 0), "variance"),
+        (("--size", 3), "negbin"),
     ],
 )
 def test_the_flags_tell_the_kind(flags, kind):
@@ -118,3 +120,21 @@ def test_refused_data_is_named_by_file_stream_and_index(command, tmp_path):
     file.write_text("good,bad\n3,4\n1,2\n5,-1\n2,6\n")
     errors = run(command, file, "--kind", "poisson", status=1).stderr
     assert f"{file}, stream bad: index 2: " in errors
+
+
+@pytest.mark.parametrize("command", ["segment", "path"])
+def test_a_refused_stream_does_not_hold_up_the_others(command):
+    table = "bad,good,worse\n3,4,-5\n1,2,7\n-1,9,1\n2,6,3\n"
+    done = run(command, "-", "--kind", "poisson", stdin=table, status=1)
+    assert {record["stream"] for record in records(done.stdout)} == {"good"}
+    assert "stream bad: index 2" in done.stderr and "stream worse: index 0" in done.stderr
+
+
+def test_estimate_speaks_of_wander_only_where_it_matters():
+    for kind, wanders in (("mean", False), ("drift", True)):
+        data = run("simulate", "--kind", kind).stdout
+        assert ("Wander of the level" in run("estimate", "-", stdin=data).stdout) == wanders
+
+
+def test_path_says_that_a_penalty_has_no_effect():
+    assert "--penalty has no effect" in run("path", "-", "--penalty", 5, stdin=STEPS).stderr

@@ -1,11 +1,14 @@
 import json
 import signal
 import stat
+import time
+from contextlib import ExitStack, suppress
 
 import pytest
 import zmq
 import zmq.auth
 from command import MODEL, address_of, finished, run, segmentations, started
+from zmq.auth.thread import ThreadAuthenticator
 
 from fpopstream.connectors.curve import create_keys, load_curve
 from fpopstream.connectors.failures import Failure
@@ -161,3 +164,71 @@ def test_a_slow_sink_holds_back_the_sender_and_loses_nothing(context, tmp_path):
             pass
         watch.send_signal(signal.SIGTERM)
         assert segmentations(finished(watch)[0])["default"]["observations"] == 60 * sent
+
+
+def subscriber(context, keys, name, address):
+    """One that takes so little at a time that a sender's queue stays full."""
+    socket = context.socket(zmq.SUB)
+    as_client(socket, keys, name)
+    socket.linger, socket.rcvhwm, socket.rcvbuf = 0, 1, 4096
+    socket.subscribe(b"")
+    for _ in range(100):  # the last one's port is freed in the background
+        with suppress(zmq.ZMQError):
+            socket.bind(address)
+            return socket
+        time.sleep(0.05)
+    raise AssertionError(f"{address} stays in use")
+
+
+def test_a_sender_that_lingers_still_admits_only_allowed_keys(context, keys, address):
+    (keys / "data").write_text("1\n" * 900)
+    server = ("--curve-key", keys / "server.key_secret", "--curve-allow", keys / "friend.key")
+    flags = ("--connect", "--topic", "t" * 8000, "--wait", 4, *server)
+    with started("publish", keys / "data", address, *flags) as publish:
+        with subscriber(context, keys, "friend", address) as friend:
+            assert friend.poll(20_000)
+            time.sleep(1)  # in which all is queued
+        with subscriber(context, keys, "stranger", address) as stranger:
+            publish.wait()
+            assert not stranger.poll(0)
+
+
+def test_a_sink_that_was_refused_says_so_and_connects_again(context, keys, address):
+    curve = {"key": "friend.key_secret", "server": "server.key"}
+    config = {
+        "sources": [{"file": "-"}],
+        "streams": [{"match": "*", "model": {"sigma": 1}}],
+        "sinks": [{"address": address, "bind": False, "curve": curve}],
+    }
+    (keys / "config.json").write_text(json.dumps(config))
+    (keys / "nobody").mkdir()
+    authenticator = ThreadAuthenticator(context)
+    authenticator.configure_curve(location=keys / "nobody")
+    authenticator.start()
+    with context.socket(zmq.SUB) as collector, ExitStack() as stack:
+        stack.callback(authenticator.stop)
+        collector.curve_secretkey = zmq.auth.load_certificate(keys / "server.key_secret")[1]
+        collector.curve_server = True
+        collector.subscribe(b"")
+        collector.bind(address)
+        watch = stack.enter_context(started("watch", "--config", keys / "config.json"))
+        assert "a connection was refused" in watch.stderr.readline()
+        authenticator.configure_curve(location=keys)
+        while not collector.poll(100):
+            print(*LEVELS, sep="\n", file=watch.stdin, flush=True)
+        assert json.loads(collector.recv_multipart()[1])["index"] % 30 == 0
+
+
+def test_binding_a_path_spares_a_file_and_a_socket_in_use(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data.csv").write_text("1\n")
+    assert "would delete the file" in run("watch", "ipc://data.csv", "--bind", status=1).stderr
+    assert (tmp_path / "data.csv").read_text() == "1\n"
+    pull = ("watch", "ipc://feed", "--bind", "--socket", "pull", "--limit", 1)
+    with started(*pull) as crashing:
+        address_of(crashing)
+        assert "another program is listening" in run(*pull, status=1).stderr
+    assert (tmp_path / "feed").is_socket()
+    with started(*pull) as watch:
+        run("publish", "data.csv", address_of(watch), "--connect", "--socket", "push")
+        assert segmentations(finished(watch)[0])["default"]["observations"] == 1

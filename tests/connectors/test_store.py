@@ -14,6 +14,7 @@ import zmq
 from command import COMMAND, MODEL, address_of, finished, records, run, segmentations, started
 from oracle import steps
 
+import fpopstream as fp
 from fpopstream.connectors.daemon.moments import as_seconds
 from fpopstream.connectors.daemon.store_file import open_store, read_store
 from fpopstream.connectors.failures import Failure
@@ -314,3 +315,20 @@ def test_a_resumed_replay_still_drops_repeats(tmp_path, store):
     (tmp_path / "data").write_text("".join(rows[:40] + rows[20:]))
     output = run("replay", tmp_path / "data", *MODEL, "--store", store).stdout
     assert segmentations(output)["default"]["observations"] == 60
+
+
+def test_listing_by_time_or_by_streams_takes_work_in_proportion(store, monkeypatch):
+    monkeypatch.setattr("fpopstream.connectors.daemon.store.PAGE", 10)
+    event = fp.Event("detected", 1, 1, None, 1, 0, 1, None, False)
+
+    def work_for(count):
+        ticks = []
+        with open_store(f"{store}{count}") as opened:
+            opened.add(("ab"[k % 2], event, float(k)) for k in range(count))
+            opened._connection.set_progress_handler(lambda: ticks.append(1), 100)
+            assert len(list(opened.events((), (), 5, count - 5))) == count - 10
+            assert len(list(opened.events(("a", "b"), (), None, None))) == count
+            assert list(opened.events(("c",), (), None, None)) == []
+        return len(ticks)
+
+    assert work_for(2000) < 5 * work_for(500)

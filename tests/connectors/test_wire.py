@@ -48,6 +48,9 @@ def test_each_line_form(line, reading):
             [(r"my\ disk,path=C\,D\=E free\ space", 0.5, None)],
         ),
         ('log text="no numbers"', []),
+        (r"net,if=Ethernet\ [2] rx=1", [(r"net,if=Ethernet\ [2] rx", 1, None)]),
+        (r"disk,vol=Volume\ {ab} free=1 7", [(r"disk,vol=Volume\ {ab} free", 1, 7)]),
+        ("[m] [x]=1", [("[m] [x]", 1, None)]),
     ],
 )
 def test_line_protocol_gives_a_stream_per_series_and_numeric_field(line, expected):

@@ -86,6 +86,17 @@ def test_deleting_rows_starts_a_file_afresh_and_forgets_old_events(blocks, shell
     assert segmentations(again)["boiler-1"]["changepoints"] == [250]
 
 
+@runs("store", "Backups", "sql")
+def test_a_backup_is_a_store_with_the_same_events(blocks, shell, monkeypatch):
+    shell.write("flow.csv", "".join(f"{y}\n" for y in step(400, 250)))
+    shell.run("fpopstream replay flow.csv --store flow.db --sigma 1")
+    monkeypatch.chdir(shell.folder)
+    with closing(sqlite3.connect("flow.db")) as store:
+        store.execute(blocks[0])
+    copied = shell.run("fpopstream events copy.db")
+    assert copied == shell.run("fpopstream events flow.db") != ""
+
+
 @pytest.mark.skipif(not shutil.which("pkg-config"), reason="needs pkg-config")
 @runs("embedding", "C", "sh")
 def test_the_c_library_installs_and_links(blocks, shell):

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import ruptures
 from manual.pages import spans, table
 
 import fpopstream as fp
@@ -22,7 +23,6 @@ def series(seed):
     "row", table("migrating", "ruptures", "fpopstream"), ids=lambda r: r[0][1:-1]
 )
 def test_ruptures_finds_the_same_changes(row):
-    ruptures = pytest.importorskip("ruptures")
     theirs, ours = (spans(cell)[0] for cell in row)
     for seed in range(5):
         y = series(seed)

@@ -365,3 +365,14 @@ def test_a_live_feed_survives_an_endless_line():
     faults = Faults()
     assert lines_of(["1\n", *["x" * 200_000] * 20, "x\n2\n"], faults.skip) == ["1", SKIPPED, "2"]
     assert faults.bad == 1
+
+
+def test_line_protocol_may_have_any_blank_but_a_space_in_a_name(values):
+    lines = "m,at=a\xa0b v=1\n" * 3 + "m,at=c\td v=2\n"
+    assert values(lines) == {"m,at=a\xa0b v": [1, 1, 1], "m,at=c\td v": [2]}
+
+
+@pytest.mark.parametrize(("first", "warned"), [(20, True), (1, False)])
+def test_a_few_rows_that_may_be_decimal_commas_are_warned_of(values, caplog, first, warned):
+    assert [*values(f"{first},5\n{first + 1},3\n{first + 2},7\n").values()] == [[5, 3, 7]]
+    assert ("use --decimal comma" in caplog.text) == warned
