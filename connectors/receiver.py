@@ -16,13 +16,15 @@ from typing import Literal
 import numpy as np
 import zmq
 
+from fpopstream._stray_bytes import STRAY_BYTES
+
 from .batches import UNNAMED, Batch, Reading, width_of
 from .columns import Columns
 from .connection import Connection, open_connection
 from .curve import Curve
 from .failures import BadRecord
 from .faults import Faults
-from .text import STRAY_BYTES, quoted
+from .text import quoted
 from .wire import parse_readings
 from .zeromq import Socket, require_address
 

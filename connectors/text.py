@@ -1,23 +1,11 @@
 """Users' text: reading a number from it, and showing it without letting it act."""
 
-import codecs
 import math
 
 from .failures import BadRecord
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none"})
 LONGEST_QUOTE = 60
-STRAY_BYTES = "fpopstream-windows-1252"  # the name of an error handler for decoders
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Numbers are ASCII, so a wrong guess can only misspell a name, and never merges two."""
-    assert isinstance(error, UnicodeDecodeError)
-    stray = error.object[error.start : error.end]
-    return "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in stray), error.end
-
-
-codecs.register_error(STRAY_BYTES, _as_windows_1252)
 
 
 def printable(text: str) -> str:

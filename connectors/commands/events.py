@@ -6,11 +6,12 @@ import re
 import click
 
 from fpopstream._events import KINDS
+from fpopstream._stray_bytes import STRAY_BYTES
 
 from ..daemon.moments import as_seconds
 from ..daemon.store_file import read_store
 from ..sinks import event_table
-from ..text import STRAY_BYTES, is_number, parse_number
+from ..text import is_number, parse_number
 from .help import Sectioned
 from .output_flags import Output, output_flags
 

@@ -72,7 +72,7 @@ class CurveKeys(msgspec.Struct):
 def load_config(path: str) -> Plan:
     """Paths in the file are relative to its folder."""
     try:
-        return _plan(read_keys(Path(path)), os.path.dirname(path))
+        return _plan(read_keys(Path(path), "replace"), os.path.dirname(path))
     except OSError as error:
         raise Failure(f"{path}: cannot read the config: {error.strerror}") from None
     except (BadKey, ValueError) as error:

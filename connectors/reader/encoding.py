@@ -6,8 +6,9 @@ import logging
 import re
 from collections.abc import Iterator
 
+from fpopstream._stray_bytes import STRAY_BYTES
+
 from ..failures import Failure
-from ..text import STRAY_BYTES
 from .source import Chunks
 
 log = logging.getLogger(__name__)

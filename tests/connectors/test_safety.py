@@ -202,6 +202,7 @@ def test_a_sink_that_was_refused_says_so_and_connects_again(context, keys, addre
     }
     (keys / "config.json").write_text(json.dumps(config))
     (keys / "nobody").mkdir()
+    context.rcvtimeo = -1  # or the authenticator's thread would time out, and never stop
     authenticator = ThreadAuthenticator(context)
     authenticator.configure_curve(location=keys / "nobody")
     authenticator.start()

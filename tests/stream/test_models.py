@@ -64,3 +64,11 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, text, message):
 
 def test_errors_are_value_errors():
     assert all(issubclass(e, ValueError) for e in (fp.ModelError, fp.DataError, fp.StateError))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_the_names_of_states_survive_however_the_file_was_saved(tmp_path, encoding):
+    text = '[graph]\nstay = true\nedges = [{from = "süß", to = "säß", type = "up"}]'
+    (tmp_path / "model.toml").write_text(text, encoding)
+    (edge,) = fp.load_model(tmp_path / "model.toml").graph.edges
+    assert (edge.source, edge.target) == ("süß", "säß")
