@@ -67,7 +67,8 @@ void graph_crown(graph_set *set, size_t position) {
 static double unbounded_parameter(const graph_set *set, const piece *p) {
     const loss *form = &set->plan.form;
     double mean = piece_argmin(p);
-    if (form->family != GAUSSIAN && p->shape.centre == 0 && mean < ZERO_RATE)
+    bool uncounted = p->shape.centre == 0 || p->shape.weight == 0; /* or only as outliers */
+    if (loss_is_of_counts(form) && uncounted && mean < ZERO_RATE)
         mean = 0;
     return loss_parameter(form, mean * set->plan.unit);
 }

@@ -324,3 +324,13 @@ def test_a_run_of_overloads_is_one_segment_and_costs_nothing(keys, y, weights, o
     result = fp.segment(y, {"sigma": 1, "penalty": 8, **keys}, weights)
     assert result.objective == approx(objective)
     assert [s.parameter for s in result.segments].count(OVERLOAD) == 1
+
+
+def test_a_rate_that_has_fallen_to_zero_stays_there_through_an_outlier():
+    edges = [
+        fp.Edge("a", "a", "null", penalty=0.25, decay=DECAY),
+        fp.Edge("a", "a", "abs", penalty=2, gap=2),
+        fp.Edge("a", "a", "down"),
+    ]
+    model = fp.Poisson(outlier_cap=1.5, graph=fp.Graph(edges))
+    assert fp.segment([5, 2, 3, 16, 1, 2, 1, 0, 20], model).fitted()[-2:].tolist() == [0, 0]
