@@ -1,10 +1,7 @@
 """What the user has said about how to read observations."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
-
-if TYPE_CHECKING:
-    pass
+from typing import Literal
 
 DateOrder = Literal["day-first", "month-first"]
 Mark = Literal["point", "comma"]

@@ -1,10 +1,6 @@
 """What the connectors raise."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    pass
 
 
 class Failure(Exception):

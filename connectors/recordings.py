@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,10 +15,6 @@ from .failures import Failure
 from .files import read_file
 from .reader.source import name_of
 from .text import printable
-
-if TYPE_CHECKING:
-    pass
-
 
 log = logging.getLogger(__name__)
 

@@ -63,7 +63,7 @@ def _require_free(address: str) -> None:
         raise Failure(f"cannot bind {address}: that would delete the file {path}")
     with sockets.socket(sockets.AF_UNIX) as probe:
         probe.setblocking(False)
-        if probe.connect_ex(path) in (0, errno.EAGAIN):
+        if probe.connect_ex(path) in (0, errno.EAGAIN, errno.EPROTOTYPE):  # or of another type
             raise Failure(f"cannot bind {address}: another program is listening there")
 
 

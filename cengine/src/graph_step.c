@@ -114,8 +114,8 @@ static function add_loss(graph_set *set, stepping *step, fpop_outliers keys, fun
         step->term.rebate = step->rebate;
     }
     f = piecewise_add(form, f, &step->term, room);
-    if (loss_is_of_counts(form) && step->statistic > 0 &&
-        keys.cap == 0) /* a rate of 0 is ruled out */
+    /* A count above 0 rules out a rate of 0. */
+    if (loss_is_of_counts(form) && step->statistic > 0 && keys.cap == 0)
         f = piecewise_clip(form, f, (interval){ZERO_RATE, INFINITY});
     return f;
 }

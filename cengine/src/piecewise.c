@@ -177,6 +177,14 @@ INLINE void emit_point(const loss *form, builder *out, const piece *p, double me
     out->latest = NULL;
 }
 
+/* At a huge mean a parabola is narrower than the spacing of the numbers, and wins in a point. */
+INLINE void emit_won(const loss *form, builder *out, const piece *p, double low, double high) {
+    if (low < high)
+        emit(out, p, low, high);
+    else
+        emit_point(form, out, p, low);
+}
+
 /* g - f. Parts that are only rounding are cleared, since distant means would magnify them. */
 INLINE curve difference(const loss *form, const curve *g, const curve *f, double low, double high) {
     double centre = f->weight >= g->weight ? f->centre : g->centre, size = 0;
@@ -213,12 +221,11 @@ INLINE void contest(const loss *form, builder *out, const piece *p, const piece 
         double sign = middle < 0 ? 1 : -1;
         double from = sign * left > tie ? curve_root(form, &d, low, turn, inner == p) : low;
         double to = sign * right > tie ? curve_root(form, &d, turn, high, inner == q) : high;
-        emit(out, outer, low, from);
-        if (from < to)
-            emit(out, inner, from, to);
-        else /* at a huge mean, a parabola is narrower than the spacing of the numbers */
-            emit_point(form, out, inner, from);
-        emit(out, outer, to, high);
+        if (sign * left > tie)
+            emit_won(form, out, outer, low, from);
+        emit_won(form, out, inner, from, to);
+        if (sign * right > tie)
+            emit_won(form, out, outer, to, high);
     }
 }
 
@@ -361,6 +368,16 @@ INLINE void add_outlier(piece *p, const observed_loss *term, double side) {
     }
 }
 
+/* A window that is one point splits off a piece on either side of it, and only the lower matters.
+ */
+INLINE piece *merge_points(const loss *form, const piece *begin, piece *end) {
+    if (end - begin < 2 || end[-2].low != end[-1].high)
+        return end;
+    if (piece_lowest(form, &end[-1]) < piece_lowest(form, &end[-2]))
+        end[-2] = end[-1];
+    return end - 1;
+}
+
 INLINE function add(const loss *form, function f, const observed_loss *term, piece *room) {
     piece *next = room;
     double low = term->window.low, high = term->window.high;
@@ -368,6 +385,7 @@ INLINE function add(const loss *form, function f, const observed_loss *term, pie
         if (p->low >= low && p->high <= high) {
             *next = *p;
             add_inlier(form, next++, term);
+            next = low == high ? merge_points(form, room, next) : next;
             continue;
         }
         double from = clamp(low, p->low, p->high), to = clamp(high, p->low, p->high);
@@ -380,6 +398,7 @@ INLINE function add(const loss *form, function f, const observed_loss *term, pie
             *next = *p;
             next->low = from, next->high = to;
             add_inlier(form, next++, term);
+            next = low == high ? merge_points(form, room, next) : next;
         }
         if (p->high > high) {
             *next = *p;

@@ -70,7 +70,7 @@ class CurveKeys(msgspec.Struct):
 
 
 def load_config(path: str) -> Plan:
-    """Paths in the file are relative to its folder."""
+    """Paths in the file are relative to its folder. Stray bytes are marked, to be refused."""
     try:
         return _plan(read_keys(Path(path), "replace"), os.path.dirname(path))
     except OSError as error:

@@ -22,6 +22,7 @@ from .store_errors import damaged, explained
 
 APPLICATION_ID = int.from_bytes(b"fpop")
 VERSION = 1
+LAST = 2**63 - 1  # of rows' numbers
 PAGE = 1000  # events to read at a time
 SCHEMA = f"""
 BEGIN;
@@ -105,8 +106,9 @@ class Store:
     ) -> Iterator[tuple[str, Event]]:
         """In the order of their arrival.
 
-        A page at a time, because a reader that lingers makes the writer's log grow. The indices
-        only find the first and the last: pages read through them would each be sorted anew.
+        A page at a time, because a reader that lingers makes the writer's log grow. An index
+        gives that order only for one stream. Through any other, each page would be sorted anew, so
+        it serves only to find the first and the last.
         """
         tests, given = ["TRUE"], list[Any]()
         for column, wanted in (("stream", streams), ("kind", kinds)):
@@ -118,13 +120,15 @@ class Store:
                 tests.append(test)
                 given.append(bound)
         chosen = " AND ".join(tests)
+        way = "INDEXED BY events_by_stream" if len(streams) == 1 else "NOT INDEXED"
         query = (
-            f"SELECT number, {EVENT_COLUMNS} FROM events NOT INDEXED "
+            f"SELECT number, {EVENT_COLUMNS} FROM events {way} "
             f"WHERE number > ? AND number <= ? AND {chosen} ORDER BY number LIMIT {PAGE}"
         )
+        ends = f"SELECT min(number) - 1, max(number) FROM events WHERE {chosen}"
+        narrow = len(streams) > 1 or since is not None or until is not None
         with explained(self.path):
-            ends = f"SELECT min(number) - 1, max(number) FROM events WHERE {chosen}"
-            last, end = self._connection.execute(ends, given).fetchone()
+            last, end = self._connection.execute(ends, given).fetchone() if narrow else (0, LAST)
             while page := self._connection.execute(query, [last, end, *given]).fetchall():
                 last = page[-1][0]
                 for row in page:

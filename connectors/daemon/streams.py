@@ -3,6 +3,7 @@
 import functools
 import json
 import logging
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -65,10 +66,17 @@ def _difference(before: str, now: str) -> str:
         return {**(model or {}), **settings["options"]}
 
     old, new = keys(before), keys(now)
-    changed = [key for key in old | new if old.get(key) != new.get(key)]
+    changed = [key for key in old | new if not _is_same(old.get(key), new.get(key))]
     return "; ".join(
         f"{key} was {_shown(old.get(key))} and is {_shown(new.get(key))}" for key in changed
     )
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    """A store may hold U+FFFD for the letters of a model that was saved in a code page."""
+    texts = [json.dumps(value, ensure_ascii=False) for value in (old, new)]
+    blurred = {re.sub(r"[^\0-\x7f]+", "?", text) for text in texts}
+    return bool(old == new) or ("\ufffd" in texts[0] and len(blurred) == 1)
 
 
 def _shown(value: Any) -> str:

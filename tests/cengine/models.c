@@ -8,6 +8,9 @@ static const fpop_edge updown[] = {{.from = 0, .to = 0},
                                    {.from = 1, .to = 1, .outliers = {.cap = 4}},
                                    {.from = 0, .to = 1, .type = FPOP_UP, .penalty = 8, .gap = 1.1},
                                    {.from = 1, .to = 0, .type = FPOP_ABS, .penalty = 8}};
+static const fpop_state anywhere[] = {{.start = true, .end = true}};
+static const fpop_edge relevant[] = {{.type = FPOP_NULL},
+                                     {.type = FPOP_ABS, .penalty = 8, .gap = 1}};
 static const double sigmas[] = {1, 2, 1};
 
 #define GRAPH(own_states, own_edges)                                                               \
@@ -33,6 +36,7 @@ const fpop_model models[] = {
     {.kind = FPOP_NEGBIN, .size = 9, .penalty = 4, .outliers = {.cap = 2}},
     {.kind = FPOP_VARIANCE, .center = 3, GRAPH(two, updown)},
     {.kind = FPOP_POISSON, GRAPH(one, spikes)},
+    {.kind = FPOP_MEAN, .sigma = 1, GRAPH(anywhere, relevant)},
     {CHANNELS(3)},
     {CHANNELS(2), .geometry = FPOP_DISK, .min_size = 3},
     {.kind = FPOP_DRIFT, .sigma = 1, .drift_sigma = 0.01, .phi = 0.2, .penalty = 8},

@@ -1,5 +1,6 @@
 import json
 import signal
+import socket
 import stat
 import time
 from contextlib import ExitStack, suppress
@@ -233,3 +234,10 @@ def test_binding_a_path_spares_a_file_and_a_socket_in_use(tmp_path, monkeypatch)
     with started(*pull) as watch:
         run("publish", "data.csv", address_of(watch), "--connect", "--socket", "push")
         assert segmentations(finished(watch)[0])["default"]["observations"] == 1
+
+
+def test_binding_a_path_spares_a_datagram_socket(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        listener.bind("log")
+        assert "another program" in run("watch", "ipc://log", "--bind", status=1).stderr

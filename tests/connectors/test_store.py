@@ -328,7 +328,20 @@ def test_listing_by_time_or_by_streams_takes_work_in_proportion(store, monkeypat
             opened._connection.set_progress_handler(lambda: ticks.append(1), 100)
             assert len(list(opened.events((), (), 5, count - 5))) == count - 10
             assert len(list(opened.events(("a", "b"), (), None, None))) == count
+            assert len(list(opened.events(("a",), (), 0, count))) == count // 2
             assert list(opened.events(("c",), (), None, None)) == []
         return len(ticks)
 
     assert work_for(2000) < 5 * work_for(500)
+
+
+def test_a_state_whose_name_was_once_unreadable_is_no_change_of_model(tmp_path, store):
+    def watch(name, encoding, status=0):
+        text = f'sigma = 1\ngraph.edges = [{{from = "{name}", to = "{name}", type = "std"}}]'
+        (tmp_path / "model.toml").write_text(text, encoding)
+        flags = ("--model", tmp_path / "model.toml", "--store", store)
+        return run("watch", "-", *flags, stdin=STEP, status=status)
+
+    watch("arr\ufffdt", "utf-8")
+    assert segmentations(watch("arrêt", "cp1252").stdout)["default"]["observations"] == 120
+    assert "have changed" in watch("arret", "utf-8", status=1).stderr

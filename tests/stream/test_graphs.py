@@ -311,6 +311,7 @@ OVERLOAD = 9.9e37  # what instruments send; the doubles there are 1e22 sigmas ap
     ("keys", "y", "weights", "objective"),
     [
         ({"graph": {"preset": "updown"}}, [1, OVERLOAD, OVERLOAD, OVERLOAD, 1], None, 16),
+        ({"graph": {"preset": "relevant", "gap": 1}}, [1, *[OVERLOAD] * 8, 1], None, 16),
         ({"outlier_cap": 4}, [1, 1, 1, *[OVERLOAD] * 6, 1, 1, 1], [1, 1, 1, 9, 0.1, 9] * 2, 16),
         (
             {"outlier_cap": 4, "outlier_slope": 1, "min_size": 2},
@@ -334,3 +335,22 @@ def test_a_rate_that_has_fallen_to_zero_stays_there_through_an_outlier():
     ]
     model = fp.Poisson(outlier_cap=1.5, graph=fp.Graph(edges))
     assert fp.segment([5, 2, 3, 16, 1, 2, 1, 0, 20], model).fitted()[-2:].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("every", [1, 2])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"outlier_cap": 9},
+        {"outlier_cap": 4, "outlier_slope": 4, "min_size": 2},
+        {"graph": {"preset": "updown"}},
+        {"graph": {"preset": "relevant", "gap": 1}, "outlier_cap": 9},
+        {"graph": {"preset": "segments", "count": 3}, "outlier_cap": 9},
+    ],
+)
+def test_a_sensor_stuck_at_overload_keeps_few_candidates(keys, every):
+    y = np.zeros(2000)
+    y[50::every] = OVERLOAD
+    detector = fp.Detector({"sigma": 1, **keys})
+    detector.update_many(y)
+    assert detector.exact and detector.stats.candidates < 40
