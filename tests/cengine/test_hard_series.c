@@ -149,8 +149,8 @@ static bool needs_graph(const fpop_model *model) {
     return model->states || model->outliers.cap > 0;
 }
 
-/* NaN stands for an objective that is not known. Rounding may take a share of the whole of it. */
-static bool is_right(const answer *found, double objective) {
+/* NaN stands for an objective that is not known. Rounding may take `share` of the whole of it. */
+static bool is_right(const answer *found, double objective, double share) {
     const fpop_model *model = found->model;
     if (found->count == 0)
         return found->segment_count == 0 && objective == 0;
@@ -163,7 +163,7 @@ static bool is_right(const answer *found, double objective) {
         size += at->weight * fabsl(lowest_loss(model, *at->value));
     }
     if (isfinite(costs.own) &&
-        costs.own - costs.least <= 1e-6 + 1e-9 * costs.least + 1e-14 * size &&
+        costs.own - costs.least <= 1e-6 + 1e-9 * costs.least + share * size &&
         !(fabsl(objective - whole) > 1e-4 + 1e-9 * size))
         return true;
     fprintf(stderr, "costs %.15Lg, rival %.15Lg; objective %.15g, really %.15Lg\n", costs.own,
@@ -173,7 +173,7 @@ static bool is_right(const answer *found, double objective) {
 
 /* A spike's cost can hide any fault in a sum. But where segments do not bind each other, every run
  * of them is also the best answer for its own values. */
-static bool parts_are_right(const answer *found) {
+static bool parts_are_right(const answer *found, double share) {
     enum { RUN = 3 };
     static answer part;
     const fpop_model *model = part.model = found->model;
@@ -186,7 +186,7 @@ static bool parts_are_right(const answer *found) {
         for (const observation *at = found->series; at < found->series + found->count; at++)
             if (at->index >= part.segments->start && at->index < part.segments[RUN - 1].end)
                 part.series[part.count++] = *at;
-        if (!is_right(&part, NAN))
+        if (!is_right(&part, NAN, share))
             return false;
     }
     return true;
@@ -206,7 +206,10 @@ void hard_series_get_the_best_answer_or_a_status(void) {
             record(&feed, model, series, extra, periods[k / SHAPES / STRAINS]);
             CHECK(fpop_create(model, &options, &engine) == FPOP_OK);
             found.model = model;
-            bool right = is_right(&found, solve(engine, &feed, &found)) && parts_are_right(&found);
+            /* Only weights on top of a hard shape excuse a miss within the objective's rounding. */
+            double share = extra == WEIGHTED && series != STEPS ? 1e-14 : 0;
+            bool right = is_right(&found, solve(engine, &feed, &found), share) &&
+                         parts_are_right(&found, share);
             if (!right)
                 fprintf(stderr, "model %td, shape %d, strain %d\n", model - models, series, extra);
             CHECK(right);
