@@ -8,11 +8,11 @@ from fpopstream import Detector, ModelError
 from fpopstream._launch import DRIFT_WARMUP, WARMUP
 from fpopstream.cengine.engine import DEFAULTS
 
-from .flags import count_flag, flag_group, number_flag
+from .flags import count_flag, flag_group, number_flag, only_given
 
 
 def _limits(**flags: float | None) -> dict[str, Any]:
-    given: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    given = only_given(**flags)
     try:
         Detector(**given)
     except ModelError as error:

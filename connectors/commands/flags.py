@@ -38,6 +38,10 @@ class Bounded(click.FloatRange):
         return number
 
 
+def only_given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
 def flag_group(
     name: str, section: str, build: Callable[..., Any], **options: dict[str, Any]
 ) -> Decorator:

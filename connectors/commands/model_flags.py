@@ -9,7 +9,7 @@ from fpopstream import Model, ModelError, load_model
 from fpopstream._graph import PRESET_KEYS
 from fpopstream._models import KINDS, Geometry, SigmaMethod
 
-from .flags import Numbers, count_flag, flag_group, number_flag
+from .flags import Numbers, count_flag, flag_group, number_flag, only_given
 
 PRESET_FLAGS = ("gap", "decay", "count", "baseline")
 IMPLIED_KINDS = {"phi": "drift", "drift_sigma": "drift", "center": "variance", "size": "negbin"}
@@ -35,7 +35,7 @@ def _with_graph(keys: dict[str, Any], flags: dict[str, Any]) -> None:
 
 def _model(model: str | None, **given: Any) -> Model | None:
     base = None if model is None else load_model(model)
-    flags = {key: value for key, value in given.items() if value is not None}
+    flags = only_given(**given)
     if not flags:
         return base
     keys = {

@@ -21,7 +21,7 @@ from ..daemon.streams import Rule
 from ..receiver import Endpoint
 from .curve_flags import curve_options
 from .detector_flags import detector_options
-from .flags import Bounded, flag_group
+from .flags import Bounded, flag_group, only_given
 from .help import Sectioned
 from .input_flags import column_options
 from .model_flags import model_options
@@ -33,10 +33,6 @@ log = logging.getLogger(__name__)
 YOUNG_OBJECTS = 20_000  # more than a batch holds, so that batches set off no garbage collection
 
 
-def _given(**flags: Any) -> dict[str, Any]:
-    return {name: value for name, value in flags.items() if value is not None}
-
-
 def _count(name: str, text: str) -> dict[str, Any]:
     text += f" Default: {getattr(Limits(), name):,}."
     return {"type": click.IntRange(1, LARGEST), "metavar": "N", "help": text}
@@ -45,7 +41,7 @@ def _count(name: str, text: str) -> dict[str, Any]:
 socket_options = flag_group(
     "socket",
     "Socket",
-    lambda topic, bind, **others: _given(topics=topic or None, bind=bind or None, **others),
+    lambda topic, bind, **others: only_given(topics=topic or None, bind=bind or None, **others),
     socket={"type": click.Choice(["sub", "pull"]), "help": "Default: sub."},
     bind={"is_flag": True, "help": "Bind the address rather than connect to it."},
     topic={"multiple": True, "help": "Subscribe to this prefix; may be repeated."},
@@ -62,7 +58,7 @@ socket_options = flag_group(
 guard_options = flag_group(
     "guards",
     "Limits",
-    _given,
+    only_given,
     max_streams=_count("max_streams", "Refuse new streams while this many are open."),
     max_name=_count("max_name", "Characters in a stream's name."),
     max_message=_count("max_message", "Bytes in a message."),
@@ -126,7 +122,7 @@ def watch(
     """
     stopped = stop_on_signals()
     if source is not None and config is None:
-        inlet = _source(source, columns, socket | _given(curve=curve))
+        inlet = _source(source, columns, socket | only_given(curve=curve))
         plan = Plan([inlet], [Rule("*", model, limits)])
     elif config is None or source is not None:
         raise click.UsageError("give either a SOURCE or --config FILE")
@@ -139,7 +135,7 @@ def watch(
     plan = replace(
         plan,
         limits=msgspec.structs.replace(plan.limits, **guards),
-        **_given(store=store, checkpoint_every=checkpoint_every, metrics=metrics),
+        **only_given(store=store, checkpoint_every=checkpoint_every, metrics=metrics),
     )
     require_store(plan.store, checkpoint_every)
     if check:

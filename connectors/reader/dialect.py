@@ -15,7 +15,6 @@ from .numbers import loosely
 
 log = logging.getLogger(__name__)
 
-FEW_ROWS = 10  # in which a signal's whole part may count by chance
 DELIMITERS = "\t;|, "  # in order of preference
 QUOTED = re.compile(r'"[^"]*"')
 CLOSING = re.compile(r'(?:[^"]|"")*+"')
@@ -138,7 +137,7 @@ def _part_or_whole(lines: list[str], mark: str, job: Job) -> str:
         return mark
     if heading and not has_data(heading) and not counting:
         return ""
-    if first.counts_rows and mark == "," and len(body) <= FEW_ROWS and first.numbers[0] > 1:
+    if mark == "," and first.may_count_by_chance:
         log.warning("%s: commas are taken to part two cells; if not, use --decimal comma", job.name)
     if first.runs or any(name != "1" for name in job.columns.named) or len(body) < 2:
         return mark

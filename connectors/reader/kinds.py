@@ -108,6 +108,11 @@ class Column:
         return len(self.steps) > 1 and self.whole and self._mostly(ones)
 
     @property
+    def may_count_by_chance(self) -> bool:
+        """A short signal may well go 5, 6, 7; a counter would start at 0 or 1."""
+        return self.counts_rows and self.numbers[0] > 1 and len(self.steps) < 10
+
+    @property
     def epoch(self) -> bool:
         moves = any(self.steps) if self.steps else self.whole
         return self.ordered and moves and all(map(epoch_unit, self.numbers))

@@ -114,8 +114,7 @@ def _is_counter(k: int, columns: list[Column], titles: list[str] | None) -> bool
         return False
     if titles and is_counter_name(titles[k]) and column.kind == "number" and column.whole:
         return column.ordered or plain_name(titles[k]) not in ALSO_SIGNALS
-    # A short signal may well go 5, 6, 7; a counter would stand first, or start at 0 or 1.
-    return column.counts_rows and (k == 0 or column.numbers[0] <= 1 or len(column.steps) >= 10)
+    return column.counts_rows and (k == 0 or not column.may_count_by_chance)
 
 
 def _whole_time(time: int | None, free: list[int], columns: list[Column]) -> list[int]:
