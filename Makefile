@@ -6,8 +6,8 @@ C_FILES := $(C_SOURCES) $(wildcard cengine/src/*.h cengine/include/*.h cengine/*
 	cengine/example/*.c tests/cengine/*.[ch] tests/fuzz/*.c)
 C_FLAGS := -std=c11 -g -ffp-contract=off -Wall -Wextra -Wpedantic -Wshadow -Werror -Icengine/include
 # The install links to each Python file, so a new file needs a new install, as does any C change.
-INSTALL_INPUTS := pyproject.toml $(C_FILES) cengine/binding.py cengine stream connectors \
-	$(filter-out %/__pycache__/,$(wildcard connectors/*/))
+INSTALL_INPUTS := pyproject.toml $(C_FILES) setup.py cengine/binding.py \
+	$(shell find cengine stream connectors -type d ! -name __pycache__)
 INSTALL = $(BIN)/pip install --quiet --disable-pip-version-check \
 	--config-settings editable_mode=strict --editable
 

@@ -1,3 +1,19 @@
-from setuptools import setup
+"""Finds the packages, and adds the C extension. The rest of the build is in pyproject.toml."""
 
-setup(cffi_modules=["cengine/binding.py:builder"])
+from setuptools import find_packages, setup
+
+FOLDERS = {
+    "fpopstream": "stream",
+    "fpopstream.cengine": "cengine",
+    "fpopstream.connectors": "connectors",
+}
+
+setup(
+    package_dir=FOLDERS,
+    packages=[
+        package
+        for root, folder in FOLDERS.items()
+        for package in (root, *(f"{root}.{name}" for name in find_packages(folder)))
+    ],
+    cffi_modules=["cengine/binding.py:builder"],
+)

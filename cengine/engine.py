@@ -18,9 +18,9 @@ SEGMENT = np.dtype([("start", "i8"), ("end", "i8"), ("state", "i4"), ("forced", 
 BAD_VALUE: int = lib.FPOP_BAD_VALUE
 BAD_WEIGHT: int = lib.FPOP_BAD_WEIGHT
 NO_PATH: int = lib.FPOP_NO_PATH
-MOST_CHANNELS: int = lib.FPOP_MOST_CHANNELS
-MOST_EDGES: int = lib.FPOP_MOST_EDGES
-MOST_ROBUST_SIZE: int = lib.FPOP_MOST_ROBUST_SIZE
+MAX_CHANNELS: int = lib.FPOP_MOST_CHANNELS
+MAX_EDGES: int = lib.FPOP_MOST_EDGES
+MAX_ROBUST_SIZE: int = lib.FPOP_MOST_ROBUST_SIZE
 
 # The fields of fpop_model that point to arrays: the type of their items, and the field that counts.
 ARRAYS = {
@@ -38,7 +38,7 @@ def new_seat() -> Any:
     return ffi.new("shim_seat *")
 
 
-class Refusal(Exception):
+class EngineError(Exception):
     """A status other than success or want of memory, and the position in a batch that caused it."""
 
     def __init__(self, status: int, position: int) -> None:
@@ -50,7 +50,7 @@ def require(status: int, position: int = 0) -> None:
     if status == lib.FPOP_NO_MEMORY:
         raise MemoryError
     if status != lib.FPOP_OK:
-        raise Refusal(status, position)
+        raise EngineError(status, position)
 
 
 def _pointer(item: str, array: NDArray[Any] | None) -> Any:

@@ -11,10 +11,10 @@ import zmq.asyncio
 from fpopstream import Event
 from fpopstream.keyed import Detectors
 
-from .curve import load_curve
-from .failures import Failure
-from .faults import Faults
-from .receiver import Endpoint, open_receiver
+from .core.errors import ConnectorError
+from .core.ingest_stats import IngestStats
+from .sources.zeromq import Endpoint, open_receiver
+from .zeromq.curve import load_curve
 
 __all__ = ["watch"]
 
@@ -41,13 +41,13 @@ async def watch(
     """
     if isinstance(topics, str) or isinstance(curve_allow, str):
         raise TypeError("topics and curve_allow are lists of text")
-    faults = Faults()
+    faults = IngestStats()
     with ExitStack() as stack:
         try:
             curve = load_curve(curve_key, curve_allow, curve_server)
             endpoint = Endpoint(address, socket, bind, tuple(topics), payload, curve=curve)
             receiver = stack.enter_context(open_receiver(endpoint, faults))
-        except Failure as error:
+        except ConnectorError as error:
             raise OSError(str(error)) from None
         stack.callback(faults.report)
         poller = zmq.asyncio.Poller()

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from river import base
 
 from fpopstream import Detector, Event
-from fpopstream._models import ModelSource
+from fpopstream._internal import ModelSource
 
 __all__ = ["FPOP"]
 

@@ -14,8 +14,6 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from fpopstream.cengine.engine import Floats
-
 from ._auto_noise import (
     CHANCE,
     FEWEST_BLOCKS,
@@ -27,6 +25,7 @@ from ._auto_noise import (
     running_median,
 )
 from ._penalty import auto_penalty
+from .cengine.engine import Floats
 
 BAND = 3.0  # no value counts for more than one this many scales from the running median would
 TAME = 4.0  # estimates see values pulled to within this many noises of that median

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fpopstream.cengine.engine import Floats
+from .cengine.engine import Floats
 
 CHUNK = 32  # moves in one local estimate of the noise
 TRIMMED_SHARE = 0.85  # of a Gaussian chunk's variance, about, once its largest moves are lowered

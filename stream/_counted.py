@@ -11,8 +11,6 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import MOST_EDGES
-
 from ._channels import shares
 from ._errors import DataError, ModelError
 from ._graph import Edge, Graph
@@ -22,6 +20,7 @@ from ._presets import spell_out
 from ._problem import Problem
 from ._result import Segment, Segmentation
 from ._selection import Line, line_at, line_between, priced
+from .cengine.engine import MAX_EDGES
 
 MOST_WORK = 2e10  # observations squared, times changes and channels, for the dynamic programming
 
@@ -78,7 +77,7 @@ def _by_layers(problem: Problem, graph: Graph, changes: int) -> Segmentation:
     if (
         (graph.min_size or 1) > 1
         or graph.preset == "anomalies"
-        or 2 * len(spelled.edges) * (changes + 1) > MOST_EDGES
+        or 2 * len(spelled.edges) * (changes + 1) > MAX_EDGES
     ):
         raise DataError(
             "changes cannot be counted in this graph: it has min_size, is the preset anomalies, "

@@ -7,16 +7,6 @@ from typing import Any, Self
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import (
-    DEFAULTS,
-    Engine,
-    Floats,
-    Refusal,
-    step,
-    step_row,
-    step_weighted,
-)
-
 from . import _keys, _state
 from ._channels import Names, as_names, names_in
 from ._errors import ModelError, StateError
@@ -31,6 +21,15 @@ from ._setup import Options, plan, vector_width, width_in, width_of
 from ._shift_filter import ShiftFilter
 from ._times import SAVABLE, Times, as_times, check_time, decode_time, encode_time, index_of
 from ._warmup import Warmup
+from .cengine.engine import (
+    DEFAULTS,
+    Engine,
+    EngineError,
+    Floats,
+    step,
+    step_row,
+    step_weighted,
+)
 
 UNIT_WEIGHT = 1.0
 PLAIN_NUMBERS = (float, int, np.floating, np.int64, np.int32)
@@ -206,7 +205,7 @@ class Detector:
         try:
             model, stage = load_model(state.model), state.warmup or Engine.load(state.engine)
             detector._times = Times({t: decode_time(*time) for t, time in state.times.items()})
-        except Refusal as refusal:
+        except EngineError as refusal:
             raise StateError(str(refusal)) from None
         except ModelError as error:
             raise StateError(f"the saved state is damaged: {error}") from None

@@ -9,10 +9,9 @@ So a few longer lags are added, and differences that span an evident jump are le
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import Floats
-
 from ._errors import DataError
 from ._models import SIGMA_RANGE, Drift
+from .cengine.engine import Floats
 
 MAD_TO_SIGMA = 1.4826
 LAGS = (*range(1, 16), 20, 27, 36, 48, 64)

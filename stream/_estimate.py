@@ -6,8 +6,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import Floats
-
 from ._drift_fit import MAD_TO_SIGMA, fit_drift
 from ._feeding import check_series
 from ._models import (
@@ -24,6 +22,7 @@ from ._models import (
 )
 from ._observations import as_series, observed_rows
 from ._setup import width_in
+from .cengine.engine import Floats
 
 HALL = np.array([0.1942, 0.2809, 0.3832, -0.8582])
 SIZE_WINDOW = 50

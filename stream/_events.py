@@ -6,11 +6,10 @@ from typing import Any, Literal
 
 import msgspec
 
-from fpopstream.cengine.engine import Engine
-
 from ._channels import Names, shares
 from ._models import Model
 from ._setup import plan, vector_width
+from .cengine.engine import Engine
 
 Kind = Literal["detected", "moved", "retracted", "confirmed"]
 KINDS: tuple[Kind, ...] = ("detected", "moved", "retracted", "confirmed")  # as fpop_event_kind

@@ -5,15 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fpopstream.cengine.engine import (
-    BAD_VALUE,
-    BAD_WEIGHT,
-    NO_PATH,
-    Engine,
-    Floats,
-    Refusal,
-)
-
 from ._errors import DataError
 from ._models import (
     Auto,
@@ -25,6 +16,14 @@ from ._models import (
     needs_estimates,
 )
 from ._setup import plan, start_engine, width_in, width_of
+from .cengine.engine import (
+    BAD_VALUE,
+    BAD_WEIGHT,
+    NO_PATH,
+    Engine,
+    EngineError,
+    Floats,
+)
 
 
 @functools.lru_cache(maxsize=64)
@@ -37,7 +36,7 @@ def _checker(model: Model, width: int) -> Engine:
 def check_series(model: Model, values: Floats, weights: Floats | None, first: int = 0) -> None:
     try:
         _checker(model, width_of(model) or width_in(values)).check(values, weights)
-    except Refusal as refusal:
+    except EngineError as refusal:
         raise _refused(refusal, model, values, weights, first) from None
 
 
@@ -55,7 +54,7 @@ def _bad_value(model: Model, row: Floats) -> str:
 
 
 def _refused(
-    refusal: Refusal, model: Model, values: Floats, weights: Floats | None, first: int
+    refusal: EngineError, model: Model, values: Floats, weights: Floats | None, first: int
 ) -> DataError:
     """Say in the caller's terms why the engine refused a batch."""
     at, reason = refusal.position, str(refusal)
@@ -86,7 +85,7 @@ def feed(
             engine.feed_run(values, float(weights[0]), repeats)
         else:
             engine.feed(values, weights, trace)
-    except Refusal as refusal:
+    except EngineError as refusal:
         raise _refused(refusal, model, values, weights, first) from None
 
 
@@ -102,7 +101,7 @@ def check_length(model: Model, observed: int) -> None:
 def finish_engine(engine: Engine, model: Model) -> None:
     try:
         engine.finish()
-    except Refusal:
+    except EngineError:
         summary = engine.summary()
         check_length(model, summary.observations - summary.gaps)
         raise DataError(

@@ -6,11 +6,10 @@ from typing import Any, Literal, get_args
 
 import msgspec
 
-from fpopstream.cengine.engine import MOST_EDGES
-
 from . import _keys
 from ._errors import ModelError
 from ._keys import Bounds, settle
+from .cengine.engine import MAX_EDGES
 
 EdgeType = Literal["null", "std", "up", "down", "abs"]  # as fpop_edge_type
 
@@ -144,8 +143,8 @@ class Graph(msgspec.Struct, frozen=True, omit_defaults=True, repr_omit_defaults=
             "gap": (_keys.number, 0, 1e308),
             "gaps": (_gaps,),
             "decay": (_keys.number, 1e-10, 1),
-            "min_size": (_keys.count, 1, MOST_EDGES // 2),
-            "count": (_keys.count, 1, MOST_EDGES // 2),
+            "min_size": (_keys.count, 1, MAX_EDGES // 2),
+            "count": (_keys.count, 1, MAX_EDGES // 2),
             "baseline": (_keys.number, -1e308, 1e308),
         }
         for key, check in checks.items():

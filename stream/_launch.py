@@ -3,8 +3,6 @@
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import Engine
-
 from ._drift_fit import LEAST_VALUES
 from ._errors import ModelError
 from ._estimate import with_estimates
@@ -15,6 +13,7 @@ from ._problem import pose
 from ._result import Series
 from ._setup import Options, plan, start_engine, vector_width, width_of
 from ._warmup import LONGEST_SPELLED, Warmup
+from .cengine.engine import Engine
 
 WARMUP, DRIFT_WARMUP = 200, 1000
 

@@ -7,14 +7,13 @@ from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 import msgspec
 
-from fpopstream.cengine.engine import MOST_CHANNELS, MOST_ROBUST_SIZE
-
 from . import _keys
 from ._errors import ModelError
 from ._files import read_keys
 from ._graph import Graph
 from ._keys import Bounds, settle
 from ._plan import parameter_room, plan_of
+from .cengine.engine import MAX_CHANNELS, MAX_ROBUST_SIZE
 
 SigmaMethod = Literal["mad", "sd", "hall"]
 Geometry = Literal["auto", "intersection", "exclusion", "disk"]  # as fpop_geometry
@@ -56,8 +55,8 @@ class Univariate(_Model, frozen=True, kw_only=True):
         _keys.settle_outliers(self)
         if self.outlier_slope and self.kind != "mean":
             raise ModelError("outlier_slope must be 0, except for the kind mean")
-        if self.outlier_cap and (self.min_size or 1) > MOST_ROBUST_SIZE:
-            raise ModelError(f"with outlier_cap, min_size may be {MOST_ROBUST_SIZE} at most")
+        if self.outlier_cap and (self.min_size or 1) > MAX_ROBUST_SIZE:
+            raise ModelError(f"with outlier_cap, min_size may be {MAX_ROBUST_SIZE} at most")
         parameter_room(self, self.bounds, "bounds")
         if self.graph is not None:
             if (self.min_size or 1) > 1:
@@ -135,8 +134,8 @@ def _sigmas(key: str, value: object) -> float | tuple[float, ...]:
     if not isinstance(value, list | tuple) and getattr(value, "ndim", 0) == 0:
         return _keys.number(key, value, *SIGMA_RANGE)
     sigmas = _keys.items(key, value)
-    if not 1 <= len(sigmas) <= MOST_CHANNELS:
-        raise ModelError(f"sigma must list 1 to {MOST_CHANNELS} channels, not {len(sigmas)}")
+    if not 1 <= len(sigmas) <= MAX_CHANNELS:
+        raise ModelError(f"sigma must list 1 to {MAX_CHANNELS} channels, not {len(sigmas)}")
     return tuple(_keys.number(key, sigma, *SIGMA_RANGE) for sigma in sigmas)
 
 

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpopstream.cengine.engine import Floats
-
 from ._errors import DataError
+from .cengine.engine import Floats
 
 
 def as_number(item: Any, index: int, name: str = "value") -> float:

@@ -6,12 +6,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, get_args
 
-from fpopstream.cengine.engine import MOST_EDGES
-
 from ._errors import ModelError
 from ._graph import Edge, EdgeType
 from ._keys import Bounds, interval
 from ._presets import Spelled, spell_out
+from .cengine.engine import MAX_EDGES
 
 if TYPE_CHECKING:
     from ._models import Univariate
@@ -149,8 +148,8 @@ def plan_of(model: "Univariate") -> Plan:
     assert model.graph is not None
     spelled = spell_out(model.graph, model.penalty)
     size = model.graph.min_size or 1
-    if len(spelled.edges) + len(spelled.states) * (size - 1) > MOST_EDGES - 1:
-        raise ModelError(f"a graph may have {MOST_EDGES:,} edges, counting those of min_size")
+    if len(spelled.edges) + len(spelled.states) * (size - 1) > MAX_EDGES - 1:
+        raise ModelError(f"a graph may have {MAX_EDGES:,} edges, counting those of min_size")
     for edge in spelled.edges:
         _check_edge(model, edge)
     rooms, decays = _rooms(model, spelled), _decays(spelled)

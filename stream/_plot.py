@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fpopstream.cengine.engine import Floats
-
 from ._errors import DataError
 from ._plot_axis import LARGEST, literal, time_axis
+from .cengine.engine import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpopstream.cengine.engine import Floats
-
 from ._errors import DataError
+from .cengine.engine import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import TRACE, Floats
-
 from ._auto import calibrate
 from ._estimate import with_estimates
 from ._feeding import check_length, check_series, feed, finish_engine
@@ -16,6 +14,7 @@ from ._observations import observed_rows
 from ._penalty import with_penalty
 from ._result import Segmentation, Series, Trace, read_segmentation
 from ._setup import plan, start_engine, width_in
+from .cengine.engine import TRACE, Floats
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,13 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from fpopstream.cengine.engine import Engine, Floats, drift_levels
-
 from ._channels import Names, shares
 from ._models import Drift, Model
 from ._observations import as_array
 from ._plot import draw
 from ._setup import engine_fields, plan, vector_width
 from ._times import index_of
+from .cengine.engine import Engine, Floats, drift_levels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,7 +6,7 @@ work takes the engine off the seat, which sends quick calls the slow way, to fai
 
 import threading
 
-from fpopstream.cengine.engine import NO_ENGINE, Engine, new_seat
+from .cengine.engine import NO_ENGINE, Engine, new_seat
 
 
 class Seat:

@@ -6,13 +6,6 @@ import msgspec
 import numpy as np
 from msgspec.structs import force_setattr
 
-from fpopstream.cengine.engine import (
-    MOST_CHANNELS,
-    Engine,
-    Floats,
-    Refusal,
-)
-
 from ._errors import DataError, ModelError
 from ._keys import count, interval, settle
 from ._models import (
@@ -24,6 +17,12 @@ from ._models import (
     Univariate,
 )
 from ._plan import Plan, plan_of
+from .cengine.engine import (
+    MAX_CHANNELS,
+    Engine,
+    EngineError,
+    Floats,
+)
 
 KIND_NUMBERS = {kind: number for number, kind in enumerate(KINDS)}
 OFFLINE = {"events": False, "max_candidates": None}
@@ -89,16 +88,16 @@ def start_engine(model: Model, width: int, options: Options | None) -> Engine:
 
     The engine of a model that is not yet filled in serves only to check observations.
     """
-    if width > MOST_CHANNELS:
+    if width > MAX_CHANNELS:
         raise DataError(
-            f"{width:,} channels are over the limit of {MOST_CHANNELS:,}; observations are rows"
+            f"{width:,} channels are over the limit of {MAX_CHANNELS:,}; observations are rows"
         )
     try:
         return Engine.create(
             engine_fields(model, width),
             **(OFFLINE if options is None else msgspec.structs.asdict(options)),
         )
-    except Refusal:
+    except EngineError:
         raise ModelError(
             "a gap or a bound is beyond the model's range, such as 1e100 sigma"
         ) from None

@@ -6,10 +6,9 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import MOST_CHANNELS, Floats
-
 from . import _keys
 from ._errors import ModelError
+from .cengine.engine import MAX_CHANNELS, Floats
 
 CHUNK = 1 << 16
 
@@ -70,7 +69,7 @@ class Scenario(msgspec.Struct, frozen=True, kw_only=True):
         for key, *check in (
             ("length", _keys.count, 0),
             ("seed", _keys.count, 0, 2**128),
-            ("channels", _keys.count, 1, MOST_CHANNELS),
+            ("channels", _keys.count, 1, MAX_CHANNELS),
             ("rate", _keys.number, 0, 1),
             ("outliers", _keys.number, 0, 1),
             ("outlier_size", _keys.number, 0, 1e9),

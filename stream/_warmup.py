@@ -13,9 +13,8 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import MOST_CHANNELS, Floats
-
 from ._observations import observed_rows
+from .cengine.engine import MAX_CHANNELS, Floats
 
 LONGEST_SPELLED = 100_000  # the rest of a longer run, or gap, is replayed as one step
 LONGEST_HELD_RUN = 100_000  # of constant values that cannot be kept as a count
@@ -42,7 +41,7 @@ class Warmup(msgspec.Struct):
         shape = (self.width,) if self.width > 1 else ()
         return (
             width in (None, self.width)
-            and (self.observed > 0) <= self.width <= MOST_CHANNELS
+            and (self.observed > 0) <= self.width <= MAX_CHANNELS
             and self.held_run <= len(self.held)
             and self.size > 0
             and (self.run > 0 or self.run_weight == 0)

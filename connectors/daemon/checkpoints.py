@@ -4,9 +4,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
-from ..failures import Failure
-from .store import Progress, Store
-from .store_errors import Unsavable
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.store.database import Progress, Store
+from fpopstream.connectors.store.errors import Unsavable
+
 from .streams import Streams
 
 
@@ -35,7 +36,7 @@ def checkpoints(
 
     try:
         yield when_due
-    except (Failure, OSError) as error:
+    except (ConnectorError, OSError) as error:
         if not isinstance(error, Unsavable) and not (streams.untold and rereadable):
             commit()
         raise

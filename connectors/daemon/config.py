@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from fpopstream import Detector, load_model
-from fpopstream._files import read_keys
+from fpopstream._internal import read_keys
+from fpopstream.connectors.cli.flags.input_keys import FLAGS, columns_from
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.sources.zeromq import Endpoint, Payload
+from fpopstream.connectors.zeromq.curve import Curve, load_curve
+from fpopstream.connectors.zeromq.sockets import require_address
 
-from ..commands.input_keys import FLAGS, columns_from
-from ..curve import Curve, load_curve
-from ..failures import Failure
-from ..receiver import Endpoint, Payload
-from ..zeromq import require_address
 from .metrics import parse_place
 from .plan import CHECKPOINT_EVERY, LARGEST, Count, Followed, Limits, Outlet, Plan
 from .streams import Rule
@@ -74,11 +74,11 @@ def load_config(path: str) -> Plan:
     try:
         return _plan(read_keys(Path(path), "replace"), os.path.dirname(path))
     except OSError as error:
-        raise Failure(f"{path}: cannot read the config: {error.strerror}") from None
+        raise ConnectorError(f"{path}: cannot read the config: {error.strerror}") from None
     except (BadKey, ValueError) as error:
-        raise Failure(f"{path}: {error}") from None
+        raise ConnectorError(f"{path}: {error}") from None
     except RecursionError:
-        raise Failure(f"{path}: it is nested too deeply") from None
+        raise ConnectorError(f"{path}: it is nested too deeply") from None
 
 
 def _plan(table: Mapping[str, Any], folder: str) -> Plan:

@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 
 import zmq
 
-from ..receiver import Receiver
-from .file_source import FileSource
+from fpopstream.connectors.sources.file import FileSource
+from fpopstream.connectors.sources.zeromq import Receiver
+
 from .streams import Streams
 
 Source = Receiver | FileSource

@@ -12,12 +12,12 @@ from importlib.util import find_spec
 from socketserver import ThreadingTCPServer
 from typing import Any
 
-from fpopstream._events import KINDS
+from fpopstream._internal import EVENT_KINDS
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.store.database import Store
+from fpopstream.connectors.zeromq.sockets import is_loopback
 
-from ..failures import Failure
-from ..faults import Faults
-from ..zeromq import is_loopback
-from .store import Store
 from .streams import Streams
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,9 @@ def parse_place(text: str) -> tuple[str, int]:
 
 def check_metrics(place: tuple[str, int]) -> None:
     if find_spec("prometheus_client") is None:
-        raise Failure("metrics need an extra; in a clone of fpopstream: pip install '.[metrics]'")
+        raise ConnectorError(
+            "metrics need an extra; in a clone of fpopstream: pip install '.[metrics]'"
+        )
     if not is_loopback(place[0]):
         log.warning("metrics are served beyond loopback, to anyone who can reach %s", place[0])
 
@@ -44,7 +46,9 @@ def check_metrics(place: tuple[str, int]) -> None:
 class Vitals:
     """What the server's threads may look at. Only the loop's thread touches a detector."""
 
-    def __init__(self, streams: Streams, faults: Callable[[], Faults], store: Store | None) -> None:
+    def __init__(
+        self, streams: Streams, faults: Callable[[], IngestStats], store: Store | None
+    ) -> None:
         self._streams, self._faults, self._store = streams, faults, store
         self._turned, self._candidates = time.monotonic(), 0
         self._counted = threading.Event()
@@ -77,7 +81,7 @@ class Vitals:
         ):
             yield CounterMetricFamily(f"fpopstream_{name}", text, count)
         events = CounterMetricFamily("fpopstream_events", "Events reported", labels=["kind"])
-        for kind in KINDS:
+        for kind in EVENT_KINDS:
             events.add_metric([kind], streams.events[kind])
         yield events
         yield GaugeMetricFamily("fpopstream_streams", "Open streams", len(streams.detectors))
@@ -132,7 +136,7 @@ def serve_metrics(place: tuple[str, int], vitals: Vitals) -> Iterator[None]:
     try:
         server = Server(place, Handler)
     except (OSError, UnicodeError) as error:
-        raise Failure(f"cannot serve metrics on {host}:{place[1]}: {error}") from None
+        raise ConnectorError(f"cannot serve metrics on {host}:{place[1]}: {error}") from None
     with server:
         threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
         log.info("Serving metrics on http://%s:%d/metrics", host, server.server_address[1])

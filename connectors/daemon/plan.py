@@ -5,9 +5,10 @@ from typing import Annotated
 
 import msgspec
 
-from ..columns import Columns
-from ..curve import Curve
-from ..receiver import MAX_MESSAGE, Endpoint
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.sources.zeromq import MAX_MESSAGE, Endpoint
+from fpopstream.connectors.zeromq.curve import Curve
+
 from .streams import Rule
 
 CHECKPOINT_EVERY = 10.0  # seconds

@@ -4,14 +4,15 @@ import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 
-from ..columns import Columns
-from ..failures import Failure
-from ..sinks import Sink
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.sinks.formats import Sink
+from fpopstream.connectors.sources.file import FileSource, source_name
+from fpopstream.connectors.store.database import Progress, Store
+from fpopstream.connectors.store.opening import open_store
+
 from .checkpoints import checkpoints
-from .file_source import FileSource, source_name
 from .loop import run
-from .store import Progress, Store
-from .store_file import open_store
 from .streams import Rule, Streams
 
 log = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ def replay(
             log.info("Stopped and saved; the same command resumes")
         streams.show_all()
     if streams.unfinishable:
-        raise Failure(f"streams without a segmentation: {streams.unfinishable}")
+        raise ConnectorError(f"streams without a segmentation: {streams.unfinishable}")
 
 
 def _progress_in(store: Store, name: str) -> Progress:
@@ -58,7 +59,7 @@ def _progress_in(store: Store, name: str) -> Progress:
     progress = store.progress()
     if set(progress) - {name} or (not progress and next(store.streams(), None)):
         other = next((source for source in progress if source != name), "a live feed")
-        raise Failure(
+        raise ConnectorError(
             f"{store.path}: the store holds another input ({other}); "
             "give each recording a store of its own"
         )

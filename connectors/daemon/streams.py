@@ -13,17 +13,16 @@ from typing import Any
 import msgspec
 
 from fpopstream import DataError, Detector, Event, Model, ModelError, StateError, load_model
+from fpopstream.connectors.core.batch import Batch
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.reader.clock import Clock
+from fpopstream.connectors.reader.moments import as_seconds
+from fpopstream.connectors.sinks.formats import Report, Sink
+from fpopstream.connectors.store.database import SavedStream, Store
+from fpopstream.connectors.store.errors import Unsavable
 from fpopstream.keyed import Detectors
-
-from ..batches import Batch
-from ..failures import Failure
-from ..faults import Faults
-from ..reader.clock import Clock
-from ..sinks import Report, Sink
-from ..text import quoted
-from .moments import as_seconds
-from .store import SavedStream, Store
-from .store_errors import Unsavable
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +49,7 @@ def rule_for(rules: Sequence[Rule], name: str) -> Rule:
 
 def require_same_settings(path: str, saved: SavedStream, rules: Sequence[Rule]) -> None:
     if change := _difference(saved.settings, rule_for(rules, saved.name).settings):
-        raise Failure(
+        raise ConnectorError(
             f"{path}: the model or options of stream {quoted(saved.name)} have changed: {change}. "
             "Restore the old settings, or use a new store."
         )
@@ -116,10 +115,12 @@ class Streams:
             try:
                 self.detectors[saved.name] = Detector.from_bytes(saved.state)
             except StateError as error:
-                raise Failure(f"{store.path}, stream {quoted(saved.name)}: {error}") from None
+                raise ConnectorError(
+                    f"{store.path}, stream {quoted(saved.name)}: {error}"
+                ) from None
             self._offsets[saved.name] = saved.id_offset
 
-    def feed(self, batch: Batch, faults: Faults | None) -> int:
+    def feed(self, batch: Batch, faults: IngestStats | None) -> int:
         """Return how many observations were taken. Without `faults`, a refusal is a failure."""
         self._channels = batch.channels
         untimed = batch.times[0] is None and batch.times.count(None) == len(batch)

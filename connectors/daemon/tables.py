@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
 
-from ..failures import Failure
-from ..text import quoted
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
 
 UNREADABLE = re.compile("[\0\ud800-\udfff\ufffd]")
 Keys = TypeVar("Keys", bound=msgspec.Struct)
@@ -61,5 +61,5 @@ def _within(place: str, key: str) -> str:
 def blamed_on(key: str) -> Iterator[None]:
     try:
         yield
-    except (Failure, ValueError) as error:
+    except (ConnectorError, ValueError) as error:
         raise BadKey(key, str(error)) from None

@@ -6,19 +6,20 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 
-from ..failures import Failure
-from ..faults import Faults, total
-from ..receiver import Endpoint, open_receiver
-from ..sinks import Sink
-from ..zeromq import warn_if_exposed
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.ingest_stats import IngestStats, total
+from fpopstream.connectors.sinks.formats import Sink
+from fpopstream.connectors.sinks.outlets import open_sink
+from fpopstream.connectors.sources.file import FileSource, source_name
+from fpopstream.connectors.sources.zeromq import Endpoint, open_receiver
+from fpopstream.connectors.store.database import Progress
+from fpopstream.connectors.store.opening import open_store, read_store
+from fpopstream.connectors.zeromq.sockets import warn_if_exposed
+
 from .checkpoints import checkpoints
-from .file_source import FileSource, source_name
 from .loop import Chore, Source, run
 from .metrics import Vitals, check_metrics, serve_metrics
-from .outlets import open_sink
 from .plan import Followed, Plan
-from .store import Progress
-from .store_file import open_store, read_store
 from .streams import Streams, require_same_settings
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ def check(plan: Plan) -> None:
     for end in (*plan.sources, *plan.sinks):
         if isinstance(end, Followed):
             if end.path != "-" and (os.path.isdir(end.path) or not os.access(end.path, os.R_OK)):
-                raise Failure(f"{end.path}: it is not a file that can be read")
+                raise ConnectorError(f"{end.path}: it is not a file that can be read")
         elif not isinstance(end, str) and end.bind:
             warn_if_exposed(end.address, end.curve)
     if plan.store is not None and os.path.exists(plan.store):
@@ -50,7 +51,7 @@ def watch(
 ) -> None:
     """With a store the streams stay open at the end; without, they are finished."""
     _require_sound(plan)
-    limits, sinks, of_sinks = plan.limits, list[Sink](), Faults()
+    limits, sinks, of_sinks = plan.limits, list[Sink](), IngestStats()
     faults = [of_sinks]
     with ExitStack() as stack:
         store = None if plan.store is None else stack.enter_context(open_store(plan.store))
@@ -85,11 +86,13 @@ def _require_sound(plan: Plan) -> None:
     written = [path for path in (plan.store, *plan.sinks) if isinstance(path, str)]
     for path in written:
         if not os.path.isdir(os.path.dirname(path) or "."):
-            raise Failure(f"{path}: its folder does not exist")
+            raise ConnectorError(f"{path}: its folder does not exist")
     seen = set()
     for path in [source.path for source in plan.sources if isinstance(source, Followed)] + written:
         if (real := os.path.realpath(path)) in seen:
-            raise Failure(f"{path}: it is named twice among the sources, the sinks and the store")
+            raise ConnectorError(
+                f"{path}: it is named twice among the sources, the sinks and the store"
+            )
         seen.add(real)
     if plan.metrics is not None:
         check_metrics(plan.metrics)
@@ -101,7 +104,7 @@ def _open_sources(
     def progress_of(name: str) -> Progress | None:
         return None if progress is None else progress.setdefault(name, Progress())
 
-    shared, sources = Faults(), list[Source]()
+    shared, sources = IngestStats(), list[Source]()
     for source in plan.sources:
         if isinstance(source, Endpoint):
             if saved := progress_of(SOCKETS):
@@ -111,13 +114,13 @@ def _open_sources(
             sources.append(receiver)
         else:
             saved = progress_of(source_name(source.path))
-            file = FileSource(source.path, source.columns, Faults(), stopped, saved)
+            file = FileSource(source.path, source.columns, IngestStats(), stopped, saved)
             sources.append(stack.enter_context(closing(file)))
     return sources
 
 
 def _retirement(
-    streams: Streams, sources: Sequence[Source], faults: Sequence[Faults], after: float
+    streams: Streams, sources: Sequence[Source], faults: Sequence[IngestStats], after: float
 ) -> Chore:
     due = 0.0
 

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpopstream.cengine.engine import Floats
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.batch import HEAVIEST, LIGHTEST, UNNAMED, Batch, Time, bad_weight
+from fpopstream.connectors.core.columns import Mark
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
 
-from ..batches import HEAVIEST, LIGHTEST, UNNAMED, Batch, Time, bad_weight
-from ..columns import Mark
-from ..failures import Failure
-from ..text import quoted
 from .dates import is_time
 from .kinds import kind_of
 from .layout import Integers, Job, Layout, Piece
@@ -172,7 +172,7 @@ def _find_mark(signals: list[Any], rows: Rows, layout: Layout, job: Job) -> Mark
         row = next(cells.index(doubtful) for cells in texts if doubtful in cells)
         doubt = f"{job.place(int(rows.numbers[row]))}: {quoted(doubtful.strip())}"
         if "," in doubtful:
-            raise Failure(
+            raise ConnectorError(
                 f"{doubt} could have a decimal comma or a thousands separator; "
                 "say which with --decimal comma or --decimal point"
             )

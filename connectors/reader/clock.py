@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import Floats
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.batch import Time
+from fpopstream.connectors.core.columns import DateOrder
 
-from ..batches import Time
-from ..columns import DateOrder
 from .dates import NEVER, epoch_unit, is_clock, is_time, iso_seconds, read_time
 
 ORDERS: tuple[DateOrder, DateOrder] = ("day-first", "month-first")

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..failures import Failure
+from fpopstream.connectors.core.errors import ConnectorError
+
 from .cells import Rows, read_rows
 from .layout import Job, Layout, Piece
 from .libraries import damage, guarded, library
@@ -29,7 +30,7 @@ def _read_columns(
         sample = zip(*(map(str, column[:SAMPLE]) for column in columns), strict=True)
         assign_roles(layout, list(sample), job)
     elif len(columns) != len(layout.names):
-        raise Failure(f"{job.name}: it has other columns than when it was last read")
+        raise ConnectorError(f"{job.name}: it has other columns than when it was last read")
     rows = Rows(columns.__getitem__, np.arange(first, first + count), {}, first + count - 1)
     return read_rows(rows, layout, job)
 
@@ -44,7 +45,9 @@ def read_npy(path: str, layout: Layout, job: Job, tell: Callable[[float], None])
     else:
         columns = [array[name] for name in names] if names else [array]
     if not all(c.ndim == 1 and c.dtype.kind in ("biufMU" if names else "biuf") for c in columns):
-        raise Failure(f"{job.name}: expected a series of numbers, not {array.dtype} {array.shape}")
+        raise ConnectorError(
+            f"{job.name}: expected a series of numbers, not {array.dtype} {array.shape}"
+        )
     job.unit = "index"
     step = max(BLOCK_CELLS // max(len(columns), 1), 20)
     for start in range(0, len(array) if columns else 0, step):

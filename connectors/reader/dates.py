@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fpopstream.cengine.engine import Floats
-
-from ..batches import Time
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.batch import Time
 
 EPOCH = datetime.datetime(1970, 1, 1)
 EPOCH_RANGE = 3e8, 4.2e9  # seconds: 1979 to 2103

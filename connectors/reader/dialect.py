@@ -6,7 +6,8 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..failures import Failure
+from fpopstream.connectors.core.errors import ConnectorError
+
 from .header import Row, usual_width
 from .kinds import DATA, columns_of, has_data, kind_of
 from .layout import Job
@@ -143,7 +144,7 @@ def _part_or_whole(lines: list[str], mark: str, job: Job) -> str:
         return mark
     cells = max(body, key=len)
     whole, flag = ("--decimal comma", "comma") if mark == "," else ("--delimiter none", "space")
-    raise Failure(
+    raise ConnectorError(
         f'{job.name}: "{mark.join(cells).strip()}" could be one number or {len(cells)} cells; '
         f"say which with {'--delimiter none' if len(cells) > 2 else whole} or --delimiter {flag}"
     )

@@ -4,8 +4,9 @@ import json
 import re
 from collections.abc import Callable, Iterable
 
-from ..failures import Failure
-from ..text import quoted
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
+
 from .lines import LONGEST_LINE, Blocks
 
 NUMBER = r"(?:-?\d[\d.eE+-]*|null|NaN)"
@@ -61,7 +62,7 @@ def split_items(texts: Iterable[str | None], name: str, stopped: Callable[[], bo
         if problem is None and len(text) > LONGEST_LINE:
             problem = f"{quoted(text)} is not valid JSON, or is over 1 MB long"
         if problem:
-            raise Failure(f"{name}, item {count + 1}: {problem}")
+            raise ConnectorError(f"{name}, item {count + 1}: {problem}")
     if (text or expected in ("item", "comma")) and not stopped():
         problem = f"{quoted(text)} is not valid JSON" if text else "the array is never closed"
-        raise Failure(f"{name}, item {count + 1}: {problem}")
+        raise ConnectorError(f"{name}, item {count + 1}: {problem}")

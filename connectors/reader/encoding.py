@@ -6,9 +6,9 @@ import logging
 import re
 from collections.abc import Iterator
 
-from fpopstream._stray_bytes import STRAY_BYTES
+from fpopstream._internal import STRAY_BYTES
+from fpopstream.connectors.core.errors import ConnectorError
 
-from ..failures import Failure
 from .source import Chunks
 
 log = logging.getLogger(__name__)
@@ -33,16 +33,16 @@ PROBE = 1 << 13
 
 
 def detect_encoding(head: bytes, given: str | None, name: str) -> str:
-    """Raises Failure unless `head` starts a text."""
+    """Raises ConnectorError unless `head` starts a text."""
     for mark, what in FOREIGN.items():
         if head.startswith(mark):
-            raise Failure(f"{name}: this is not a text file but {what}")
+            raise ConnectorError(f"{name}: this is not a text file but {what}")
     marked = next((encoding for mark, encoding in MARKS.items() if head.startswith(mark)), None)
     probe = head[:PROBE]
     encoding = marked or given or _wide(probe)
     text = probe.decode(encoding or "latin-1", "replace")
     if len(CONTROL.findall(text)) > max(1, len(text) // 25):
-        raise Failure(f"{name}: this is not a text file; save it as CSV in UTF-8")
+        raise ConnectorError(f"{name}: this is not a text file; save it as CSV in UTF-8")
     return encoding or _narrow(head, name)
 
 
@@ -86,4 +86,4 @@ def decode(chunks: Chunks, encoding: str, name: str) -> Iterator[str | None]:
                 pending, after_return = text.endswith("\r"), False
         yield newlines.decode(decoder.decode(b"", final=True), final=True)
     except UnicodeError as error:
-        raise Failure(f"{name}: cannot read it as {encoding}: {error}") from None
+        raise ConnectorError(f"{name}: cannot read it as {encoding}: {error}") from None

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..failures import BadRecord
-from ..text import quoted
+from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.text import quoted
+
 from .cells import read_rows, rows_of
 from .kinds import is_time_name, kind_of
 from .layout import Job, Layout, Piece

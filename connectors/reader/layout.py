@@ -9,12 +9,12 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from fpopstream.cengine.engine import Floats
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.batch import Batch, Reading
+from fpopstream.connectors.core.columns import Columns, Mark
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.ingest_stats import IngestStats
 
-from ..batches import Batch, Reading
-from ..columns import Columns, Mark
-from ..failures import Failure
-from ..faults import Faults
 from .clock import Clock
 
 log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class Job:
 
     name: str
     columns: Columns
-    faults: Faults | None
+    faults: IngestStats | None
     unit: str = "line"  # what the file's records are called
     skipped: int = field(default=0, init=False)
 
@@ -75,7 +75,7 @@ class Job:
     def complain(self, number: int, problem: str) -> None:
         message = f"{self.place(number)}: {problem}"
         if self.on_error == "fail":
-            raise Failure(f"{message}. Use --on-error skip to treat it as a gap.")
+            raise ConnectorError(f"{message}. Use --on-error skip to treat it as a gap.")
         if self.faults:
             self.faults.skip(message)
             return
@@ -85,7 +85,7 @@ class Job:
 
     def check_width(self, width: int) -> None:
         if width > MOST_COLUMNS:
-            raise Failure(
+            raise ConnectorError(
                 f"{self.name}: it has {width:,} columns, and the limit is {MOST_COLUMNS:,}; "
                 "a series goes down a column, not along a row"
             )

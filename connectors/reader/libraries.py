@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..failures import Failure
+from fpopstream.connectors.core.errors import ConnectorError
+
 from .layout import Job
 
 
@@ -14,7 +15,7 @@ def library(module: str, extra: str, what: str, job: Job) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise Failure(
+        raise ConnectorError(
             f"{job.name}: reading {what} needs {module.partition('.')[0]}; "
             f"in a clone of fpopstream, run pip install '.[{extra}]'"
         ) from None
@@ -26,10 +27,10 @@ def damage(what: str, job: Job) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (Failure, MemoryError):
+    except (ConnectorError, MemoryError):
         raise
     except Exception as error:
-        raise Failure(f"{job.name}: not a readable {what}: {error}") from None
+        raise ConnectorError(f"{job.name}: not a readable {what}: {error}") from None
 
 
 def guarded(items: Iterator[Any], what: str, job: Job) -> Iterator[Any]:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from itertools import takewhile
 
-from ..failures import Failure, OnError
+from fpopstream.connectors.core.errors import ConnectorError, OnError
 
 LONGEST_LINE = 1 << 20
 POLL = 0.05  # seconds between looks at a quiet source
@@ -44,7 +44,7 @@ def is_remark(line: str) -> bool:
 class Lines:
     """Records that can be looked at before they are taken, with a checksum of those dealt with.
 
-    A Failure met while looking ahead waits until the records before it have been taken.
+    A ConnectorError met while looking ahead waits until the records before it have been taken.
     """
 
     def __init__(self, blocks: Blocks) -> None:
@@ -53,7 +53,7 @@ class Lines:
         self.ended = False
         self._blocks = blocks
         self._unmarked: list[str] = []
-        self._failure: Failure | None = None
+        self._failure: ConnectorError | None = None
 
     def read(self) -> bool:
         """Add to `ahead`. False if the source is quiet or has ended."""
@@ -62,7 +62,7 @@ class Lines:
         except StopIteration:
             self.ended = True
             return False
-        except Failure as failure:
+        except ConnectorError as failure:
             self.ended, self._failure = True, failure
             return False
         self.ahead += block or ()

@@ -8,11 +8,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fpopstream.cengine.engine import Floats
-
-from ..columns import Mark
-from ..failures import BadRecord
-from ..text import parse_number, quoted
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.columns import Mark
+from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.text import parse_number, quoted
 
 TYPOGRAPHY: dict[int, str | int] = {
     0x2212: "-",

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fpopstream.cengine.engine import Floats
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
 
-from ..failures import Failure
-from ..text import quoted
 from .clock import ORDERS, Clock
 from .layout import Job, Piece
 
@@ -56,7 +56,7 @@ class Direction:
         if self._refuse and enough and len(back) > 4 * self._forward:
             cure = "leave out" if job.columns.reverse else "use"
             order = "oldest" if job.columns.reverse else "newest"
-            raise Failure(f"{place}: the recording is saved {order} first; {cure} --reverse")
+            raise ConnectorError(f"{place}: the recording is saved {order} first; {cure} --reverse")
         if first:
             log.warning("%s: the time runs backwards, to %s; rows are kept in order", place, time)
 

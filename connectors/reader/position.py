@@ -11,8 +11,9 @@ from dataclasses import replace
 
 import msgspec
 
-from ..batches import Batch
-from ..failures import Failure
+from fpopstream.connectors.core.batch import Batch
+from fpopstream.connectors.core.errors import ConnectorError
+
 from .layout import Job, Layout
 from .lines import Lines
 
@@ -39,14 +40,16 @@ def load_position(data: bytes, job: Job) -> Position:
     try:
         position = msgspec.msgpack.decode(data, type=Position)
     except msgspec.DecodeError:
-        raise Failure(f"{job.name}: the saved position in it is damaged") from None
+        raise ConnectorError(f"{job.name}: the saved position in it is damaged") from None
     if position.options != _options(job):
-        raise Failure(f"{job.name}: it was last read with other columns, so it cannot be resumed")
+        raise ConnectorError(
+            f"{job.name}: it was last read with other columns, so it cannot be resumed"
+        )
     return position
 
 
-def replaced(job: Job) -> Failure:
-    return Failure(
+def replaced(job: Job) -> ConnectorError:
+    return ConnectorError(
         f"{job.name}: this is not the file that was read before, or its earlier part has changed; "
         "put that file back, or start afresh with another store"
     )

@@ -8,11 +8,12 @@ from itertools import groupby
 
 import numpy as np
 
-from ..batches import UNNAMED, Batch, Reading, width_of
-from ..columns import Columns
-from ..failures import BadRecord
-from ..text import is_number, quoted
-from ..wire import parse_readings
+from fpopstream.connectors.core.batch import UNNAMED, Batch, Reading, width_of
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.text import is_number, quoted
+from fpopstream.connectors.payloads.text import parse_readings
+
 from .documents import ARRAY_LINE
 from .header import is_comment
 from .layout import Job, Layout, Piece

@@ -3,8 +3,9 @@
 import logging
 from collections.abc import Iterable, Sequence
 
-from ..failures import Failure
-from ..text import quoted
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
+
 from .dates import is_clock
 from .header import HALF_DAY
 from .kinds import Column, columns_of, is_counter_name, is_time_name, plain_name
@@ -29,7 +30,7 @@ def assign_roles(layout: Layout, rows: Sequence[Sequence[str]], job: Job) -> Non
     )
     values = [_find(name, names, job) for name in chosen.signals]
     if len(set(values)) < len(values):
-        raise Failure(f"{job.name}: --column names the same column twice")
+        raise ConnectorError(f"{job.name}: --column names the same column twice")
     free = [k for k in range(len(names)) if k not in (key, weight, time, *values)]
     titles = names if layout.titled else None
     clocks = _find_clocks(free, columns, titles, spare=not values, timed=time is not None)
@@ -65,10 +66,10 @@ def _find(name: str, names: list[str], job: Job) -> int:
         if spellings.count(wanted) == 1:
             return spellings.index(wanted)
         if wanted in spellings:
-            raise Failure(
+            raise ConnectorError(
                 f"{job.name}: several columns are named {quoted(name)}; give its position"
             )
-    raise Failure(f"{job.name}: no column {quoted(name)}; the columns are {_listed(names)}")
+    raise ConnectorError(f"{job.name}: no column {quoted(name)}; the columns are {_listed(names)}")
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -156,7 +157,7 @@ def _find_signals(
         last = counters[-1]
         if not (titles and is_counter_name(titles[last]) and columns[last].ordered):
             return [last]
-    raise Failure(
+    raise ConnectorError(
         f"{job.name}: cannot tell which column is the signal; "
         f"choose one of {_listed(names)} with --column"
     )

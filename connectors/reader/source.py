@@ -10,8 +10,9 @@ import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from ..failures import Failure
-from ..text import printable
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import printable
+
 from .lines import POLL
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ class Source:
     def __init__(self, path: str, stopped: Callable[[], bool], follow: bool) -> None:
         self.path, self.name = path, name_of(path)
         if path == "-" and sys.stdin is None:
-            raise Failure("standard input is closed")
+            raise ConnectorError("standard input is closed")
         # Without O_NONBLOCK, opening a FIFO waits for its writer and no signal gets through.
         self._descriptor = (
             os.dup(sys.stdin.fileno()) if path == "-" else os.open(path, os.O_NONBLOCK)
@@ -126,7 +127,7 @@ def _gunzip(chunks: Chunks, name: str, stopped: Callable[[], bool]) -> Chunks:
             try:
                 yield inflater.decompress(chunk, CHUNK)
             except zlib.error as error:
-                raise Failure(f"{name}: the gzip data is damaged ({error})") from None
+                raise ConnectorError(f"{name}: the gzip data is damaged ({error})") from None
             chunk = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
     if not inflater.eof and not stopped():
-        raise Failure(f"{name}: the gzip data is cut short")
+        raise ConnectorError(f"{name}: the gzip data is cut short")

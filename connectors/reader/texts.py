@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from ..failures import fail
+from fpopstream.connectors.core.errors import fail
+
 from .delimited import find_table, read_table
 from .documents import is_document, split_items
 from .encoding import decode, detect_encoding

@@ -7,8 +7,9 @@ from contextlib import closing
 from itertools import chain, islice
 from typing import Any
 
-from ..failures import Failure
-from ..text import quoted
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
+
 from .cells import read_rows, rows_of
 from .header import find_header
 from .kinds import has_data
@@ -57,11 +58,11 @@ def _choose_sheet(sheets: list[Any], job: Job) -> Any:
         named = [sheet for sheet in sheets if sheet.title.casefold() == wanted.casefold()]
         named += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
         if not named:
-            raise Failure(f"{job.name}: no sheet {quoted(wanted)}; the sheets are {titles}")
+            raise ConnectorError(f"{job.name}: no sheet {quoted(wanted)}; the sheets are {titles}")
         return named[0]
     if len(sheets) < 2:
         if not sheets:
-            raise Failure(f"{job.name}: the workbook has no sheet of cells")
+            raise ConnectorError(f"{job.name}: the workbook has no sheet of cells")
         return sheets[0]
 
     def merit(sheet: Any) -> tuple[bool, int]:

@@ -6,9 +6,9 @@ import pytest
 from click.testing import CliRunner
 from command import MODEL, finished, records, run, segmentations, started
 
-from fpopstream.connectors import pacing
-from fpopstream.connectors.batches import Batch, Reading
 from fpopstream.connectors.cli import main
+from fpopstream.connectors.core.batch import Batch, Reading
+from fpopstream.connectors.reader import pacing
 
 STEP = "0\n" * 30 + "9\n" * 30
 

@@ -10,10 +10,10 @@ import zmq
 from command import address_of, finished, records, run, segmentations, started
 from prometheus_client.parser import text_string_to_metric_families
 
-from fpopstream.connectors.columns import Columns
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.daemon import metrics
 from fpopstream.connectors.daemon.config import load_config
-from fpopstream.connectors.failures import Failure
 
 EXAMPLES = Path(__file__).parents[2] / "configs" / "daemon"
 PLANT = (EXAMPLES / "plant.toml").read_text()
@@ -137,7 +137,7 @@ def test_a_config_reads_the_same_however_it_was_saved(tmp_path, encoding):
 )
 def test_errors_name_the_key(tmp_path, text, message):
     (tmp_path / "c.toml").write_text(text + "\n", "cp1252")
-    with pytest.raises(Failure) as failure:
+    with pytest.raises(ConnectorError) as failure:
         load_config(tmp_path / "c.toml")
     assert str(failure.value).startswith(f"{tmp_path}/c.toml: ")
     assert message in str(failure.value)

@@ -11,13 +11,13 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from fpopstream.connectors import progress
 from fpopstream.connectors.cli import main
-from fpopstream.connectors.columns import Columns
-from fpopstream.connectors.commands.segment import segment
-from fpopstream.connectors.failures import Failure
-from fpopstream.connectors.files import read_file
-from fpopstream.connectors.sketch import sketch
+from fpopstream.connectors.cli.commands.segment import segment
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.reader import progress
+from fpopstream.connectors.reader.read import read_file
+from fpopstream.connectors.sinks.sparkline import sketch
 
 
 @pytest.fixture
@@ -89,10 +89,10 @@ def test_a_picture_has_the_form_of_its_name(segmented, tmp_path, ending, mark):
 
 def test_a_picture_that_cannot_be_made_is_refused_first(segmented, tmp_path, monkeypatch):
     assert "must end in .png" in segmented("--plot", "out.doc", status=2)
-    with pytest.raises(Failure, match="folder does not exist"):
+    with pytest.raises(ConnectorError, match="folder does not exist"):
         segmented("--plot", tmp_path / "absent" / "out.png")
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    with pytest.raises(Failure, match=r"\.\[plot\]"):
+    with pytest.raises(ConnectorError, match=r"\.\[plot\]"):
         segmented("--plot", tmp_path / "out.png")
 
 

@@ -11,9 +11,9 @@ import zmq.auth
 from command import MODEL, address_of, finished, run, segmentations, started
 from zmq.auth.thread import ThreadAuthenticator
 
-from fpopstream.connectors.curve import create_keys, load_curve
-from fpopstream.connectors.failures import Failure
-from fpopstream.connectors.receiver import HANG_UP_AT
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.sources.zeromq import HANG_UP_AT
+from fpopstream.connectors.zeromq.curve import create_keys, load_curve
 
 ANY_PORT = "tcp://127.0.0.1:*"
 PULL = (ANY_PORT, "--bind", "--socket", "pull")
@@ -85,7 +85,7 @@ def test_unusable_keys_are_refused(keys, monkeypatch, key, allow, message):
     monkeypatch.chdir(keys)
     (keys / "empty").mkdir()
     (keys / "short").write_text('curve\n    public-key = "abc"\n')
-    with pytest.raises(Failure, match=message):
+    with pytest.raises(ConnectorError, match=message):
         load_curve(key, allow, None)
 
 

@@ -8,9 +8,9 @@ import zmq
 from command import MODEL, address_of, finished, records, run, segmentations, started
 from oracle import steps
 
-from fpopstream.connectors import publisher
-from fpopstream.connectors.batches import Batch, Reading
-from fpopstream.connectors.zeromq import open_socket
+from fpopstream.connectors.core.batch import Batch, Reading
+from fpopstream.connectors.zeromq import publisher
+from fpopstream.connectors.zeromq.sockets import open_socket
 
 ANY_PORT = "tcp://127.0.0.1:*"
 LEVELS = [0] * 30 + [9] * 30

@@ -15,10 +15,10 @@ from command import COMMAND, MODEL, address_of, finished, records, run, segmenta
 from oracle import steps
 
 import fpopstream as fp
-from fpopstream.connectors.daemon.moments import as_seconds
-from fpopstream.connectors.daemon.store_file import open_store, read_store
-from fpopstream.connectors.failures import Failure
-from fpopstream.connectors.sinks import to_json
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.reader.moments import as_seconds
+from fpopstream.connectors.sinks.formats import to_json
+from fpopstream.connectors.store.opening import open_store, read_store
 
 KEYED = ("--key-column", "pump", "--column", "flow", "--time-column", "time", *MODEL)
 PULL = ("tcp://127.0.0.1:*", "--bind", "--socket", "pull")
@@ -240,7 +240,7 @@ def test_a_damaged_or_foreign_store_is_refused_and_left_alone(sound, store, dama
     store.write_bytes(sound)
     damage(store)
     before = store.read_bytes()
-    with pytest.raises(Failure, match=message), open_store(str(store)) as opened:
+    with pytest.raises(ConnectorError, match=message), open_store(str(store)) as opened:
         opened.progress()
     assert store.read_bytes() == before
 
@@ -318,7 +318,7 @@ def test_a_resumed_replay_still_drops_repeats(tmp_path, store):
 
 
 def test_listing_by_time_or_by_streams_takes_work_in_proportion(store, monkeypatch):
-    monkeypatch.setattr("fpopstream.connectors.daemon.store.PAGE", 10)
+    monkeypatch.setattr("fpopstream.connectors.store.database.PAGE", 10)
     event = fp.Event("detected", 1, 1, None, 1, 0, 1, None, False)
 
     def work_for(count):

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpopstream.connectors.batches import Reading
-from fpopstream.connectors.columns import Columns
-from fpopstream.connectors.failures import BadRecord
-from fpopstream.connectors.faults import Faults
-from fpopstream.connectors.wire import format_line, parse_readings
+from fpopstream.connectors.core.batch import Reading
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.payloads.text import format_line, parse_readings
 
 FULL = Reading("boiler", 21.5, "2025-03-01T10:00:00Z", 2.0, 7, "a1")
 
@@ -133,13 +133,13 @@ def test_bad_lines_are_refused(line):
     ],
 )
 def test_seq_shows_loss_repeats_and_restarts(numbers, lost, repeated):
-    faults = Faults()
+    faults = IngestStats()
     admitted = [faults.admit(Reading("s", 0, seq=seq, epoch=epoch)) for epoch, seq in numbers]
     assert (faults.lost, faults.repeated, admitted.count(False)) == (lost, repeated, repeated)
 
 
 def test_warnings_are_limited_and_all_faults_counted(caplog):
-    faults = Faults()
+    faults = IngestStats()
     for _ in range(1000):
         faults.skip("junk")
     assert faults.bad == 1000

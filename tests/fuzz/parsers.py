@@ -19,11 +19,11 @@ import numpy as np
 
 with atheris.instrument_imports(include=["fpopstream"]):
     import fpopstream as fp
-    from fpopstream.connectors.columns import Columns
+    from fpopstream.connectors.core.columns import Columns
+    from fpopstream.connectors.core.errors import BadRecord, ConnectorError
     from fpopstream.connectors.daemon.config import load_config
-    from fpopstream.connectors.failures import BadRecord, Failure
-    from fpopstream.connectors.files import read_file
-    from fpopstream.connectors.wire import parse_readings
+    from fpopstream.connectors.payloads.text import parse_readings
+    from fpopstream.connectors.reader.read import read_file
 
 ROOT = Path(__file__).parents[2]
 SCRATCH = tempfile.TemporaryDirectory()
@@ -53,7 +53,7 @@ def wire(data):
 
 
 def file(data):
-    with contextlib.suppress(Failure):
+    with contextlib.suppress(ConnectorError):
         list(read_file(saved(data), Columns(), patient=True))
 
 
@@ -65,7 +65,7 @@ def model(data):
 
 
 def config(data):
-    with contextlib.suppress(Failure):
+    with contextlib.suppress(ConnectorError):
         load_config(saved(data))
 
 

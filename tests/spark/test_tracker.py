@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fpopstream as fp
-from fpopstream.connectors._spark_events import Settings, Tracker
-from fpopstream.connectors._spark_rows import Rows
+from fpopstream.connectors.spark._events import Settings, Tracker
+from fpopstream.connectors.spark._rows import Rows
 
 POISSON = fp.Poisson(penalty=5)
 

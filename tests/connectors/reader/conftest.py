@@ -3,9 +3,9 @@ import logging
 import numpy as np
 import pytest
 
-from fpopstream.connectors.columns import Columns
-from fpopstream.connectors.files import read_file
-from fpopstream.connectors.recordings import whole_streams
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.reader.read import read_file
+from fpopstream.connectors.reader.recording import whole_streams
 
 
 @pytest.fixture

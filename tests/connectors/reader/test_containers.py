@@ -10,7 +10,7 @@ import pyarrow
 import pyarrow.parquet
 import pytest
 
-from fpopstream.connectors.failures import Failure
+from fpopstream.connectors.core.errors import ConnectorError
 
 MOMENTS = [datetime.datetime(2025, 3, 1, 10, minute) for minute in range(3)]
 VALUES = [1.234, None, -20]
@@ -76,7 +76,7 @@ def test_workbooks(read, sheets):
 def test_a_sheet_can_be_chosen(values):
     data = workbook(First=ROWS, Second=[["v"], [5]])
     assert values(data, sheet="second") == values(data, sheet="2") == {"v": [5]}
-    with pytest.raises(Failure, match='no sheet "Third"; the sheets are "First", "Second"'):
+    with pytest.raises(ConnectorError, match='no sheet "Third"; the sheets are "First", "Second"'):
         values(data, sheet="Third")
 
 
@@ -96,7 +96,7 @@ def test_a_sheet_can_be_chosen(values):
     ],
 )
 def test_a_bad_container_names_the_cause(read, make, message):
-    with pytest.raises(Failure, match=message):
+    with pytest.raises(ConnectorError, match=message):
         read(make())
 
 
@@ -110,5 +110,5 @@ def test_a_bad_container_names_the_cause(read, make, message):
 def test_a_missing_library_names_its_extra(monkeypatch, read, make, module, extra):
     data = make()
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(Failure, match=rf"pip install '\.\[{extra}\]'"):
+    with pytest.raises(ConnectorError, match=rf"pip install '\.\[{extra}\]'"):
         read(data)

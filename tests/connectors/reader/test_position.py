@@ -6,11 +6,11 @@ import numpy as np
 import pandas
 import pytest
 
-from fpopstream.connectors.columns import Columns
-from fpopstream.connectors.failures import Failure
-from fpopstream.connectors.faults import Faults
-from fpopstream.connectors.files import read_file
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.reader import containers, source
+from fpopstream.connectors.reader.read import read_file
 
 
 def table(values):
@@ -69,7 +69,7 @@ def test_another_file_is_not_resumed(recording, form, other):
     recording.write_bytes(FORMS[form]([5, 2, 9, 1]))
     position = batches(recording)[-1].position
     recording.write_bytes(FORMS[form](other))
-    with pytest.raises(Failure, match="not the file that was read before"):
+    with pytest.raises(ConnectorError, match="not the file that was read before"):
         batches(recording, position)
 
 
@@ -86,7 +86,7 @@ def test_a_reversed_file_grows_at_its_top(recording):
     position = batches(recording, reverse=True)[-1].position
     recording.write_text("t,v\n3,9\n2,7\n1,5\n")
     assert flat(batches(recording, position, reverse=True)) == [9]
-    with pytest.raises(Failure, match="other columns"):
+    with pytest.raises(ConnectorError, match="other columns"):
         batches(recording, position)
 
 
@@ -94,6 +94,6 @@ def test_a_followed_file_resumes_with_the_gaps_that_were_held_back(recording):
     recording.write_text("v\n5\n6\n\n")
     position = batches(recording)[-1].position
     recording.write_text("v\n5\n6\n\n7\n")
-    live = read_file(str(recording), Columns(), Faults(), resume=position)
+    live = read_file(str(recording), Columns(), IngestStats(), resume=position)
     np.testing.assert_array_equal(next(live).values, [np.nan, 7])
     live.close()

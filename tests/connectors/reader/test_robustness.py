@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpopstream.connectors.failures import Failure
+from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.reader import source
 
 PIECES = [
@@ -21,7 +21,7 @@ PIECES = [
 def test_any_text_gives_finite_numbers_or_a_message(read, pieces, on_error):
     try:
         streams = read("".join(pieces), on_error=on_error)
-    except Failure as failure:
+    except ConnectorError as failure:
         assert "pump.csv" in str(failure) or "number of channels" in str(failure)
     else:
         for values, times, weights in streams.values():

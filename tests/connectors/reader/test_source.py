@@ -7,9 +7,9 @@ from contextlib import closing
 
 import pytest
 
-from fpopstream.connectors.columns import Columns
-from fpopstream.connectors.faults import Faults
-from fpopstream.connectors.files import read_file
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.reader.read import read_file
 
 DEADLINE = 20
 
@@ -21,7 +21,7 @@ def follow(path, faults=None, **columns):
         assert time.monotonic() < end, "the reader is holding something back"
         return False
 
-    return closing(read_file(str(path), Columns(**columns), faults or Faults(), stopped))
+    return closing(read_file(str(path), Columns(**columns), faults or IngestStats(), stopped))
 
 
 def take(batches):
@@ -55,7 +55,7 @@ def test_a_writer_may_keep_its_offset_through_a_truncation(recording):
 
 def test_a_rotated_file_is_read_to_its_end_and_then_the_new_one(recording, caplog):
     recording.write_text("t,flow\n1,5\n")
-    faults = Faults()
+    faults = IngestStats()
     with follow(recording, faults) as batches:
         assert take(batches) == [("flow", 5)]
         append(recording.rename(recording.with_suffix(".1")), "2,6\n3,1")
@@ -104,7 +104,7 @@ def test_a_slow_pipe_is_not_held_back(tmp_path, first, stream):
 def test_a_pipe_without_a_writer_can_be_stopped(tmp_path):
     os.mkfifo(path := tmp_path / "pipe")
     looks, read = iter([False] * 3), []
-    batches = read_file(str(path), Columns(), Faults(), lambda: next(looks, True))
+    batches = read_file(str(path), Columns(), IngestStats(), lambda: next(looks, True))
     reader = threading.Thread(target=lambda: read.append(list(batches)), daemon=True)
     reader.start()
     reader.join(DEADLINE)

@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from fpopstream.connectors.failures import Failure, fail
-from fpopstream.connectors.faults import Faults
+from fpopstream.connectors.core.errors import ConnectorError, fail
+from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.reader.encoding import decode
 from fpopstream.connectors.reader.lines import SKIPPED, split_lines
 
@@ -168,7 +168,7 @@ def test_thousands_separators_and_exponents(values, data):
     ],
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(values, data, flag, choices):
-    with pytest.raises(Failure, match=flag):
+    with pytest.raises(ConnectorError, match=flag):
         values(data)
     for options, expected in choices:
         assert list(values(data, **options).values()) == expected
@@ -345,7 +345,7 @@ def test_columns_are_chosen_by_name(read, data):
     ids=short,
 )
 def test_a_bad_file_names_the_place_and_the_cause(read, data, columns, message):
-    with pytest.raises(Failure, match=rf"pump\.csv.*{message}"):
+    with pytest.raises(ConnectorError, match=rf"pump\.csv.*{message}"):
         read(data, **columns)
 
 
@@ -362,7 +362,7 @@ def test_lines_do_not_depend_on_where_chunks_end(pause):
 
 
 def test_a_live_feed_survives_an_endless_line():
-    faults = Faults()
+    faults = IngestStats()
     assert lines_of(["1\n", *["x" * 200_000] * 20, "x\n2\n"], faults.skip) == ["1", SKIPPED, "2"]
     assert faults.bad == 1
 

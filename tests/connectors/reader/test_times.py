@@ -2,11 +2,11 @@ import datetime
 
 import pytest
 
-from fpopstream.connectors import pacing
-from fpopstream.connectors.columns import Columns
-from fpopstream.connectors.failures import Failure
-from fpopstream.connectors.files import read_file
-from fpopstream.connectors.pictures import axis_of
+from fpopstream.connectors.cli.pictures import axis_of
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.reader import pacing
+from fpopstream.connectors.reader.read import read_file
 
 START = datetime.datetime(2025, 3, 11, 9, 30, tzinfo=datetime.UTC)
 MOMENTS = [START + datetime.timedelta(hours=15 * k) for k in range(5)]
@@ -83,7 +83,7 @@ def test_even_steps_tell_the_order_too(read, recording, pattern):
 def test_ambiguous_dates_name_the_flag_and_cannot_be_paced(read, recording, caplog):
     read(table(["01/02/2025", "02/02/2025", "03/02/2025"]))
     assert "say which with --dates" in caplog.text
-    with pytest.raises(Failure, match="--dates"):
+    with pytest.raises(ConnectorError, match="--dates"):
         list(pacing.paced(read_file(str(recording), Columns()), 1e15))
     for order, days in (("day-first", 1), ("month-first", 31)):
         first, second, _ = seconds(recording, dates=order)
@@ -122,9 +122,11 @@ def test_each_key_has_its_own_times(values, caplog):
 def test_a_recording_saved_newest_first_needs_reversing(read):
     rows = [f"{1741685400 + k},{k % 7},{k % 5}\n" for k in range(30_000)]
     expected = read("time,a,b\n" + "".join(rows))
-    with pytest.raises(Failure, match="oldest first; leave out --reverse"):
+    with pytest.raises(ConnectorError, match="oldest first; leave out --reverse"):
         read(reverse=True)
-    with pytest.raises(Failure, match="line 3: the recording is saved newest first; use --reverse"):
+    with pytest.raises(
+        ConnectorError, match="line 3: the recording is saved newest first; use --reverse"
+    ):
         read("time,a,b\n" + "".join(reversed(rows)))
     assert list(read(reverse=True).items()) == list(expected.items())
 

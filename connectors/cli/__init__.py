@@ -1,0 +1,74 @@
+"""The `fpopstream` command."""
+
+import logging
+import os
+import sys
+from typing import Any
+
+import click
+import zmq
+
+import fpopstream as fp
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import printable
+
+from .commands.demo import demo
+from .commands.estimate import estimate
+from .commands.events import events
+from .commands.graph import graph
+from .commands.keygen import keygen
+from .commands.path import path
+from .commands.publish import publish
+from .commands.replay import replay
+from .commands.segment import segment
+from .commands.simulate import simulate
+from .commands.watch import watch
+
+
+class Commands(click.Group):
+    """Turns every expected failure into one line and an exit status."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            # The reader has what it wanted. Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return None
+        except (
+            ConnectorError,
+            fp.ModelError,
+            fp.DataError,
+            fp.StateError,
+            OSError,
+            zmq.ZMQError,
+        ) as error:
+            raise click.ClickException(printable(str(error))) from None
+        except MemoryError:
+            raise click.ClickException("out of memory") from None
+
+
+@click.group(
+    cls=Commands,
+    commands=[
+        demo,
+        watch,
+        replay,
+        segment,
+        path,
+        estimate,
+        publish,
+        events,
+        graph,
+        keygen,
+        simulate,
+    ],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(package_name="fpopstream")
+def main() -> None:
+    """Exact changepoint detection on live data. Start with `fpopstream demo`."""
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("fpopstream").setLevel(logging.INFO)
+    if sys.stdout is None and click.get_current_context().invoked_subcommand != "publish":
+        raise ConnectorError("standard output is closed")

@@ -1,0 +1,17 @@
+"""`fpopstream keygen`."""
+
+import logging
+
+import click
+
+from fpopstream.connectors.cli.help import Sectioned
+from fpopstream.connectors.zeromq.curve import create_keys
+
+log = logging.getLogger(__name__)
+
+
+@click.command(cls=Sectioned)
+@click.argument("name")
+def keygen(name: str) -> None:
+    """Make a CURVE key pair: NAME.key and NAME.key_secret."""
+    log.info("Share %s, and keep %s to yourself", *create_keys(name))

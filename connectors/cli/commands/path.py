@@ -1,0 +1,86 @@
+"""`fpopstream path`."""
+
+import logging
+
+import click
+import msgspec
+
+import fpopstream as fp
+from fpopstream._internal import draw_path
+from fpopstream.connectors.cli.flags.groups import Bounded, picture
+from fpopstream.connectors.cli.flags.input import column_options
+from fpopstream.connectors.cli.flags.model import model_options
+from fpopstream.connectors.cli.flags.output import is_for_people
+from fpopstream.connectors.cli.help import Sectioned
+from fpopstream.connectors.cli.pictures import check_picture, save_picture
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.text import printable
+from fpopstream.connectors.reader.recording import Recording, Stream
+
+log = logging.getLogger(__name__)
+
+SHOWN = 8  # changepoints on a line of text
+PENALTY = Bounded(0, 1e100)
+
+
+def _text(stream: str, step: fp.PathStep) -> str:
+    found = step.segmentation.changepoints
+    places = ", ".join(map(str, found[:SHOWN])) + ", ..." * (len(found) > SHOWN)
+    noun = "change " if len(found) == 1 else "changes"
+    return (
+        f"{printable(stream)}  penalty {step.low:9.4g} to {step.high:<9.4g}"
+        f"  cost {step.segmentation.cost:<11.6g} {len(found):4} {noun}  {places}"
+    )
+
+
+def _json(stream: str, step: fp.PathStep) -> str:
+    result = step.segmentation
+    fields = {
+        "low": step.low,
+        "high": step.high,
+        "changepoints": result.changepoints,
+        "cost": result.cost,
+    }
+    return msgspec.json.encode({"kind": "path", "stream": stream, **fields}).decode()
+
+
+@click.command(cls=Sectioned)
+@click.argument("file")
+@click.option("--low", type=PENALTY, default=10, help="The lowest penalty. Default: 10.")
+@click.option("--high", type=PENALTY, default=1e4, help="The highest. Default: 10,000.")
+@click.option("--plot", type=picture, metavar="FILE", help="Draw the first stream's path.")
+@click.option("--format", type=click.Choice(["text", "jsonl"]), help="Default: text on a terminal.")
+@model_options
+@column_options
+def path(
+    file: str,
+    low: float,
+    high: float,
+    plot: str | None,
+    format: str | None,
+    model: fp.Model | None,
+    columns: Columns,
+) -> None:
+    """List every best segmentation in a range of penalties.
+
+    One that holds over a wide range is a safe choice.
+    """
+    if low > high:
+        raise click.UsageError(f"--low {low:g} is above --high {high:g}")
+    if plot:
+        check_picture(plot)
+    if click.get_current_context().params["penalty"] is not None:
+        log.warning("--penalty has no effect on a path; give its range with --low and --high")
+
+    def solve(stream: Stream) -> list[fp.PathStep]:
+        channels = recording.channels or None
+        return fp.penalty_path(stream.values, model, low, high, stream.weights, channels=channels)
+
+    line = _text if is_for_people(format) else _json
+    recording = Recording(file, columns)
+    for stream, steps in recording.solve(solve):
+        click.echo("\n".join(line(stream.name, step) for step in steps))
+        if plot:
+            save_picture(draw_path(steps), plot)
+            plot = None
+    recording.require_all_solved()

@@ -1,0 +1,68 @@
+"""`fpopstream simulate`."""
+
+import logging
+from typing import Any, TextIO
+
+import click
+import msgspec
+
+from fpopstream import ModelError
+from fpopstream._internal import SIMULATED_KINDS, Scenario
+from fpopstream.connectors.cli.flags.groups import Numbers, seed_option
+from fpopstream.connectors.cli.help import Sectioned
+
+log = logging.getLogger(__name__)
+
+
+@click.command(cls=Sectioned)
+@click.option(
+    "--kind",
+    type=click.Choice(SIMULATED_KINDS),
+    default="mean",
+    help="What changes. Default: mean.",
+)
+@click.option("--length", "-n", type=click.IntRange(1), default=1000, help="Default: 1000.")
+@click.option("--changes", type=click.IntRange(0), help="How many, evenly spaced. Default: 4.")
+@click.option("--at", "changepoints", type=Numbers(), help="Or where they are, such as 100,250.")
+@click.option("--rate", type=float, help="Or their chance per observation.")
+@click.option("--parameters", type=Numbers(), help="Each segment's, repeated as needed.")
+@click.option("--shift", type=float, help="Or a change's size. Default: 3 sigma; 10 for drift.")
+@click.option("--sigma", type=Numbers(), help="The noise, or each channel's. Default: 1.")
+@click.option("--center", type=float, help="For variance. Default: 0.")
+@click.option("--size", type=float, help="For negbin. Default: 5.")
+@click.option("--decay", type=float, help="Multiplies the parameter at each step of a segment.")
+@click.option("--channels", type=int, help="For multivariate. Default: 2.")
+@click.option("--drift-sigma", type=float, help="For drift. Default: 0.1 sigma.")
+@click.option("--phi", type=float, help="For drift. Default: 0.5.")
+@click.option("--outliers", type=float, help="The share of values that are thrown off.")
+@click.option("--outlier-size", type=float, default=10, help="By this many sigmas. Default: 10.")
+@seed_option
+@click.option("--output", "-o", type=click.File("w"), default="-", help="Default: standard output.")
+@click.option("--truth", type=click.File("w"), help="Write the true changepoints here, as JSON.")
+def simulate(changes: int | None, output: TextIO, truth: TextIO | None, **keys: Any) -> None:
+    """Write test data as CSV, and name its true changes."""
+    if keys["changepoints"] is None and keys["rate"] is None:
+        keys["changepoints"] = _evenly_spaced(keys["length"], 4 if changes is None else changes)
+    elif changes is not None:
+        raise click.UsageError("--changes, --at and --rate all place the changes; give one")
+    if keys["sigma"] is not None and len(keys["sigma"]) == 1:
+        keys["sigma"] = keys["sigma"][0]
+    try:
+        scenario = Scenario(**keys)
+        changepoints, levels = scenario.truth()
+    except ModelError as error:
+        raise click.UsageError(str(error)) from None
+    log.info("True changepoints: %s", changepoints)
+    if truth is not None:
+        print(msgspec.json.encode({"changepoints": changepoints}).decode(), file=truth, flush=True)
+    names = [f"value{k + 1}" for k in range(levels.shape[1])] if levels.ndim > 1 else ["value"]
+    print(",".join(names), file=output)
+    for values, _ in scenario.chunks(changepoints, levels):
+        columns = (map(repr, column) for column in values.reshape(len(values), -1).T.tolist())
+        print("\n".join(map(",".join, zip(*columns, strict=True))), file=output, flush=True)
+
+
+def _evenly_spaced(length: int, changes: int) -> list[int]:
+    if changes >= length:
+        raise click.UsageError(f"{length} observations have no room for {changes} changes")
+    return [length * k // (changes + 1) for k in range(1, changes + 1)]

@@ -1,0 +1,38 @@
+"""The flags that give a detector's options."""
+
+from typing import Any
+
+import click
+
+from fpopstream import Detector, ModelError
+from fpopstream._internal import DEFAULT_OPTIONS, DRIFT_WARMUP, WARMUP
+
+from .groups import count_flag, flag_group, number_flag, only_given
+
+
+def _limits(**flags: float | None) -> dict[str, Any]:
+    given = only_given(**flags)
+    try:
+        Detector(**given)
+    except ModelError as error:
+        raise click.UsageError(str(error)) from None
+    return given
+
+
+detector_options = flag_group(
+    "limits",
+    "Detector",
+    _limits,
+    settle=count_flag(
+        f"Announce a change once it has held this long. Default: {DEFAULT_OPTIONS.settle}."
+    ),
+    max_delay=count_flag("Commit to a change this many observations old."),
+    max_candidates=count_flag(
+        f"Past this many, drop the least promising. Default: {DEFAULT_OPTIONS.max_candidates:,}."
+    ),
+    history=count_flag("Keep only this many confirmed segments."),
+    warmup=count_flag(
+        f"Observations to estimate from. Default: {WARMUP}; {DRIFT_WARMUP:,} for drift."
+    ),
+    min_shift=number_flag("Withhold a change until it is this large, in the data's units."),
+)

@@ -1,0 +1,1 @@
+"""Message formats: bytes in, observations out, whatever carried them."""

@@ -1,0 +1,1 @@
+"""The SQLite file that holds detectors' states, sources' positions and events."""

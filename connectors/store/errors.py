@@ -1,0 +1,35 @@
+"""SQLite's errors, in terms of what to do about them."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fpopstream.connectors.core.errors import ConnectorError
+
+
+class Unsavable(ConnectorError):
+    """A failure after which no checkpoint may be taken."""
+
+
+def damaged(path: str, detail: str) -> ConnectorError:
+    return Unsavable(
+        f"{path}: the store is damaged ({detail}), and nothing was added to it. "
+        "Restore a backup, or use a new store."
+    )
+
+
+@contextmanager
+def explained(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            advice = "The disk is full or failing. The last checkpoint is whole."
+        elif code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+            advice = "Another program is writing to it."
+        elif code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
+            advice = "Check the permissions of the file, its -wal and -shm files, and its folder."
+        else:
+            raise damaged(path, str(error)) from None
+        raise Unsavable(f"{path}: cannot use the store: {error}. {advice}") from None

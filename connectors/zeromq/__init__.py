@@ -1,0 +1,1 @@
+"""ZeroMQ sockets and their encryption, for the source, the sink and `publish`."""
