@@ -13,7 +13,7 @@ from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.daemon.loop import run
 from fpopstream.connectors.daemon.streams import Rule, Streams
-from fpopstream.connectors.reader.pacing import paced
+from fpopstream.connectors.reader import paced
 from fpopstream.connectors.sinks.formats import Sink
 from fpopstream.connectors.sources.zeromq import Endpoint, open_receiver
 from fpopstream.connectors.zeromq.publisher import prepare_sender, publish

@@ -12,8 +12,7 @@ from fpopstream._internal import new_figure
 from fpopstream.connectors.core.batch import Time
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
-from fpopstream.connectors.reader.clock import Clock
-from fpopstream.connectors.reader.dates import zone_offset
+from fpopstream.connectors.reader import Clock, zone_offset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

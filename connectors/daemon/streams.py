@@ -17,8 +17,7 @@ from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.reader.clock import Clock
-from fpopstream.connectors.reader.moments import as_seconds
+from fpopstream.connectors.reader import Clock, as_seconds
 from fpopstream.connectors.sinks.formats import Report, Sink
 from fpopstream.connectors.store.database import SavedStream, Store
 from fpopstream.connectors.store.errors import Unsavable

@@ -128,7 +128,7 @@ def read_table(lines: Lines, layout: Layout, job: Job) -> Iterator[Piece]:
 def _more(lines: Lines, block: list[str], job: Job) -> bool:
     """A live feed is never waited for, or one stray quote would hold up all that follows."""
     while not lines.ahead and not lines.ended:
-        if not lines.read() and job.faults:
+        if not lines.read() and job.stats:
             break
     size = len(block)
     block += lines.take(100)

@@ -54,7 +54,7 @@ def find_fields(sample: list[str], layout: Layout, job: Job, document: bool) -> 
     wanted = [name for name in columns.named if name != NO_TIME]
     wired = set(fields).issuperset(wanted if columns.signals else [*wanted, "value"])
     numeric = any(type(field) in (int, float) for item in objects for field in item.values())
-    if objects and not wired and (numeric or document or not job.faults):
+    if objects and not wired and (numeric or document or not job.stats):
         layout.names, layout.titled = list(map(_cell, fields)), True
     elif document and items and not objects:
         width = max(len(item) if isinstance(item, list) else 1 for item in items)

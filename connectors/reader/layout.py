@@ -56,18 +56,18 @@ class Layout(msgspec.Struct):
 
 @dataclass
 class Job:
-    """One reading of a file. `faults` makes it live."""
+    """One reading of a file. `stats` makes it live."""
 
     name: str
     columns: Columns
-    faults: IngestStats | None
+    stats: IngestStats | None
     unit: str = "line"  # what the file's records are called
     skipped: int = field(default=0, init=False)
 
     @property
     def on_error(self) -> Literal["fail", "skip", "drop"]:
         """What is skipped leaves a gap; what is dropped gets no index."""
-        return self.columns.on_error or ("drop" if self.faults else "fail")
+        return self.columns.on_error or ("drop" if self.stats else "fail")
 
     def place(self, number: int) -> str:
         return f"{self.name}, {self.unit} {number}"
@@ -76,8 +76,8 @@ class Job:
         message = f"{self.place(number)}: {problem}"
         if self.on_error == "fail":
             raise ConnectorError(f"{message}. Use --on-error skip to treat it as a gap.")
-        if self.faults:
-            self.faults.skip(message)
+        if self.stats:
+            self.stats.skip(message)
             return
         self.skipped += 1
         if self.skipped <= MOST_WARNINGS:

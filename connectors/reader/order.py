@@ -52,7 +52,7 @@ class Direction:
             job.place(int(piece.numbers[back[0]])),
             quoted(str(piece.batch.times[back[0]])),
         )
-        enough = len(back) > 1 or not job.faults
+        enough = len(back) > 1 or not job.stats
         if self._refuse and enough and len(back) > 4 * self._forward:
             cure = "leave out" if job.columns.reverse else "use"
             order = "oldest" if job.columns.reverse else "newest"

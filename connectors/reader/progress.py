@@ -1,7 +1,7 @@
 """A progress bar on standard error: on terminals only, and only once reading has taken a while.
 
-It shares the screen with results and warnings, so whoever writes those calls `erase` first. It
-comes back at the next update.
+It shares the screen with results and warnings, so whoever writes those calls `erase_progress`
+first. It comes back at the next update.
 """
 
 import logging
@@ -16,13 +16,13 @@ PERIOD = 0.1
 _erasers: list[Callable[[], None]] = []  # of the bar on the screen, if there is one
 
 
-def erase() -> None:
+def erase_progress() -> None:
     while _erasers:
         _erasers.pop()()
 
 
 def _erase_for(record: logging.LogRecord) -> bool:
-    erase()
+    erase_progress()
     return True
 
 
@@ -71,6 +71,6 @@ def progress(name: str) -> Iterator[Callable[[float], None]]:
     try:
         yield tell
     finally:
-        erase()
+        erase_progress()
         for handler in handlers:
             handler.removeFilter(_erase_for)

@@ -21,8 +21,8 @@ from .layout import Job, Layout, Piece
 from .lines import Lines
 from .order import Direction, backwards
 from .position import Position, counted, load_position, replaced, skip_lines, stamped
-from .progress import erase, progress
-from .source import Chunks, Source, name_of
+from .progress import erase_progress, progress
+from .source import ByteStream, Chunks, display_name
 from .workbook import read_workbook
 
 log = logging.getLogger(__name__)
@@ -31,33 +31,33 @@ log = logging.getLogger(__name__)
 def read_file(
     path: str,
     columns: Columns,
-    faults: IngestStats | None = None,
+    stats: IngestStats | None = None,
     stopped: Callable[[], bool] = lambda: False,
     resume: bytes | None = None,
     *,
-    patient: bool = False,
+    wait_for_sample: bool = False,
     sequences: IngestStats | None = None,
 ) -> Iterator[Batch]:
     """Read a file, or standard input for "-".
 
-    With `faults` the file is live: it is followed as it grows, and bad lines are skipped.
-    `resume` is the `position` of a batch, to continue after. A `patient` caller has no use for
-    the first observations of a pipe before the last, so the layout can wait for a full sample.
+    With `stats` the file is live: it is followed as it grows, and bad lines are skipped.
+    `resume` is the `position` of a batch, to continue after. With `wait_for_sample`, the layout of
+    a pipe is inferred from a full sample, however long that takes to arrive.
     `sequences` follows `seq`, for a caller that saves it along with a position.
     """
-    job = Job(name_of(path), columns, faults)
+    job = Job(display_name(path), columns, stats)
     position = None if resume is None else load_position(resume, job)
     layout = position.layout if position else Layout()
     layout.decimal = columns.decimal or layout.decimal
     layout.clock.order = columns.dates or layout.clock.order
-    sequences, empty = sequences or faults or IngestStats(), position is None
+    sequences, empty = sequences or stats or IngestStats(), position is None
     try:
         while True:
             with closing(
-                Source(path, stopped, faults is not None and not columns.reverse)
+                ByteStream(path, stopped, stats is not None and not columns.reverse)
             ) as source:
                 reading = _Reading(source, job, layout, sequences, stopped)
-                for batch in reading.batches(position, patient):
+                for batch in reading.batches(position, wait_for_sample):
                     empty = empty and bool(np.isnan(batch.values).all())
                     yield batch
             if not source.replaced:
@@ -67,7 +67,7 @@ def read_file(
         raise ConnectorError(f"{job.name}: {error.strerror or error}") from None
     if job.skipped:
         log.warning("%s: bad cells skipped: %d", job.name, job.skipped)
-    if faults is None:
+    if stats is None:
         sequences.report()
     if empty and not stopped():
         raise ConnectorError(f"{job.name}: there are no observations in it")
@@ -78,7 +78,7 @@ class _Reading:
 
     def __init__(
         self,
-        source: Source,
+        source: ByteStream,
         job: Job,
         layout: Layout,
         sequences: IngestStats,
@@ -87,7 +87,7 @@ class _Reading:
         self._source, self._job, self._layout = source, job, layout
         self._sequences, self._stopped = sequences, stopped
 
-    def batches(self, position: Position | None, patient: bool) -> Iterator[Batch]:
+    def batches(self, position: Position | None, wait_for_sample: bool) -> Iterator[Batch]:
         source, job, layout = self._source, self._job, self._layout
         if position and not source.regular:
             raise ConnectorError(f"{job.name}: only a regular file can be resumed")
@@ -110,7 +110,7 @@ class _Reading:
             if position and not job.columns.reverse:
                 if not skip_lines(lines, position, job, self._stopped):
                     return
-            elif not texts.find_layout(lines, source, layout, job, patient):
+            elif not texts.find_layout(lines, source, layout, job, wait_for_sample):
                 return
             pieces = self._tracked(texts.read_text(lines, layout, job), lines, tell)
             if job.columns.reverse:
@@ -136,7 +136,7 @@ class _Reading:
             if source.offset < source.size:
                 tell(source.offset / source.size)
             elif source.size:
-                erase()
+                erase_progress()
             yield piece
 
     def _by_line(self, pieces: Iterable[Piece], lines: Lines) -> Iterator[Batch]:
@@ -159,7 +159,7 @@ class _Reading:
     def _checked(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
         """Watch the times, and drop the repeats of a `seq`."""
         job, clock = self._job, self._layout.clock
-        direction = Direction(job, refuse=self._source.regular or job.faults is None)
+        direction = Direction(job, refuse=self._source.regular or job.stats is None)
         for piece in pieces:
             direction.check(piece, clock)
             if piece.readings:

@@ -14,7 +14,7 @@ from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
 
 from .read import read_file
-from .source import name_of
+from .source import display_name
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +51,10 @@ class Recording:
     """A stream that is refused does not hold up the others. It is told of at the end."""
 
     def __init__(self, path: str, columns: Columns) -> None:
-        batches = list(read_file(path, columns, patient=True))
+        batches = list(read_file(path, columns, wait_for_sample=True))
         self.channels, self.clock = batches[0].channels, batches[0].clock
         self._streams = [Stream(name, *own) for name, own in whole_streams(batches).items()]
-        self._place, self._refusals = name_of(path), list[str]()
+        self._place, self._refusals = display_name(path), list[str]()
 
     def solve(self, work: Callable[[Stream], Result]) -> Iterator[tuple[Stream, Result]]:
         for stream in self._streams:

@@ -47,7 +47,7 @@ def has_records(sample: list[str], job: Job, piped: bool) -> bool:
     A live feed may mix forms, and may have been joined in the middle of a line. A recording may do
     neither, so there "flow 2" is a header above plain numbers, and a bad cell among them.
     """
-    lines, live, columns = records(sample), job.faults is not None, job.columns
+    lines, live, columns = records(sample), job.stats is not None, job.columns
     if not lines or columns.delimiter is not None or columns.header is not None:
         return False
     first, rest = lines[0], lines[1:]

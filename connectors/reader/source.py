@@ -25,11 +25,11 @@ GZIP_MARK = b"\x1f\x8b"
 LONGEST_MARK = 6
 
 
-class Source:
+class ByteStream:
     """One file under a name. A followed source ends, `replaced`, when another takes its place."""
 
     def __init__(self, path: str, stopped: Callable[[], bool], follow: bool) -> None:
-        self.path, self.name = path, name_of(path)
+        self.path, self.name = path, display_name(path)
         if path == "-" and sys.stdin is None:
             raise ConnectorError("standard input is closed")
         # Without O_NONBLOCK, opening a FIFO waits for its writer and no signal gets through.
@@ -99,7 +99,7 @@ class Source:
         self.replaced = True
 
 
-def name_of(path: str) -> str:
+def display_name(path: str) -> str:
     return "standard input" if path == "-" else printable(path)
 
 

@@ -15,7 +15,7 @@ from .json_tables import find_fields, read_json_table
 from .layout import Job, Layout, Piece
 from .lines import Lines, is_remark, split_lines
 from .records import has_records, read_wire
-from .source import Chunks, Source
+from .source import ByteStream, Chunks
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ READERS = {"delimited": read_table, "wire": read_wire, "json": read_json_table}
 
 
 def open_lines(
-    source: Source,
+    source: ByteStream,
     head: bytes,
     chunks: Chunks,
     layout: Layout,
@@ -36,19 +36,19 @@ def open_lines(
 ) -> Lines:
     layout.encoding = layout.encoding or detect_encoding(head, job.columns.encoding, job.name)
     texts = decode(chunks, layout.encoding, job.name)
-    start = _start_of(texts, live=job.faults is not None)
+    start = _start_of(texts, live=job.stats is not None)
     texts = chain([start], texts)
-    if is_document(start, live=job.faults is not None and not source.regular):
+    if is_document(start, live=job.stats is not None and not source.regular):
         source.follow, job.unit = False, "item"
         return Lines(split_items(texts, job.name, stopped))
 
     def cut(place: str) -> bool:
-        if source.replaced and job.faults:
-            job.faults.skip(f"{place}: the file ended in the middle of this line")
+        if source.replaced and job.stats:
+            job.stats.skip(f"{place}: the file ended in the middle of this line")
         return source.replaced or stopped()
 
     job.unit = "line"
-    on_error = job.faults.skip if job.faults and job.on_error != "fail" else fail
+    on_error = job.stats.skip if job.stats and job.on_error != "fail" else fail
     return Lines(split_lines(texts, job.name, on_error, cut))
 
 
@@ -65,14 +65,16 @@ def _start_of(texts: Iterator[str | None], live: bool) -> str:
     return start
 
 
-def find_layout(lines: Lines, source: Source, layout: Layout, job: Job, patient: bool) -> bool:
+def find_layout(
+    lines: Lines, source: ByteStream, layout: Layout, job: Job, wait_for_sample: bool
+) -> bool:
     """Fill in `layout` and take the lines above the data. False if there is nothing to read."""
     skip = job.columns.skip_lines or 0
     while lines.taken < skip and (lines.ahead or not lines.ended):
         if not lines.take(skip - lines.taken):
             lines.read()
         lines.mark(lines.taken)
-    patience = math.inf if patient else LIVE_PATIENCE if job.faults else PATIENCE
+    patience = math.inf if wait_for_sample else LIVE_PATIENCE if job.stats else PATIENCE
     document = job.unit == "item"
     for sample, final in lines.samples(None if source.regular else patience):
         if all(map(is_remark, sample)):

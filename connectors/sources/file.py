@@ -19,9 +19,7 @@ from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.reader.pacing import paced
-from fpopstream.connectors.reader.read import read_file
-from fpopstream.connectors.reader.source import name_of
+from fpopstream.connectors.reader import display_name, paced, read_file
 from fpopstream.connectors.store.database import Progress
 
 GOODBYE = 1.0  # seconds to wait for the thread
@@ -48,7 +46,7 @@ class FileSource:
         self.rereadable = faults is None or (path != "-" and os.path.isfile(path))
         self.waiting, self.ended, self.complete = True, False, False
         self._path, self._columns, self._speed = path, columns, speed
-        self._name = name_of(path)
+        self._name = display_name(path)
         self._stopped: Callable[[], bool] = lambda: self.ended or stopped()
         self._batch: Batch | None = None
         self._asked = False

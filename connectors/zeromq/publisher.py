@@ -14,7 +14,7 @@ from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.payloads.text import format_line
-from fpopstream.connectors.reader.pacing import paced
+from fpopstream.connectors.reader import paced
 
 from .sockets import Socket, await_subscriber, subscription_changes
 

@@ -15,8 +15,7 @@ from fpopstream.connectors.cli import main
 from fpopstream.connectors.cli.commands.segment import segment
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.reader import progress
-from fpopstream.connectors.reader.read import read_file
+from fpopstream.connectors.reader import progress, read_file
 from fpopstream.connectors.sinks.sparkline import sketch
 
 

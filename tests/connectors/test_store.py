@@ -16,7 +16,7 @@ from oracle import steps
 
 import fpopstream as fp
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.reader.moments import as_seconds
+from fpopstream.connectors.reader import as_seconds
 from fpopstream.connectors.sinks.formats import to_json
 from fpopstream.connectors.store.opening import open_store, read_store
 

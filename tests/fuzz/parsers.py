@@ -23,7 +23,7 @@ with atheris.instrument_imports(include=["fpopstream"]):
     from fpopstream.connectors.core.errors import BadRecord, ConnectorError
     from fpopstream.connectors.daemon.config import load_config
     from fpopstream.connectors.payloads.text import parse_readings
-    from fpopstream.connectors.reader.read import read_file
+    from fpopstream.connectors.reader import read_file
 
 ROOT = Path(__file__).parents[2]
 SCRATCH = tempfile.TemporaryDirectory()
@@ -54,7 +54,7 @@ def wire(data):
 
 def file(data):
     with contextlib.suppress(ConnectorError):
-        list(read_file(saved(data), Columns(), patient=True))
+        list(read_file(saved(data), Columns(), wait_for_sample=True))
 
 
 def model(data):

@@ -12,7 +12,7 @@ from manual.pages import PAGES, column, spans, table, text
 import fpopstream as fp
 from fpopstream.connectors.cli import main
 from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.reader.read import read_file
+from fpopstream.connectors.reader import read_file
 
 OF_OTHER_PROGRAMS = {"--py-files", "--no-deps", "--hypothesis-profile"}
 

@@ -9,7 +9,7 @@ from fpopstream.connectors.cli.flags.input import column_options
 from fpopstream.connectors.cli.help import Sectioned
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.text import printable
-from fpopstream.connectors.reader.recording import Recording, Stream
+from fpopstream.connectors.reader import Recording, Stream
 
 # Plain `mean` will do while sums of many values vary no more than this times what it expects.
 TOLERABLE_INFLATION = 1.5

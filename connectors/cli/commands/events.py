@@ -9,7 +9,7 @@ from fpopstream._internal import EVENT_KINDS, STRAY_BYTES
 from fpopstream.connectors.cli.flags.output import Output, output_flags
 from fpopstream.connectors.cli.help import Sectioned
 from fpopstream.connectors.core.text import is_number, parse_number
-from fpopstream.connectors.reader.moments import as_seconds
+from fpopstream.connectors.reader import as_seconds
 from fpopstream.connectors.sinks.formats import event_table
 from fpopstream.connectors.store.opening import read_store
 

@@ -15,7 +15,7 @@ from fpopstream.connectors.cli.help import Sectioned
 from fpopstream.connectors.cli.pictures import check_picture, save_picture
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.text import printable
-from fpopstream.connectors.reader.recording import Recording, Stream
+from fpopstream.connectors.reader import Recording, Stream
 
 log = logging.getLogger(__name__)
 

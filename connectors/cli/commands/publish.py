@@ -12,7 +12,7 @@ from fpopstream.connectors.cli.flags.input import column_options, speed_option
 from fpopstream.connectors.cli.help import Sectioned
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.reader.read import read_file
+from fpopstream.connectors.reader import read_file
 from fpopstream.connectors.zeromq import publisher
 from fpopstream.connectors.zeromq.curve import Curve
 from fpopstream.connectors.zeromq.sockets import open_socket

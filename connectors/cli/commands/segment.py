@@ -13,7 +13,7 @@ from fpopstream.connectors.cli.flags.output import Output, output_options
 from fpopstream.connectors.cli.help import Sectioned
 from fpopstream.connectors.cli.pictures import axis_of, check_picture, save_picture
 from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.reader.recording import Recording, Stream
+from fpopstream.connectors.reader import Recording, Stream
 
 
 @click.command(cls=Sectioned)

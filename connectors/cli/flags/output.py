@@ -8,7 +8,7 @@ from typing import BinaryIO
 import click
 import zmq
 
-from fpopstream.connectors.reader.progress import erase
+from fpopstream.connectors.reader import erase_progress
 from fpopstream.connectors.sinks.formats import (
     EMIT_WAIT,
     Report,
@@ -37,7 +37,7 @@ def _standard_output(format: str | None, table: Table) -> Sink:
         sink = (table if format == "csv" else json_lines)(sys.stdout.buffer)
 
     def clear_and_write(stream: str, report: Report) -> None:
-        erase()
+        erase_progress()
         sink(stream, report)
 
     return clear_and_write if sys.stdout.isatty() else sink
@@ -50,7 +50,7 @@ def output_flags(table: Table, rows: str) -> Decorator:
     def open_sinks(format: str | None, emit: str | None) -> Iterator[list[Sink]]:
         sinks = [_standard_output(format, table)]
         with ExitStack() as stack:
-            stack.callback(erase)  # before any error is shown
+            stack.callback(erase_progress)  # before any error is shown
             if emit is not None:
                 socket = open_socket(zmq.XPUB, emit, bind=True, linger=EMIT_WAIT)
                 sinks.append(published(stack.enter_context(socket)))
