@@ -27,7 +27,7 @@ PATIENCE = 10.0
 
 def _sensor(seed: int) -> Iterator[Batch]:
     data = simulate(LENGTH, changepoints=CHANGES, parameters=[70, 71.5], sigma=0.5, seed=seed)
-    yield Batch.of([Reading("boiler", value) for value in data.values.tolist()])
+    yield Batch.from_readings([Reading("boiler", value) for value in data.values.tolist()])
 
 
 def run_demo(seed: int, sinks: Sequence[Sink]) -> None:

@@ -14,8 +14,8 @@ from .errors import BadRecord
 if TYPE_CHECKING:
     from fpopstream.connectors.reader.clock import Clock
 
-UNNAMED = "default"  # the stream of observations that name none
-LIGHTEST, HEAVIEST = 1e-100, 1e100  # of weights
+DEFAULT_STREAM = "default"  # the stream of observations that name none
+MIN_WEIGHT, MAX_WEIGHT = 1e-100, 1e100  # of weights
 
 Time = str | int | float | None
 
@@ -29,22 +29,22 @@ class Reading(NamedTuple):
     epoch: str | int | None = None
 
 
-def width_of(reading: Reading) -> int:
+def channel_count(reading: Reading) -> int:
     return len(reading.value) if isinstance(reading.value, tuple) else 1
 
 
-def bad_weight(weight: float) -> str:
+def bad_weight_message(weight: float) -> str:
     return f"the weight {weight:g} is not between 1e-100 and 1e100"
 
 
-def checked(reading: Reading) -> Reading:
+def validate_reading(reading: Reading) -> Reading:
     """Refuse what a detector would, while the line is still known."""
     values = reading.value if isinstance(reading.value, tuple) else (reading.value,)
     for value in values:
         if math.isinf(value):
             raise BadRecord(f"the value {value} is not finite")
-    if not (LIGHTEST <= reading.weight <= HEAVIEST or any(map(math.isnan, values))):
-        raise BadRecord(bad_weight(reading.weight))
+    if not (MIN_WEIGHT <= reading.weight <= MAX_WEIGHT or any(map(math.isnan, values))):
+        raise BadRecord(bad_weight_message(reading.weight))
     return reading
 
 
@@ -66,10 +66,10 @@ class Batch:
     clock: "Clock | None" = None
 
     @classmethod
-    def of(cls, readings: Sequence[Reading], names: tuple[str, ...] = ()) -> Self:
+    def from_readings(cls, readings: Sequence[Reading], names: tuple[str, ...] = ()) -> Self:
         """From readings of one width. The channels get the `names` if there are as many."""
         streams, values, times, weights, _, _ = zip(*readings, strict=True)
-        named = width_of(readings[0]) == len(names)
+        named = channel_count(readings[0]) == len(names)
         return cls(streams, np.array(values), times, np.array(weights), names if named else ())
 
     def __len__(self) -> int:

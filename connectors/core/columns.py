@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 DateOrder = Literal["day-first", "month-first"]
-Mark = Literal["point", "comma"]
+DecimalMark = Literal["point", "comma"]
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Columns:
     channels: tuple[str, ...] = ()
     on_error: Literal["fail", "skip"] | None = None
     dates: DateOrder | None = None
-    decimal: Mark | None = None
+    decimal: DecimalMark | None = None
     delimiter: str | None = None
     encoding: str | None = None
     header: bool | None = None

@@ -7,7 +7,7 @@ were written, so that two series never share a name.
 import functools
 import re
 
-from fpopstream.connectors.core.batch import Reading, checked
+from fpopstream.connectors.core.batch import Reading, validate_reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import quoted
@@ -48,9 +48,11 @@ def parse_point(line: str, columns: Columns) -> list[Reading]:
         if name not in numbers:
             raise BadRecord(f"{quoted(series)} has no numeric field {quoted(name)}")
     if columns.channels:
-        return [checked(Reading(series, tuple(numbers[n] for n in columns.channels), time))]
+        return [
+            validate_reading(Reading(series, tuple(numbers[n] for n in columns.channels), time))
+        ]
     names = [columns.value] if columns.value else numbers
-    return [checked(Reading(f"{series} {name}", numbers[name], time)) for name in names]
+    return [validate_reading(Reading(f"{series} {name}", numbers[name], time)) for name in names]
 
 
 @functools.lru_cache(maxsize=1024)

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import msgspec
 
 from fpopstream._internal import MAX_CHANNELS
-from fpopstream.connectors.core.batch import HEAVIEST, LIGHTEST, Reading, checked
+from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Reading, validate_reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import is_number, parse_number, quoted
@@ -31,7 +31,7 @@ class Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     value: float
     stream: str | None = None
     time: Label | int | float | None = None
-    weight: Annotated[float, msgspec.Meta(ge=LIGHTEST, le=HEAVIEST)] = 1.0
+    weight: Annotated[float, msgspec.Meta(ge=MIN_WEIGHT, le=MAX_WEIGHT)] = 1.0
     seq: int | None = None
     epoch: Label | int | None = None
 
@@ -39,7 +39,7 @@ class Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 decode_usual = msgspec.json.Decoder(Usual).decode
 
 
-def parse_readings(line: str, stream: str, columns: Columns) -> Sequence[Reading]:
+def parse_line(line: str, stream: str, columns: Columns) -> Sequence[Reading]:
     """Read a stripped line that is not empty. `stream` applies unless the line names its own."""
     if line[0] == "#" and _is_comment(line):
         return ()
@@ -56,9 +56,9 @@ def _parse_one(line: str, stream: str, columns: Columns) -> Reading:
     if line[0] == "{":
         return _parse_object(line, stream, columns)
     if line[0] == "[":
-        return checked(Reading(stream, _value(_decode(line))))
+        return validate_reading(Reading(stream, _value(_decode(line))))
     value = parse_number(line)
-    return checked(Reading(stream, value)) if math.isinf(value) else Reading(stream, value)
+    return validate_reading(Reading(stream, value)) if math.isinf(value) else Reading(stream, value)
 
 
 def format_line(reading: Reading) -> bytes:
@@ -91,7 +91,7 @@ def _parse_object(line: str, stream: str, columns: Columns) -> Reading:
         else:
             stream = stream if usual.stream is None else usual.stream
             return Reading(stream, usual.value, usual.time, usual.weight, usual.seq, usual.epoch)
-    return checked(_from_object(_decode(line), stream, columns))
+    return validate_reading(_from_object(_decode(line), stream, columns))
 
 
 def _decode(line: str) -> Any:

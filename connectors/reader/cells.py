@@ -11,8 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.batch import HEAVIEST, LIGHTEST, UNNAMED, Batch, Time, bad_weight
-from fpopstream.connectors.core.columns import Mark
+from fpopstream.connectors.core.batch import (
+    DEFAULT_STREAM,
+    MAX_WEIGHT,
+    MIN_WEIGHT,
+    Batch,
+    Time,
+    bad_weight_message,
+)
+from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import quoted
 
@@ -131,10 +138,10 @@ def _stream_names(layout: Layout) -> list[str]:
 def _streams(layout: Layout, keys: list[str] | None, joined: bool, count: int) -> list[str]:
     names = _stream_names(layout)
     if joined or len(names) == 1:
-        return keys or ["+".join(names) if layout.titled else UNNAMED] * count
+        return keys or ["+".join(names) if layout.titled else DEFAULT_STREAM] * count
     alone = len(names) - len(layout.roles.woken) == 1  # the first keeps the name that it had
     if keys is None:
-        return ([UNNAMED, *names[1:]] if alone and not layout.titled else names) * count
+        return ([DEFAULT_STREAM, *names[1:]] if alone and not layout.titled else names) * count
     endings = ["" if alone and k == 0 else "/" + name for k, name in enumerate(names)]
     return [key + ending for key in keys for ending in endings]
 
@@ -156,7 +163,7 @@ def _wake_columns(rows: Rows, layout: Layout, job: Job) -> None:
             roles.dormant.remove(column)
 
 
-def _find_mark(signals: list[Any], rows: Rows, layout: Layout, job: Job) -> Mark:
+def _find_mark(signals: list[Any], rows: Rows, layout: Layout, job: Job) -> DecimalMark:
     """Whole numbers decide nothing, so the question stays open until a mark turns up."""
     roles = layout.roles
     if roles.weight is not None:
@@ -194,7 +201,7 @@ def _has_marks(cells: list[Any]) -> bool:
 
 
 def _read_times(
-    rows: Rows, layout: Layout, mark: Mark
+    rows: Rows, layout: Layout, mark: DecimalMark
 ) -> tuple[list[Time], Floats, dict[int, str]]:
     """As written, except that numbers are numbers."""
     roles, clock = layout.roles, layout.clock
@@ -220,7 +227,7 @@ def _read_times(
     return times, seconds, problems
 
 
-def _time(cell: Any, mark: Mark) -> Time:
+def _time(cell: Any, mark: DecimalMark) -> Time:
     if isinstance(cell, str):
         text = cell.strip()
         if re.fullmatch(r"-?[0-9]{1,30}", text):
@@ -231,11 +238,11 @@ def _time(cell: Any, mark: Mark) -> Time:
     return number if abs(number) < 1e308 else None
 
 
-def _read_weights(cells: Any, values: Floats, mark: Mark) -> tuple[Floats, dict[int, str]]:
+def _read_weights(cells: Any, values: Floats, mark: DecimalMark) -> tuple[Floats, dict[int, str]]:
     weights, problems = read_numbers(cells, mark)
-    wrong = ~((weights >= LIGHTEST) & (weights <= HEAVIEST))
+    wrong = ~((weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT))
     for row in np.flatnonzero(wrong & ~np.isnan(values).all(axis=1)).tolist():
-        problems.setdefault(row, bad_weight(weights[row]))
+        problems.setdefault(row, bad_weight_message(weights[row]))
     weights[wrong] = 1.0
     return weights, problems
 

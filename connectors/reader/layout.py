@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.batch import Batch, Reading
-from fpopstream.connectors.core.columns import Columns, Mark
+from fpopstream.connectors.core.columns import Columns, DecimalMark
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 
@@ -50,7 +50,7 @@ class Layout(msgspec.Struct):
     titled: bool = False  # the names come from the file, and are not positions
     time_field: str | None = None  # of wire lines
     roles: Roles = msgspec.field(default_factory=Roles)
-    decimal: Mark | None = None
+    decimal: DecimalMark | None = None
     clock: Clock = msgspec.field(default_factory=Clock)
 
 

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.columns import Mark
+from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import parse_number, quoted
 
@@ -28,7 +28,7 @@ _floats = msgspec.json.Decoder(list[float]).decode
 _numbers = msgspec.json.Decoder(list[int | float]).decode
 
 
-def read_number(cell: Any, mark: Mark) -> float | None:
+def read_number(cell: Any, mark: DecimalMark) -> float | None:
     """NaN for a missing value, and None for what is not a number."""
     if not isinstance(cell, str):
         return float(cell)
@@ -47,7 +47,7 @@ def loosely(cell: str) -> float | None:
     return read_number(cell, "comma") if number is None else number
 
 
-def weigh_marks(cells: Iterable[Any]) -> tuple[Mark | None, Any]:
+def weigh_marks(cells: Iterable[Any]) -> tuple[DecimalMark | None, Any]:
     """The decimal mark that most cells demand. Failing that, a cell that either would fit."""
     votes, doubtful = 0, None
     for cell in cells:
@@ -64,7 +64,7 @@ def weigh_marks(cells: Iterable[Any]) -> tuple[Mark | None, Any]:
     return None, doubtful
 
 
-def plain_numbers(cells: Sequence[Any], mark: Mark, whole: bool = False) -> list[Any] | None:
+def plain_numbers(cells: Sequence[Any], mark: DecimalMark, whole: bool = False) -> list[Any] | None:
     """The fast way, if every cell is a plain number. `whole` keeps integers as they are."""
     try:
         text = ("," if mark == "point" else ";").join(cells)
@@ -78,7 +78,7 @@ def plain_numbers(cells: Sequence[Any], mark: Mark, whole: bool = False) -> list
     return numbers if len(numbers) == len(cells) else None
 
 
-def read_numbers(cells: Any, mark: Mark) -> tuple[Floats, dict[int, str]]:
+def read_numbers(cells: Any, mark: DecimalMark) -> tuple[Floats, dict[int, str]]:
     """A column's numbers, and what is wrong with each row that has a NaN for that reason."""
     problems = {}
     if isinstance(cells, np.ndarray):
@@ -96,7 +96,7 @@ def read_numbers(cells: Any, mark: Mark) -> tuple[Floats, dict[int, str]]:
     return values, problems
 
 
-def _floats_or_none(cells: Sequence[Any], mark: Mark) -> list[float | None]:
+def _floats_or_none(cells: Sequence[Any], mark: DecimalMark) -> list[float | None]:
     if mark == "comma":
         return [read_number(cell, mark) for cell in cells]
     numbers: list[float | None] = []
@@ -108,7 +108,7 @@ def _floats_or_none(cells: Sequence[Any], mark: Mark) -> list[float | None]:
     return numbers
 
 
-def _not_a_number(cell: str, mark: Mark) -> str:
+def _not_a_number(cell: str, mark: DecimalMark) -> str:
     if loosely(cell) is None:
         return f"{quoted(cell)} is not a number"
     return f"{quoted(cell)} is not a number with the file's decimal {mark} (see --decimal)"

@@ -8,11 +8,11 @@ from itertools import groupby
 
 import numpy as np
 
-from fpopstream.connectors.core.batch import UNNAMED, Batch, Reading, width_of
+from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading, channel_count
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import is_number, quoted
-from fpopstream.connectors.payloads.text import parse_readings
+from fpopstream.connectors.payloads.text import parse_line
 
 from .documents import ARRAY_LINE
 from .header import is_comment
@@ -81,7 +81,7 @@ def read_wire(lines: Lines, layout: Layout, job: Job) -> Iterator[Piece]:
     columns = job.columns
     untimed = columns.time == NO_TIME
     columns = replace(columns, time=None if untimed else columns.time or layout.time_field)
-    unnamed = "+".join(columns.signals) or UNNAMED
+    unnamed = "+".join(columns.signals) or DEFAULT_STREAM
     gaps: dict[str, Reading] = {}
     waiting: list[int] = []  # skipped lines above the first good one
     for first, block in lines:
@@ -113,14 +113,14 @@ def _parse(line: str, stream: str, columns: Columns) -> list[Reading]:
     marked = line[0] == "[" or "{" in line or "=" in line
     if not (marked or is_number(line) or _is_wire_line(line)):
         raise BadRecord(f"{quoted(line)} is not a number")
-    return list(parse_readings(line, stream, columns))
+    return list(parse_line(line, stream, columns))
 
 
 def _pieces(found: list[tuple[int, Reading]], layout: Layout, job: Job) -> Iterator[Piece]:
     """One for each run of readings with the same number of channels."""
-    for _, run in groupby(found, lambda pair: width_of(pair[1])):
+    for _, run in groupby(found, lambda pair: channel_count(pair[1])):
         numbers, readings = zip(*run, strict=True)
-        batch = Batch.of(readings, job.columns.channels)
+        batch = Batch.from_readings(readings, job.columns.channels)
         timed = any(time is not None for time in batch.times)
         yield Piece(
             batch,

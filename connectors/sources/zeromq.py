@@ -17,12 +17,12 @@ import numpy as np
 import zmq
 
 from fpopstream._internal import STRAY_BYTES
-from fpopstream.connectors.core.batch import UNNAMED, Batch, Reading, width_of
+from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading, channel_count
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.payloads.text import parse_readings
+from fpopstream.connectors.payloads.text import parse_line
 from fpopstream.connectors.zeromq.connection import Connection, open_connection
 from fpopstream.connectors.zeromq.curve import Curve
 from fpopstream.connectors.zeromq.sockets import Socket, require_address
@@ -99,19 +99,22 @@ class Receiver:
         items = list(islice(self._readings, most))
         self.waiting = len(items) == most
         names = self._endpoint.columns.channels
-        return [Batch.of(list(run), names) for _, run in groupby(filter(None, items), width_of)]
+        return [
+            Batch.from_readings(list(run), names)
+            for _, run in groupby(filter(None, items), channel_count)
+        ]
 
     def _parse(self) -> Iterator[Reading | None]:
         """None stands for work that gave no reading, so that junk cannot hold the loop."""
         columns, faults = self._endpoint.columns, self.faults
         for topic, payload in self._messages():
             if PLAIN_NUMBER(payload):  # the commonest message skips the general parser
-                yield Reading(topic or UNNAMED, float(payload))
+                yield Reading(topic or DEFAULT_STREAM, float(payload))
                 continue
             for line in payload.splitlines() or [b""]:
                 text = line.decode("utf-8", STRAY_BYTES).strip()
                 try:
-                    readings = parse_readings(text, topic or UNNAMED, columns) if text else ()
+                    readings = parse_line(text, topic or DEFAULT_STREAM, columns) if text else ()
                 except BadRecord as error:
                     self._skip(topic, str(error))
                     readings = ()
@@ -134,7 +137,7 @@ class Receiver:
             if len(payload) % 8:
                 self._skip(topic, f"its {len(payload)} bytes are not a whole number of doubles")
             else:
-                streams += [topic or UNNAMED] * (len(payload) // 8)
+                streams += [topic or DEFAULT_STREAM] * (len(payload) // 8)
                 payloads.append(payload)
             if count == LARGEST_BATCH or len(streams) >= FULL_PACKED_BATCH:
                 self.waiting = True

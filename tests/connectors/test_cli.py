@@ -162,7 +162,7 @@ def test_pacing_follows_the_recorded_times(monkeypatch, times, expected):
     slept = []
     monkeypatch.setattr(pacing.time, "monotonic", lambda: sum(slept))
     monkeypatch.setattr(pacing.time, "sleep", slept.append)
-    source = [Batch.of([Reading("s", 0, time) for time in times])]
+    source = [Batch.from_readings([Reading("s", 0, time) for time in times])]
     assert [sum(slept) for _ in pacing.paced(source, 10)] == pytest.approx(expected, abs=1e-6)
 
 

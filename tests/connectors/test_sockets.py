@@ -166,7 +166,7 @@ def test_publish_sends_several_channels_as_an_array(context):
         context.socket(zmq.PULL) as listener,
     ):
         listener.connect(sender.last_endpoint.decode())
-        publisher.publish([Batch.of([Reading("gyro", (1.0, 2.0))])], sender, 20)
+        publisher.publish([Batch.from_readings([Reading("gyro", (1.0, 2.0))])], sender, 20)
         assert json.loads(listener.recv_multipart()[1])["value"] == [1, 2]
 
 

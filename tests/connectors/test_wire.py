@@ -8,7 +8,7 @@ from fpopstream.connectors.core.batch import Reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.payloads.text import format_line, parse_readings
+from fpopstream.connectors.payloads.text import format_line, parse_line
 
 FULL = Reading("boiler", 21.5, "2025-03-01T10:00:00Z", 2.0, 7, "a1")
 
@@ -31,7 +31,7 @@ FULL = Reading("boiler", 21.5, "2025-03-01T10:00:00Z", 2.0, 7, "a1")
     ],
 )
 def test_each_line_form(line, reading):
-    assert list(parse_readings(line, "topic", Columns())) == [reading]
+    assert list(parse_line(line, "topic", Columns())) == [reading]
 
 
 @pytest.mark.parametrize(
@@ -54,14 +54,14 @@ def test_each_line_form(line, reading):
     ],
 )
 def test_line_protocol_gives_a_stream_per_series_and_numeric_field(line, expected):
-    assert [reading[:3] for reading in parse_readings(line, "topic", Columns())] == expected
+    assert [reading[:3] for reading in parse_line(line, "topic", Columns())] == expected
 
 
 @pytest.mark.parametrize("line", ['s {"x": 1, "y": 2, "z": 3}', "s x=1,y=2,z=3"])
 def test_several_chosen_fields_are_one_observation(line):
-    assert list(parse_readings(line, "", Columns(channels=("z", "x")))) == [Reading("s", (3, 1))]
+    assert list(parse_line(line, "", Columns(channels=("z", "x")))) == [Reading("s", (3, 1))]
     with pytest.raises(BadRecord, match='field "w"'):
-        parse_readings(line, "", Columns(channels=("x", "w")))
+        parse_line(line, "", Columns(channels=("x", "w")))
 
 
 @given(
@@ -73,7 +73,7 @@ def test_several_chosen_fields_are_one_observation(line):
 def test_the_compiled_decoder_agrees_with_the_general_one(fields):
     def outcome(document):
         try:
-            return repr(parse_readings(json.dumps(document), "topic", Columns()))
+            return repr(parse_line(json.dumps(document), "topic", Columns()))
         except BadRecord:
             return None
 
@@ -120,7 +120,7 @@ def test_the_compiled_decoder_agrees_with_the_general_one(fields):
 )
 def test_bad_lines_are_refused(line):
     with pytest.raises(BadRecord):
-        parse_readings(line, "topic", Columns())
+        parse_line(line, "topic", Columns())
 
 
 @pytest.mark.parametrize(
@@ -148,5 +148,5 @@ def test_warnings_are_limited_and_all_faults_counted(caplog):
 
 def test_comments_are_passed_over_and_topics_with_a_hash_are_not():
     for comment in ("#", "# 5", "#cpu idle=1", "# DML"):
-        assert parse_readings(comment, "s", Columns()) == ()
-    assert [r[:2] for r in parse_readings("#1 21.5", "s", Columns())] == [("#1", 21.5)]
+        assert parse_line(comment, "s", Columns()) == ()
+    assert [r[:2] for r in parse_line("#1 21.5", "s", Columns())] == [("#1", 21.5)]

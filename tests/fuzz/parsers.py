@@ -22,7 +22,7 @@ with atheris.instrument_imports(include=["fpopstream"]):
     from fpopstream.connectors.core.columns import Columns
     from fpopstream.connectors.core.errors import BadRecord, ConnectorError
     from fpopstream.connectors.daemon.config import load_config
-    from fpopstream.connectors.payloads.text import parse_readings
+    from fpopstream.connectors.payloads.text import parse_line
     from fpopstream.connectors.reader import read_file
 
 ROOT = Path(__file__).parents[2]
@@ -49,7 +49,7 @@ def state(data):
 def wire(data):
     if line := data.decode(errors="replace").split("\n")[0].strip():
         with contextlib.suppress(BadRecord):
-            parse_readings(line, "default", Columns())
+            parse_line(line, "default", Columns())
 
 
 def file(data):
