@@ -68,8 +68,8 @@ test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh
 
 test-spark: .venv/has-test-spark
-	bash tests/spark/need-java.sh
-	$(BIN)/pytest -q tests/spark
+	bash tests/connectors/spark/need-java.sh
+	$(BIN)/pytest -q tests/connectors/spark
 
 # Needs clang and its runtime (on Debian, clang and libclang-rt-dev). Finds stay in build/fuzz.
 FUZZ_SECONDS ?= 60

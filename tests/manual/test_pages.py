@@ -13,7 +13,7 @@ NOT_RUN = {
         Place("README", "fpopstream", "sh"),
         Place("spark", "Apache Spark", "sh"),
     ],
-    "It needs Java; tests/spark runs it from the page": [
+    "It needs Java; tests/connectors/spark runs it from the page": [
         Place("spark", "Segments from Parquet", "python"),
         Place("spark", "Segments from Parquet", "text"),
     ],
