@@ -1,4 +1,4 @@
-"""The `auto` model for a whole series. docs/auto.md gives the reasons.
+"""The `auto` model for a whole series. docs/internals/auto.md gives the reasons.
 
 As in a live feed, the exact `mean` engine gets the values as they are, with weights that undo
 spikes, uneven noise and correlation. With the whole series at hand, windows are centred, and the

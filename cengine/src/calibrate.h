@@ -3,7 +3,7 @@
  *
  * Values pass through as they are, with no lag. A doubtful one gets little weight and is not
  * clipped, so if it turns out to begin a step it still lies on the right side of the change.
- * docs/auto.md gives the reason for each part. */
+ * docs/internals/auto.md gives the reason for each part. */
 #ifndef FPOP_CALIBRATE_H
 #define FPOP_CALIBRATE_H
 

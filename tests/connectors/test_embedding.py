@@ -91,7 +91,7 @@ def test_rivers_own_learners_recover_from_a_drift_with_it():
 
 
 def test_the_manuals_examples_run(capsys):
-    manual = (Path(__file__).parents[2] / "docs" / "embedding.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/guides/embedding.md").read_text()
     for code in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
         exec(code, {})
     assert re.fullmatch(

@@ -11,7 +11,10 @@ from typing import NamedTuple
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+# A page's name is its path under docs/ without the suffix, such as "guides/daemon".
+PAGES = {"README": ROOT / "README.md"} | {
+    f"{path.parent.name}/{path.stem}": path for path in sorted(ROOT.glob("docs/*/*.md"))
+}
 HEADING_OR_FENCE = re.compile(
     r"^#+ (?P<heading>[^\n]*)"
     r"|^ *(?P<fence>```+|~~~+)(?P<language>[^\n]*)\n(?P<code>.*?)^ *(?P=fence)$",

@@ -28,13 +28,13 @@ def check_transcript(shell, transcript):
         assert screen == shown
 
 
-@runs("command-line", "Command line", "console")
+@runs("reference/command-line", "Command line", "console")
 def test_the_first_commands_print_what_is_shown(blocks, shell):
     check_transcript(shell, blocks[0])
     assert (shell.folder / "flow.csv").exists()
 
 
-@runs("command-line", "Pictures", "sh")
+@runs("reference/command-line", "Pictures", "sh")
 def test_a_picture_is_drawn(blocks, shell):
     shell.write("flow.csv", "\n".join(map(str, ["flow", *step(200, 120)])))
     (line,) = commands(blocks[0])
@@ -42,7 +42,7 @@ def test_a_picture_is_drawn(blocks, shell):
     assert (shell.folder / "flow.png").read_bytes().startswith(PNG)
 
 
-@runs("files", "Files", "console")
+@runs("reference/files", "Files", "console")
 def test_the_reader_says_what_it_chose(blocks, shell):
     rows = (
         f"{t + 1},{datetime(2025, 3, 1) + timedelta(minutes=t):%Y-%m-%d,%H:%M},{flow}\n"
@@ -54,7 +54,7 @@ def test_the_reader_says_what_it_chose(blocks, shell):
     assert result["segments"][1]["start_time"] == "2025-03-01 02:00"
 
 
-@runs("store", "The store", "sh")
+@runs("guides/store", "The store", "sh")
 def test_a_store_lists_the_chosen_events(blocks, shell):
     flows = {"p7": [a + b for a, b in zip(step(900, 300), step(900, 700), strict=True)]}
     flows["p8"] = step(900, 700)
@@ -71,7 +71,7 @@ def test_a_store_lists_the_chosen_events(blocks, shell):
     assert listed == [("p7", "confirmed", "2025-03-02T04:00")]
 
 
-@runs("store", "Refusals", "sql")
+@runs("guides/store", "Refusals", "sql")
 def test_deleting_rows_starts_a_file_afresh_and_forgets_old_events(blocks, shell):
     rows = (
         f"{datetime(2024, 1, 1) + timedelta(days=t)},{y}\n" for t, y in enumerate(step(400, 250))
@@ -86,7 +86,7 @@ def test_deleting_rows_starts_a_file_afresh_and_forgets_old_events(blocks, shell
     assert segmentations(again)["boiler-1"]["changepoints"] == [250]
 
 
-@runs("store", "Backups", "sql")
+@runs("guides/store", "Backups", "sql")
 def test_a_backup_is_a_store_with_the_same_events(blocks, shell, monkeypatch):
     shell.write("flow.csv", "".join(f"{y}\n" for y in step(400, 250)))
     shell.run("fpopstream replay flow.csv --store flow.db --sigma 1")
@@ -98,7 +98,7 @@ def test_a_backup_is_a_store_with_the_same_events(blocks, shell, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("pkg-config"), reason="needs pkg-config")
-@runs("embedding", "C", "sh")
+@runs("guides/embedding", "C", "sh")
 def test_the_c_library_installs_and_links(blocks, shell):
     prefix, example = shell.folder / "prefix", ROOT / "cengine" / "example"
     shutil.copytree(ROOT / "cengine", shell.folder / "cengine")

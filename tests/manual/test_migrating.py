@@ -20,7 +20,7 @@ def series(seed):
 
 
 @pytest.mark.parametrize(
-    "row", table("migrating", "ruptures", "fpopstream"), ids=lambda r: r[0][1:-1]
+    "row", table("guides/migrating", "ruptures", "fpopstream"), ids=lambda r: r[0][1:-1]
 )
 def test_ruptures_finds_the_same_changes(row):
     theirs, ours = (spans(cell)[0] for cell in row)
@@ -106,7 +106,7 @@ PAPER_GRAPHS = {
 
 @pytest.mark.parametrize("number", PAPER_GRAPHS)
 def test_a_preset_has_the_optimum_of_its_paper_graph(number):
-    shown = {row[0]: spans(row[1])[0] for row in table("migrating", "Number", "Graph")}
+    shown = {row[0]: spans(row[1])[0] for row in table("guides/migrating", "Number", "Graph")}
     assert shown.keys() == PAPER_GRAPHS.keys()
     preset = eval(shown[number], vars(fp) | {"gap": GAP, "decay": DECAY, "oneValue": BASELINE})
     model = fp.Mean(

@@ -11,15 +11,15 @@ from manual.pages import PAGES, Place, fenced, text
 NOT_RUN = {
     "It installs packages; .ci/run and tests/install.sh do the same": [
         Place("README", "fpopstream", "sh"),
-        Place("spark", "Apache Spark", "sh"),
+        Place("guides/spark", "Apache Spark", "sh"),
     ],
     "It needs Java; tests/connectors/spark runs it from the page": [
-        Place("spark", "Segments from Parquet", "python"),
-        Place("spark", "Segments from Parquet", "text"),
+        Place("guides/spark", "Segments from Parquet", "python"),
+        Place("guides/spark", "Segments from Parquet", "text"),
     ],
     "It needs a Kafka broker or a cluster, and the page says that it is not run": [
-        Place("spark", "Events from Kafka", "python"),
-        Place("spark", "Getting the package to executors", "sh"),
+        Place("guides/spark", "Events from Kafka", "python"),
+        Place("guides/spark", "Getting the package to executors", "sh"),
     ],
 }
 

@@ -7,7 +7,7 @@ from manual.pages import PAGES, ROOT, fenced, runs
 
 import fpopstream as fp
 
-NEED_MORE = {"spark", "zeromq"}  # Java; a socket
+NEED_MORE = {"guides/spark", "guides/zeromq"}  # Java; a socket
 SCRIPTS = {
     page: places
     for page in PAGES
@@ -28,7 +28,7 @@ def test_a_pages_python_runs_and_prints_the_text_below_it(blocks, request, monke
             assert printed == code
 
 
-@runs("graphs", "Your own edges", "toml")
+@runs("reference/graphs", "Your own edges", "toml")
 def test_the_graph_of_your_own_finds_a_peak(blocks):
     model = fp.load_model(tomllib.loads(blocks[0]))
     result = fp.segment([1] * 30 + [9] * 30 + [1] * 30, model)

@@ -18,7 +18,7 @@ OF_OTHER_PROGRAMS = {"--py-files", "--no-deps", "--hypothesis-profile"}
 
 
 def test_every_command_is_listed():
-    listed = [span.split()[0] for span in column(table("command-line", "Command", "Job"))]
+    listed = [span.split()[0] for span in column(table("reference/command-line", "Command", "Job"))]
     assert sorted(listed) == sorted(main.commands)
 
 
@@ -32,10 +32,10 @@ def test_every_flag_that_is_named_exists(page):
 @pytest.mark.parametrize(
     ("page", "function"),
     [
-        ("python", fp.Detector),
-        ("python", fp.segment),
-        ("python", fp.segment_many),
-        ("models", fp.estimate_sigma),
+        ("reference/python", fp.Detector),
+        ("reference/python", fp.segment),
+        ("reference/python", fp.segment_many),
+        ("reference/models", fp.estimate_sigma),
     ],
 )
 def test_a_signature_is_as_shown(page, function):
@@ -51,14 +51,16 @@ def test_a_signature_is_as_shown(page, function):
 
 
 def test_the_fields_of_an_event_are_those_listed():
-    assert sorted(column(table("events", "Field"))) == sorted(fp.Event.__struct_fields__)
+    assert sorted(column(table("reference/events", "Field"))) == sorted(fp.Event.__struct_fields__)
 
 
 @pytest.mark.parametrize(
     ("header", "owner"), [("Member", fp.Detector), ("In a `Segmentation`", fp.Segmentation)]
 )
 def test_every_public_member_is_listed(header, owner):
-    listed = {re.search(r"(\w+)(\(|$)", span)[1] for span in column(table("python", header))}
+    listed = {
+        re.search(r"(\w+)(\(|$)", span)[1] for span in column(table("reference/python", header))
+    }
     assert listed == {name for name in dir(owner) if not name.startswith("_")}
 
 
@@ -68,11 +70,11 @@ def test_the_stores_columns_are_those_listed(shell):
     with closing(sqlite3.connect(shell.folder / "flow.db")) as store:
         for name in ("events", "streams", "sources"):
             columns = {row[1] for row in store.execute(f"PRAGMA table_info({name})")}
-            assert columns == {*column(table("store", f"`{name}`")), "crc"}
+            assert columns == {*column(table("guides/store", f"`{name}`")), "crc"}
 
 
 def test_the_spellings_of_a_cell_are_read_as_listed(tmp_path):
-    rows = table("files", "In the file", "Read as")
+    rows = table("reference/files", "In the file", "Read as")
     (gaps,) = (spans(cells) for cells, meaning in rows if meaning == "A gap")
     (numbers,) = (spans(cells) for cells, meaning in rows if meaning.startswith("The same number"))
     path = tmp_path / "flow.csv"

@@ -55,7 +55,7 @@ def test_the_readmes_commands(blocks, shell, bind):
 
 
 @pytest.mark.parametrize("first", ["watch", "publish"])
-@runs("zeromq", "ZeroMQ", "sh")
+@runs("guides/zeromq", "ZeroMQ", "sh")
 def test_the_rehearsal_works_in_either_order(blocks, shell, first):
     watch, publish = commands(blocks[0])
     if first == "watch":
@@ -70,9 +70,11 @@ def test_the_rehearsal_works_in_either_order(blocks, shell, first):
     assert changepoints(finished(watcher)[0]) == {"value": SIMULATED}
 
 
-@runs("zeromq", "Lines", "python")
+@runs("guides/zeromq", "Lines", "python")
 def test_the_sensor_feeds_the_rehearsals_watch(blocks, shell):
-    watcher = shell.start(commands(fenced("zeromq")[Place("zeromq", "ZeroMQ", "sh")])[0])
+    watcher = shell.start(
+        commands(fenced("guides/zeromq")[Place("guides/zeromq", "ZeroMQ", "sh")])[0]
+    )
     shell.write("sensor.py", blocks[0])
     shell.run(f"{sys.executable} sensor.py")
     assert changepoints(finished(watcher)[0]) == {"boiler": [500]}
@@ -81,7 +83,7 @@ def test_the_sensor_feeds_the_rehearsals_watch(blocks, shell):
 def test_each_form_of_line_is_read(shell, bind):
     sensor = bind(shell.address(5555), zmq.PUSH)
     watcher = shell.start("fpopstream watch tcp://127.0.0.1:5555 --socket pull --limit 6")
-    for row, line in enumerate(column(table("zeromq", "Line", "Example"), 1)):
+    for row, line in enumerate(column(table("guides/zeromq", "Line", "Example"), 1)):
         sensor.send_multipart([f"frame {row}".encode(), line.encode()])
     read = {
         name: (r["observations"], r["segments"][0]["parameter"], r["segments"][0]["start_time"])
@@ -96,7 +98,7 @@ def test_each_form_of_line_is_read(shell, bind):
     }
 
 
-@runs("zeromq", "Encryption", "sh")
+@runs("guides/zeromq", "Encryption", "sh")
 def test_the_encrypted_pair_talks(blocks, shell):
     *keygens, watch, publish = commands(blocks[0])
     for process in [shell.start(line) for line in keygens]:
@@ -108,7 +110,7 @@ def test_the_encrypted_pair_talks(blocks, shell):
     assert changepoints(interrupted(watcher)) == {"flow": [300]}
 
 
-@runs("daemon", "Running as a daemon", "sh", "toml")
+@runs("guides/daemon", "Running as a daemon", "sh", "toml")
 def test_the_small_config_is_checked_and_then_run(blocks, shell, bind):
     check, watch = commands(blocks[0])
     shell.write("plant.toml", blocks[1])
@@ -126,9 +128,9 @@ def test_the_small_config_is_checked_and_then_run(blocks, shell, bind):
     assert [event["index"] for event in kept] == [300]
 
 
-@runs("daemon", "Running as a daemon", "toml")
+@runs("guides/daemon", "Running as a daemon", "toml")
 def test_a_bad_config_gets_the_error_that_is_shown(blocks, shell):
-    (shown,) = (span for span in spans(text("daemon")) if span.startswith("plant.toml: "))
+    (shown,) = (span for span in spans(text("guides/daemon")) if span.startswith("plant.toml: "))
     shell.write("plant.toml", blocks[0].replace("sigma = 0.5", "penalty = -1"))
     process = shell.start("fpopstream watch --config plant.toml --check")
     assert (process.stderr.read(), process.wait()) == (f"Error: {shown}\n", 1)
@@ -139,11 +141,11 @@ def test_the_metrics_are_those_listed(shell):
     url = read_until(watcher.stderr, "Serving metrics").split()[-1]
     with build_opener(ProxyHandler({})).open(url, timeout=DEADLINE) as response:
         served = re.findall(r"^fpopstream_(\w+)", response.read().decode(), re.MULTILINE)
-    listed = column(table("daemon", "At `/metrics`, after `fpopstream_`"))
+    listed = column(table("guides/daemon", "At `/metrics`, after `fpopstream_`"))
     assert set(served) == {name.partition("{")[0] for name in listed}
 
 
-@runs("spark", "Without Spark", "sh")
+@runs("guides/spark", "Without Spark", "sh")
 def test_prefixes_split_a_feed(blocks, shell, bind):
     sensor = bind(shell.address(5556))
     watchers = [shell.start(line) for line in commands(blocks[0])]
@@ -159,7 +161,7 @@ def test_prefixes_split_a_feed(blocks, shell, bind):
         assert changepoints(path.read_text()) == {topic: [300] for topic in topics}
 
 
-@runs("embedding", "asyncio", "python")
+@runs("guides/embedding", "asyncio", "python")
 def test_the_coroutine_reports_events(blocks, shell, bind):
     sensor, lines = bind(shell.address(5555)), asyncio.Queue()
     names = {"print": lambda *words: lines.put_nowait(words)}

@@ -188,7 +188,7 @@ def test_a_mistake_in_the_call_is_refused_before_any_job(fleet, arguments, error
 
 
 def test_the_manuals_example_prints_what_the_manual_shows(spark, tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).parents[3] / "docs" / "spark.md").read_text()
+    page = (Path(__file__).parents[3] / "docs/guides/spark.md").read_text()
     code, shown = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", page, re.DOTALL).groups()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     exec(code, {})
