@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-C_SOURCES := $(wildcard cengine/src/*.c)
-C_FILES := $(C_SOURCES) $(wildcard cengine/src/*.h cengine/include/*.h cengine/*.h \
-	cengine/example/*.c tests/cengine/*.[ch] tests/fuzz/*.c)
-C_FLAGS := -std=c11 -g -ffp-contract=off -Wall -Wextra -Wpedantic -Wshadow -Werror -Icengine/include
+C_SOURCES := $(sort $(shell find cengine/src -name '*.c'))
+C_HEADERS := $(sort $(shell find cengine/include cengine/src -name '*.h'))
+C_TESTS := $(sort $(shell find tests/cengine -name '*.c'))
+C_FILES := $(sort $(shell find cengine tests -name '*.[ch]'))
+C_INCLUDES := -Icengine/include -Icengine/src
+C_FLAGS := -std=c11 -g -ffp-contract=off -Wall -Wextra -Wpedantic -Wshadow -Werror \
+	$(C_INCLUDES) -Itests/cengine
 # The install links to each Python file, so a new file needs a new install, as does any C change.
 INSTALL_INPUTS := pyproject.toml $(C_FILES) setup.py cengine/binding.py \
 	$(shell find cengine stream connectors -type d ! -name __pycache__)
@@ -51,7 +54,7 @@ test-c:
 	$(CC) $(C_FLAGS) -O3 -shared -fPIC $(C_SOURCES) -lm -o build/warnings.so
 	$(CC) $(C_FLAGS) -O1 -fsanitize=address,undefined -fno-sanitize-recover=all \
 		-Wl,--wrap=malloc,--wrap=realloc,--wrap=aligned_alloc \
-		$(C_SOURCES) $(wildcard tests/cengine/*.c) -lm -o build/test_engine
+		$(C_SOURCES) $(C_TESTS) -lm -o build/test_engine
 	build/test_engine
 
 # The example is built as a user would build it, against each library in turn.
@@ -92,10 +95,10 @@ clean:
 	rm -rf .venv build dist *.egg-info
 
 # One object, in which only the names of fpop.h are global, so that none clashes with a user's.
-build/fpop.o: $(C_SOURCES) $(wildcard cengine/src/*.h cengine/include/*.h)
+build/fpop.o: $(C_SOURCES) $(C_HEADERS)
 	mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(CFLAGS) -std=c11 -ffp-contract=off -fno-math-errno -fno-trapping-math \
-		-fPIC -fno-semantic-interposition -Icengine/include -r $(C_SOURCES) -o $@
+		-fPIC -fno-semantic-interposition $(C_INCLUDES) -r $(C_SOURCES) -o $@
 	objcopy --wildcard --keep-global-symbol='fpop_*' $@
 
 $(LIB)/lib/libfpop.so: build/fpop.o

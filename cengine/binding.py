@@ -22,9 +22,9 @@ builder.cdef(declarations())
 builder.set_source(
     "fpopstream.cengine._native",
     '#include "fpop.h"\n#include "shim.h"',
-    sources=sorted(map(str, ROOT.glob("src/*.c"))),
+    sources=sorted(map(str, ROOT.glob("src/**/*.c"))),
     depends=sorted(map(str, ROOT.rglob("*.h"))),
-    include_dirs=[str(ROOT / "include"), str(ROOT)],
+    include_dirs=[str(ROOT / "include"), str(ROOT / "src"), str(ROOT)],
     extra_compile_args=[
         "-std=c11",
         "-O3",

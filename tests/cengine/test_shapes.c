@@ -1,5 +1,5 @@
-#include "../../cengine/src/shapes.h"
 #include "check.h"
+#include "sets/multivariate/shapes.h"
 
 enum { MOST_AXES = 6, POINTS = 200 };
 

@@ -1,7 +1,7 @@
 /* A libFuzzer target: whatever bytes load as an engine must be safe to use, and to save again.
  * Each input gets a valid checksum. With SEEDS defined, it writes every model's state instead. */
-#include "../../cengine/src/codec.h"
-#include "../cengine/check.h"
+#include "base/codec.h"
+#include "check.h"
 
 #undef CHECK
 #define CHECK(condition) ((condition) ? (void)0 : abort())

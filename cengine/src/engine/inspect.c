@@ -1,0 +1,102 @@
+/* Looking at an engine without changing it, not even its scratch memory. */
+#include "engine/engine.h"
+#include "model/model.h"
+
+fpop_summary fpop_summarize(const fpop_engine *engine) {
+    const candidate_set *set = engine->set;
+    fpop_summary summary = {
+        .observations = engine->next.index,
+        .gaps = engine->next.index - engine->next.rank,
+        .candidates = (int64_t)set->count,
+        .changes = tree_node(&engine->changes, set->tip)->depth,
+        .channels = engine->changes.channels,
+        .bytes = sizeof *engine + model_bytes(&engine->model) + set->kind->bytes(set) +
+                 list_bytes(&engine->changes.nodes) + announcer_bytes(&engine->events) +
+                 list_bytes(&engine->closed) + list_bytes(&engine->best),
+        .exact = engine->exact,
+        .finished = engine->finished,
+        .leading_gaps = engine->leading_gaps,
+        .states = engine->model.state_count,
+    };
+    if (engine->calibrators)
+        summary.bytes += summary.channels * (sizeof(calibrator) + 2 * sizeof(double));
+    if (engine->next.rank > 0) {
+        score best = set->kind->best(set);
+        summary.objective = best.objective;
+        summary.cost = best.cost;
+        summary.segments = engine->closed.count + tree_height(&engine->changes, set->tip) + 1;
+    }
+    return summary;
+}
+
+bool fpop_noise(const fpop_engine *engine, double *sigmas) {
+    for (size_t c = 0; engine->calibrators && c < engine->changes.channels; c++)
+        sigmas[c] = calibrator_noise(&engine->calibrators[c]);
+    return engine->calibrators;
+}
+
+int64_t fpop_observations(const fpop_engine *engine) {
+    return engine->next.index;
+}
+
+void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *parameters) {
+    if (engine->next.rank == 0)
+        return;
+    const tree *changes = &engine->changes;
+    size_t channels = changes->channels;
+    size_t closed = engine->closed.count, count = fpop_summarize(engine).segments;
+    engine->set->kind->parameter(engine->set, parameters + (count - 1) * channels);
+    const node *change = tree_node(changes, engine->set->tip);
+    fpop_segment own = {.end = engine->next.index, .state = engine->set->state};
+    for (size_t k = count; k-- > 0;) {
+        const closed_segment *kept = k < closed ? list_at(&engine->closed, k) : NULL;
+        double *parameter = parameters + k * channels;
+        const double *before = change->before; /* of the change at this segment's start */
+        if (kept && k > 0)
+            before = ((closed_segment *)list_at(&engine->closed, k - 1))->before;
+        own.start = kept ? kept->start : change->start.index;
+        own.forced = kept && k == 0 ? kept->forced
+                                    : own.start > 0 && path_is_forced(changes, before, parameter);
+        segments[k] = own;
+        own.end = own.start;
+        if (k > 0)
+            own.state = path_step_back(changes, before, parameter, parameter - channels);
+        if (k > closed)
+            change = tree_node(changes, change->parent);
+    }
+}
+
+typedef struct {
+    int64_t since;
+    int64_t *indices;
+    size_t capacity, count;
+} collector;
+
+static bool collect(collector *found, int64_t index) {
+    if (index < found->since)
+        return false;
+    if (found->count < found->capacity)
+        found->indices[found->count] = index;
+    found->count++;
+    return true;
+}
+
+size_t fpop_live_indices(const fpop_engine *engine, int64_t since, int64_t *indices,
+                         size_t capacity) {
+    collector found = {.since = since, .indices = indices, .capacity = capacity};
+    for (node_id id = 0; id < engine->changes.nodes.count; id++) {
+        const node *change = tree_node(&engine->changes, id);
+        if (change->holders > 0)
+            collect(&found, change->start.index);
+    }
+    for (size_t k = 0; k < engine->events.tracks.count; k++) {
+        const track *change = list_at(&engine->events.tracks, k);
+        collect(&found, change->id ? change->told : change->index);
+    }
+    for (size_t k = 0; k < engine->events.queue.count; k++)
+        collect(&found, ((queued_event *)list_at(&engine->events.queue, k))->event.index);
+    for (size_t k = engine->closed.count; k-- > 0;)
+        if (!collect(&found, ((closed_segment *)list_at(&engine->closed, k))->start))
+            break;
+    return found.count;
+}

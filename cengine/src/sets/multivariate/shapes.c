@@ -1,0 +1,70 @@
+#include "sets/multivariate/shapes.h"
+
+static inline double nearest(interval side, double centre) {
+    return clamp(centre, side.low, side.high) - centre;
+}
+
+static inline double farthest(interval side, double centre) {
+    return centre - side.low > side.high - centre ? centre - side.low : side.high - centre;
+}
+
+/* On one axis, the ball reaches furthest where the others are at the point nearest its centre. */
+bool rectangle_intersect(interval *rectangle, ball other, size_t axes) {
+    double room = other.square;
+    for (size_t k = 0; k < axes; k++)
+        room -= other.weights[k] * nearest(rectangle[k], other.centre[k]) *
+                nearest(rectangle[k], other.centre[k]);
+    if (room < 0)
+        return false;
+    for (size_t k = 0; k < axes; k++) {
+        interval *side = &rectangle[k];
+        double own = nearest(*side, other.centre[k]),
+               reach = sqrt(room / other.weights[k] + own * own);
+        double low = other.centre[k] - reach, high = other.centre[k] + reach;
+        side->low = low > side->low ? low : side->low;
+        side->high = high < side->high ? high : side->high;
+    }
+    return true;
+}
+
+/* A slice of the rectangle lies in the ball if its farthest vertex does. */
+bool rectangle_exclude(interval *rectangle, ball other, size_t axes) {
+    double room = other.square;
+    for (size_t k = 0; k < axes; k++)
+        room -= other.weights[k] * farthest(rectangle[k], other.centre[k]) *
+                farthest(rectangle[k], other.centre[k]);
+    if (room > 0)
+        return false;
+    for (size_t k = 0; k < axes; k++) {
+        interval *side = &rectangle[k];
+        double own = farthest(*side, other.centre[k]), square = room / other.weights[k] + own * own;
+        if (!(square > 0))
+            continue;
+        double low = other.centre[k] - sqrt(square), high = other.centre[k] + sqrt(square);
+        if (low < side->low && side->low < high)
+            side->low = high < side->high ? high : side->high;
+        else if (low < side->high && side->high < high)
+            side->high = low > side->low ? low : side->low;
+    }
+    return true;
+}
+
+static double distance(ball one, ball other, size_t axes) {
+    double square = 0;
+    for (size_t k = 0; k < axes; k++)
+        square += (one.centre[k] - other.centre[k]) * (one.centre[k] - other.centre[k]);
+    return sqrt(square);
+}
+
+static double radius(ball own) {
+    return sqrt(own.square / *own.weights);
+}
+
+bool ball_is_inside(ball inner, ball outer, size_t axes) {
+    return distance(inner, outer, axes) + radius(inner) < radius(outer);
+}
+
+bool balls_are_apart(ball one, ball other, size_t axes) {
+    return one.square < 0 || other.square < 0 ||
+           distance(one, other, axes) > radius(one) + radius(other);
+}
