@@ -6,10 +6,11 @@ from pathlib import Path
 from cffi import FFI
 
 ROOT = Path("cengine")
+AUTO_CONSTANTS = "calibration/auto_constants.h"
 
 
 def declarations() -> str:
-    """The headers without the preprocessor lines that cffi cannot read."""
+    """Return the headers without the preprocessor lines that cffi cannot read."""
     header = (ROOT / "include" / "fpop.h").read_text() + (ROOT / "shim.h").read_text()
     header = re.sub(
         r"#(ifdef __cplusplus|ifndef DECLARATIONS_ONLY).*?#endif", "", header, flags=re.DOTALL
@@ -17,11 +18,19 @@ def declarations() -> str:
     return re.sub(r"^#(?!define \w+ ).*", "", header, flags=re.MULTILINE)
 
 
+def constants(header: Path) -> str:
+    """Declare each numeric macro of a header, so that the compiler supplies its value."""
+    macros = re.findall(r"^#define (\w+) (\S+)$", header.read_text(), flags=re.MULTILINE)
+    return "\n".join(
+        f"static const {'int' if value.isdigit() else 'double'} {name};" for name, value in macros
+    )
+
+
 builder = FFI()
-builder.cdef(declarations())
+builder.cdef(declarations() + constants(ROOT / "src" / AUTO_CONSTANTS))
 builder.set_source(
     "fpopstream.cengine._native",
-    '#include "fpop.h"\n#include "shim.h"',
+    f'#include "fpop.h"\n#include "{AUTO_CONSTANTS}"\n#include "shim.h"',
     sources=sorted(map(str, ROOT.glob("src/**/*.c"))),
     depends=sorted(map(str, ROOT.rglob("*.h"))),
     include_dirs=[str(ROOT / "include"), str(ROOT / "src"), str(ROOT)],

@@ -1,8 +1,9 @@
-"""One C engine behind Python types: it owns the memory, and turns statuses into exceptions."""
+"""Wraps one C engine in Python types. It owns the memory, and turns statuses into exceptions."""
 
 import math
 import os
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from ._native import ffi, lib
 
 Floats = NDArray[np.float64]
 
-DEFAULTS = lib.fpop_default_options()
+DEFAULT_OPTIONS = lib.fpop_default_options()
 TRACE = np.dtype([("objective", "f8"), ("last_change", "i8"), ("candidates", "i8")])
 SEGMENT = np.dtype([("start", "i8"), ("end", "i8"), ("state", "i4"), ("forced", "?")], align=True)
 BAD_VALUE: int = lib.FPOP_BAD_VALUE
@@ -22,6 +23,11 @@ MAX_CHANNELS: int = lib.FPOP_MOST_CHANNELS
 MAX_EDGES: int = lib.FPOP_MOST_EDGES
 MAX_ROBUST_SIZE: int = lib.FPOP_MOST_ROBUST_SIZE
 
+# The constants of auto_constants.h, without their prefix.
+AUTO = SimpleNamespace(
+    **{name.removeprefix("AUTO_"): getattr(lib, name) for name in dir(lib) if name[:5] == "AUTO_"}
+)
+
 # The fields of fpop_model that point to arrays: the type of their items, and the field that counts.
 ARRAYS = {
     "states": ("fpop_state[]", "state_count"),
@@ -29,24 +35,29 @@ ARRAYS = {
     "sigmas": ("double[]", "channels"),
 }
 
-# shim.h describes these.
+# The fast calls, which shim.h describes.
 step, step_weighted, step_row = lib.shim_step, lib.shim_step_weighted, lib.shim_step_row
 NO_ENGINE = ffi.NULL
 
 
-def new_seat() -> Any:
-    return ffi.new("shim_seat *")
+def new_slot() -> Any:
+    return ffi.new("shim_slot *")
+
+
+def kind_number(name: str) -> int:
+    """Return the fpop_kind of a model kind: FPOP_MEAN for "mean", and so on."""
+    return int(getattr(lib, f"FPOP_{name.upper()}"))
 
 
 class EngineError(Exception):
-    """A status other than success or want of memory, and the position in a batch that caused it."""
+    """The engine returned a failing status. `position` is the place in the batch at fault."""
 
     def __init__(self, status: int, position: int) -> None:
         super().__init__(ffi.string(lib.fpop_status_text(status)).decode())
         self.status, self.position = status, position
 
 
-def require(status: int, position: int = 0) -> None:
+def _check_status(status: int, position: int = 0) -> None:
     if status == lib.FPOP_NO_MEMORY:
         raise MemoryError
     if status != lib.FPOP_OK:
@@ -64,12 +75,12 @@ def drift_levels(model: dict[str, Any], values: Floats, changes: list[int]) -> F
         _pointer("double", values),
         _pointer("double", levels),
     )
-    require(lib.fpop_drift_levels(settings, y, len(values), changes, len(changes), result))
+    _check_status(lib.fpop_drift_levels(settings, y, len(values), changes, len(changes), result))
     return levels
 
 
 class Engine:
-    """Arrays given to it are contiguous float64, and weights as long as their values."""
+    """Arrays given to it must be contiguous float64, with one weight for each row of values."""
 
     def __init__(self, handle: Any) -> None:
         self.handle = ffi.gc(handle, lib.fpop_free)
@@ -78,7 +89,7 @@ class Engine:
 
     @classmethod
     def create(cls, fields: dict[str, Any], **options: int | None) -> Self:
-        """From the fields of fpop_model, and those of fpop_options with None for no limit."""
+        """Take the fields of fpop_model, and those of fpop_options with None for no limit."""
         arrays = {name: ffi.new(ARRAYS[name][0], fields[name]) for name in ARRAYS.keys() & fields}
         counts = {ARRAYS[name][1]: len(array) for name, array in arrays.items()}
         model = ffi.new("fpop_model *", fields | arrays | counts)
@@ -88,7 +99,7 @@ class Engine:
     def create_auto(
         cls, penalty: float, sample: Floats, weights: Floats, repeated: int, **options: int | None
     ) -> Self:
-        """From the fields of fpop_auto."""
+        """Take the fields of fpop_auto, and options as `create` does."""
         arrays, channels = (
             (_pointer("double", sample), _pointer("double", weights)),
             math.prod(sample.shape[1:]),
@@ -98,24 +109,24 @@ class Engine:
 
     @classmethod
     def _create(cls, function: Any, model: Any, options: dict[str, int | None]) -> Self:
-        settings = ffi.new("fpop_options *", DEFAULTS)
+        settings = ffi.new("fpop_options *", DEFAULT_OPTIONS)
         for name, value in options.items():
             setattr(settings, name, lib.FPOP_UNLIMITED if value is None else value)
         handle = ffi.new("fpop_engine **")
-        require(function(model, settings, handle))
+        _check_status(function(model, settings, handle))
         return cls(handle[0])
 
     @classmethod
     def load(cls, state: bytes) -> Self:
         handle = ffi.new("fpop_engine **")
-        require(lib.fpop_load(ffi.from_buffer("uint8_t[]", state), len(state), handle))
+        _check_status(lib.fpop_load(ffi.from_buffer("uint8_t[]", state), len(state), handle))
         return cls(handle[0])
 
     def save(self) -> bytes:
         size = ffi.new("size_t *")
-        require(lib.fpop_save(self.handle, ffi.NULL, 0, size))
+        _check_status(lib.fpop_save(self.handle, ffi.NULL, 0, size))
         buffer = ffi.new("uint8_t[]", size[0])
-        require(lib.fpop_save(self.handle, buffer, len(buffer), size))
+        _check_status(lib.fpop_save(self.handle, buffer, len(buffer), size))
         return bytes(ffi.buffer(buffer))
 
     def check(self, values: Floats, weights: Floats | None) -> None:
@@ -127,15 +138,15 @@ class Engine:
         self._run(lib.shim_update_many, values, weights, _pointer("fpop_trace", trace))
 
     def feed_run(self, row: Floats, weight: float, count: int) -> None:
-        require(lib.fpop_update_run(self.handle, _pointer("double", row), weight, count))
+        _check_status(lib.fpop_update_run(self.handle, _pointer("double", row), weight, count))
 
     def _run(self, function: Any, values: Floats, weights: Floats | None, *more: Any) -> None:
         reached = ffi.new("size_t *")
         arrays = _pointer("double", values), _pointer("double", weights)
-        require(function(self.handle, *arrays, len(values), *more, reached), reached[0])
+        _check_status(function(self.handle, *arrays, len(values), *more, reached), reached[0])
 
     def finish(self) -> None:
-        require(lib.fpop_finish(self.handle))
+        _check_status(lib.fpop_finish(self.handle))
 
     def events(self) -> Iterator[Any]:
         """Empty the queue. Each fpop_event holds only until the next is taken."""
@@ -147,16 +158,16 @@ class Engine:
         return int(lib.fpop_observations(self.handle))
 
     def noise(self) -> list[float]:
-        """Each channel's, under `auto`; otherwise empty."""
+        """Return each channel's noise, if the engine calibrates itself, and otherwise []."""
         sigmas = ffi.new("double[]", self.summary().channels)
         return list(sigmas) if lib.fpop_noise(self.handle, sigmas) else []
 
     def summary(self) -> Any:
-        """An fpop_summary."""
+        """Return an fpop_summary."""
         return lib.fpop_summarize(self.handle)
 
     def segments(self) -> tuple[NDArray[np.void], Floats]:
-        """The segments, and a row of parameters for each."""
+        """Return the segments, and a row of parameters for each."""
         summary = self.summary()
         segments = np.empty(summary.segments, SEGMENT)
         parameters = np.empty((summary.segments, summary.channels))

@@ -7,27 +7,26 @@
 The names below are the public interface, with the submodules that the manual names.
 """
 
-from ._detector import Detector, Stats
-from ._errors import DataError, ModelError, StateError
+from ._base.errors import DataError, ModelError, StateError
 from ._estimate import estimate_drift, estimate_sigma
-from ._events import Event
-from ._graph import Edge, Graph
-from ._many import segment_many
-from ._models import (
-    Auto,
-    Drift,
-    Exponential,
-    Mean,
-    Model,
-    Multivariate,
-    NegBin,
-    Poisson,
-    Variance,
-    load_model,
-)
-from ._result import Segment, Segmentation, Trace
-from ._segment import penalty_path, segment
-from ._selection import PathStep
+from ._graph.edge import Edge
+from ._graph.graph import Graph
+from ._live.detector import Detector, Stats
+from ._models import Model, load_model
+from ._models.auto import Auto
+from ._models.drift import Drift
+from ._models.exponential import Exponential
+from ._models.mean import Mean
+from ._models.multivariate import Multivariate
+from ._models.negbin import NegBin
+from ._models.poisson import Poisson
+from ._models.variance import Variance
+from ._offline.many import segment_many
+from ._offline.segment import penalty_path, segment
+from ._offline.selection import PathStep
+from ._released_paths import register_aliases as _register_aliases
+from ._results.event import Event
+from ._results.segmentation import Segment, Segmentation, Trace
 from ._simulate import Simulation, simulate
 
 __all__ = [
@@ -61,3 +60,5 @@ __all__ = [
     "segment_many",
     "simulate",
 ]
+
+_register_aliases()

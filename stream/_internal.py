@@ -1,17 +1,21 @@
 """The private names that `fpopstream.connectors` needs. It imports no other private module."""
 
-from ._events import KINDS as EVENT_KINDS
-from ._files import read_keys
-from ._graph import PRESET_KEYS
-from ._launch import DRIFT_WARMUP, WARMUP
+from ._base.settings_file import read_keys
+from ._base.stray_bytes import STRAY_BYTES
+from ._graph.presets import PRESETS as PRESET_KEYS
 from ._models import KINDS as MODEL_KINDS
-from ._models import Geometry, ModelSource, SigmaMethod
-from ._plot import Panel, draw_all, draw_path, new_figure
-from ._simulate import KINDS as SIMULATED_KINDS
+from ._models import ModelSource
+from ._models.base import DEFAULT_WARMUP as WARMUP
+from ._models.drift import DRIFT_WARMUP
+from ._models.multivariate import Geometry
+from ._plot.figure import new_figure
+from ._plot.penalty_path import draw_path
+from ._plot.segmentation import Panel, draw_all
+from ._results.event import KINDS as EVENT_KINDS
+from ._simulate import SIMULATORS as SIMULATED_KINDS
 from ._simulate import Scenario
-from ._stray_bytes import STRAY_BYTES
-from .cengine.engine import DEFAULTS as DEFAULT_OPTIONS
-from .cengine.engine import MAX_CHANNELS, Floats
+from ._statistics.sigma import SigmaMethod
+from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
 
 __all__ = [
     "DEFAULT_OPTIONS",

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from . import _keys
-from ._detector import Detector
-from ._errors import DataError
-from ._events import Event
+from ._base import checks
+from ._base.errors import DataError
+from ._live.detector import Detector
+from ._results.event import Event
 
 __all__ = ["Detectors"]
 
-_WORTH_GROUPING = 32  # observations per key, from which a call for each key beats one for each row
-_News = list[tuple[int, str, Event | DataError]]  # with the row that caused each
+_MIN_GROUP = 32  # observations per key from which a call per key beats a call per row
+_Outcomes = list[tuple[int, str, Event | DataError]]  # a row, its key, and what it caused
 
 
 class Detectors(Mapping[str, Detector]):
@@ -46,17 +46,19 @@ class Detectors(Mapping[str, Detector]):
         if new is not None and not callable(new):
             raise TypeError("give a function from a key to its Detector, such as lambda key: ...")
         self._new = new or (lambda key: Detector())
-        self._most = math.inf if max_streams is None else _keys.count("max_streams", max_streams, 1)
+        self._max_streams = (
+            math.inf if max_streams is None else checks.count("max_streams", max_streams, 1)
+        )
         self._detectors: dict[str, Detector] = {}
-        self._heard: dict[str, float] = {}
+        self._last_update: dict[str, float] = {}
         self._lock = threading.Lock()
 
     def update(self, key: str, x: Any, time: Any = None, weight: float = 1.0) -> tuple[Event, ...]:
-        """As `Detector.update`. A key whose first observation is refused gets no detector."""
-        with self._alone():
+        """Update the key's detector. A new key whose observation is refused gets no detector."""
+        with self._exclusive():
             detector = self._detectors.get(key) or self._create(key)
             events = detector.update(x, time, weight)
-            self._detectors[key], self._heard[key] = detector, monotonic()
+            self._detectors[key], self._last_update[key] = detector, monotonic()
             return events
 
     def update_many(
@@ -71,32 +73,34 @@ class Detectors(Mapping[str, Detector]):
             _column(name, items, len(names))
             for name, items in (("values", values), ("times", times), ("weights", weights))
         ]
-        with self._alone():
-            heads, lengths = _runs(names)
-            distinct = dict.fromkeys(heads)
-            news: _News = []
-            if len(names) < _WORTH_GROUPING * len(distinct):
-                self._feed_rows(news, range(len(names)), names, *columns)
+        with self._exclusive():
+            run_keys, lengths = _runs(names)
+            distinct = dict.fromkeys(run_keys)
+            outcomes: _Outcomes = []
+            if len(names) < _MIN_GROUP * len(distinct):
+                self._feed_rows(outcomes, range(len(names)), names, *columns)
             elif len(distinct) == 1:
-                self._feed_key(news, range(len(names)), names[0], *columns)
+                self._feed_key(outcomes, range(len(names)), names[0], *columns)
             elif distinct:
-                for key, rows in _rows_by_key(heads, lengths, distinct):
-                    self._feed_key(news, rows, key, *(_pick(items, rows) for items in columns))
-                news.sort(key=itemgetter(0))
+                for key, rows in _rows_by_key(run_keys, lengths, distinct):
+                    self._feed_key(
+                        outcomes, rows, key, *(_select(items, rows) for items in columns)
+                    )
+                outcomes.sort(key=itemgetter(0))
             kept = filter(self._detectors.__contains__, distinct)
-            self._heard.update(dict.fromkeys(kept, monotonic()))
-        return [(key, item) for _, key, item in news]
+            self._last_update.update(dict.fromkeys(kept, monotonic()))
+        return [(key, item) for _, key, item in outcomes]
 
     def idle(self, seconds: float) -> list[str]:
-        """The keys that have had no observation for this long."""
-        with self._alone():
+        """Return the keys that have had no observation for this long."""
+        with self._exclusive():
             since = monotonic() - seconds
-            return [key for key in self._detectors if self._heard.get(key, since) <= since]
+            return [key for key in self._detectors if self._last_update.get(key, since) <= since]
 
     def pop(self, key: str) -> Detector:
         """Take a detector out, to finish it or to save it."""
-        with self._alone():
-            self._heard.pop(key, None)
+        with self._exclusive():
+            self._last_update.pop(key, None)
             return self._detectors.pop(key)
 
     def __getitem__(self, key: str) -> Detector:
@@ -106,8 +110,8 @@ class Detectors(Mapping[str, Detector]):
         """Adopt a detector, such as a restored one, even past `max_streams`."""
         if not isinstance(detector, Detector):
             raise TypeError(f"expected a Detector, not {type(detector).__name__}")
-        with self._alone():
-            self._detectors[key], self._heard[key] = detector, monotonic()
+        with self._exclusive():
+            self._detectors[key], self._last_update[key] = detector, monotonic()
 
     def __contains__(self, key: object) -> bool:
         return key in self._detectors
@@ -119,7 +123,7 @@ class Detectors(Mapping[str, Detector]):
         return len(self._detectors)
 
     @contextmanager
-    def _alone(self) -> Iterator[None]:
+    def _exclusive(self) -> Iterator[None]:
         if not self._lock.acquire(blocking=False):
             raise RuntimeError("these detectors are in use; one thread at a time may change them")
         try:
@@ -128,18 +132,24 @@ class Detectors(Mapping[str, Detector]):
             self._lock.release()
 
     def _create(self, key: str) -> Detector:
-        if len(self._detectors) >= self._most:
-            raise DataError(f"there are already {self._most} streams, which is max_streams")
+        if len(self._detectors) >= self._max_streams:
+            raise DataError(f"there are already {self._max_streams} streams, which is max_streams")
         return self._new(key)
 
     def _feed_rows(
-        self, news: _News, rows: Any, keys: Sequence[str], values: Any, times: Any, weights: Any
+        self,
+        outcomes: _Outcomes,
+        rows: Any,
+        keys: Sequence[str],
+        values: Any,
+        times: Any,
+        weights: Any,
     ) -> None:
         detectors = self._detectors
         times = [None] * len(keys) if times is None else times
-        weights = [1.0] * len(keys) if weights is None else _plain(weights)
+        weights = [1.0] * len(keys) if weights is None else _as_list(weights)
         for row, key, x, time, weight in zip(
-            rows, keys, _plain(values), times, weights, strict=True
+            rows, keys, _as_list(values), times, weights, strict=True
         ):
             known = detectors.get(key)
             try:
@@ -149,28 +159,28 @@ class Detectors(Mapping[str, Detector]):
                 else:
                     events = detector.update(x, time, weight)
             except DataError as error:
-                news.append((row, key, error.with_traceback(None)))
+                outcomes.append((row, key, error.with_traceback(None)))
                 continue
             if known is None:
                 detectors[key] = detector
             if events:
-                news += [(row, key, event) for event in events]
+                outcomes += [(row, key, event) for event in events]
 
-    def _feed_key(self, news: _News, rows: Any, key: str, *columns: Any) -> None:
+    def _feed_key(self, outcomes: _Outcomes, rows: Any, key: str, *columns: Any) -> None:
         try:
             detector = self._detectors.get(key) or self._create(key)
             events = detector.update_many(*columns)
         except DataError:
-            self._feed_rows(news, rows, [key] * len(rows), *columns)
+            self._feed_rows(outcomes, rows, [key] * len(rows), *columns)
             return
         self._detectors[key] = detector
         if events:
             before = detector.stats.observations - len(rows)
-            news += [(rows[max(event.seen - before - 1, 0)], key, event) for event in events]
+            outcomes += [(rows[max(event.seen - before - 1, 0)], key, event) for event in events]
 
 
 def _column(name: str, items: Any, count: int) -> Any:
-    """Something with an item at each position from 0 to `count`."""
+    """Check that `items` has `count` entries, and return something to index by position."""
     if items is None and name != "values":
         return None
     if not np.iterable(items) or isinstance(items, str | bytes):
@@ -186,30 +196,32 @@ def _column(name: str, items: Any, count: int) -> Any:
 
 
 def _runs(keys: Sequence[str]) -> tuple[Sequence[str], Sequence[int] | int]:
-    """Keys and how often each repeats. Runs are sought only where the start suggests long ones."""
-    if len(keys) < _WORTH_GROUPING or keys[:_WORTH_GROUPING].count(keys[0]) < _WORTH_GROUPING:
+    """Run-length encode the keys, if the first run is long. Otherwise every length is 1."""
+    if len(keys) < _MIN_GROUP or keys[:_MIN_GROUP].count(keys[0]) < _MIN_GROUP:
         return keys, 1
     if keys[-1] == keys[0] and keys.count(keys[0]) == len(keys):
         return keys[:1], len(keys)
-    heads, lengths = zip(*((key, len(list(run))) for key, run in groupby(keys)), strict=True)
-    return heads, lengths
+    run_keys, lengths = zip(*((key, len(list(run))) for key, run in groupby(keys)), strict=True)
+    return run_keys, lengths
 
 
 def _rows_by_key(
-    heads: Sequence[str], lengths: Sequence[int] | int, distinct: Iterable[str]
+    run_keys: Sequence[str], lengths: Sequence[int] | int, distinct: Iterable[str]
 ) -> Iterator[tuple[str, Any]]:
     codes = {key: code for code, key in enumerate(distinct)}
-    coded = np.fromiter(map(codes.__getitem__, heads), np.min_scalar_type(len(codes)), len(heads))
+    coded = np.fromiter(
+        map(codes.__getitem__, run_keys), np.min_scalar_type(len(codes)), len(run_keys)
+    )
     coded = coded.repeat(lengths)
     ends = np.bincount(coded).cumsum()
     return zip(codes, np.split(coded.argsort(kind="stable"), ends[:-1]), strict=True)
 
 
-def _pick(items: Any, rows: Any) -> Any:
+def _select(items: Any, rows: Any) -> Any:
     if items is None:
         return None
     return items[rows] if hasattr(items, "dtype") else [items[row] for row in rows.tolist()]
 
 
-def _plain(items: Any) -> Any:
+def _as_list(items: Any) -> Any:
     return items.tolist() if isinstance(items, np.ndarray) else items

@@ -19,9 +19,9 @@ from itertools import pairwise
 
 import msgspec
 
-from . import _keys
-from ._errors import DataError, ModelError
-from ._events import Event
+from ._base import checks
+from ._base.errors import DataError, ModelError
+from ._results.event import Event
 
 __all__ = ["Accuracy", "Timeliness", "accuracy", "covering", "timeliness"]
 
@@ -61,18 +61,18 @@ def accuracy(known: Iterable[int], found: Iterable[int], *, margin: int = 5) -> 
     >>> accuracy([100, 200], [98, 103, 200, 350])
     Accuracy(precision=0.5, recall=1.0, f1=0.6666666666666666)
     """
-    truth, guesses = _changes(known, "known"), _changes(found, "found")
-    margin = _whole(margin, "margin", 0)
-    # All windows are equally wide, so giving each its earliest free guess pairs the most.
+    truth, estimates = _changes(known, "known"), _changes(found, "found")
+    margin = _count(margin, "margin", 0)
+    # All windows are equally wide, so giving each its earliest free estimate pairs the most.
     pairs = free = 0
     for change in truth:
-        free = bisect.bisect_left(guesses, change - margin, free)
-        if free < len(guesses) and guesses[free] <= change + margin:
+        free = bisect.bisect_left(estimates, change - margin, free)
+        if free < len(estimates) and estimates[free] <= change + margin:
             pairs, free = pairs + 1, free + 1
     return Accuracy(
-        _share(pairs, len(guesses)),
+        _share(pairs, len(estimates)),
         _share(pairs, len(truth)),
-        _share(2 * pairs, len(truth + guesses)),
+        _share(2 * pairs, len(truth + estimates)),
     )
 
 
@@ -85,7 +85,7 @@ def covering(known: Iterable[int], found: Iterable[int], length: int) -> float:
     >>> covering([50], [], 100), round(covering([50], [52], 100), 2)
     (0.5, 0.96)
     """
-    length = _whole(length, "length", 1)
+    length = _count(length, "length", 1)
     truth, edges = _edges(known, "known", length), _edges(found, "found", length)
     total = 0.0
     for start, end in pairwise(truth):
@@ -110,9 +110,9 @@ def timeliness(
     Timeliness(delays=(7, None), false_alerts=3)
     """
     truth = _changes(known, "known")
-    limit = math.inf if within is None else _whole(within, "within", 0)
+    limit = math.inf if within is None else _count(within, "within", 0)
     raised = sorted(
-        alert.seen - 1 if isinstance(alert, Event) else _whole(alert, "an alert's index", 0)
+        alert.seen - 1 if isinstance(alert, Event) else _count(alert, "an alert's index", 0)
         for alert in alerts
         if not isinstance(alert, Event) or alert.kind == "detected"
     )
@@ -128,15 +128,15 @@ def _share(part: int, whole: int) -> float:
     return part / whole if whole else 1.0
 
 
-def _whole(value: object, name: str, least: int) -> int:
+def _count(value: object, name: str, least: int) -> int:
     try:
-        return _keys.count(name, value, least, math.inf)
+        return checks.count(name, value, least, math.inf)
     except ModelError as error:
         raise DataError(str(error)) from None
 
 
 def _changes(indices: Iterable[int], name: str) -> list[int]:
-    return sorted({_whole(index, f"a {name} change", 0) for index in indices} - {0})
+    return sorted({_count(index, f"a {name} change", 0) for index in indices} - {0})
 
 
 def _edges(indices: Iterable[int], name: str, length: int) -> list[int]:

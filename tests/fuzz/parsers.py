@@ -99,7 +99,7 @@ def models():
 
 
 TARGETS = {
-    "state": (state, lambda: read_all("tests/stream/saved/*.state")),
+    "state": (state, lambda: read_all("tests/stream/live/saved/*.state")),
     "wire": (wire, lambda: LINES),
     "file": (file, lambda: TABLES + [line + b"\n" + line for line in LINES]),
     "model": (model, models),

@@ -37,7 +37,8 @@ def test_the_example_in_each_config_finds_the_simulated_changes(path, tmp_path, 
 
 
 def test_docstring_examples():
-    names = [module.name for module in pkgutil.iter_modules(fp.__path__, "fpopstream.")]
+    modules = pkgutil.walk_packages(fp.__path__, "fpopstream.")
+    names = [module.name for module in modules if "spark" not in module.name.split(".")]
     results = [doctest.testmod(importlib.import_module(name)) for name in ["fpopstream", *names]]
     assert sum(result.failed for result in results) == 0
     assert sum(result.attempted for result in results) > 5

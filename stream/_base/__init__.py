@@ -1,0 +1,1 @@
+"""Errors, checks of settings, and reading settings from a file."""

@@ -1,0 +1,1 @@
+"""The caller's values, weights, times and channel names, checked and converted."""

@@ -1,0 +1,148 @@
+"""The times of observations.
+
+The engine knows indices only. Times are the caller's own objects, and only those that an event or
+a segment could still name are kept: the time at each possible change, and the one before it, which
+ends a segment.
+"""
+
+import datetime
+import reprlib
+import zoneinfo
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from typing import Any
+
+import numpy as np
+
+from fpopstream._base.errors import DataError
+
+TIME_TYPES = (str, int, float, datetime.date, datetime.time, datetime.timedelta, type(None))
+NUMPY_TIME_TYPES = (np.integer, np.floating, np.datetime64)  # timedelta64 is an integer
+
+
+def check_time(time: object, index: int) -> None:
+    """Refuse a time of a type that a saved state could not hold."""
+    if not isinstance(time, TIME_TYPES) and not isinstance(time, NUMPY_TIME_TYPES):
+        raise DataError(
+            f"the time {reprlib.repr(time)} is not text, a number, a date or a duration", index
+        )
+
+
+def as_times(times: Any, count: int, first: int) -> Sequence[Any] | None:
+    """Check the times, and return something to index by position. No time is converted."""
+    if times is None:
+        return None
+    if (
+        not isinstance(times, Iterable)
+        or isinstance(times, str | bytes | Mapping | Set)
+        or getattr(times, "ndim", 1) != 1
+    ):
+        raise DataError(f"expected a series of times, not {reprlib.repr(times)}")
+    result: Any = getattr(times, "array", times)  # a pandas Series would be indexed by label
+    if not isinstance(result, list | tuple | range) and not hasattr(result, "dtype"):
+        result = list(result)
+    if len(result) != count:
+        raise DataError(f"there are {count} values but {len(result)} times")
+    if getattr(getattr(result, "dtype", None), "kind", "O") not in "iufmMU":
+        kinds = set(map(type, result))
+        if not all(issubclass(kind, TIME_TYPES + NUMPY_TIME_TYPES) for kind in kinds):
+            for index, time in enumerate(result, first):
+                check_time(time, index)
+    times_at: Sequence[Any] = result
+    return times_at
+
+
+def index_of(values: Any) -> Any:
+    """Return a pandas object's index, unless it only counts from 0 or could not be saved."""
+    index: Any = getattr(values, "index", None)
+    if not type(index).__module__.startswith("pandas"):
+        return None
+    if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
+        return None
+    try:
+        return as_times(
+            index.to_timestamp() if hasattr(index, "to_timestamp") else index, len(index), 0
+        )
+    except (DataError, ValueError):
+        return None
+
+
+class TimeIndex:
+    """The times that an event or a segment could still name, by index."""
+
+    def __init__(self, known: dict[int, Any]) -> None:
+        self.known = known
+        self.prune_above = 0  # prune again when `known` holds more than this
+
+    def add_batch(self, times: Sequence[Any], first: int, changes: Iterable[int]) -> None:
+        """Keep the times at and just before `changes`, from a batch that starts at `first`."""
+        for change in changes:
+            for index in (change - 1, change):
+                if first <= index < first + len(times):
+                    self.known[index] = times[index - first]
+
+    def prune(self, changes: Iterable[int]) -> None:
+        """Forget every time but those at and just before `changes`."""
+        needed = sorted({index for change in changes for index in (change - 1, change)})
+        self.known = {t: self.known[t] for t in needed if self.known.get(t) is not None}
+        self.prune_above = len(self.known) * 5 // 4 + 24
+
+
+def encode_time(time: Any) -> tuple[str, str]:
+    """Return a tag and a text from which `decode_time` makes an equal time."""
+    if isinstance(time, np.datetime64 | np.timedelta64):
+        return "numpy", f"{time.dtype.name} {time.astype(np.int64)}"
+    zone = getattr(time, "tzinfo", None)
+    if isinstance(time, datetime.datetime) and isinstance(zone, zoneinfo.ZoneInfo) and zone.key:
+        # In an hour that a zone has twice, a time equals only times in that same zone.
+        tag, text = encode_time(time.astimezone(datetime.UTC))
+        return "zoned", "|".join((tag, text, zone.key))
+    if type(time).__module__.startswith("pandas"):
+        return "pandas " + type(time).__name__, time.isoformat()
+    if isinstance(time, datetime.timedelta):
+        return "timedelta", str(time // datetime.timedelta(microseconds=1))
+    for kind in (datetime.datetime, datetime.date, datetime.time):
+        if isinstance(time, kind):
+            return kind.__name__, time.isoformat()
+    if isinstance(time, str):
+        return "str", time.encode("unicode_escape").decode()  # lone surrogates have no UTF-8
+    if isinstance(time, int | np.integer):
+        return "int", str(int(time))
+    return "float", repr(float(time))
+
+
+def _numpy_time(text: str) -> Any:
+    name, count = text.split()
+    if not name.startswith(("datetime64", "timedelta64")):
+        raise ValueError(name)
+    return np.int64(count).view(name)
+
+
+def _zoned_time(text: str) -> Any:
+    tag, moment, zone = text.split("|", 2)
+    return decode_time(tag, moment).astimezone(zoneinfo.ZoneInfo(zone))
+
+
+def _pandas() -> Any:
+    import pandas
+
+    return pandas
+
+
+DECODERS: dict[str, Callable[[str], Any]] = {
+    "numpy": _numpy_time,
+    "zoned": _zoned_time,
+    "pandas Timestamp": lambda text: _pandas().Timestamp(text),
+    "pandas Timedelta": lambda text: _pandas().Timedelta(text),
+    "pandas NaTType": lambda text: _pandas().NaT,
+    "timedelta": lambda text: datetime.timedelta(microseconds=int(text)),
+    "datetime": datetime.datetime.fromisoformat,
+    "date": datetime.date.fromisoformat,
+    "time": datetime.time.fromisoformat,
+    "str": lambda text: text.encode().decode("unicode_escape"),
+    "int": int,
+    "float": float,
+}
+
+
+def decode_time(tag: str, text: str) -> Any:
+    return DECODERS[tag](text)

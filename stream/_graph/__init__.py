@@ -1,0 +1,1 @@
+"""Graphs of constraints between segments, from what users write to what the engine takes."""

@@ -1,0 +1,288 @@
+"""`Detector`, which takes values and returns events."""
+
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+from typing import Any, Self, cast
+
+import msgspec
+import numpy as np
+
+from fpopstream._base import checks
+from fpopstream._data.channels import Names, as_names, names_in
+from fpopstream._data.observations import as_series, channel_count_of, observed_rows
+from fpopstream._data.times import TIME_TYPES, TimeIndex, as_times, check_time, index_of
+from fpopstream._feeding import check_series, feed, finish_engine
+from fpopstream._models import Model, ModelSource, load_or_default
+from fpopstream._models.base import BaseModel
+from fpopstream._results.event import Event, read_events
+from fpopstream._results.segmentation import Segmentation, Series, read_segmentation
+from fpopstream.cengine.engine import DEFAULT_OPTIONS, Engine, Floats, step, step_row, step_weighted
+
+from .options import Options
+from .shift_filter import ShiftFilter
+from .startup import first_stage, start_engine
+from .state import DetectorParts, deserialize, serialize
+from .thread_guard import ThreadGuard
+from .warmup import Warmup
+
+UNIT_WEIGHT = 1.0  # the default, which the fast path recognises by identity
+PLAIN_NUMBERS = (float, int, np.floating, np.int64, np.int32)
+ROW_TYPES = frozenset({float, int, np.float64})
+
+
+class Stats(msgspec.Struct, frozen=True):
+    """`observations` includes `gaps`; `bytes` is the engine's memory."""
+
+    observations: int
+    gaps: int
+    candidates: int
+    bytes: int
+
+
+class Detector:
+    """Holds the exact best segmentation of a stream, and reports how it changes.
+
+    settle: the number of observations for which a change must hold before it is announced.
+    max_delay: commit to a change that is this many observations old.
+    max_candidates: past this many candidates, drop the least promising.
+    history: keep only this many confirmed segments.
+    warmup: how many observations to hold back and estimate from, if the model leaves keys out.
+    min_shift: withhold a change's events until its parameter has moved this far.
+    channels: the names of several channels.
+
+    One thread at a time may use a detector; a second one gets a RuntimeError.
+
+    >>> detector = Detector({"kind": "mean", "sigma": 1})
+    >>> for reading in [0] * 20 + [10] * 20:
+    ...     for event in detector.update(reading):
+    ...         print(event.kind, event.index, round(event.after - event.before))
+    detected 20 10
+    confirmed 20 10
+    """
+
+    def __init__(
+        self,
+        model: ModelSource | None = None,
+        *,
+        settle: int = DEFAULT_OPTIONS.settle,
+        max_delay: int | None = None,
+        max_candidates: int | None = DEFAULT_OPTIONS.max_candidates,
+        history: int | None = None,
+        warmup: int | None = None,
+        min_shift: float | None = None,
+        channels: Sequence[str] | None = None,
+    ) -> None:
+        given = load_or_default(model)
+        options = Options(settle, max_delay, max_candidates, history)
+        names = as_names(channels, given._channel_count())
+        shift_filter = None if min_shift is None else ShiftFilter(min_shift)
+        warmup_size = None if warmup is None else checks.count("warmup", warmup, 2)
+        channel_count = given._channel_count() or len(names or ())
+        in_force, stage = first_stage(given, options, warmup_size, channel_count)
+        self._assemble(DetectorParts(in_force, stage, options, TimeIndex({}), names, shift_filter))
+
+    def _assemble(self, parts: DetectorParts) -> None:
+        self._options, self._times = parts.options, parts.times
+        self._channels, self._shift_filter = parts.channels, parts.shift_filter
+        self._guard = ThreadGuard()
+        self._slot = self._guard.slot  # which saves the fast path a lookup
+        with self._guard:
+            self._set_stage(parts.model, parts.stage)
+
+    def _set_stage(self, model: BaseModel, stage: Engine | Warmup) -> None:
+        """The stage takes the observations: first a warm-up, if one is needed, then an engine."""
+        self._model, self._stage = model, stage
+        self._guard.engine = stage if isinstance(stage, Engine) else None
+        self._slot.channels = len(model._channel_sigmas()) or 1
+
+    def update(self, x: Any, time: Any = None, weight: float = UNIT_WEIGHT) -> tuple[Event, ...]:
+        """Take one observation and return the events that it causes, usually none.
+
+        `x` is a number, or a row of them for several channels. NaN or None is a gap. `time` is
+        text, a number, a date or a duration, and comes back in events and segments. A DataError
+        leaves the detector as it was.
+        """
+        # shim.h defines `outcome`. Below 0, the fast path did not feed the observation.
+        if time is None and weight is UNIT_WEIGHT and isinstance(x, float):
+            outcome = step(self._slot, x)
+            if not outcome:
+                return ()
+        elif isinstance(weight, PLAIN_NUMBERS) and isinstance(time, TIME_TYPES):
+            outcome = self._fast_step(x, weight)
+            if outcome >= 0:
+                if time is not None:
+                    self._times.known[outcome >> 1] = time
+                if not outcome & 1 and len(self._times.known) <= self._times.prune_above:
+                    return ()
+        else:
+            outcome = -1
+        with self._guard:
+            if outcome >= 0:
+                return self._emit()
+            first = self._seen()
+            check_time(time, first)
+            y, w = as_series(
+                [x], None if weight is UNIT_WEIGHT else [weight], first, self._channel_count()
+            )
+            return self._feed(y, None if time is None else [time], w, self._channels)
+
+    def update_many(self, values: Any, times: Any = None, weights: Any = None) -> tuple[Event, ...]:
+        """Return the events that a loop over `update` would, without holding the GIL.
+
+        If any observation is refused, none is taken. A pandas index serves as `times`.
+        """
+        with self._guard:
+            first = self._seen()
+            y, w = as_series(values, weights, first, self._channel_count())
+            labels = index_of(values) if times is None else as_times(times, len(y), first)
+            return self._feed(y, labels, w, names_in(values, self._channels))
+
+    def finish(self) -> tuple[Event, ...]:
+        """End the stream, and confirm what is still open. No update may follow.
+
+        If a graph cannot end here, or there is too little to estimate from, a DataError says so,
+        and the stream may go on.
+        """
+        with self._guard:
+            model, engine = self._model_and_engine()
+            finish_engine(engine, model)
+            self._set_stage(model, engine)
+            return self._emit(min_seen=self._seen())
+
+    def segmentation(self) -> Segmentation:
+        """Return the best segmentation so far. This never disturbs the detector or its warm-up."""
+        with self._guard:
+            model, engine = self._model_and_engine()
+            return read_segmentation(
+                engine, model, self._times.known.get, Series(channels=self._channels)
+            )
+
+    @property
+    def model(self) -> Model:
+        """The settings in force. Those to be estimated are None until the warm-up is over."""
+        with self._guard:
+            if isinstance(self._stage, Warmup):
+                return cast(Model, self._model)
+            return cast(Model, self._model._with_current_estimates(self._stage))
+
+    @property
+    def exact(self) -> bool:
+        """False once `max_delay` or `max_candidates` has taken effect."""
+        with self._guard:
+            return isinstance(self._stage, Warmup) or bool(self._stage.summary().exact)
+
+    @property
+    def stats(self) -> Stats:
+        with self._guard:
+            stage = self._stage
+            if isinstance(stage, Warmup):
+                return Stats(stage.seen, stage.seen - stage.observed, 0, 0)
+            summary = stage.summary()
+            return Stats(summary.observations, summary.gaps, summary.candidates, summary.bytes)
+
+    def to_bytes(self) -> bytes:
+        """Return the whole state, in a format that later releases read."""
+        with self._guard:
+            self._times.prune(self._possible_changes(0))
+            return serialize(
+                DetectorParts(
+                    self._model,
+                    self._stage,
+                    self._options,
+                    self._times,
+                    self._channels,
+                    self._shift_filter,
+                )
+            )
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        """Return a detector that continues exactly as the saved one would. Raises StateError."""
+        detector = cls.__new__(cls)
+        detector._assemble(deserialize(data))
+        return detector
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
+        return type(self).from_bytes, (self.to_bytes(),)
+
+    def __repr__(self) -> str:
+        return f"Detector({self._model!r}, observations={self._seen()})"
+
+    def _fast_step(self, x: Any, weight: Any) -> int:
+        """Feed plain numbers by the fast path. Return -1 to leave anything else to the slow one."""
+        try:
+            if isinstance(x, PLAIN_NUMBERS):
+                return int(step_weighted(self._slot, x, weight))
+            row = x.tolist() if type(x) is np.ndarray and x.dtype.kind in "fiu" else x
+            if isinstance(row, list | tuple) and ROW_TYPES.issuperset(map(type, row)):
+                return int(step_row(self._slot, row, len(row), weight))
+        except (OverflowError, TypeError):
+            pass
+        return -1
+
+    def _seen(self) -> int:
+        return self._stage.seen if isinstance(self._stage, Warmup) else self._stage.observations()
+
+    def _channel_count(self) -> int | None:
+        if isinstance(self._stage, Warmup):
+            return self._stage.channel_count or None
+        return len(self._model._channel_sigmas()) or 1
+
+    def _feed(
+        self, y: Floats, times: Sequence[Any] | None, w: Floats | None, channels: Names | None
+    ) -> tuple[Event, ...]:
+        """Feed a batch, all or nothing.
+
+        A warm-up can fail at its end, and some graphs in mid-batch. In those cases a copy is fed,
+        and replaces the stage only if it succeeds.
+        """
+        first, model, stage, held = self._seen(), self._model, self._stage, 0
+        if isinstance(stage, Warmup):
+            check_series(model, y, w, first)
+            stage = stage.copy() if stage.may_fill(len(y)) else stage
+            if not stage.channel_count and (y.ndim > 1 or observed_rows(y).any()):
+                stage.channel_count = channel_count_of(y)
+            held = stage.add_many(y, w)
+            if stage.full:
+                model, stage = start_engine(model, self._options, stage)
+        elif len(y) > 1 and (graph := model._compiled_graph()) and graph.can_dead_end:
+            stage = Engine.load(stage.save())
+        if isinstance(stage, Engine):
+            feed(stage, model, y[held:], None if w is None else w[held:])
+        self._channels = channels
+        if stage is not self._stage:
+            self._set_stage(model, stage)
+        if times is not None:
+            self._times.add_batch(times, first, self._possible_changes(first))
+        return self._emit(min_seen=first + held)
+
+    def _model_and_engine(self) -> tuple[BaseModel, Engine]:
+        """During the warm-up, this starts a new engine from it, and leaves the stage alone."""
+        stage = self._stage
+        if isinstance(stage, Warmup):
+            return start_engine(self._model, self._options, stage)
+        return self._model._with_current_estimates(stage), stage
+
+    def _emit(self, min_seen: int = 0) -> tuple[Event, ...]:
+        """Take the engine's events, and forget the times that are no longer needed.
+
+        An event from a replayed warm-up became known only when that ended, at `min_seen`.
+        """
+        events: tuple[Event, ...] = ()
+        if isinstance(self._stage, Engine):
+            events = tuple(
+                event if event.seen >= min_seen else msgspec.structs.replace(event, seen=min_seen)
+                for event in read_events(
+                    self._stage, self._model, self._times.known.get, self._channels
+                )
+            )
+        if len(self._times.known) > self._times.prune_above:
+            self._times.prune(self._possible_changes(0))
+        return self._shift_filter(events) if self._shift_filter else events
+
+    def _possible_changes(self, since: int) -> list[int]:
+        """List the indices from `since` on where a segment could start, the next one included."""
+        if isinstance(self._stage, Warmup):
+            held = takewhile(lambda row: row[0] >= since, reversed(self._stage.held))
+            return [0, *(index for index, _, _ in held), self._seen()]
+        return [*self._stage.live_indices(since), self._seen()]

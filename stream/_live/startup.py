@@ -1,0 +1,53 @@
+"""Starts a detector's engine: at once, or after a warm-up, which is then replayed into it."""
+
+import msgspec
+import numpy as np
+
+from fpopstream._feeding import feed
+from fpopstream._models.base import BaseModel, WarmupSample
+from fpopstream._offline.problem import build_problem
+from fpopstream._results.segmentation import Series
+from fpopstream.cengine.engine import Engine
+
+from .options import Options
+from .warmup import MAX_REPLAYED_RUN, Warmup
+
+
+def first_stage(
+    model: BaseModel, options: Options, warmup_size: int | None, channel_count: int
+) -> tuple[BaseModel, Engine | Warmup]:
+    """Return the model in force, and what takes the first observation.
+
+    `channel_count` is 0 if the first observation is to decide it.
+    """
+    model = model._prepare_stream(channel_count)
+    if model._needs_estimates():
+        size = model._warmup_size(warmup_size)
+    elif model._channel_count() is None:
+        size = 1
+    else:
+        return model, model._start_engine(channel_count, msgspec.structs.asdict(options))
+    can_collapse = model._can_collapse_constant_run()
+    return model, Warmup(size, can_collapse=can_collapse, channel_count=channel_count)
+
+
+def start_engine(model: BaseModel, options: Options, warmup: Warmup) -> tuple[BaseModel, Engine]:
+    """Return the model with its estimates, and an engine that has been fed the whole warm-up."""
+    if model._calibrates and not warmup.full and warmup.seen <= MAX_REPLAYED_RUN:
+        return _start_as_whole_series(model, options, warmup)
+    sample = WarmupSample(*warmup.sample(), warmup.replay_steps)
+    model, engine = model._start_after_warmup(sample, msgspec.structs.asdict(options))
+    for values, weights, repeats in warmup.replay():
+        feed(engine, model, values, weights, repeats=repeats)
+    return model, engine
+
+
+def _start_as_whole_series(
+    model: BaseModel, options: Options, warmup: Warmup
+) -> tuple[BaseModel, Engine]:
+    """An unfinished warm-up is too short to calibrate live, so treat it as `segment` would."""
+    values, weights, _ = zip(*warmup.replay(), strict=True)
+    problem = build_problem(model, np.concatenate(values), np.concatenate(weights), Series())
+    engine = problem.model._start_engine(warmup.channel_count or 1, msgspec.structs.asdict(options))
+    feed(engine, model, problem.values, problem.weights)
+    return problem.reported_model(), engine

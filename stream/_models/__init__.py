@@ -1,0 +1,61 @@
+"""The model kinds. Each has a file of its own, and is registered in `Model` below.
+
+The rest of the library calls the methods of `base.BaseModel`, and never branches on a kind.
+"""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias, get_args
+
+from fpopstream._base import checks
+from fpopstream._base.errors import ModelError
+from fpopstream._base.settings_file import read_keys
+
+from .auto import Auto
+from .drift import Drift
+from .exponential import Exponential
+from .mean import Mean
+from .multivariate import Multivariate
+from .negbin import NegBin
+from .poisson import Poisson
+from .variance import Variance
+
+Model: TypeAlias = Mean | Variance | Poisson | Exponential | NegBin | Multivariate | Drift | Auto
+ModelSource: TypeAlias = Model | Mapping[str, Any] | str | os.PathLike[str]
+
+KINDS: dict[str, type[Model]] = {kind.__struct_config__.tag: kind for kind in get_args(Model)}
+
+
+def load_model(source: ModelSource) -> Model:
+    """Return the model that a dict, or the path of a TOML or JSON file, describes.
+
+    >>> load_model({"kind": "poisson", "penalty": 12})
+    Poisson(penalty=12.0)
+    """
+    if isinstance(source, Model):
+        return source
+    if isinstance(source, Mapping):
+        return _from_keys(source)
+    if not isinstance(source, str | os.PathLike):
+        raise ModelError(
+            f"a model is a Mean or its like, a dict or a path, not a {type(source).__name__}"
+        )
+    try:
+        return _from_keys(read_keys(Path(source)))
+    except OSError as error:
+        raise ModelError(f"{source}: cannot read the model: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise ModelError(f"{source}: {error}") from None
+
+
+def load_or_default(source: ModelSource | None) -> Model:
+    """Load a model, or return the one that users get when they give none."""
+    return Auto() if source is None else load_model(source)
+
+
+def _from_keys(keys: Mapping[str, Any]) -> Model:
+    settings = dict(keys)
+    kind = settings.pop("kind", "mean")
+    checks.choice("kind", kind, KINDS)
+    return checks.build(KINDS[kind], settings, f"the {kind} model")

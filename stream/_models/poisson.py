@@ -1,0 +1,35 @@
+"""The `poisson` kind: changes in the rate of counts."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fpopstream.cengine.engine import Floats
+
+from .simulator import Draw, Simulator
+from .univariate import Univariate, explain_bad_nonnegative
+
+
+class PoissonSimulator(Simulator):
+    keys = ("decay",)
+    default_parameters = (2, 10)
+    parameter_range = (0, 1e15)
+
+    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
+        for rate in signals:
+            yield Draw(random.poisson(rate).astype(float), rate, np.sqrt(rate + 1))
+
+    def outlier_offsets(self, random: "np.random.Generator", sizes: Floats) -> Floats:
+        return np.ceil(sizes)
+
+
+class Poisson(Univariate, frozen=True, kw_only=True, tag="poisson"):
+    """Changes in the rate of counts: loss = rate - y log rate."""
+
+    parameter_name = "rate"
+    loss_scale = 0.5
+    _simulator = PoissonSimulator
+    _zero_count_parameter = 0
+
+    def _explain_bad_value(self, value: float) -> str:
+        return explain_bad_nonnegative("count", value, self.kind)

@@ -1,0 +1,92 @@
+"""The part of `simulate` that depends on the model kind: the parameters, and the noise."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from fpopstream._base import checks
+from fpopstream._base.errors import ModelError
+from fpopstream.cengine.engine import Floats
+
+
+class Draw(NamedTuple):
+    """A chunk of values, the true parameter at each, and their standard deviation."""
+
+    values: Floats
+    signal: Floats
+    spread: Floats
+
+
+class Simulator(ABC):
+    """`given` has the keys of `simulate` that the caller set."""
+
+    keys: ClassVar[tuple[str, ...]]  # the keys that this kind takes, beyond those that all take
+    default_parameters: ClassVar[tuple[float, ...]] = ()  # which segments take in turn
+    parameter_range: ClassVar[tuple[float, float]] = (-1e300, 1e300)
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.given = given
+        self.shape: tuple[int, ...] = ()  # of one observation
+
+    def number(self, key: str, default: float, low: float, high: float) -> float:
+        return checks.number(key, self.given[key], low, high) if key in self.given else default
+
+    def parameters(self, segment_count: int, unit_levels: Callable[[], Floats]) -> Floats:
+        """Return each segment's parameter. `unit_levels` draws levels that change by about 1."""
+        given = self.given.get("parameters", self.default_parameters)
+        cycle = number_array("parameters", given, *self.parameter_range)
+        if cycle.ndim == 0 or cycle.shape[1:] not in ((), self.shape):
+            raise ModelError(f"parameters must list one for each segment, not {cycle.shape}")
+        return np.resize(cycle, (segment_count, *cycle.shape[1:]))
+
+    @abstractmethod
+    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
+        """Draw values for each chunk of the true parameter."""
+
+    def outlier_offsets(self, random: "np.random.Generator", sizes: Floats) -> Floats:
+        """Turn the size of each outlier into an offset that leaves a valid value."""
+        return np.asarray(sizes * random.choice([-1, 1], sizes.shape))
+
+
+class GaussianSimulator(Simulator):
+    """Gaussian noise around a level, whose changes `shift` may size in place of `parameters`."""
+
+    keys: ClassVar[tuple[str, ...]] = ("sigma", "shift")
+    default_shift: ClassVar[float] = 3  # in sigmas
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        super().__init__(given)
+        sigma = number_array("sigma", given.get("sigma", 1), 0, 1e299)
+        self.shape = self.observation_shape(sigma)
+        if sigma.shape not in ((), self.shape):
+            raise ModelError("sigma must be one number, or for multivariate one per channel")
+        self.sigma = np.broadcast_to(sigma, self.shape)
+
+    def observation_shape(self, sigma: Floats) -> tuple[int, ...]:
+        return ()
+
+    def parameters(self, segment_count: int, unit_levels: Callable[[], Floats]) -> Floats:
+        if "parameters" in self.given:
+            levels = super().parameters(segment_count, unit_levels)
+        elif "shift" in self.given:
+            levels = unit_levels() * self.number("shift", 0, -1e300, 1e300)
+        else:
+            shifts = self.default_shift * np.where(self.sigma > 0, self.sigma, 1)
+            levels = np.multiply.outer(unit_levels(), shifts)
+        return np.multiply.outer(levels, np.ones(self.shape)) if levels.ndim == 1 else levels
+
+    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
+        for signal in signals:
+            noise = self.sigma * random.standard_normal(signal.shape)
+            yield Draw(signal + noise, signal, self.sigma)
+
+
+def number_array(key: str, value: Any, low: float, high: float) -> Floats:
+    """Check a number, a list of numbers or a list of rows."""
+    cells = np.array(value, object)
+    if cells.size == 0 or cells.ndim > 2:
+        raise ModelError(f"{key} must hold numbers, not the shape {cells.shape}")
+    numbers = [checks.number(key, cell, low, high) for cell in cells.flat]
+    return np.array(numbers).reshape(cells.shape)

@@ -1,0 +1,59 @@
+"""Segments independent series on all cores. The engine releases the GIL, so threads are enough."""
+
+import os
+from collections.abc import Hashable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, overload
+
+from fpopstream._base import checks
+from fpopstream._base.errors import DataError
+from fpopstream._models import ModelSource, load_model
+from fpopstream._results.segmentation import Segmentation
+
+from .segment import segment
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+@overload
+def segment_many(
+    series: Mapping[Key, Any], model: ModelSource | None = None, *, workers: int | None = None
+) -> dict[Key, Segmentation]: ...
+@overload
+def segment_many(
+    series: Iterable[Any], model: ModelSource | None = None, *, workers: int | None = None
+) -> list[Segmentation]: ...
+def segment_many(
+    series: Any, model: ModelSource | None = None, *, workers: int | None = None
+) -> Any:
+    """`segment` each series: a list gives a list, and a dict or a DataFrame's columns a dict.
+
+    `workers` defaults to the cores that the process may use. A DataError names its series.
+
+    >>> results = segment_many({"a": [0, 0, 9, 9], "b": [1, 1]}, {"sigma": 1})
+    >>> {name: result.changepoints for name, result in results.items()}
+    {'a': [2], 'b': []}
+    """
+    settings, keyed = None if model is None else load_model(model), hasattr(series, "items")
+    if not isinstance(series, Iterable) or isinstance(series, str | bytes):
+        raise DataError(f"expected a list or a dict of series, not a {type(series).__name__}")
+    named = list(series.items() if keyed else enumerate(series))  # type: ignore[attr-defined]
+
+    def run(item: tuple[Any, Any]) -> Segmentation:
+        try:
+            return segment(item[1], settings)
+        except DataError as error:
+            error.args = (f"series {item[0]!r}, {error}",)
+            raise
+
+    with ThreadPoolExecutor(
+        _available_cores() if workers is None else checks.count("workers", workers, 1)
+    ) as pool:
+        results = list(pool.map(run, named))
+    return (
+        {key: result for (key, _), result in zip(named, results, strict=True)} if keyed else results
+    )
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,97 @@
+"""`segment` and `penalty_path`, which feed a whole series to the engine in one call."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from fpopstream._base import checks
+from fpopstream._base.errors import ModelError
+from fpopstream._data.channels import as_names, names_in
+from fpopstream._data.observations import as_series
+from fpopstream._data.times import as_times, index_of
+from fpopstream._models import ModelSource, load_or_default
+from fpopstream._results.segmentation import Segmentation, Series
+
+from .fixed_count import segment_with_count
+from .problem import Problem, build_problem
+from .selection import PathStep, birge_massart, crops
+
+
+def _problem(
+    y: Any, source: ModelSource | None, weights: Any, times: Any, channels: object
+) -> Problem:
+    model = load_or_default(source)
+    names = as_names(channels, model._channel_count())
+    channel_count = model._channel_count() or (len(names) if names else None)
+    values, weights = as_series(y, weights, 0, channel_count)
+    times = index_of(y) if times is None else as_times(times, len(values), 0)
+    # `fitted()` may read the values later, when the caller could have changed them.
+    kept = values.copy() if model._fit_needs_values else values
+    return build_problem(model, values, weights, Series(kept, times, names_in(y, names)))
+
+
+def segment(
+    y: Any,
+    model: ModelSource | None = None,
+    weights: Any = None,
+    *,
+    times: Any = None,
+    trace: bool = False,
+    channels: Sequence[str] | None = None,
+    changes: int | None = None,
+    select: Literal["birge-massart"] | None = None,
+    first_count: int = 1,
+    max_rounds: int = 100,
+) -> Segmentation:
+    """Return the exact best segmentation of `y`: a list, an array, or a pandas Series or DataFrame.
+
+    NaN and None are gaps. What the model leaves out is estimated from the whole series, and the
+    default `horizon` is the number of values observed. A pandas index serves as `times`, and its
+    columns as the names of `channels`.
+
+    In place of a penalty, `changes` asks for exactly that many. Or `select` sets the penalty from
+    the number of segments, starting at `first_count`, and repeats for up to `max_rounds`.
+
+    >>> result = segment([1.0, 1.5, None, 9.0, 9.5], {"sigma": 0.5}, times=list("abcde"))
+    >>> result.changepoints, result.segments[1].start_time
+    ([3], 'd')
+    >>> result.fitted().tolist()
+    [1.25, 1.25, 1.25, 9.25, 9.25]
+    """
+    if bool(trace) + (changes is not None) + (select is not None) > 1:
+        raise ModelError("trace, changes and select do not go together; give one")
+    problem = _problem(y, model, weights, times, channels)
+    if changes is not None:
+        return segment_with_count(problem, checks.count("changes", changes, 0))
+    if select is not None:
+        checks.choice("select", select, ["birge-massart"])
+        return birge_massart(
+            problem,
+            checks.count("first_count", first_count, 1),
+            checks.count("max_rounds", max_rounds, 1),
+        )
+    return problem.solve(trace)
+
+
+def penalty_path(
+    y: Any,
+    model: ModelSource | None,
+    low: float,
+    high: float,
+    weights: Any = None,
+    *,
+    times: Any = None,
+    channels: Sequence[str] | None = None,
+) -> list[PathStep]:
+    """List every distinct best segmentation for the penalties from `low` to `high`, in that order.
+
+    A segmentation that holds over a wide range is a safe choice.
+
+    >>> for step in penalty_path([0, 0, 1, 1, 9, 9], {"kind": "mean", "sigma": 1}, 0.5, 200):
+    ...     print(round(step.low, 1), round(step.high), step.segmentation.changepoints)
+    0.5 1 [2, 4]
+    1.0 96 [4]
+    96.3 200 []
+    """
+    low = checks.number("low", low, 0, 1e100)
+    high = checks.number("high", high, low, 1e100)
+    return crops(_problem(y, model, weights, times, channels), low, high)

@@ -1,0 +1,20 @@
+"""The figure and the colours that all pictures share."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DATA_COLOUR, FIT_COLOUR, CHANGE_COLOUR = "#9aa5b1", "#0b5cad", "#d1495b"
+STATE_COLOURS = "#0072b2 #e69f00 #009e73 #cc79a7 #56b4e9 #d55e00 #332288 #999933 #882255 #000000"
+
+
+def new_figure(height: float) -> "Figure":
+    """Return a figure with no window or backend. Raises ImportError without matplotlib."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise ImportError(
+            "drawing needs matplotlib; in a clone of fpopstream, run pip install '.[plot]'"
+        ) from None
+    return Figure(figsize=(11, height), dpi=130, layout="constrained")

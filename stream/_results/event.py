@@ -1,0 +1,73 @@
+"""The events by which a detector reports that its best segmentation has changed."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal, get_args
+
+import msgspec
+
+from fpopstream._data.channels import Names, shares
+from fpopstream._models.base import BaseModel
+from fpopstream.cengine.engine import Engine
+
+Kind = Literal["detected", "moved", "retracted", "confirmed"]
+KINDS: tuple[Kind, ...] = get_args(Kind)  # in the order of fpop_event_kind
+
+
+class Event(msgspec.Struct, frozen=True):
+    """A report on one change, which is detected, may move, and is then confirmed or retracted.
+
+    All events of a change have the same `id`. `index` is the first observation of the new segment,
+    and `time` its time. `seen` counts the observations so far. `before` and `after` are the
+    parameter on either side, as then known. `state` is the state that a graph enters. `proven`
+    marks a confirmation that was made before any limit took effect.
+
+    `sigmas` is the shift in units of one observation's noise, and `evidence` about how much the
+    cost would rise without the change. For several channels, `before` and `after` are tuples,
+    `sigmas` is the shift's length, and `shares` says how much of it is each channel's.
+    """
+
+    kind: Kind
+    id: int
+    index: int
+    time: Any
+    seen: int
+    before: Any
+    after: Any
+    state: str | None
+    proven: bool
+    sigmas: float = 0.0
+    evidence: float = 0.0
+    shares: dict[str, float] | None = None
+
+
+def read_events(
+    engine: Engine, model: BaseModel, time_at: Callable[[int], Any], channels: Names | None
+) -> tuple[Event, ...]:
+    """Take every event from the engine's queue."""
+    graph, channel_count = model._compiled_graph(), len(model._channel_sigmas())
+    events = []
+    for raw in engine.events():
+        if channel_count:
+            before, after = tuple(raw.before[0:channel_count]), tuple(raw.after[0:channel_count])
+            shift = list(raw.sigmas[0:channel_count])
+            sigmas, by_channel = math.hypot(*shift), shares(channels, shift)
+        else:
+            before, after, sigmas, by_channel = raw.before[0], raw.after[0], raw.sigmas[0], None
+        events.append(
+            Event(
+                kind=KINDS[raw.kind],
+                id=raw.id,
+                index=raw.index,
+                time=time_at(raw.index),
+                seen=raw.seen,
+                before=before,
+                after=after,
+                state=graph.names[raw.state] if graph else None,
+                proven=raw.proven,
+                sigmas=sigmas,
+                evidence=raw.evidence,
+                shares=by_channel,
+            )
+        )
+    return tuple(events)

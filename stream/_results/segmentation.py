@@ -1,0 +1,183 @@
+"""A segmentation, as `segment` and `Detector.segmentation` return it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import repeat
+from typing import TYPE_CHECKING, Any, cast
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from fpopstream._data.channels import Names, shares
+from fpopstream._data.observations import as_array
+from fpopstream._data.times import index_of
+from fpopstream._models import Model
+from fpopstream._models.base import BaseModel
+from fpopstream._plot.segmentation import draw
+from fpopstream.cengine.engine import Engine, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAX_SHOWN = 10  # changepoints in a repr
+
+
+class Segment(msgspec.Struct, frozen=True):
+    """The observations from `start` up to but not including `end`.
+
+    `start_time` and `end_time` are the times of the first and the last of them. `forced` says that
+    the change at `start` meets a graph's constraint with equality. For several channels,
+    `parameter` is a tuple, and `shares` says how much of that change is each channel's.
+    """
+
+    start: int
+    end: int
+    parameter: Any
+    state: str | None
+    forced: bool
+    start_time: Any
+    end_time: Any
+    shares: dict[str, float] | None = None
+
+
+class Trace(msgspec.Struct, frozen=True, eq=False):
+    """After each observation: the best objective, its last change (0 for none), and candidates."""
+
+    objective: Floats
+    last_change: NDArray[np.int64]
+    candidates: NDArray[np.int64]
+
+
+class Series:
+    """The data behind a result, as far as they were kept. Comparing results ignores them."""
+
+    def __init__(
+        self,
+        values: Floats | None = None,
+        times: Sequence[Any] | None = None,
+        channels: Names | None = None,
+    ) -> None:
+        self.values, self.times, self.channels = values, times, channels
+        self.leading_gaps = 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Series)
+
+
+class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
+    """The best segmentation of a series.
+
+    A changepoint is the index of the first observation of a new segment. `cost` is `objective`
+    without the penalties. `exact` is false if a detector's limit cut the search short. `model` has
+    its estimates filled in. `tried` has the numbers of segments that `select` went through.
+    """
+
+    changepoints: list[int]
+    segments: list[Segment]
+    observations: int
+    cost: float
+    objective: float
+    exact: bool
+    model: Model
+    trace: Trace | None
+    tried: list[int] | None = None
+    _series: Series = msgspec.field(default_factory=Series)
+
+    def fitted(self) -> Floats:
+        """Return the parameter at every index, from the first segment that `history` has kept.
+
+        A detector keeps no values, so under `Drift` it can give only each segment's first level.
+        """
+        if not self.segments:
+            channel_count = len(self.model._channel_sigmas())
+            return np.full(
+                (self.observations, channel_count) if channel_count else self.observations, np.nan
+            )
+        lengths = [segment.end - segment.start for segment in self.segments]
+        steps = np.repeat([segment.parameter for segment in self.segments], lengths, axis=0)
+        graph = self.model._compiled_graph()
+        if graph and min(graph.decays.values(), default=1) < 1:
+            decays = [graph.decays.get(segment.state or "", 1) for segment in self.segments]
+            starts = [segment.start or self._series.leading_gaps for segment in self.segments]
+            ages = np.arange(self.segments[0].start, self.observations) - np.repeat(starts, lengths)
+            steps *= np.repeat(decays, lengths) ** np.maximum(ages, 0)
+        return self.model._fitted(steps, self._series.values, self.changepoints)
+
+    def plot(self, values: Any = None, times: Any = None) -> "Figure":
+        """Draw the data, the fitted signal and the changes, and return a matplotlib Figure.
+
+        A detector keeps no values, so give them to its result to have them drawn.
+        """
+        series, channel_count = self._series, len(self.model._channel_sigmas()) or 1
+        if values is not None:
+            times = index_of(values) if times is None else times
+            values = as_array(values, 0, channel_count)
+        elif (values := series.values) is None:
+            values = np.full((self.observations, channel_count), np.nan)
+        return draw(self, values, series.times if times is None else times, series.channels or ())
+
+    def to_frame(self) -> Any:
+        """Return the segments as a pandas DataFrame, with a column for each channel's parameter."""
+        try:
+            import pandas
+        except ModuleNotFoundError as error:
+            error.add_note("to_frame() needs pandas: pip install pandas")
+            raise
+
+        fields = [name for name in Segment.__struct_fields__ if name != "shares"]
+        columns = {name: [getattr(segment, name) for segment in self.segments] for name in fields}
+        channel_count = len(self.model._channel_sigmas())
+        if channel_count:
+            parameters = columns.pop("parameter")
+            for k, name in enumerate(self._series.channels or range(1, channel_count + 1)):
+                columns[f"parameter_{name}"] = [parameter[k] for parameter in parameters]
+        return pandas.DataFrame(columns)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(map(str, self.changepoints[:MAX_SHOWN]))
+        if len(self.changepoints) > MAX_SHOWN:
+            shown += f", … {len(self.changepoints) - MAX_SHOWN} more"
+        return (
+            f"Segmentation(changepoints=[{shown}], observations={self.observations}, "
+            f"cost={self.cost:.6g}, objective={self.objective:.6g}, exact={self.exact})"
+        )
+
+
+def read_segmentation(
+    engine: Engine,
+    model: BaseModel,
+    time_at: Callable[[int], Any] | None,
+    series: Series,
+    trace: Trace | None = None,
+) -> Segmentation:
+    summary, (spans, parameters) = engine.summary(), engine.segments()
+    starts, ends, graph = spans["start"].tolist(), spans["end"].tolist(), model._compiled_graph()
+    series.leading_gaps = summary.leading_gaps
+    levels: list[Any] = parameters[:, 0].tolist()
+    channel_shares: Iterable[dict[str, float] | None] = repeat(None)
+    if sigmas := model._channel_sigmas():
+        shifts = (np.diff(parameters, axis=0) / np.array(sigmas)).tolist()
+        levels = list(map(tuple, parameters.tolist()))
+        channel_shares = [None, *(shares(series.channels, shift) for shift in shifts)]
+    segments = map(
+        Segment,
+        starts,
+        ends,
+        levels,
+        map(graph.names.__getitem__, spans["state"].tolist()) if graph else repeat(None),
+        spans["forced"].tolist(),
+        map(time_at, starts) if time_at else repeat(None),
+        (time_at(end - 1) for end in ends) if time_at else repeat(None),
+        channel_shares,
+    )
+    return Segmentation(
+        changepoints=[start for start in starts if start > 0],
+        segments=list(segments),
+        observations=summary.observations,
+        cost=summary.cost,
+        objective=summary.objective,
+        exact=summary.exact,
+        model=cast(Model, model),
+        trace=trace,
+        _series=series,
+    )

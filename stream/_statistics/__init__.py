@@ -1,0 +1,1 @@
+"""Estimators and distributions that several model kinds share."""

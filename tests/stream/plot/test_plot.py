@@ -1,0 +1,139 @@
+import datetime
+import io
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import msgspec
+import numpy as np
+import pandas
+import pytest
+from matplotlib import dates
+
+import fpopstream as fp
+from fpopstream._plot.penalty_path import draw_path
+from fpopstream._plot.segmentation import draw
+
+MODEL = fp.Mean(sigma=1, penalty=20)
+STEP = np.repeat([0.0, 9.0], 30)
+RESULT = fp.segment(STEP, MODEL)
+HOURS = pandas.date_range("2025-03-01", periods=60, freq="h")
+
+
+def lines(axes):
+    return {line.get_label(): line for line in axes.lines}
+
+
+def svg(figure):
+    figure.savefig(file := io.BytesIO(), format="svg")
+    return file.getvalue().decode()
+
+
+def with_segments(result, **fields):
+    """Each field has a value for each segment."""
+    segments = [
+        msgspec.structs.replace(segment, **{name: own[k] for name, own in fields.items()})
+        for k, segment in enumerate(result.segments)
+    ]
+    return msgspec.structs.replace(result, segments=segments)
+
+
+def test_the_data_the_fit_and_the_changes_are_drawn():
+    (axes,) = draw(RESULT, STEP).axes
+    assert lines(axes)["data"].get_ydata().tolist() == STEP.tolist()
+    assert lines(axes)["mean"].get_ydata() == pytest.approx(STEP)
+    assert [rule[0, 0] for rule in axes.collections[0].get_segments()] == [30]
+
+
+def test_a_long_series_is_thinned_and_keeps_its_spikes():
+    y = np.random.default_rng(0).standard_normal(10**6)
+    y[[123_457, 876_543]] = 50, -40
+    y[500_000:510_000] = np.nan
+    drawn = lines(draw(fp.segment(y, fp.Mean(sigma=100)), y).axes[0])["data"].get_xydata()
+    assert len(drawn) < 10_000
+    assert {(123_457, 50), (876_543, -40)} <= set(map(tuple, drawn))
+    assert np.isnan(drawn[:, 1]).any()
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        HOURS,
+        HOURS.to_numpy(),
+        HOURS.to_period(),
+        pandas.Series(HOURS, index=range(100, 160)),
+        HOURS.tz_localize("UTC").tz_convert("Asia/Tokyo"),
+        list(HOURS.to_pydatetime()),
+        [None if k == 7 else moment.isoformat() + "Z" for k, moment in enumerate(HOURS)],
+    ],
+)
+def test_dates_make_a_real_axis(times):
+    (rule,) = draw(RESULT, STEP, times).axes[0].collections[0].get_segments()
+    assert rule[0, 0] == pytest.approx(dates.date2num(datetime.datetime(2025, 3, 2, 6)), abs=1e-6)
+
+
+def test_each_state_has_a_colour():
+    drawn = lines(draw(with_segments(RESULT, state=["low", "high"]), STEP).axes[0])
+    assert drawn["low"].get_color() != drawn["high"].get_color()
+    assert np.isnan(drawn["high"].get_ydata()).tolist() == [True] * 30 + [False] * 30
+
+
+def test_each_channel_has_a_panel():
+    table = np.column_stack([STEP, -STEP])
+    result = fp.segment(table, fp.Multivariate(sigma=1))
+    panels = draw(result, table, channels=["a", "b"]).axes
+    assert [axes.get_ylabel() for axes in panels] == ["a", "b"]
+    assert lines(panels[1])["mean"].get_ydata()[-1] == pytest.approx(-9)
+
+
+@pytest.mark.parametrize(
+    ("model", "levels"),
+    [
+        (fp.Variance(center=4), [6, 2]),
+        (fp.Exponential(), [4]),
+        (fp.NegBin(size=2), [4]),
+        (fp.Poisson(), [4]),
+    ],
+)
+def test_a_parameter_is_drawn_in_the_units_of_the_data(model, levels):
+    y = [3, 5] * 30
+    (axes,) = draw(fp.segment(y, model), y).axes
+    assert [line.get_ydata()[0] for line in axes.lines[1:]] == pytest.approx(levels)
+
+
+def test_names_are_not_read_as_mathematics():
+    name = "$\\broken{$ \x1b"
+    result = with_segments(RESULT, state=[name, "_low"])
+    figure = draw(result, STEP, [name] * 60, [name], name)
+    assert "\x1b" not in svg(figure)
+    assert len(figure.axes[0].get_legend().get_texts()) == 4
+
+
+@pytest.mark.parametrize("y", [[], [None], [5.0], [None, 5.0, None]])
+def test_next_to_nothing_can_be_drawn(y):
+    assert f"0 changes in {len(y)} observation" in svg(draw(fp.segment(y, MODEL), y))
+
+
+def test_other_data_is_refused():
+    with pytest.raises(fp.DataError, match="the 60 observations"):
+        draw(RESULT, STEP[1:])
+
+
+def test_a_penalty_path():
+    none = fp.segment(STEP, fp.Mean(sigma=1, penalty=5000))
+    steps = [
+        SimpleNamespace(low=1, high=1215, segmentation=RESULT),
+        SimpleNamespace(low=1215, high=5000, segmentation=none),
+    ]
+    left, right = draw_path(steps).axes
+    counts, edges, _ = left.patches[0].get_data()
+    assert (counts.tolist(), edges.tolist()) == ([1, 0], [1, 1215, 5000])
+    assert right.lines[0].get_ydata() == pytest.approx([0, 1215])
+
+
+def test_matplotlib_is_loaded_only_to_draw(monkeypatch):
+    code = "import sys, fpopstream._plot.segmentation; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    with pytest.raises(ImportError, match=r"\.\[plot\]"):
+        draw(RESULT, STEP)
