@@ -22,10 +22,11 @@ SONAME := libfpop.so.$(VERSION)
 LIB := build/fpop
 PKG_CONFIG_FPOP = PKG_CONFIG_PATH=$(LIB)/lib/pkgconfig pkg-config
 
-.PHONY: demo lib install-lib test lint test-c test-lib test-install test-spark fuzz bench format clean
+.PHONY: demo lib install-lib test test-slow test-floors test-c test-lib test-install test-spark
+.PHONY: lint fuzz bench format clean
 .DELETE_ON_ERROR:
 
-demo: .venv/has-core
+demo: .venv/has-all
 	@$(BIN)/fpopstream demo
 
 lib: $(addprefix $(LIB)/,lib/libfpop.so lib/libfpop.a lib/pkgconfig/fpop.pc include/fpop.h)
@@ -35,12 +36,19 @@ install-lib: lib
 	cp -RP $(LIB)/include $(LIB)/lib "$(DESTDIR)$(PREFIX)"
 
 test: .venv/has-test
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto -m "not slow"
+
+test-slow: .venv/has-test
+	$(BIN)/pytest -q -n auto -m slow
+
+test-floors:
+	PYTHON=$(PYTHON) bash tests/floors.sh
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p fpopstream
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 
 format: .venv/has-lint
@@ -121,11 +129,7 @@ $(LIB)/include/fpop.h: cengine/include/fpop.h
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/has-core: $(INSTALL_INPUTS) | $(BIN)/pip
-	@echo "Building fpopstream in .venv"
-	@$(INSTALL) .
-	@touch $@
-
 .venv/has-%: $(INSTALL_INPUTS) | $(BIN)/pip
-	$(INSTALL) '.[$*]'
-	@touch .venv/has-core $@
+	@echo "Installing fpopstream[$*] in .venv"
+	@$(INSTALL) '.[$*]'
+	@touch $@
