@@ -43,6 +43,9 @@ def beside_peers() -> None:
         compare(
             f"`mean`, {name}", n, partial(fp.segment, y, MEAN), "skchange", partial(skchange, y)
         )
+    y = steps(n, 10**4, shift=1)
+    ours, theirs = partial(fp.segment, y), partial(skchange, y)
+    compare("`auto` (no settings), a change every 10,000", n, ours, "skchange", theirs)
     for channels in (1, 2, 10):
         y = fp.simulate(
             30_000,
@@ -53,7 +56,8 @@ def beside_peers() -> None:
         ).values
         model = MEAN if channels == 1 else fp.Multivariate(sigma=1, penalty=23 * channels)
         ours, theirs = partial(fp.segment, y, model), partial(pelt, y, model.penalty)
-        compare(f"{channels} channels, every 1,000", len(y), ours, "ruptures", theirs)
+        name = f"`{model.kind}`, {channels} channels, every 1,000"
+        compare(name, len(y), ours, "ruptures", theirs)
     values = steps(200_000, 10**4, shift=1).tolist()
     for model in (MEAN, fp.Auto()):
         ours, theirs = (
