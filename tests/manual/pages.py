@@ -1,14 +1,8 @@
-"""The manual as data, so that tests run what a page says today and never a copy of it.
-
-A test claims fenced blocks with `@runs(page, heading, *languages)` and is given their code as
-`blocks`. test_pages.py reads those marks to find any block that no test has claimed.
-"""
+"""Reads the manual's blocks and tables, so that tests run what a page says and never a copy."""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
-
-import pytest
 
 ROOT = Path(__file__).parents[2]
 # A page's name is its path under docs/ without the suffix, such as "guides/daemon".
@@ -23,6 +17,8 @@ HEADING_OR_FENCE = re.compile(
 
 
 class Place(NamedTuple):
+    """Where a fenced block stands in the manual."""
+
     page: str
     heading: str
     language: str
@@ -34,7 +30,7 @@ def text(page):
 
 
 def fenced(page):
-    """The code of each block by its place, from the top of the page."""
+    """Map the place of each fenced block to its code, in the order of the page."""
     found, heading = {}, None
     for match in HEADING_OR_FENCE.finditer(text(page)):
         if match["heading"]:
@@ -45,9 +41,14 @@ def fenced(page):
     return found
 
 
-def runs(page, heading, *languages, earlier=0):
-    places = [Place(page, heading, language, earlier) for language in languages]
-    return pytest.mark.parametrize("blocks", [places], indirect=True, ids=[page])
+def places_by_page(*languages, skip=()):
+    """The places of the blocks in these languages, for each page that has any."""
+    found = {
+        page: [place for place in fenced(page) if place.language in languages]
+        for page in PAGES
+        if page not in skip
+    }
+    return {page: places for page, places in found.items() if places}
 
 
 def table(page, *header):
@@ -62,12 +63,13 @@ def table(page, *header):
 
 
 def spans(markdown):
-    """What stands between backquotes, outside fenced blocks."""
+    """The text of each inline code span, outside fenced blocks."""
     prose = HEADING_OR_FENCE.sub(lambda match: match["heading"] or "", markdown)
     return [" ".join(span.split()) for span in re.findall(r"`([^`]+)`", prose)]
 
 
 def column(rows, index=0):
+    """The code spans in one column of a table."""
     return [span for row in rows for span in spans(row[index])]
 
 

@@ -1,7 +1,7 @@
 """A reader's terminal: bash in a scratch folder, with the installed command on its path.
 
-Commands run as written, except that every TCP address becomes a free port on loopback. The same
-port in an example is always the same free one, so its two ends still meet.
+Commands run as written, except that every TCP address becomes a reserved port on loopback, so that
+tests can run in parallel. Each port in an example maps to one reserved port, so its two ends meet.
 """
 
 import os
@@ -14,7 +14,7 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from command import COMMAND, DEADLINE, finished
+from command import COMMAND, DEADLINE, finished, segmentations
 
 
 class Shell(ExitStack):
@@ -25,13 +25,21 @@ class Shell(ExitStack):
         self.environment = os.environ | {"PATH": path, "OPENBLAS_NUM_THREADS": "1"}
 
     def address(self, port):
-        """What stands in for a port of the manual's."""
-        while int(port) not in self._ports:
-            with socket.socket() as probe:
-                probe.bind(("127.0.0.1", 0))
-                if (free := probe.getsockname()[1]) not in self._ports.values():
-                    self._ports[int(port)] = free
+        """The loopback address that replaces a port named in the manual."""
+        if int(port) not in self._ports:
+            self._ports[int(port)] = self._reserve_port()
         return f"tcp://127.0.0.1:{self._ports[int(port)]}"
+
+    def _reserve_port(self):
+        """Keep a free port bound, without listening on it, until the shell closes.
+
+        Linux then gives the port to no other test. ZeroMQ can still bind it by number, because
+        both sockets set SO_REUSEADDR.
+        """
+        holder = self.enter_context(socket.socket())
+        holder.bind(("127.0.0.1", 0))
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        return holder.getsockname()[1]
 
     def localised(self, code):
         return re.sub(r"tcp://[^:\s]+:(\d+)", lambda match: self.address(match[1]), code)
@@ -42,7 +50,7 @@ class Shell(ExitStack):
         path.write_text(self.localised(content), encoding="utf-8")
 
     def start(self, line, stderr=subprocess.PIPE):
-        """`exec` makes the process the command itself, so that it gets the signals."""
+        """Start a command line. `exec` replaces bash with the command, so signals reach it."""
         process = subprocess.Popen(
             ["bash", "-o", "pipefail", "-c", "exec " + self.localised(line).removesuffix("&")],
             cwd=self.folder,
@@ -64,7 +72,7 @@ class Shell(ExitStack):
         return finished(self.start(line))[0]
 
     def screen(self, line):
-        """Both outputs, as a terminal would interleave them."""
+        """Run a command line, and return both outputs as a terminal would interleave them."""
         process = self.start(line, stderr=subprocess.STDOUT)
         shown = process.stdout.read()
         assert process.wait() == 0, shown
@@ -88,9 +96,14 @@ def read_until(pipe, wanted):
 
 
 def interrupted(process):
-    """Standard output after Ctrl-C."""
+    """Press Ctrl-C, and return the rest of the process's standard output."""
     process.send_signal(signal.SIGINT)
     return finished(process)[0]
+
+
+def changepoints(output):
+    """Map each stream in a command's JSON output to its changepoints."""
+    return {name: result["changepoints"] for name, result in segmentations(output).items()}
 
 
 def wait_for(condition):

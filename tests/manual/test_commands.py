@@ -8,33 +8,36 @@ from datetime import datetime, timedelta
 
 import pytest
 from command import records, segmentations
-from manual.pages import ROOT, commands, runs
+from manual.claims import runs, runs_each_page
+from manual.pages import ROOT, commands, places_by_page
+from manual.shell import changepoints
 
 PNG = b"\x89PNG"
 
 
 def step(length, at):
-    """A level that rises by 10, under noise that needs no seed."""
+    """A series whose level rises by 10 at the index `at`, with deterministic noise."""
     return [10 * (t >= at) + t * 7 % 11 / 10 for t in range(length)]
 
 
 def check_transcript(shell, transcript):
-    """Each `$ command` prints the lines below it; a last line of `...` stands for the rest."""
+    """Check that each `$ command` prints the lines below it. A last line `...` means "and more"."""
     for line, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", transcript, re.MULTILINE):
-        screen = shell.screen(line)
+        # The command pads its tables with spaces and a blank line, which a page does not show.
+        screen = re.sub(r" +$", "", shell.screen(line), flags=re.MULTILINE).rstrip() + "\n"
         if shown.endswith("...\n"):
             shown = shown.removesuffix("...\n")
             screen = screen[: len(shown)]
         assert screen == shown
 
 
-@runs("reference/command-line", "Command line", "console")
-def test_the_first_commands_print_what_is_shown(blocks, shell):
-    check_transcript(shell, blocks[0])
-    assert (shell.folder / "flow.csv").exists()
+@runs_each_page(places_by_page("console", skip={"guides/read-files"}))  # that one needs a file
+def test_a_pages_commands_print_what_is_shown(blocks, shell):
+    for transcript in blocks:
+        check_transcript(shell, transcript)
 
 
-@runs("reference/command-line", "Pictures", "sh")
+@runs("getting-started/first-recording", "Draw the changes", "sh")
 def test_a_picture_is_drawn(blocks, shell):
     shell.write("flow.csv", "\n".join(map(str, ["flow", *step(200, 120)])))
     (line,) = commands(blocks[0])
@@ -42,7 +45,7 @@ def test_a_picture_is_drawn(blocks, shell):
     assert (shell.folder / "flow.png").read_bytes().startswith(PNG)
 
 
-@runs("reference/files", "Files", "console")
+@runs("guides/read-files", "Read your own files", "console")
 def test_the_reader_says_what_it_chose(blocks, shell):
     rows = (
         f"{t + 1},{datetime(2025, 3, 1) + timedelta(minutes=t):%Y-%m-%d,%H:%M},{flow}\n"
@@ -54,7 +57,20 @@ def test_the_reader_says_what_it_chose(blocks, shell):
     assert result["segments"][1]["start_time"] == "2025-03-01 02:00"
 
 
-@runs("guides/store", "The store", "sh")
+@runs("guides/read-files", "Choose the columns", "sh")
+def test_the_column_flags_split_rows_and_join_columns(blocks, shell):
+    rows = (
+        f"{t},{pump},{flow},{pressure}\n"
+        for pump in ("p7", "p8")
+        for t, (flow, pressure) in enumerate(zip(step(200, 120), step(200, 60), strict=True))
+    )
+    shell.write("pumps.csv", "time,pump,flow,pressure\n" + "".join(rows))
+    one_column, joined = (changepoints(shell.run(line)) for line in commands(blocks[0]))
+    assert one_column == {"p7": [120], "p8": [120]}
+    assert joined == {"p7": [60, 120], "p8": [60, 120]}
+
+
+@runs("guides/store", "Keep state and events across restarts", "sh")
 def test_a_store_lists_the_chosen_events(blocks, shell):
     flows = {"p7": [a + b for a, b in zip(step(900, 300), step(900, 700), strict=True)]}
     flows["p8"] = step(900, 700)
@@ -65,40 +81,39 @@ def test_a_store_lists_the_chosen_events(blocks, shell):
     )
     shell.write("pumps.csv", "time,pump,flow\n" + "".join(rows))
     replay, events = commands(blocks[0])
-    found = {name: r["changepoints"] for name, r in segmentations(shell.run(replay)).items()}
-    assert found == {"p7": [300, 700], "p8": [700]}
+    assert changepoints(shell.run(replay)) == {"p7": [300, 700], "p8": [700]}
     listed = [(e["stream"], e["kind"], e["time"]) for e in records(shell.run(events))]
     assert listed == [("p7", "confirmed", "2025-03-02T04:00")]
 
 
-@runs("guides/store", "Refusals", "sql")
-def test_deleting_rows_starts_a_file_afresh_and_forgets_old_events(blocks, shell):
+@runs("guides/store", "Start a stream or a file afresh", "sql")
+def test_deleting_rows_starts_a_file_afresh_and_forgets_old_events(blocks, shell, invoke):
     rows = (
         f"{datetime(2024, 1, 1) + timedelta(days=t)},{y}\n" for t, y in enumerate(step(400, 250))
     )
     shell.write("flow.csv", "time,boiler-1\n" + "".join(rows))
-    shell.run("fpopstream replay flow.csv --store flow.db --sigma 1")
+    invoke("replay flow.csv --store flow.db --sigma 1")
     script = blocks[0].replace("/var/log", str(shell.folder.resolve()))
     with closing(sqlite3.connect(shell.folder / "flow.db")) as store, store:
         for statement in script.splitlines():
             assert store.execute(statement).rowcount > 0, statement
-    again = shell.run("fpopstream replay flow.csv --store flow.db --sigma 2")
+    again = invoke("replay flow.csv --store flow.db --sigma 2")
     assert segmentations(again)["boiler-1"]["changepoints"] == [250]
 
 
-@runs("guides/store", "Backups", "sql")
-def test_a_backup_is_a_store_with_the_same_events(blocks, shell, monkeypatch):
+@runs("guides/store", "Back up and restore", "sql")
+def test_a_backup_is_a_store_with_the_same_events(blocks, shell, invoke):
     shell.write("flow.csv", "".join(f"{y}\n" for y in step(400, 250)))
-    shell.run("fpopstream replay flow.csv --store flow.db --sigma 1")
-    monkeypatch.chdir(shell.folder)
+    invoke("replay flow.csv --store flow.db --sigma 1")
     with closing(sqlite3.connect("flow.db")) as store:
         store.execute(blocks[0])
-    copied = shell.run("fpopstream events copy.db")
-    assert copied == shell.run("fpopstream events flow.db") != ""
+    copied = invoke("events copy.db")
+    assert copied == invoke("events flow.db") != ""
 
 
+@pytest.mark.slow  # it compiles the whole engine
 @pytest.mark.skipif(not shutil.which("pkg-config"), reason="needs pkg-config")
-@runs("guides/embedding", "C", "sh")
+@runs("guides/c-library", "Use the engine from C", "sh")
 def test_the_c_library_installs_and_links(blocks, shell):
     prefix, example = shell.folder / "prefix", ROOT / "cengine" / "example"
     shutil.copytree(ROOT / "cengine", shell.folder / "cengine")

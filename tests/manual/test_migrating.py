@@ -13,7 +13,7 @@ PENALTY, GAP, DECAY, BASELINE, CAP = 6, 1.5, 0.95, 0.5, 4
 
 
 def series(seed):
-    """Short segments and spikes, so that sizes, gaps and caps all come into play."""
+    """A series of short segments and spikes, on which min_size, gaps and caps all matter."""
     random = np.random.default_rng(seed)
     levels = np.repeat(random.normal(0, 3, 20), random.integers(1, 6, 20))
     return levels + random.normal(size=len(levels))
@@ -54,7 +54,7 @@ BEAT = zip(
     strict=True,
 )
 
-# What each number of gfpop's paperGraph stands for, edge by edge.
+# The edges of each numbered graph of gfpop's paperGraph.
 PAPER_GRAPHS = {
     "4": fp.Graph([stay("a"), paid("a", "a", "std")]),
     "5": fp.Graph([stay("a"), paid("a", "a", "up")]),

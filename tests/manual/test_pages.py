@@ -5,21 +5,25 @@ import re
 from pathlib import Path
 
 import pytest
-from manual.pages import PAGES, Place, fenced, text
+from manual.pages import PAGES, Place, commands, fenced, text
 
 # The kinds of block that these tests cannot run.
 NOT_RUN = {
-    "It installs packages; .ci/run and tests/install.sh do the same": [
+    "It installs packages; tests/install.sh runs the README's block from the page": [
         Place("README", "fpopstream", "sh"),
-        Place("guides/spark", "Apache Spark", "sh"),
+        Place("getting-started/install", "Install", "sh"),
+    ],
+    "It installs packages; `make demo` and `make test-spark` install the same extras": [
+        Place("getting-started/install", "Install into an environment of your own", "sh"),
+        Place("guides/spark", "Detect changes in a fleet with Spark", "sh"),
     ],
     "It needs Java; tests/connectors/spark runs it from the page": [
-        Place("guides/spark", "Segments from Parquet", "python"),
-        Place("guides/spark", "Segments from Parquet", "text"),
+        Place("guides/spark", "Segment a table", "python"),
+        Place("guides/spark", "Segment a table", "text"),
     ],
     "It needs a Kafka broker or a cluster, and the page says that it is not run": [
-        Place("guides/spark", "Events from Kafka", "python"),
-        Place("guides/spark", "Getting the package to executors", "sh"),
+        Place("guides/spark", "Detect changes in a Kafka stream", "python"),
+        Place("guides/spark", "Install the package on the executors", "sh"),
     ],
 }
 
@@ -36,6 +40,14 @@ def test_every_block_is_run_or_is_of_a_kind_that_cannot_be():
     written = {place for page in PAGES for place in fenced(page)}
     excused = {place for places in NOT_RUN.values() for place in places}
     assert written - set(claimed()) == excused
+
+
+def test_the_install_page_has_the_set_up_of_the_readme():
+    def steps(page, heading):
+        lines = commands(fenced(page)[Place(page, heading, "sh")])
+        return [line.partition("#")[0].strip() for line in lines]
+
+    assert steps("getting-started/install", "Install") == steps("README", "fpopstream")
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -2,21 +2,15 @@
 
 import tomllib
 
-import pytest
-from manual.pages import PAGES, ROOT, fenced, runs
+from manual.claims import runs, runs_each_page
+from manual.pages import ROOT, places_by_page
 
 import fpopstream as fp
 
-NEED_MORE = {"guides/spark", "guides/zeromq"}  # Java; a socket
-SCRIPTS = {
-    page: places
-    for page in PAGES
-    if page not in NEED_MORE
-    and (places := [place for place in fenced(page) if place.language in ("python", "text")])
-}
+NEED_MORE = {"guides/spark", "guides/zeromq"}  # one needs Java, and the other a socket
 
 
-@pytest.mark.parametrize("blocks", SCRIPTS.values(), indirect=True, ids=SCRIPTS.keys())
+@runs_each_page(places_by_page("python", "text", skip=NEED_MORE))
 def test_a_pages_python_runs_and_prints_the_text_below_it(blocks, request, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     names, printed = {}, None
@@ -28,7 +22,7 @@ def test_a_pages_python_runs_and_prints_the_text_below_it(blocks, request, monke
             assert printed == code
 
 
-@runs("reference/graphs", "Your own edges", "toml")
+@runs("guides/known-shapes", "Write your own edges", "toml")
 def test_the_graph_of_your_own_finds_a_peak(blocks):
     model = fp.load_model(tomllib.loads(blocks[0]))
     result = fp.segment([1] * 30 + [9] * 30 + [1] * 30, model)

@@ -18,7 +18,10 @@ OF_OTHER_PROGRAMS = {"--py-files", "--no-deps", "--hypothesis-profile"}
 
 
 def test_every_command_is_listed():
-    listed = [span.split()[0] for span in column(table("reference/command-line", "Command", "Job"))]
+    listed = [
+        span.split()[0]
+        for span in column(table("reference/command-line", "Command", "What it does"))
+    ]
     assert sorted(listed) == sorted(main.commands)
 
 
@@ -55,7 +58,12 @@ def test_the_fields_of_an_event_are_those_listed():
 
 
 @pytest.mark.parametrize(
-    ("header", "owner"), [("Member", fp.Detector), ("In a `Segmentation`", fp.Segmentation)]
+    ("header", "owner"),
+    [
+        ("Member", fp.Detector),
+        ("In a `Segmentation`", fp.Segmentation),
+        ("In a `Segment`", fp.Segment),
+    ],
 )
 def test_every_public_member_is_listed(header, owner):
     listed = {
@@ -64,17 +72,17 @@ def test_every_public_member_is_listed(header, owner):
     assert listed == {name for name in dir(owner) if not name.startswith("_")}
 
 
-def test_the_stores_columns_are_those_listed(shell):
+def test_the_stores_columns_are_those_listed(shell, invoke):
     shell.write("flow.csv", "1\n2\n")
-    shell.run("fpopstream replay flow.csv --store flow.db")
+    invoke("replay flow.csv --store flow.db")
     with closing(sqlite3.connect(shell.folder / "flow.db")) as store:
         for name in ("events", "streams", "sources"):
             columns = {row[1] for row in store.execute(f"PRAGMA table_info({name})")}
-            assert columns == {*column(table("guides/store", f"`{name}`")), "crc"}
+            assert columns == {*column(table("reference/store", f"`{name}`")), "crc"}
 
 
 def test_the_spellings_of_a_cell_are_read_as_listed(tmp_path):
-    rows = table("reference/files", "In the file", "Read as")
+    rows = table("reference/files", "In the file", "How it is read")
     (gaps,) = (spans(cells) for cells, meaning in rows if meaning == "A gap")
     (numbers,) = (spans(cells) for cells, meaning in rows if meaning.startswith("The same number"))
     path = tmp_path / "flow.csv"

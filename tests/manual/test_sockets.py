@@ -9,15 +9,16 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 import zmq
 from command import DEADLINE, finished, records, segmentations
-from manual.pages import ROOT, Place, column, commands, fenced, runs, spans, table, text
-from manual.shell import interrupted, read_until, wait_for
+from manual.claims import runs
+from manual.pages import column, commands, spans, table, text
+from manual.readme import SIMULATED, check_commands
+from manual.shell import changepoints, interrupted, read_until, wait_for
 
 import fpopstream as fp
 from fpopstream.keyed import Detectors
 
 # Long enough for the default model's warm-up, and for its change at 300 to be confirmed.
 VALUES = fp.simulate(400, changepoints=[300], shift=10).values
-SIMULATED = [200, 400, 600, 800]  # the changes of a plain `fpopstream simulate`
 CONFIRMED = '"kind":"confirmed"'
 
 
@@ -25,57 +26,33 @@ def send(socket, topic):
     socket.send_multipart([topic.encode(), "\n".join(map(str, VALUES)).encode()])
 
 
-def changepoints(output):
-    return {name: result["changepoints"] for name, result in segmentations(output).items()}
-
-
 @runs("README", "fpopstream", "sh", earlier=1)
-def test_the_readmes_commands(blocks, shell, bind):
-    simulate, segment, watch, daemon = commands(blocks[0])
-    shell.run(simulate)
-    assert changepoints(shell.run(segment)) == {"value": SIMULATED}
-    assert (shell.folder / "flow.png").exists()
-
-    sensor, watcher = bind(shell.address(5555)), shell.start(watch)
-    sensor.recv()
-    send(sensor, "boiler")
-    read_until(watcher.stdout, CONFIRMED)
-    assert changepoints(interrupted(watcher)) == {"boiler": [300]}
-    sensor.close()
-
-    config = "configs/daemon/plant.toml"
-    shell.write(config, (ROOT / config).read_text())
-    watcher = shell.start(daemon)
-    with sensor.context.socket(zmq.PUSH) as pusher:
-        pusher.connect(shell.address(5555))
-        send(pusher, "pump")
-        read_until(watcher.stdout, CONFIRMED)
-    assert changepoints(interrupted(watcher)) == {"pump": [300]}
-    assert (shell.folder / "configs/daemon/plant.db").exists()
+def test_the_readmes_commands(blocks, shell):
+    check_commands(shell, blocks[0])
 
 
 @pytest.mark.parametrize("first", ["watch", "publish"])
-@runs("guides/zeromq", "ZeroMQ", "sh")
-def test_the_rehearsal_works_in_either_order(blocks, shell, first):
-    watch, publish = commands(blocks[0])
+@runs("getting-started/first-live-feed", "Watch a socket", "sh")
+def test_the_first_feed_works_in_either_order(blocks, shell, first):
+    # The page's pace is for a person to follow, and would take ten seconds.
+    watch, publish = commands(re.sub(r"--speed \S+", "--speed 5000", blocks[0]))
     if first == "watch":
         watcher = shell.start(watch)
         read_until(watcher.stderr, "Watching")
         shell.run(publish)
     else:
-        publisher = shell.start(re.sub(r"--speed \S+", "", publish))  # once at its pace is enough
+        publisher = shell.start(publish)
         read_until(publisher.stderr, "Publishing")
         watcher = shell.start(watch)
         finished(publisher)
     assert changepoints(finished(watcher)[0]) == {"value": SIMULATED}
 
 
-@runs("guides/zeromq", "Lines", "python")
-def test_the_sensor_feeds_the_rehearsals_watch(blocks, shell):
-    watcher = shell.start(
-        commands(fenced("guides/zeromq")[Place("guides/zeromq", "ZeroMQ", "sh")])[0]
-    )
-    shell.write("sensor.py", blocks[0])
+@runs("guides/zeromq", "Send and receive over ZeroMQ", "sh", "python")
+def test_the_sensor_feeds_the_watch(blocks, shell):
+    (watch,) = commands(blocks[0])
+    watcher = shell.start(watch)
+    shell.write("sensor.py", blocks[1])
     shell.run(f"{sys.executable} sensor.py")
     assert changepoints(finished(watcher)[0]) == {"boiler": [500]}
 
@@ -83,7 +60,7 @@ def test_the_sensor_feeds_the_rehearsals_watch(blocks, shell):
 def test_each_form_of_line_is_read(shell, bind):
     sensor = bind(shell.address(5555), zmq.PUSH)
     watcher = shell.start("fpopstream watch tcp://127.0.0.1:5555 --socket pull --limit 6")
-    for row, line in enumerate(column(table("guides/zeromq", "Line", "Example"), 1)):
+    for row, line in enumerate(column(table("reference/messages", "Line", "Example"), 1)):
         sensor.send_multipart([f"frame {row}".encode(), line.encode()])
     read = {
         name: (r["observations"], r["segments"][0]["parameter"], r["segments"][0]["start_time"])
@@ -98,7 +75,7 @@ def test_each_form_of_line_is_read(shell, bind):
     }
 
 
-@runs("guides/zeromq", "Encryption", "sh")
+@runs("guides/encryption", "Encrypt a socket", "sh")
 def test_the_encrypted_pair_talks(blocks, shell):
     *keygens, watch, publish = commands(blocks[0])
     for process in [shell.start(line) for line in keygens]:
@@ -110,8 +87,8 @@ def test_the_encrypted_pair_talks(blocks, shell):
     assert changepoints(interrupted(watcher)) == {"flow": [300]}
 
 
-@runs("guides/daemon", "Running as a daemon", "sh", "toml")
-def test_the_small_config_is_checked_and_then_run(blocks, shell, bind):
+@runs("guides/daemon", "Run as a daemon", "sh", "toml")
+def test_the_small_config_is_checked_and_then_run(blocks, shell, bind, invoke):
     check, watch = commands(blocks[0])
     shell.write("plant.toml", blocks[1])
     shell.run(check)
@@ -124,11 +101,11 @@ def test_the_small_config_is_checked_and_then_run(blocks, shell, bind):
         read_until(watcher.stdout, f'{CONFIRMED},"stream":"{topic}"')
     models = {name: r["model"] for name, r in segmentations(interrupted(watcher)).items()}
     assert (models["boiler-1"]["sigma"], models["pump"]["kind"]) == (0.5, "auto")
-    kept = records(shell.run("fpopstream events plant.db --stream pump --kind confirmed"))
+    kept = records(invoke("events plant.db --stream pump --kind confirmed"))
     assert [event["index"] for event in kept] == [300]
 
 
-@runs("guides/daemon", "Running as a daemon", "toml")
+@runs("guides/daemon", "Run as a daemon", "toml")
 def test_a_bad_config_gets_the_error_that_is_shown(blocks, shell):
     (shown,) = (span for span in spans(text("guides/daemon")) if span.startswith("plant.toml: "))
     shell.write("plant.toml", blocks[0].replace("sigma = 0.5", "penalty = -1"))
@@ -141,11 +118,11 @@ def test_the_metrics_are_those_listed(shell):
     url = read_until(watcher.stderr, "Serving metrics").split()[-1]
     with build_opener(ProxyHandler({})).open(url, timeout=DEADLINE) as response:
         served = re.findall(r"^fpopstream_(\w+)", response.read().decode(), re.MULTILINE)
-    listed = column(table("guides/daemon", "At `/metrics`, after `fpopstream_`"))
+    listed = column(table("reference/config", "Metric"))
     assert set(served) == {name.partition("{")[0] for name in listed}
 
 
-@runs("guides/spark", "Without Spark", "sh")
+@runs("guides/zeromq", "Split a feed over several processes", "sh")
 def test_prefixes_split_a_feed(blocks, shell, bind):
     sensor = bind(shell.address(5556))
     watchers = [shell.start(line) for line in commands(blocks[0])]
@@ -161,7 +138,7 @@ def test_prefixes_split_a_feed(blocks, shell, bind):
         assert changepoints(path.read_text()) == {topic: [300] for topic in topics}
 
 
-@runs("guides/embedding", "asyncio", "python")
+@runs("guides/embedding", "Read a socket with asyncio", "python")
 def test_the_coroutine_reports_events(blocks, shell, bind):
     sensor, lines = bind(shell.address(5555)), asyncio.Queue()
     names = {"print": lambda *words: lines.put_nowait(words)}

@@ -1,0 +1,68 @@
+"""Checks of the README's examples.
+
+test_sockets.py runs the commands in the tests' own environment. tests/install.sh runs this file in
+a fresh clone, where it follows the README's set-up and then runs every example in the environment
+that the set-up made. That environment has no pytest, so this file must not import it.
+"""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+from manual.pages import ROOT, Place, commands, fenced
+from manual.shell import Shell, changepoints, interrupted, read_until
+
+SETUP = Place("README", "fpopstream", "sh")
+PYTHON = Place("README", "fpopstream", "python")
+PRINTED = Place("README", "fpopstream", "text")
+COMMANDS = Place("README", "fpopstream", "sh", earlier=1)
+
+SIMULATED = [200, 400, 600, 800]  # the changes of a plain `fpopstream simulate`
+
+
+def check_commands(shell, code):
+    simulate, segment, watch, daemon = commands(code)
+    shell.run(simulate)
+    assert changepoints(shell.run(segment)) == {"value": SIMULATED}
+    assert (shell.folder / "flow.png").read_bytes().startswith(b"\x89PNG")
+
+    _check_watch(shell, watch, "")
+
+    config = "configs/daemon/plant.toml"
+    shell.write(config, (ROOT / config).read_text())
+    _check_watch(shell, daemon, "--socket push --connect")
+    assert (shell.folder / "configs/daemon/plant.db").exists()
+
+
+def _check_watch(shell, line, publish_flags):
+    """Send flow.csv to a `watch`, and press Ctrl-C once it has reported the last change."""
+    watcher = shell.start(line)
+    publisher = shell.start(f"fpopstream publish flow.csv tcp://127.0.0.1:5555 {publish_flags}")
+    read_until(watcher.stdout, f'"index":{SIMULATED[-1]}')
+    assert publisher.wait() == 0, publisher.stderr.read()
+    assert changepoints(interrupted(watcher)) == {"value": SIMULATED}
+
+
+def _set_up(code):
+    """Run the README's set-up in this clone, and return the environment that it leaves."""
+    with tempfile.NamedTemporaryFile("r") as saved:
+        script = f"{code}\nenv -0 > {saved.name}"
+        demo = subprocess.check_output(["bash", "-e", "-c", script], cwd=ROOT, text=True)
+        assert '"kind":"confirmed"' in demo, demo
+        return dict(entry.split("=", 1) for entry in saved.read().split("\0") if entry)
+
+
+def main():
+    blocks = fenced("README")
+    assert blocks.keys() == {SETUP, PYTHON, PRINTED, COMMANDS}, "the README has a new example"
+    environment = _set_up(blocks[SETUP])
+    with tempfile.TemporaryDirectory() as folder, Shell(Path(folder)) as shell:
+        shell.environment = environment
+        assert shell.run("which fpopstream") == f"{ROOT}/.venv/bin/fpopstream\n"
+        shell.write("example.py", blocks[PYTHON])
+        assert shell.run("python example.py") == blocks[PRINTED]
+        check_commands(shell, blocks[COMMANDS])
+
+
+if __name__ == "__main__":
+    main()
