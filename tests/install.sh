@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Install the last commit as users do, away from the checkout, and run the demo from each install.
+# Install the last commit as users do, away from the checkout. Run the demo from a wheel and from a
+# git install, and then follow the README in a fresh clone.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -22,3 +23,7 @@ pip uninstall --yes fpopstream
 pip install "git+file://$checkout"
 confirmed=$(demo)
 echo "git+file: the demo confirmed $confirmed changes"
+
+git clone --quiet "$checkout" clone
+(cd clone/tests && "${PYTHON:-python3}" -m manual.readme)
+echo "fresh clone: the README's set-up and examples work"
