@@ -12,7 +12,7 @@ from fpopstream._internal import Floats
 from .errors import BadRecord
 
 if TYPE_CHECKING:
-    from fpopstream.connectors.reader.clock import Clock
+    from fpopstream.connectors.reader.times.clock import Clock
 
 DEFAULT_STREAM = "default"  # the stream of observations that name none
 MIN_WEIGHT, MAX_WEIGHT = 1e-100, 1e100  # of weights

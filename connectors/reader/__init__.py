@@ -1,19 +1,26 @@
-"""The parts behind `files.read_file`, in the order in which data passes through them.
+"""Reads recordings: files and pipes in any supported format, as batches of observations.
 
-`source` gives bytes, `encoding` text, and `lines` or `documents` records. `delimited`, `records`,
-`json_tables`, `containers` and `workbook` read one family of forms each. What is a table goes
-through `header` and `roles`, which decide its `layout` from a sample, and then through `cells`.
-`order` and `position` see every form alike.
+`read.py` drives one read. The folders are layers, and each imports only those listed below it:
+
+    formats/    a file for each format, and the tables that choose among them
+    tables/     converts the rows of any tabular format to observations
+    inference/  infers what the user did not say: delimiter, header, column roles, decimal mark
+    state/      the options of a read, the layout inferred for the file, and saved positions
+    cells/      splits lines into cells, and parses and classifies single cells
+    times/      parses dates and times
+    bytes/      turns a file or pipe into bytes, then text, then numbered records
+
+Other folders import only the names that this module exports.
 """
 
-from .clock import Clock
-from .dates import zone_offset
-from .moments import as_seconds
+from .bytes.stream import display_name
 from .pacing import paced
 from .progress import erase_progress
 from .read import read_file
 from .recording import Recording, Stream
-from .source import display_name
+from .times.clock import Clock
+from .times.parsing import zone_offset
+from .times.seconds import as_seconds
 
 __all__ = [
     "Clock",

@@ -1,9 +1,9 @@
-"""Recordings and standard input as sources. The content tells the form, not the file's name."""
+"""Reads a file or standard input from start to end, in whichever format it turns out to have."""
 
 import logging
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import takewhile
 
@@ -15,15 +15,23 @@ from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
 
-from . import containers, texts
-from .clock import Clock
-from .layout import Job, Layout, Piece
-from .lines import Lines
-from .order import Direction, backwards
-from .position import Position, counted, load_position, replaced, skip_lines, stamped
-from .progress import erase_progress, progress
-from .source import ByteStream, Chunks, display_name
-from .workbook import read_workbook
+from .bytes.stream import ByteStream, Chunks, display_name
+from .formats.binary import check_sheet_option, find_binary_reader
+from .formats.text import TextFile
+from .progress import ReportProgress, erase_progress, progress_bar
+from .state.context import ReadContext
+from .state.layout import Layout
+from .state.parsed_batch import ParsedBatch
+from .state.position import (
+    Position,
+    different_file_error,
+    load_position,
+    skip_records,
+    with_observation_positions,
+    with_position,
+)
+from .time_order import TimeOrderChecker, reverse_records
+from .times.clock import Clock
 
 log = logging.getLogger(__name__)
 
@@ -38,145 +46,170 @@ def read_file(
     wait_for_sample: bool = False,
     sequences: IngestStats | None = None,
 ) -> Iterator[Batch]:
-    """Read a file, or standard input for "-".
+    """Yield the observations in a file, or in standard input if `path` is "-".
 
-    With `stats` the file is live: it is followed as it grows, and bad lines are skipped.
-    `resume` is the `position` of a batch, to continue after. With `wait_for_sample`, the layout of
-    a pipe is inferred from a full sample, however long that takes to arrive.
-    `sequences` follows `seq`, for a caller that saves it along with a position.
+    stats: makes the read live. The file is then followed as it grows and through rotations, and
+        bad lines are counted here and dropped.
+    stopped: is polled, and ends the read when it returns true.
+    resume: the `position` of an earlier batch. The read continues after that batch.
+    wait_for_sample: infers a pipe's layout from a full sample, however long that takes to arrive.
+    sequences: tracks each stream's `seq`, for a caller that saves it along with a position.
     """
-    job = Job(display_name(path), columns, stats)
-    position = None if resume is None else load_position(resume, job)
+    context = ReadContext(display_name(path), columns, stats, stopped)
+    position = None if resume is None else load_position(resume, context)
     layout = position.layout if position else Layout()
     layout.decimal = columns.decimal or layout.decimal
     layout.clock.order = columns.dates or layout.clock.order
-    sequences, empty = sequences or stats or IngestStats(), position is None
+    sequences = sequences or stats or IngestStats()
+    no_values = position is None
     try:
-        while True:
-            with closing(
-                ByteStream(path, stopped, stats is not None and not columns.reverse)
-            ) as source:
-                reading = _Reading(source, job, layout, sequences, stopped)
-                for batch in reading.batches(position, wait_for_sample):
-                    empty = empty and bool(np.isnan(batch.values).all())
+        for stream in _open_successive_files(path, context):
+            reader = _FileReader(stream, layout, context, sequences)
+            with closing(stream):
+                for batch in reader.read(position, wait_for_sample):
+                    no_values = no_values and bool(np.isnan(batch.values).all())
                     yield batch
-            if not source.replaced:
-                break
-            position, layout.encoding = None, None
+            position, layout.encoding = None, None  # a new file is read from its start
     except OSError as error:
-        raise ConnectorError(f"{job.name}: {error.strerror or error}") from None
-    if job.skipped:
-        log.warning("%s: bad cells skipped: %d", job.name, job.skipped)
-    if stats is None:
+        raise ConnectorError(f"{context.name}: {error.strerror or error}") from None
+    if context.skipped:
+        log.warning("%s: bad cells skipped: %d", context.name, context.skipped)
+    if not context.live:
         sequences.report()
-    if empty and not stopped():
-        raise ConnectorError(f"{job.name}: there are no observations in it")
+    if no_values and not stopped():
+        raise ConnectorError(f"{context.name}: there are no observations in it")
 
 
-class _Reading:
-    """One pass over one file."""
+def _open_successive_files(path: str, context: ReadContext) -> Iterator[ByteStream]:
+    """Open the path, and open it again each time that the file was rotated or truncated."""
+    follow = context.live and not context.columns.reverse
+    while True:
+        stream = ByteStream(path, context.stopped, follow)
+        yield stream
+        if not stream.replaced:
+            return
+
+
+class _FileReader:
+    """Reads one open file: chooses its format, checks the batches, and gives them positions."""
 
     def __init__(
-        self,
-        source: ByteStream,
-        job: Job,
-        layout: Layout,
-        sequences: IngestStats,
-        stopped: Callable[[], bool],
+        self, stream: ByteStream, layout: Layout, context: ReadContext, sequences: IngestStats
     ) -> None:
-        self._source, self._job, self._layout = source, job, layout
-        self._sequences, self._stopped = sequences, stopped
+        self._stream, self._layout, self._context = stream, layout, context
+        self._sequences = sequences
 
-    def batches(self, position: Position | None, wait_for_sample: bool) -> Iterator[Batch]:
-        source, job, layout = self._source, self._job, self._layout
-        if position and not source.regular:
-            raise ConnectorError(f"{job.name}: only a regular file can be resumed")
-        if position and not source.size:
-            raise replaced(job)
-        head, chunks = source.content()
-        reader = next((r for mark, r in containers.READERS.items() if head.startswith(mark)), None)
-        if position and head and (reader is not None) != (layout.form == "container"):
-            raise replaced(job)
-        if job.columns.sheet is not None and reader is not read_workbook:
-            raise ConnectorError(f"{job.name}: --sheet is for xlsx workbooks, and this is not one")
-        with ExitStack() as stack:
-            tell = stack.enter_context(progress(job.name))
-            if reader:
-                source.follow = False
-                pieces = reader(self._path(chunks, stack), layout, job, tell)
-                yield from self._by_count(pieces, position)
-                return
-            lines = texts.open_lines(source, head, chunks, layout, job, self._stopped)
-            if position and not job.columns.reverse:
-                if not skip_lines(lines, position, job, self._stopped):
-                    return
-            elif not texts.find_layout(lines, source, layout, job, wait_for_sample):
-                return
-            pieces = self._tracked(texts.read_text(lines, layout, job), lines, tell)
-            if job.columns.reverse:
-                yield from self._by_count(pieces, position)
+    def read(self, resume: Position | None, wait_for_sample: bool) -> Iterator[Batch]:
+        stream, layout, context = self._stream, self._layout, self._context
+        if resume and not stream.is_regular_file:
+            raise ConnectorError(f"{context.name}: only a regular file can be resumed")
+        if resume and not stream.size:
+            raise different_file_error(context)
+        head, chunks = stream.content()
+        read_binary = find_binary_reader(head)
+        if resume and head and (read_binary is not None) != (layout.form == "container"):
+            raise different_file_error(context)
+        check_sheet_option(read_binary, context)
+        with progress_bar(context.name) as report_progress:
+            if read_binary:
+                stream.follow = False
+                with self._seekable_path(chunks) as path:
+                    batches = read_binary(path, layout, context, report_progress)
+                    yield from self._position_by_observation(batches, resume)
             else:
-                yield from self._by_line(pieces, lines)
+                text = TextFile(stream, head, chunks, layout, context)
+                yield from self._read_text(text, resume, wait_for_sample, report_progress)
 
-    def _path(self, chunks: Chunks, stack: ExitStack) -> str:
-        """Containers are not read from front to back, so a pipe or gzip goes to a file first."""
-        if self._source.regular and not self._source.compressed:
-            return self._source.path
-        spool = stack.enter_context(tempfile.NamedTemporaryFile())  # noqa: SIM115
-        spool.writelines(filter(None, chunks))
-        spool.flush()
-        return spool.name
+    @contextmanager
+    def _seekable_path(self, chunks: Chunks) -> Iterator[str]:
+        """Give the file's path. A pipe or gzip is first copied to a temporary file."""
+        if self._stream.is_regular_file and not self._stream.compressed:
+            yield self._stream.path
+            return
+        with tempfile.NamedTemporaryFile() as spool:
+            spool.writelines(filter(None, chunks))
+            spool.flush()
+            yield spool.name
 
-    def _tracked(
-        self, pieces: Iterable[Piece], lines: Lines, tell: Callable[[float], None]
-    ) -> Iterator[Piece]:
-        source = self._source
-        for piece in pieces:
-            lines.mark(piece.end)
-            if source.offset < source.size:
-                tell(source.offset / source.size)
-            elif source.size:
-                erase_progress()
-            yield piece
-
-    def _by_line(self, pieces: Iterable[Piece], lines: Lines) -> Iterator[Batch]:
-        for piece in self._checked(pieces):
-            batch = piece.batch
-            if len(batch) and self._source.regular:
-                yield stamped(batch, self._job, self._layout, piece.end, lines.checksum)
-            elif len(batch):
-                yield batch
-
-    def _by_count(self, pieces: Iterable[Piece], position: Position | None) -> Iterator[Batch]:
-        pieces = backwards(pieces) if self._job.columns.reverse else pieces
-        batches: Iterator[Batch] = (
-            piece.batch for piece in self._checked(pieces) if len(piece.batch)
-        )
-        if self._source.regular:
-            batches = counted(batches, position, self._layout, self._job)
-        return takewhile(lambda _: not self._stopped(), batches)
-
-    def _checked(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
-        """Watch the times, and drop the repeats of a `seq`."""
-        job, clock = self._job, self._layout.clock
-        direction = Direction(job, refuse=self._source.regular or job.stats is None)
-        for piece in pieces:
-            direction.check(piece, clock)
-            if piece.readings:
-                piece = piece.pick(np.flatnonzero(list(map(self._sequences.admit, piece.readings))))
-            yield replace(piece, batch=replace(piece.batch, clock=clock))
-        direction.report()
-        _report_dates(clock, job)
-
-
-def _report_dates(clock: Clock, job: Job) -> None:
-    if clock.order is None and clock.doubt:
-        doubt, order = quoted(clock.doubt), clock.likely_order
-        if order:
-            log.info("%s: taking dates such as %s as %s (see --dates)", job.name, doubt, order)
+    def _read_text(
+        self,
+        text: TextFile,
+        resume: Position | None,
+        wait_for_sample: bool,
+        report_progress: ReportProgress,
+    ) -> Iterator[Batch]:
+        reverse = self._context.columns.reverse
+        if resume and not reverse:
+            ready = skip_records(text.records, resume, self._context)
         else:
-            log.warning(
-                "%s: dates such as %s could be day first or month first; "
-                "say which with --dates day-first or --dates month-first",
-                *(job.name, doubt),
-            )
+            ready = text.infer_layout(wait_for_sample)
+        if not ready:
+            return
+        batches = self._track_progress(text, report_progress)
+        if reverse:
+            yield from self._position_by_observation(batches, resume)
+        else:
+            yield from self._position_by_record(batches, text)
+
+    def _track_progress(
+        self, text: TextFile, report_progress: ReportProgress
+    ) -> Iterator[ParsedBatch]:
+        """Read the text, and keep its checksum and the progress bar level with each batch."""
+        stream = self._stream
+        for parsed in text.read():
+            text.records.advance_checksum(parsed.last_record)
+            if stream.offset < stream.size:
+                report_progress(stream.offset / stream.size)
+            elif stream.size:
+                erase_progress()
+            yield parsed
+
+    def _position_by_record(
+        self, batches: Iterable[ParsedBatch], text: TextFile
+    ) -> Iterator[Batch]:
+        for parsed in self._validate(batches):
+            if self._stream.is_regular_file:
+                count, checksum = parsed.last_record, text.records.checksum
+                yield with_position(parsed.batch, self._layout, self._context, count, checksum)
+            else:
+                yield parsed.batch
+
+    def _position_by_observation(
+        self, parsed_batches: Iterable[ParsedBatch], resume: Position | None
+    ) -> Iterator[Batch]:
+        context = self._context
+        if context.columns.reverse:
+            parsed_batches = reverse_records(parsed_batches)
+        batches: Iterator[Batch] = (parsed.batch for parsed in self._validate(parsed_batches))
+        if self._stream.is_regular_file:
+            batches = with_observation_positions(batches, resume, self._layout, context)
+        return takewhile(lambda _: not context.stopped(), batches)
+
+    def _validate(self, batches: Iterable[ParsedBatch]) -> Iterator[ParsedBatch]:
+        """Check the order of times, drop repeats of a `seq` and empty batches, attach the clock."""
+        context, clock = self._context, self._layout.clock
+        strict = self._stream.is_regular_file or not context.live
+        time_order = TimeOrderChecker(clock, context, strict)
+        for parsed in batches:
+            time_order.check(parsed)
+            if parsed.readings:
+                is_new = list(map(self._sequences.admit, parsed.readings))
+                parsed = parsed.select(np.flatnonzero(is_new))
+            if len(parsed.batch):
+                yield replace(parsed, batch=replace(parsed.batch, clock=clock))
+        time_order.log_summary()
+        _log_unsettled_date_order(clock, context.name)
+
+
+def _log_unsettled_date_order(clock: Clock, name: str) -> None:
+    if clock.order or not clock.ambiguous_date:
+        return
+    example = quoted(clock.ambiguous_date)
+    if order := clock.likely_order:
+        log.info("%s: taking dates such as %s as %s (see --dates)", name, example, order)
+    else:
+        log.warning(
+            "%s: dates such as %s could be day first or month first; "
+            "say which with --dates day-first or --dates month-first",
+            *(name, example),
+        )

@@ -1,8 +1,8 @@
-"""A whole recording, stream by stream, for the commands that need all of it."""
+"""Loads a whole file into memory, stream by stream, for the commands that work offline."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,34 +13,17 @@ from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
 
+from .bytes.stream import display_name
 from .read import read_file
-from .source import display_name
 
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
 
-def whole_streams(source: Iterable[Batch]) -> dict[str, tuple[Floats, list[Time], Floats]]:
-    """All of each stream's values, times and weights."""
-    parts: dict[str, list[tuple[Any, ...]]] = {}
-    for batch in source:
-        for stream, *columns in batch.by_stream():
-            parts.setdefault(stream, []).append(tuple(columns))
-    for stream, own in parts.items():
-        if len({values.shape[1:] for values, _, _ in own}) > 1:
-            raise ConnectorError(f"the stream {stream!r} changes its number of channels")
-    return {
-        stream: (
-            np.concatenate([values for values, _, _ in own]),
-            [time for _, times, _ in own for time in times],
-            np.concatenate([weights for _, _, weights in own]),
-        )
-        for stream, own in parts.items()
-    }
-
-
 class Stream(NamedTuple):
+    """All the observations of one stream."""
+
     name: str
     values: Floats
     times: list[Time]
@@ -48,25 +31,45 @@ class Stream(NamedTuple):
 
 
 class Recording:
-    """A stream that is refused does not hold up the others. It is told of at the end."""
+    """The streams of one file. If the data of one are refused, the others are still solved."""
 
     def __init__(self, path: str, columns: Columns) -> None:
         batches = list(read_file(path, columns, wait_for_sample=True))
         self.channels, self.clock = batches[0].channels, batches[0].clock
-        self._streams = [Stream(name, *own) for name, own in whole_streams(batches).items()]
-        self._place, self._refusals = display_name(path), list[str]()
+        self._streams = collect_streams(batches)
+        self._name = display_name(path)
+        self._errors: list[str] = []
 
-    def solve(self, work: Callable[[Stream], Result]) -> Iterator[tuple[Stream, Result]]:
+    def solve(self, solver: Callable[[Stream], Result]) -> Iterator[tuple[Stream, Result]]:
+        """Yield each stream with its result. A DataError is kept for `require_all_solved`."""
         for stream in self._streams:
             try:
-                result = work(stream)
+                result = solver(stream)
             except DataError as error:
-                self._refusals.append(f"{self._place}, stream {printable(stream.name)}: {error}")
+                self._errors.append(f"{self._name}, stream {printable(stream.name)}: {error}")
             else:
                 yield stream, result
 
     def require_all_solved(self) -> None:
-        for refusal in self._refusals[:-1]:
-            log.error("%s", refusal)
-        if self._refusals:
-            raise ConnectorError(self._refusals[-1])
+        """Raise the last error that `solve` kept, after logging the earlier ones."""
+        for error in self._errors[:-1]:
+            log.error("%s", error)
+        if self._errors:
+            raise ConnectorError(self._errors[-1])
+
+
+def collect_streams(batches: Iterable[Batch]) -> list[Stream]:
+    """Join the batches into whole streams, in the order in which the streams first appear."""
+    parts: dict[str, list[tuple[Floats, Sequence[Time], Floats]]] = {}
+    for batch in batches:
+        for name, values, times, weights in batch.by_stream():
+            parts.setdefault(name, []).append((values, times, weights))
+    return [_concatenate(name, stream_parts) for name, stream_parts in parts.items()]
+
+
+def _concatenate(name: str, parts: list[tuple[Floats, Sequence[Time], Floats]]) -> Stream:
+    values, times, weights = zip(*parts, strict=True)
+    if len({part.shape[1:] for part in values}) > 1:
+        raise ConnectorError(f"the stream {name!r} changes its number of channels")
+    all_times = [time for part in times for time in part]
+    return Stream(name, np.concatenate(values), all_times, np.concatenate(weights))

@@ -1,0 +1,102 @@
+"""Detects a file's encoding, and decodes its bytes to text.
+
+Guessing a code page is safe: numbers and dates are ASCII, so a wrong guess can only garble a name.
+"""
+
+import codecs
+import io
+import logging
+import re
+from collections.abc import Iterator
+
+from fpopstream._internal import STRAY_BYTES
+from fpopstream.connectors.core.errors import ConnectorError
+
+from .stream import Chunks
+
+log = logging.getLogger(__name__)
+
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+UNSUPPORTED_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook; save it as xlsx or CSV",
+    b"%PDF-": "a PDF document; save the table as CSV",
+    b"\xfd7zXZ": "compressed with xz; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
+    b"BZh91AY": "compressed with bzip2; unpack it first",
+}
+CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
+CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1e\x7f]")
+PROBE_SIZE = 1 << 13
+
+
+def detect_encoding(head: bytes, requested: str | None, name: str) -> str:
+    """Return the encoding of a file that starts with `head`, or raise if it is not text.
+
+    A byte-order mark overrides the encoding that the user requested.
+    """
+    for magic, description in UNSUPPORTED_FORMATS.items():
+        if head.startswith(magic):
+            raise ConnectorError(f"{name}: this is not a text file but {description}")
+    declared = next(
+        (codec for bom, codec in BYTE_ORDER_MARKS.items() if head.startswith(bom)), None
+    )
+    probe = head[:PROBE_SIZE]
+    encoding = declared or requested or _detect_utf16(probe)
+    text = probe.decode(encoding or "latin-1", "replace")
+    if len(CONTROL_CHARACTER.findall(text)) > max(1, len(text) // 25):
+        raise ConnectorError(f"{name}: this is not a text file; save it as CSV in UTF-8")
+    return encoding or _detect_utf8_or_code_page(head, name)
+
+
+def _detect_utf16(probe: bytes) -> str | None:
+    """Recognise UTF-16 without a byte-order mark: every ASCII character has one zero byte."""
+    even, odd = probe[::2].count(0), probe[1::2].count(0)
+    if max(even, odd) > 0.35 * len(probe) and min(even, odd) < 0.05 * len(probe):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _detect_utf8_or_code_page(head: bytes, name: str) -> str:
+    """Guess a code page only if invalid UTF-8 occurs in a run of three non-ASCII characters.
+
+    Western text has only one or two accented letters in a row. It can be read as UTF-8, because
+    the STRAY_BYTES error handler decodes those bytes.
+    """
+    text = codecs.utf_8_decode(head, "surrogateescape")[0]
+    if not re.search("[\udc80-\udcff][^\0-\x7f]{2}|[^\0-\x7f]{2}[\udc80-\udcff]", text):
+        return "utf-8"
+    from charset_normalizer import from_bytes
+
+    words = dict.fromkeys(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", head[:PROBE_SIZE]))
+    match = from_bytes(b" ".join(words), cp_isolation=CODE_PAGES).best()
+    encoding = match.encoding if match else "cp1252"
+    log.warning(
+        "%s: guessing the code page %s; if names look wrong, use --encoding", name, encoding
+    )
+    return encoding
+
+
+def decode(chunks: Chunks, encoding: str, name: str) -> Iterator[str | None]:
+    """Yield text in which every line ends in LF, without byte-order or end-of-file marks."""
+    decoder = codecs.getincrementaldecoder(encoding)(STRAY_BYTES)
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    # `newlines` holds back a final CR until it sees whether LF follows. When the input goes idle
+    # the CR is flushed, so that its line is not delayed, and an LF that then arrives is dropped.
+    cr_held = cr_flushed = False
+    try:
+        for chunk in chunks:
+            if chunk is None:
+                yield newlines.decode("", final=True) if cr_held else None
+                cr_held, cr_flushed = False, cr_flushed or cr_held
+            elif text := decoder.decode(chunk).replace("\ufeff", "").replace("\x1a", ""):
+                yield newlines.decode(text.removeprefix("\n") if cr_flushed else text)
+                cr_held, cr_flushed = text.endswith("\r"), False
+        yield newlines.decode(decoder.decode(b"", final=True), final=True)
+    except UnicodeError as error:
+        raise ConnectorError(f"{name}: cannot read it as {encoding}: {error}") from None

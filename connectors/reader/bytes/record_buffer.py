@@ -1,0 +1,113 @@
+"""A buffer of records with lookahead, for sampling them before they are parsed."""
+
+import time
+import zlib
+from collections.abc import Iterator
+from itertools import takewhile
+
+from fpopstream.connectors.core.errors import ConnectorError
+
+from .lines import MAX_LINE_LENGTH, RecordLists, is_blank_or_comment
+
+SAMPLE_SIZE = 1000  # the records or rows from which a layout is inferred
+
+
+class RecordBuffer:
+    """Records wait in `pending` until they are taken. They are numbered from 1.
+
+    `checksum` covers the records that are fully processed, which may be fewer than those taken.
+    A ConnectorError met while reading ahead is deferred until the records before it are taken.
+    """
+
+    def __init__(self, source: RecordLists) -> None:
+        self.pending: list[str] = []
+        self.taken = 0
+        self.checksum = 0
+        self.ended = False
+        self._source = source
+        self._checksummed = 0
+        self._not_checksummed: list[str] = []
+        self._deferred_error: ConnectorError | None = None
+
+    @property
+    def exhausted(self) -> bool:
+        return self.ended and not self.pending
+
+    def fill(self) -> bool:
+        """Read more records into `pending`. Return False if the input is idle or has ended."""
+        try:
+            records = next(self._source)
+        except StopIteration:
+            self.ended = True
+            return False
+        except ConnectorError as error:
+            self.ended, self._deferred_error = True, error
+            return False
+        self.pending += records or ()
+        return records is not None
+
+    def raise_deferred_error(self) -> None:
+        if self._deferred_error:
+            raise self._deferred_error
+
+    def take(self, count: int) -> list[str]:
+        """Remove and return up to `count` pending records."""
+        records, self.pending = self.pending[:count], self.pending[count:]
+        self.taken += len(records)
+        self._not_checksummed += records
+        return records
+
+    def advance_checksum(self, last_record: int) -> None:
+        """Extend the checksum over the taken records, up to and including `last_record`."""
+        count = last_record - self._checksummed
+        text = "\n".join([*self._not_checksummed[:count], ""])
+        self.checksum = zlib.crc32(text.encode(errors="surrogatepass"), self.checksum)
+        del self._not_checksummed[:count]
+        self._checksummed = last_record
+
+    def samples(self, timeout: float | None) -> Iterator[tuple[list[str], bool]]:
+        """Yield ever longer samples of the first records, each with whether it is the final one.
+
+        The final sample is full, or ends with the input. A shorter one is yielded `timeout`
+        seconds after the first record arrived or, if `timeout` is None, when the input is idle.
+        """
+        first_arrival, last_sampled, idle = None, 0, False
+        while True:
+            self._skip_leading_comments()
+            sample = self._sample()
+            if self.ended or len(sample) == SAMPLE_SIZE or len(sample) < len(self.pending):
+                yield sample, True
+                return
+            if sample and self.taken + len(sample) > last_sampled:
+                first_arrival = first_arrival or time.monotonic()
+                if idle if timeout is None else time.monotonic() - first_arrival >= timeout:
+                    last_sampled = self.taken + len(sample)
+                    yield sample, False
+            idle = not self.fill()
+
+    def _sample(self) -> list[str]:
+        """Return the first SAMPLE_SIZE pending records, or fewer if they are very long."""
+        sample, length = [], 0
+        for record in self.pending[:SAMPLE_SIZE]:
+            sample.append(record)
+            length += len(record)
+            if length > MAX_LINE_LENGTH and len(sample) > 3:
+                break
+        return sample
+
+    def _skip_leading_comments(self) -> None:
+        """Keep comments from filling the sample. The last three stay, as one may be the header."""
+        count = sum(1 for _ in takewhile(is_blank_or_comment, self.pending))
+        if count > SAMPLE_SIZE // 10:
+            self.take(count - 3)
+            self.advance_checksum(self.taken)
+
+    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+        """Take the records as they arrive. Yield each list after the number of its first record."""
+        while not self.exhausted:
+            if self.pending:
+                self.advance_checksum(self.taken)
+                yield self.taken + 1, self.take(len(self.pending))
+            else:
+                self.fill()
+        self.raise_deferred_error()

@@ -1,0 +1,1 @@
+"""The cells of a table: splitting lines into them, parsing them and classifying them."""

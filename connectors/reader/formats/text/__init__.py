@@ -1,0 +1,135 @@
+"""Text formats, which are recognised from a sample of records and read as they arrive.
+
+To add one, write its reader in a file of its own, give it a name in `Layout.form`, list it in
+TEXT_READERS, and recognise it in `TextFile._infer_from_sample`. A format that sockets can carry
+too belongs in `connectors.payloads`, which `messages.py` calls for each line.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+from fpopstream.connectors.core.errors import fail
+from fpopstream.connectors.reader.bytes.encoding import decode, detect_encoding
+from fpopstream.connectors.reader.bytes.json_items import is_json_document, split_json_items
+from fpopstream.connectors.reader.bytes.lines import RecordLists, is_blank_or_comment, split_lines
+from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
+from fpopstream.connectors.reader.bytes.stream import ByteStream, Chunks
+from fpopstream.connectors.reader.cells.kinds import is_comment
+from fpopstream.connectors.reader.state.context import ReadContext
+from fpopstream.connectors.reader.state.layout import Layout
+from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
+
+from .delimited import read_delimited
+from .delimited_layout import infer_delimited_layout
+from .json_records import JsonSample
+from .json_table import infer_json_table_layout, read_json_table
+from .messages import infer_message_layout, looks_like_messages, read_messages
+
+log = logging.getLogger(__name__)
+
+TextReader = Callable[[RecordBuffer, Layout, ReadContext], Iterator[ParsedBatch]]
+
+TEXT_READERS: dict[str, TextReader] = {  # by `Layout.form`
+    "delimited": read_delimited,
+    "json": read_json_table,
+    "wire": read_messages,
+}
+
+# The seconds for which a pipe's first lines wait for more, before a layout is inferred from them.
+SAMPLE_TIMEOUT, LIVE_SAMPLE_TIMEOUT = 0.5, 0.1
+DOCUMENT_PROBE_LENGTH = 1 << 12
+
+
+class TextFile:
+    """An open text file, decoded and split into `records`."""
+
+    def __init__(
+        self, stream: ByteStream, head: bytes, chunks: Chunks, layout: Layout, context: ReadContext
+    ) -> None:
+        self._stream, self._layout, self._context = stream, layout, context
+        name = context.name
+        layout.encoding = layout.encoding or detect_encoding(head, context.columns.encoding, name)
+        texts = decode(chunks, layout.encoding, name)
+        start = _read_start(texts, context.live)
+        self._is_document = is_json_document(start, context.live and not stream.is_regular_file)
+        self.records = RecordBuffer(self._split(chain([start], texts)))
+
+    def infer_layout(self, wait_for_sample: bool) -> bool:
+        """Fill in the layout and take the lines above the data. Return False if there is none."""
+        self._skip_requested_lines()
+        for sample, final in self.records.samples(self._sample_timeout(wait_for_sample)):
+            if not all(map(is_blank_or_comment, sample)) and self._infer_from_sample(sample, final):
+                return True
+        self.records.raise_deferred_error()
+        return False
+
+    def read(self) -> Iterator[ParsedBatch]:
+        reader = TEXT_READERS[self._layout.form or "delimited"]
+        return reader(self.records, self._layout, self._context)
+
+    def _split(self, texts: Iterator[str | None]) -> RecordLists:
+        context = self._context
+        if self._is_document:
+            self._stream.follow, context.record_noun = False, "item"
+            return split_json_items(texts, context.name, context.stopped)
+        context.record_noun = "line"
+        on_error = context.stats.skip if context.stats and context.on_error != "fail" else fail
+        return split_lines(texts, context.name, on_error, self._is_cut_short)
+
+    def _is_cut_short(self, location: str) -> bool:
+        if self._stream.replaced and self._context.stats:
+            self._context.stats.skip(f"{location}: the file ended in the middle of this line")
+        return self._stream.replaced or self._context.stopped()
+
+    def _skip_requested_lines(self) -> None:
+        records, count = self.records, self._context.columns.skip_lines or 0
+        while records.taken < count and not records.exhausted:
+            if not records.take(count - records.taken):
+                records.fill()
+            records.advance_checksum(records.taken)
+
+    def _sample_timeout(self, wait_for_sample: bool) -> float | None:
+        if self._stream.is_regular_file:
+            return None
+        if wait_for_sample:
+            return math.inf
+        return LIVE_SAMPLE_TIMEOUT if self._context.live else SAMPLE_TIMEOUT
+
+    def _infer_from_sample(self, sample: list[str], final: bool) -> bool:
+        """Choose the format and fill in the layout. Return False if that needs a longer sample."""
+        layout, context = self._layout, self._context
+        piped = not self._stream.is_regular_file
+        if self._is_document or looks_like_messages(sample, context, piped):
+            if layout.form in ("wire", "json"):  # keep the layout of the file that this replaces
+                return True
+            json_sample = JsonSample(sample)
+            if not infer_json_table_layout(json_sample, layout, context, self._is_document):
+                infer_message_layout(json_sample, layout, context)
+            return True
+        preamble_length = infer_delimited_layout(sample, final, layout, context)
+        if preamble_length is not None:
+            self._skip_preamble(preamble_length)
+        return preamble_length is not None
+
+    def _skip_preamble(self, length: int) -> None:
+        """Take the lines above the data, and say so if they are more than a header and comments."""
+        lines = self.records.take(length)
+        count = sum(not is_blank_or_comment(line) and not is_comment(line) for line in lines)
+        if count > (1 if self._layout.has_header else 0):
+            location = self._context.location(self.records.taken + 1)
+            log.info("%s: the data starts here (see --skip-lines)", location)
+
+
+def _read_start(texts: Iterator[str | None], live: bool) -> str:
+    """Read enough text to tell one JSON array from an array on each line."""
+    start = ""
+    for text in texts:
+        start += text or ""
+        opening = start.lstrip()
+        if opening[:1] not in ("[", "") or len(start) > DOCUMENT_PROBE_LENGTH:
+            break
+        if live and "\n" in opening and opening.rstrip() != "[":
+            break
+    return start

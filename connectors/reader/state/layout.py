@@ -1,0 +1,49 @@
+"""Everything that has been inferred about a file.
+
+Saved positions contain these structs, so that a resumed read infers nothing again. Their encoded
+field names and values must therefore never change, and a new field needs a default.
+"""
+
+from typing import Literal
+
+import msgspec
+
+from fpopstream.connectors.core.columns import DecimalMark
+from fpopstream.connectors.reader.times.clock import Clock
+
+
+class Roles(
+    msgspec.Struct,
+    rename={"time_kind": "times_are", "undecided": "dormant", "late_starts": "woken"},
+):
+    """The role of each column of a table. Columns are given by index, from 0."""
+
+    values: list[int] = []
+    time: list[int] = []  # the date, the time of day and AM or PM may have a column each
+    key: int | None = None
+    weight: int | None = None
+    # Which text a time cell may hold: only a time, any text with a digit, or any text.
+    time_kind: Literal["times", "numbered labels", "labels"] = "labels"
+    undecided: list[int] = []  # columns without numbers so far, which may yet become signals
+    late_starts: dict[int, int] = {}  # for each that did, the record of its first number
+
+
+class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": "titled"}):
+    # "wire" is the message formats of sockets, "json" a JSON table, "container" any binary format.
+    form: Literal["delimited", "wire", "json", "container"] | None = None
+    encoding: str | None = None
+    delimiter: str = ""  # "" for a single column, and " " for any run of whitespace
+    preamble: list[str] = []  # the lines above the data, which recur where logs were joined
+    min_cells: int = 0  # a row with fewer cells is an error
+    blanks_are_gaps: bool = False  # whether a blank line is a missing value
+    names: list[str] = []  # of the columns
+    has_header: bool = False  # if false, the names are the columns' positions
+    time_field: str | None = None  # the JSON field that holds the time of a message
+    roles: Roles = msgspec.field(default_factory=Roles)
+    decimal: DecimalMark | None = None
+    clock: Clock = msgspec.field(default_factory=Clock)
+
+
+def positional_names(column_count: int) -> list[str]:
+    """Return the names of the columns of a table without a header: "1", "2" and so on."""
+    return [str(position) for position in range(1, column_count + 1)]

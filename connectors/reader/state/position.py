@@ -1,0 +1,98 @@
+"""Saves how far a file has been read, and resumes from there.
+
+A position in a text file counts records, which a resumed read skips without parsing them. A
+position in a binary file, or in a file read in reverse, counts observations. Either kind has
+checksums of everything read so far. They tell a file that has only grown from a different file,
+whatever its encoding or compression.
+
+Users' stores hold positions, so the encoding, the options text and the checksums must not change.
+"""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import msgspec
+
+from fpopstream.connectors.core.batch import Batch
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
+
+from .context import ReadContext
+from .layout import Layout
+
+
+class Position(msgspec.Struct):
+    options: str
+    layout: Layout
+    count: int  # of records or of observations
+    checksums: tuple[int, ...]  # one of the records, or one each of the values and the times
+
+
+def with_position(
+    batch: Batch, layout: Layout, context: ReadContext, count: int, *checksums: int
+) -> Batch:
+    position = Position(_options_text(context.columns), layout, count, checksums)
+    return replace(batch, position=msgspec.msgpack.encode(position))
+
+
+def load_position(data: bytes, context: ReadContext) -> Position:
+    try:
+        position = msgspec.msgpack.decode(data, type=Position)
+    except msgspec.DecodeError:
+        raise ConnectorError(f"{context.name}: the saved position in it is damaged") from None
+    if position.options != _options_text(context.columns):
+        raise ConnectorError(
+            f"{context.name}: it was last read with other columns, so it cannot be resumed"
+        )
+    return position
+
+
+def different_file_error(context: ReadContext) -> ConnectorError:
+    return ConnectorError(
+        f"{context.name}: this is not the file that was read before, "
+        "or its earlier part has changed; put that file back, or start afresh with another store"
+    )
+
+
+def skip_records(records: RecordBuffer, position: Position, context: ReadContext) -> bool:
+    """Skip and verify the records up to `position`. Return False if the read was stopped first."""
+    while records.taken < position.count:
+        if records.take(position.count - records.taken):
+            records.advance_checksum(records.taken)
+        elif not records.fill():
+            if context.stopped():
+                return False
+            records.raise_deferred_error()
+            raise different_file_error(context)
+    if (records.checksum,) != position.checksums:
+        raise different_file_error(context)
+    return True
+
+
+def with_observation_positions(
+    batches: Iterable[Batch], resume: Position | None, layout: Layout, context: ReadContext
+) -> Iterator[Batch]:
+    """Skip and verify the observations up to `resume`, and give each later batch a position."""
+    count = values_crc = times_crc = 0
+    for whole in batches:
+        to_skip = 0 if resume is None else resume.count - count
+        for batch in (whole[:to_skip], whole[to_skip:]) if 0 < to_skip < len(whole) else (whole,):
+            times_text = "".join([str(time) for time in batch.times if time is not None])
+            values_crc = zlib.crc32(batch.values.tobytes(), values_crc)
+            times_crc = zlib.crc32(times_text.encode(), times_crc)
+            count += len(batch)
+            if resume is None:
+                yield with_position(batch, layout, context, count, values_crc, times_crc)
+            elif count == resume.count:
+                if (values_crc, times_crc) != resume.checksums:
+                    raise different_file_error(context)
+                resume = None
+    if resume is not None:
+        raise different_file_error(context)
+
+
+def _options_text(columns: Columns) -> str:
+    """Return the options that decide which observations a file holds, as a position saves them."""
+    return repr((columns.signals, columns.time, columns.key, columns.weight, columns.reverse))

@@ -1,0 +1,169 @@
+"""Converts a block of table rows to observations, a column at a time.
+
+Each signal column is a stream of its own, unless the user joined several as the channels of one.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Batch, Time, bad_weight_message
+from fpopstream.connectors.core.columns import DecimalMark
+from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.reader.cells.block import Cells, TableBlock, stripped_texts
+from fpopstream.connectors.reader.cells.numbers import parse_column
+from fpopstream.connectors.reader.inference.decimal_mark import infer_decimal_mark
+from fpopstream.connectors.reader.inference.late_columns import update_undecided_columns
+from fpopstream.connectors.reader.state.context import ReadContext
+from fpopstream.connectors.reader.state.layout import Layout
+from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
+
+from .stream_names import signal_names, stream_names
+from .time_cells import read_times
+
+SUMMARY_LABELS = frozenset(
+    spelling
+    for word in ("total", "totals", "total:", "grand total", "sum", "average", "summe", "gesamt")
+    for spelling in (word, word.title(), word.capitalize(), word.upper())
+)
+WHOLE_ROW = -1  # in place of a signal's index, for an error that spoils all signals of its row
+
+
+class _ParsedColumns(NamedTuple):
+    values: Floats  # a column for each signal, with NaN wherever there is an error
+    times: list[Time]
+    seconds: Floats | None
+    weights: Floats
+    keys: list[str] | None
+    errors: dict[tuple[int, int], str]  # by row and signal
+
+
+def convert_block(block: TableBlock, layout: Layout, context: ReadContext) -> Iterator[ParsedBatch]:
+    """Yield the block's observations as one batch: row by row, then stream by stream.
+
+    If a bad cell must stop the read, the rows before it are yielded and then the error is raised.
+    """
+    update_undecided_columns(block, layout, context)
+    parsed = _parse_columns(block, layout, context)
+    keep = _observations_to_keep(parsed, block, layout, context)
+    errors = [(row, message) for (row, _), message in sorted(parsed.errors.items())]
+    if errors and context.on_error == "fail":
+        bad_row = errors[0][0]
+        keep[bad_row:] = False
+        block = block._replace(last_record=int(block.record_numbers[bad_row]) - 1)
+        yield _build_batch(parsed, keep, block, layout, context)
+    for row, message in errors:  # under "fail", the first report raises
+        context.report_bad_record(int(block.record_numbers[row]), message)
+    yield _build_batch(parsed, keep, block, layout, context)
+
+
+def _parse_columns(block: TableBlock, layout: Layout, context: ReadContext) -> _ParsedColumns:
+    roles, row_count = layout.roles, len(block.record_numbers)
+    signals = list(map(block.column, roles.values))
+    layout.decimal = layout.decimal or infer_decimal_mark(signals, block, layout, context)
+    mark = layout.decimal or "point"
+    errors = _CellErrors(block, layout)
+
+    values = np.empty((row_count, len(signals)))
+    for signal, cells in enumerate(signals):
+        values[:, signal], messages = parse_column(cells, mark)
+        errors.add(roles.values[signal], messages, signal)
+    times: list[Time] = [None] * row_count
+    seconds, weights = None, np.ones(row_count)
+    if roles.time:
+        times, seconds, messages = read_times(block, layout, mark)
+        errors.add(roles.time[0], messages)
+    if roles.weight is not None:
+        weights, messages = _parse_weights(block.column(roles.weight), values, mark)
+        errors.add(roles.weight, messages)
+    if 0 not in (*roles.values, *roles.time, roles.key):
+        errors.add(0, _find_summary_rows(block.column(0)))
+    keys = None if roles.key is None else stripped_texts(block.column(roles.key))
+
+    for row, signal in errors.messages:
+        values[row, slice(None) if signal == WHOLE_ROW else signal] = math.nan
+    return _ParsedColumns(values, times, seconds, weights, keys, errors.messages)
+
+
+class _CellErrors:
+    """Collects the first error for each row and signal, and adds the column's name to it."""
+
+    def __init__(self, block: TableBlock, layout: Layout) -> None:
+        self.messages = {(row, WHOLE_ROW): message for row, message in block.row_errors.items()}
+        self._record_numbers, self._layout = block.record_numbers, layout
+
+    def add(self, column: int, messages: dict[int, str], signal: int = WHOLE_ROW) -> None:
+        layout = self._layout
+        worth_naming = layout.has_header or len(layout.names) > 1
+        prefix = f"in column {quoted(layout.names[column])}, " if worth_naming else ""
+        for row, message in messages.items():
+            record_number = self._record_numbers[row]
+            if record_number == 1 and layout.form == "delimited":
+                message += " (if this is the header, use --header yes)"
+            if record_number >= layout.roles.late_starts.get(column, 0):
+                self.messages.setdefault((row, signal), prefix + message)
+
+
+def _parse_weights(
+    cells: Cells, values: Floats, mark: DecimalMark
+) -> tuple[Floats, dict[int, str]]:
+    """Return the weights and their errors. A row without any value needs no valid weight."""
+    weights, errors = parse_column(cells, mark)
+    out_of_range = ~((weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT))
+    for row in np.flatnonzero(out_of_range & ~np.isnan(values).all(axis=1)).tolist():
+        errors.setdefault(row, bad_weight_message(weights[row]))
+    weights[out_of_range] = 1.0
+    return weights, errors
+
+
+def _find_summary_rows(first_column: Cells) -> dict[int, str]:
+    if not isinstance(first_column, list) or SUMMARY_LABELS.isdisjoint(first_column):
+        return {}
+    return {
+        row: f"{quoted(cell)} marks a summary, not an observation"
+        for row, cell in enumerate(first_column)
+        if cell in SUMMARY_LABELS
+    }
+
+
+def _observations_to_keep(
+    parsed: _ParsedColumns, block: TableBlock, layout: Layout, context: ReadContext
+) -> NDArray[np.bool_]:
+    """Return a mask with a row for each table row, and a column for each stream in that row."""
+    roles, as_channels = layout.roles, bool(context.columns.channels)
+    keep = np.ones((len(parsed.values), 1 if as_channels else len(roles.values)), bool)
+    for column, first_record in roles.late_starts.items():
+        keep[block.record_numbers < first_record, roles.values.index(column)] = False
+    if context.on_error == "drop":
+        for row, signal in parsed.errors:
+            keep[row, slice(None) if signal == WHOLE_ROW or as_channels else signal] = False
+    if parsed.keys is not None and "" in parsed.keys:  # a gap without a key belongs to no stream
+        keep[(np.array(parsed.keys, object) == "") & np.isnan(parsed.values).all(axis=1)] = False
+    return keep
+
+
+def _build_batch(
+    parsed: _ParsedColumns,
+    keep: NDArray[np.bool_],
+    block: TableBlock,
+    layout: Layout,
+    context: ReadContext,
+) -> ParsedBatch:
+    as_channels, (row_count, per_row) = bool(context.columns.channels), keep.shape
+    times, seconds = parsed.times, parsed.seconds
+    if per_row > 1:
+        times = np.repeat(np.array(times, object), per_row).tolist()
+        seconds = None if seconds is None else np.repeat(seconds, per_row, axis=1)
+    batch = Batch(
+        stream_names(layout, parsed.keys, as_channels, row_count),
+        parsed.values if as_channels else parsed.values.ravel(),
+        times,
+        np.repeat(parsed.weights, per_row),
+        tuple(signal_names(layout)) if as_channels else (),
+    )
+    whole = ParsedBatch(batch, np.repeat(block.record_numbers, per_row), seconds, block.last_record)
+    return whole if keep.all() else whole.select(np.flatnonzero(keep))

@@ -1,0 +1,64 @@
+"""Reads the time of each row of a block."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.batch import Time
+from fpopstream.connectors.core.columns import DecimalMark
+from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.reader.cells.block import TableBlock, stripped_texts
+from fpopstream.connectors.reader.cells.numbers import parse_cell, parse_plain_numbers
+from fpopstream.connectors.reader.state.layout import Layout
+from fpopstream.connectors.reader.times.parsing import is_time
+
+
+def read_times(
+    block: TableBlock, layout: Layout, mark: DecimalMark
+) -> tuple[list[Time], Floats, dict[int, str]]:
+    """Return the times, their seconds from `Clock.learn`, and an error by row for each bad time.
+
+    A time stays as it was written, except that a number becomes an int or a float.
+    """
+    time_kind, clock = layout.roles.time_kind, layout.clock
+    times = _raw_times(block, layout, mark)
+    seconds, errors = clock.learn(times), {}
+    for row in np.flatnonzero(np.isnan(seconds[0])).tolist():
+        time = times[row] = None if times[row] is None else _number_or_text(times[row], mark)
+        if not isinstance(time, str) or time_kind == "labels":
+            continue
+        if time_kind == "times" or not re.search(r"\d", time):
+            in_other_order = is_time(time)
+            wanted = (
+                f"{clock.order} date like the others (see --dates)" if in_other_order else "time"
+            )
+            errors[row], times[row] = f"{quoted(time)} is not a {wanted}", None
+    return times, seconds, errors
+
+
+def _raw_times(block: TableBlock, layout: Layout, mark: DecimalMark) -> list[Any]:
+    columns = [block.column(index) for index in layout.roles.time]
+    if len(columns) > 1:
+        parts = zip(*map(stripped_texts, columns), strict=True)
+        return [" ".join(part).strip() for part in parts]
+    (cells,) = columns
+    if isinstance(cells, np.ndarray):
+        return list(np.where(np.isfinite(cells), cells.astype(object), np.array(None)).tolist())
+    if layout.clock.form in ("date", "clock"):
+        return stripped_texts(cells)
+    numbers = parse_plain_numbers(cells, mark, keep_integers=True)
+    return numbers or [_number_or_text(cell, mark) for cell in cells]
+
+
+def _number_or_text(cell: Any, mark: DecimalMark) -> Time:
+    """Return the cell's number if it has one, None if that is not finite, and else its text."""
+    if isinstance(cell, str):
+        text = cell.strip()
+        if re.fullmatch(r"-?[0-9]{1,30}", text):
+            return int(text)  # a float would round a time in nanoseconds
+        if ":" in text or (cell := parse_cell(text, mark)) is None:
+            return text
+    number: float = cell
+    return number if abs(number) < 1e308 else None

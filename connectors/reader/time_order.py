@@ -1,0 +1,96 @@
+"""The order of a file's rows in time: checking it, and reversing a file saved newest first."""
+
+import logging
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.batch import Batch
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
+
+from .state.context import ReadContext
+from .state.parsed_batch import ParsedBatch
+from .times.clock import DATE_ORDERS, Clock
+
+log = logging.getLogger(__name__)
+
+
+def reverse_records(batches: Iterable[ParsedBatch]) -> Iterator[ParsedBatch]:
+    """Yield the last record first, by way of a temporary file. A record keeps its inner order."""
+    with tempfile.TemporaryFile() as spool:
+        offsets = []
+        for parsed in batches:
+            offsets.append(spool.tell())
+            pickle.dump(parsed.select(np.argsort(-parsed.record_numbers, kind="stable")), spool)
+        for offset in reversed(offsets):
+            spool.seek(offset)
+            yield pickle.load(spool)
+
+
+class TimeOrderChecker:
+    """Warns when a stream's time steps backwards.
+
+    If `strict`, it refuses a file whose steps are nearly all backwards. While the order of day and
+    month is unsettled, a step counts only if it has the same direction in both orders.
+    """
+
+    def __init__(self, clock: Clock, context: ReadContext, strict: bool) -> None:
+        self._clock, self._context, self._strict = clock, context, strict
+        self._last_seconds: dict[str, Floats] = {}  # by stream
+        self._forward_steps = self._backward_steps = 0
+
+    def check(self, parsed: ParsedBatch) -> None:
+        if parsed.seconds is None or not len(parsed.batch):
+            return
+        steps = self._clock.unwrap_midnight(self._steps(parsed.batch, parsed.seconds))
+        self._forward_steps += int((steps > 0).all(axis=0).sum())
+        backward = np.flatnonzero((steps < 0).all(axis=0))
+        if not len(backward):
+            return
+        location = self._context.location(int(parsed.record_numbers[backward[0]]))
+        if self._strict and self._is_in_reverse(len(backward)):
+            raise self._reverse_error(location)
+        if not self._backward_steps:
+            time = quoted(str(parsed.batch.times[backward[0]]))
+            log.warning(
+                "%s: the time runs backwards, to %s; rows are kept in order", location, time
+            )
+        self._backward_steps += len(np.unique(parsed.record_numbers[backward]))
+
+    def log_summary(self) -> None:
+        if self._backward_steps > 1:
+            name = self._context.name
+            log.warning("%s: the time runs backwards %d times", name, self._backward_steps)
+
+    def _is_in_reverse(self, backward_count: int) -> bool:
+        min_count = 2 if self._context.live else 1  # one late row must not stop a live feed
+        return backward_count >= min_count and backward_count > 4 * self._forward_steps
+
+    def _reverse_error(self, location: str) -> ConnectorError:
+        reversed_already = self._context.columns.reverse
+        first, advice = ("oldest", "leave out") if reversed_already else ("newest", "use")
+        return ConnectorError(
+            f"{location}: the recording is saved {first} first; {advice} --reverse"
+        )
+
+    def _steps(self, batch: Batch, seconds: Floats) -> Floats:
+        """Return each time less the previous one of its stream, in a row per possible order."""
+        clock = self._clock
+        unsettled = clock.ambiguous_date and not clock.order
+        orders = [0, 1] if unsettled else [DATE_ORDERS.index(clock.order or "day-first")]
+        steps = np.zeros((len(orders), seconds.shape[1]))
+        timed = ~np.isnan(seconds[orders[0]])
+        for stream, rows in batch.rows_by_stream():
+            timed_rows = rows if timed.all() else np.arange(len(timed))[rows][timed[rows]]
+            times = seconds[:, timed_rows]
+            if times.size:
+                last = self._last_seconds.get(stream, times[:, 0])
+                with np.errstate(over="ignore", invalid="ignore"):
+                    for index, order in enumerate(orders):
+                        steps[index, timed_rows] = np.diff(times[order], prepend=last[order])
+                self._last_seconds[stream] = times[:, -1].copy()
+        return steps

@@ -1,0 +1,190 @@
+"""Learns how one file writes its times: their format, and the order of day and month.
+
+A date that is valid in only one order, such as 13/01/2025, settles the order for the whole file.
+Until one appears, the likely order is the one in which the times are more evenly spaced.
+
+Saved positions contain these structs, so their encoded field names and values must not change.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.batch import Time
+from fpopstream.connectors.core.columns import DateOrder
+
+from .parsing import NOT_A_TIME, epoch_unit, is_time, is_time_of_day, parse_iso_times, parse_time
+
+DATE_ORDERS: tuple[DateOrder, DateOrder] = ("day-first", "month-first")
+SECONDS_PER_DAY = 86400
+SERIAL_DATE_1970 = 25569  # a spreadsheet's number for 1 January 1970
+
+COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d[0-5]\d)?")
+
+
+class StepStats(msgspec.Struct):
+    """Statistics of the steps between consecutive times, in one order of day and month."""
+
+    last: float = math.nan
+    forward: int = 0
+    backward: int = 0
+    shortest: float = math.inf
+    longest: float = 0.0
+
+    def add(self, seconds: Floats) -> None:
+        seconds = seconds[~np.isnan(seconds)]
+        steps = np.diff(seconds, prepend=self.last)
+        self.last = float(seconds[-1]) if len(seconds) else self.last
+        self.forward += int((steps > 0).sum())
+        self.backward += int((steps < 0).sum())
+        sizes = np.abs(steps[np.abs(steps) > 0])
+        self.shortest = float(sizes.min(initial=self.shortest))
+        self.longest = float(sizes.max(initial=self.longest))
+
+    def is_more_regular_than(self, other: "StepStats") -> bool:
+        """Prefer fewer steps against the main direction, and then much more even steps."""
+        ours, theirs = min(self.forward, self.backward), min(other.forward, other.backward)
+        if ours != theirs:
+            return ours < theirs
+        return 5 * self.longest / self.shortest < other.longest / other.shortest
+
+
+class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "evenness"}):
+    """What is known so far about one file's times.
+
+    `form` is None until a time has been seen, and then one of:
+
+        "date"     a written date, with or without a time of day
+        "clock"    a time of day without a date
+        "compact"  a date as a number, such as 20250301
+        "epoch"    a Unix time, in seconds or a smaller unit
+        "days"     a spreadsheet's serial date
+        "number"   any other number
+    """
+
+    order: DateOrder | None = None  # None until the user or a date settles it
+    form: str | None = None
+    unit: float = 1.0  # a numeric time is (time - origin) * unit seconds
+    origin: float = 0.0
+    ambiguous_date: str | None = None  # the first date that has a different meaning in each order
+    step_stats: tuple[StepStats, StepStats] = msgspec.field(
+        default_factory=lambda: (StepStats(), StepStats())
+    )
+
+    @property
+    def dated(self) -> bool:
+        """Whether the times are points on the calendar."""
+        return self.form in ("date", "compact", "epoch", "days")
+
+    @property
+    def likely_order(self) -> DateOrder | None:
+        """The settled or the more plausible order, or None if the two are equally plausible."""
+        if self.order or self.ambiguous_date is None:
+            return self.order or "day-first"
+        day_first, month_first = self.step_stats
+        if month_first.is_more_regular_than(day_first):
+            return "month-first"
+        dotted = re.match(r"\d+\.", self.ambiguous_date)  # nobody writes month.day.year
+        return "day-first" if dotted or day_first.is_more_regular_than(month_first) else None
+
+    def detect_serial_dates(self, numbers: Sequence[float]) -> None:
+        """Treat a date column's numbers as a spreadsheet's days since 1900, if all are in range."""
+        if numbers and all(SERIAL_DATE_1970 <= n < 3 * SERIAL_DATE_1970 for n in numbers):
+            self.form, self.unit, self.origin = "days", SECONDS_PER_DAY, SERIAL_DATE_1970
+
+    def learn(self, times: Sequence[Time]) -> Floats:
+        """Update the order of day and month from the file's next times, and return them parsed."""
+        by_order = self.parse(times)
+        if self.order is None and by_order[0].tobytes() != by_order[1].tobytes():
+            self.order = _order_with_fewer_invalid_dates(by_order)
+            if self.order:
+                return self.parse(times)
+            first_ambiguous = int((np.abs(by_order[0] - by_order[1]) > 0).argmax())
+            self.ambiguous_date = self.ambiguous_date or str(times[first_ambiguous])
+        if self.order is None and self.ambiguous_date:
+            for stats, seconds in zip(self.step_stats, by_order, strict=True):
+                stats.add(seconds)
+        return by_order
+
+    def parse(self, times: Sequence[Time]) -> Floats:
+        """Return a row of seconds for each of DATE_ORDERS. A settled order fills both rows."""
+        if self.form is None:
+            self._detect_form(times)
+        if self.form is None or not len(times):
+            return np.full((2, len(times)), np.nan)
+        numeric = self.form in ("epoch", "days", "number")
+        seconds = self._scale_numbers(times) if numeric else parse_iso_times(times)
+        if seconds is None:
+            by_order = np.array(list(map(self._parse_one, times))).T
+            if self.order is None:
+                return by_order
+            seconds = by_order[DATE_ORDERS.index(self.order)]
+        return np.broadcast_to(seconds, (2, len(times)))
+
+    def seconds(self, times: Sequence[Time]) -> Floats | None:
+        """Return the times as seconds, in the likely order of day and month.
+
+        Return None if neither order is likelier and the steps between the times depend on it.
+        """
+        by_order, order = self.parse(times), self.likely_order
+        shifts = by_order[0] - by_order[1]
+        if (
+            order is None
+            and np.nanmax(shifts, initial=-np.inf) > np.nanmin(shifts, initial=np.inf) + 1
+        ):
+            return None
+        seconds: Floats = by_order[DATE_ORDERS.index(order or "day-first")].copy()
+        known = ~np.isnan(seconds)
+        if self.form == "clock" and known.any():
+            steps = np.diff(seconds[known], prepend=seconds[known][0])
+            seconds[known] += np.cumsum(self.unwrap_midnight(steps) - steps)
+        return seconds
+
+    def unwrap_midnight(self, steps: Floats) -> Floats:
+        """For times without dates, take a step of over half a day as a short one over midnight."""
+        if self.form != "clock":
+            return steps
+        wrapped = (np.abs(steps) > SECONDS_PER_DAY / 2) & (np.abs(steps) < SECONDS_PER_DAY)
+        return np.where(wrapped, steps - SECONDS_PER_DAY * np.sign(steps), steps)
+
+    def _detect_form(self, times: Sequence[Time]) -> None:
+        for time in times:
+            if isinstance(time, str):
+                if is_time(time):
+                    self.form = "clock" if is_time_of_day(time) else "date"
+            elif time is not None and COMPACT_DATE.fullmatch(str(time)):
+                self.form = "compact"
+            elif time is not None and abs(time) < 1e308:
+                unit = epoch_unit(time)
+                self.form, self.unit = "epoch" if unit else "number", unit or 1.0
+            if self.form:
+                return
+
+    def _scale_numbers(self, times: Sequence[Time]) -> Floats | None:
+        try:
+            return (np.array(times, np.float64) - self.origin) * self.unit
+        except (ValueError, OverflowError):
+            return None
+
+    def _parse_one(self, time: Time) -> tuple[float, float]:
+        if isinstance(time, str):
+            return parse_time(time)
+        if time is None or not abs(time) < 1e308:
+            return NOT_A_TIME
+        if self.form == "compact":
+            return parse_time(f"{str(time)[:8]}T{str(time)[8:] or '00'}")
+        return ((time - self.origin) * self.unit,) * 2
+
+
+def _order_with_fewer_invalid_dates(by_order: Floats) -> DateOrder | None:
+    """Let the dates that are valid in only one order vote. The first of them breaks a tie."""
+    invalid = np.isnan(by_order)
+    decisive = np.flatnonzero(invalid[0] != invalid[1])
+    if not len(decisive):
+        return None
+    invalid_counts = invalid[:, decisive].sum(axis=1) + invalid[:, decisive[0]] / 2
+    return DATE_ORDERS[int(invalid_counts.argmin())]

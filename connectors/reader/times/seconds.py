@@ -1,0 +1,24 @@
+"""Puts single times on one scale, so that stored events can be selected by time."""
+
+import math
+
+from fpopstream.connectors.core.batch import Time
+
+from .clock import DATE_ORDERS, Clock
+
+
+def as_seconds(time: Time, clock: Clock | None = None) -> float | None:
+    """Return the seconds since 1970 for a date, and the number itself for any other number.
+
+    `clock` is the clock of the file that the time came from. The result is None for a missing
+    time, a label, or a date whose order of day and month is unknown.
+    """
+    if time is None:
+        return None
+    clock = clock or Clock()
+    by_order = clock.parse([time])[:, 0].tolist()
+    candidates = {seconds for seconds in by_order if math.isfinite(seconds)}
+    if len(candidates) == 2 and clock.ambiguous_date and clock.likely_order:
+        candidates = {by_order[DATE_ORDERS.index(clock.likely_order)]}
+    # Adding 0.0 turns -0.0 into 0.0, which is what SQLite would store.
+    return candidates.pop() + 0.0 if len(candidates) == 1 else None
