@@ -1,7 +1,7 @@
-"""A fleet of series on Apache Spark: one run of the engine for each key.
+"""Changepoint detection on Apache Spark, with one run of the engine for each key.
 
-Spark groups the rows, keeps the state and restarts what fails. The work on one key is in
-`_spark_segments` and `_spark_events`, which know nothing of Spark but the shape of their rows.
+Spark groups the rows, keeps the state and restarts what fails. Only this module and `_columns`
+import Spark. The others do the work for one key, on plain tables.
 """
 
 import math
@@ -22,16 +22,18 @@ except ModuleNotFoundError as error:
         f"{error}. In a clone of fpopstream, run pip install '.[spark]'", name=error.name
     ) from error
 
-from ._columns import Columns
-from ._events import EVENT_COLUMNS, STATE_SCHEMA, Settings, Tracker
-from ._rows import KEY, Rows
-from ._segments import SEGMENT_COLUMNS, segment_rows
+from ._checkpoint import STATE_SCHEMA, Settings
+from ._columns import InputColumns
+from ._events import KeyProcessor
+from ._output import EVENT_COLUMNS, SEGMENT_COLUMNS
+from ._segments import segment_series
+from ._series import KEY, Series
 
 __all__ = ["detect_by_key", "segment_by_key"]
 
-# With these and the detector's own max_candidates, no key's state grows with its length.
-_LIMITS = {"max_delay": 10_000, "history": 0}
-_LONGEST_IDLE = timedelta(days=36_500)
+# With these and the detector's default max_candidates, a key's state has a bounded size.
+_DEFAULT_OPTIONS = {"max_delay": 10_000, "history": 0}
+_MAX_IDLE = timedelta(days=36_500)
 
 
 def segment_by_key(
@@ -45,20 +47,20 @@ def segment_by_key(
 ) -> DataFrame:
     """Return a row for each segment of each key, as `segment` finds them in order of time.
 
-    `model` is whatever `segment` takes. `key`, `time`, `value` and `weight` are names of columns;
-    several values are several channels. A key whose data are refused gets a single row, with the
-    cause in `error`.
+    `model` is anything that `segment` accepts. `key`, `time`, `value` and `weight` name columns,
+    and a list of `value` columns gives several channels. A key whose data are refused gets a
+    single row, with the cause in `error`.
     """
     if frame.isStreaming:
         raise ValueError("segment_by_key needs whole series; for a stream use detect_by_key")
-    columns = Columns.find(frame, key, time, value, weight)
-    channels, schema = columns.channels, columns.schema(SEGMENT_COLUMNS)
-    loaded, arrow_schema = _load(model, channels), to_arrow_schema(schema)
+    columns = InputColumns.resolve(frame, key, time, value, weight)
+    channels, schema = columns.channels, columns.output_schema(SEGMENT_COLUMNS)
+    loaded, arrow_schema = _load_model(model, channels), to_arrow_schema(schema)
 
     def segment_key(table: pyarrow.Table) -> pyarrow.Table:
-        label = {KEY: table[KEY][0].as_py()}
-        found = segment_rows(Rows.gather([table], len(channels)), loaded, channels)
-        return pyarrow.Table.from_pylist([row | label for row in found], arrow_schema)
+        key_cell = {KEY: table[KEY][0].as_py()}
+        rows = segment_series(Series.from_chunks([table], len(channels)), loaded, channels)
+        return pyarrow.Table.from_pylist([row | key_cell for row in rows], arrow_schema)
 
     segments = columns.encode(frame).groupBy(KEY).applyInArrow(segment_key, schema)
     return columns.decode(segments, SEGMENT_COLUMNS)
@@ -78,47 +80,49 @@ def detect_by_key(
     """Return the stream of each key's events, to be written in append mode.
 
     The arguments are those of `segment_by_key`, and `options` those of `Detector`, with a
-    `max_delay` of 10,000 unless set. A key that gets no row for `idle`, by the clock, is finished
-    and forgotten. Beside events there are rows of the kinds `late`, `error` and `ended`.
+    `max_delay` of 10,000 unless set. A key that gets no row for `idle` of processing time is
+    finished and forgotten. Besides events, there are rows of the kinds `late`, `error` and `ended`.
     """
     if not frame.isStreaming:
         raise ValueError("detect_by_key needs a stream; for whole series use segment_by_key")
-    columns = Columns.find(frame, key, time, value, weight)
-    channels, schema = columns.channels, columns.schema(EVENT_COLUMNS)
-    settings = Settings.of(_load(model, channels), _LIMITS | options, channels, columns.time_unit)
-    patience, names = None if idle is None else _milliseconds(idle), schema.names
+    columns = InputColumns.resolve(frame, key, time, value, weight)
+    channels, schema = columns.channels, columns.output_schema(EVENT_COLUMNS)
+    loaded = _load_model(model, channels)
+    settings = Settings.create(loaded, _DEFAULT_OPTIONS | options, channels, columns.time_unit)
+    idle_ms = None if idle is None else _idle_milliseconds(idle)
+    names = schema.names
 
     def detect_key(
-        label: tuple[Any], chunks: Iterable[pandas.DataFrame], state: GroupState
+        group_key: tuple[Any], chunks: Iterable[pandas.DataFrame], state: GroupState
     ) -> Iterator[pandas.DataFrame]:
-        tracker = Tracker(settings, state.getOption)
+        processor = KeyProcessor(settings, state.getOption)
         if state.hasTimedOut:
-            tracker.end("the key was idle")
+            processor.finish("the key was idle")
             state.remove()
         else:
-            tracker.update(Rows.gather(chunks, len(channels)))
-            state.update(tracker.save())
-            if patience:
-                state.setTimeoutDuration(patience)
-        if tracker.output:
-            cells = [[label[0], *map(row.get, names[1:])] for row in tracker.output]
-            # As objects, since pandas would round the integers of a column with a null in it.
+            processor.update(Series.from_chunks(chunks, len(channels)))
+            state.update(processor.save())
+            if idle_ms:
+                state.setTimeoutDuration(idle_ms)
+        if processor.output:
+            cells = [[group_key[0], *map(row.get, names[1:])] for row in processor.output]
+            # Without dtype=object, pandas would round the integers of a column that has a null.
             yield pandas.DataFrame(cells, columns=names, dtype=object)
 
-    timeout = GroupStateTimeout.ProcessingTimeTimeout if patience else GroupStateTimeout.NoTimeout
+    timeout = GroupStateTimeout.ProcessingTimeTimeout if idle_ms else GroupStateTimeout.NoTimeout
     groups = columns.encode(frame).groupBy(KEY)
     events = groups.applyInPandasWithState(detect_key, schema, STATE_SCHEMA, "append", timeout)
     return columns.decode(events, EVENT_COLUMNS)
 
 
-def _load(source: Any, channels: Sequence[str]) -> fp.Model:
-    """Read and check the model on the driver, so that a mistake in it fails once and at once."""
+def _load_model(source: Any, channels: Sequence[str]) -> fp.Model:
+    """Load and validate the model on the driver, so that a mistake fails before any job starts."""
     model = fp.Auto() if source is None else fp.load_model(source)
     fp.Detector(model, channels=channels)
     return model
 
 
-def _milliseconds(idle: timedelta) -> int:
-    if not isinstance(idle, timedelta) or not timedelta(0) < idle <= _LONGEST_IDLE:
+def _idle_milliseconds(idle: timedelta) -> int:
+    if not isinstance(idle, timedelta) or not timedelta(0) < idle <= _MAX_IDLE:
         raise ValueError(f"idle must be a timedelta above 0 and within 100 years, not {idle!r}")
     return math.ceil(idle / timedelta(milliseconds=1))

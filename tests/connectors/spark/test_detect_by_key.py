@@ -16,15 +16,15 @@ from pyspark.sql.types import DataType
 import fpopstream as fp
 from fpopstream.connectors.spark import detect_by_key, segment_by_key
 
-PATIENCE = 300  # seconds; only a failure waits so long
+TIMEOUT = 300  # seconds; only a failure waits so long
 COLUMNS = {"key": "sensor", "time": "t", "value": "x"}
 FIELDS = fp.Event.__struct_fields__
 ARROW = {"string": "str", "long": "i8", "double": "f8", "timestamp": pa.timestamp("us", "UTC")}
 
 
 def wait_for(query, condition):
-    """On what the query has committed; `processAllAvailable` can miss a file that is just in."""
-    deadline = time.monotonic() + PATIENCE
+    """Wait for a committed batch that meets the condition. `processAllAvailable` can miss one."""
+    deadline = time.monotonic() + TIMEOUT
     while not any(map(condition, query.recentProgress)):
         assert not query.awaitTermination(0.2)
         assert time.monotonic() < deadline
@@ -147,7 +147,7 @@ def test_late_and_bad_rows_are_counted_and_the_key_goes_on(spark, tmp_path):
         ("untimed", "error", None, None, 1, "the time is null or not finite"),
     }
 
-    # Queries in the field restart from this layout.
+    # Users' queries restart from checkpoints with this layout.
     (state,) = (row.value.groupState for row in feed.states() if row.key.key == b"k")
     assert state.__fields__ == ["detector", "notes"]
     assert fp.Detector.from_bytes(state.detector).stats.observations == 800
@@ -213,7 +213,7 @@ def test_a_key_is_kept_until_it_has_been_idle_long_enough(spark, tmp_path):
         spark.conf.unset("spark.sql.streaming.noDataMicroBatches.enabled")
     deadlines = [row.value.timeoutTimestamp / 1000 - time.time() for row in feed.states()]
     assert len(deadlines) == 2
-    assert all(600 - PATIENCE < left <= 600 for left in deadlines)
+    assert all(600 - TIMEOUT < left <= 600 for left in deadlines)
 
 
 def test_a_mistake_in_the_call_is_refused_before_any_query(spark, tmp_path):

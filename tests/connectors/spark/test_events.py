@@ -1,4 +1,4 @@
-"""One key's micro-batches and saved state, in cases too many to start a query for each."""
+"""One key's micro-batches and saved state, tested without a query because queries are slow."""
 
 import numpy as np
 import pandas
@@ -7,21 +7,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fpopstream as fp
-from fpopstream.connectors.spark._events import Settings, Tracker
-from fpopstream.connectors.spark._rows import Rows
+from fpopstream.connectors.spark._checkpoint import Settings
+from fpopstream.connectors.spark._events import KeyProcessor
+from fpopstream.connectors.spark._series import Series
 
 POISSON = fp.Poisson(penalty=5)
 
 
 def settings(model=POISSON, channel="x", unit="integer", **options):
-    return Settings.of(model, options, [channel], unit)
+    return Settings.create(model, options, [channel], unit)
 
 
 def step(settings, state, times, values, **columns):
     frame = pandas.DataFrame({"time": times, "timed": True, "value_0": values, **columns})
-    tracker = Tracker(settings, state)
-    tracker.update(Rows.gather([frame.astype({"value_0": float})], 1))
-    return tracker.output, tracker.save()
+    processor = KeyProcessor(settings, state)
+    processor.update(Series.from_chunks([frame.astype({"value_0": float})], 1))
+    return processor.output, processor.save()
 
 
 def notices(output):
@@ -73,9 +74,9 @@ def test_a_detector_whose_warm_up_fails_is_replaced():
 
 def test_a_graph_that_cannot_end_is_reported_when_its_key_ends():
     chain = settings(fp.Mean(sigma=1, graph={"preset": "segments", "count": 5}))
-    tracker = Tracker(chain, step(chain, None, [0, 1], [1, 2])[1])
-    tracker.end("idle")
-    (error, ended) = notices(tracker.output)
+    processor = KeyProcessor(chain, step(chain, None, [0, 1], [1, 2])[1])
+    processor.finish("idle")
+    (error, ended) = notices(processor.output)
     assert "too short for its graph" in error[2]
     assert ended == ("ended", None, "idle")
 
