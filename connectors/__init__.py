@@ -1,1 +1,4 @@
-"""Files, ZeroMQ and the command line. The commands are public; these modules are not."""
+"""Sources, sinks, the daemon and the command line.
+
+The commands and the modules `aio`, `river` and `spark` are public. The other modules are not.
+"""

@@ -1,25 +1,24 @@
 """Events from a ZeroMQ socket, for a program that runs on asyncio."""
 
 import asyncio
+import os
 from collections.abc import AsyncGenerator, Sequence
 from contextlib import ExitStack
-from typing import Literal
-
-import zmq
-import zmq.asyncio
+from typing import Any, Literal
 
 from fpopstream import Event
 from fpopstream.keyed import Detectors
 
 from .core.errors import ConnectorError
-from .core.ingest_stats import IngestStats
-from .sources.zeromq import Endpoint, open_receiver
-from .zeromq.curve import load_curve
+from .core.settings import UnusableSetting, load_settings
+from .core.source import Source, SourceContext
+from .daemon.feeding import feed_detectors
+from .sources.zeromq import ZeroMQSourceSettings
 
 __all__ = ["watch"]
 
-TURN = 1000  # observations between turns of the event loop
-TICK = 250  # milliseconds between looks at a quiet connection
+BATCH_SIZE = 1000  # observations between turns of the event loop
+IDLE_WAIT = 0.25  # seconds between reads of a quiet source, which may have to reconnect
 
 
 async def watch(
@@ -39,27 +38,55 @@ async def watch(
     The options and the messages are those of `fpopstream watch`. Bad lines are logged and skipped.
     Cancel the task or close the generator to close the socket; the detectors stay open.
     """
+    if not isinstance(address, str):
+        raise TypeError(f"the address must be text, not {type(address).__name__}")
     if isinstance(topics, str) or isinstance(curve_allow, str):
         raise TypeError("topics and curve_allow are lists of text")
-    faults = IngestStats()
+    table = {
+        "address": address,
+        "socket": socket,
+        "bind": bool(bind),
+        "topics": list(map(os.fsdecode, topics)),
+        "payload": payload,
+        "curve": _curve_table(curve_key, curve_allow, curve_server),
+    }
+    context = SourceContext()
     with ExitStack() as stack:
         try:
-            curve = load_curve(curve_key, curve_allow, curve_server)
-            endpoint = Endpoint(address, socket, bind, tuple(topics), payload, curve=curve)
-            receiver = stack.enter_context(open_receiver(endpoint, faults))
+            source = stack.enter_context(load_settings(ZeroMQSourceSettings, table).open(context))
+        except UnusableSetting as error:
+            raise OSError(error.reason) from None
         except ConnectorError as error:
             raise OSError(str(error)) from None
-        stack.callback(faults.report)
-        poller = zmq.asyncio.Poller()
-        poller.register(receiver.handle, zmq.POLLIN)
+        stack.callback(context.stats.report)
         while True:
-            if not receiver.waiting:
-                await poller.poll(TICK)
-            await asyncio.sleep(0)  # a poll that finds data lets no other task run
-            for batch in receiver.take(TURN):
-                columns = batch.streams, batch.values, batch.times, batch.weights
-                for stream, item in detectors.update_many(*columns):
-                    if isinstance(item, Event):
-                        yield stream, item
-                    else:
-                        faults.refuse(stream, item.reason, stream in detectors)
+            await _wait_for_data(source)
+            for batch in source.read(BATCH_SIZE):
+                for item in feed_detectors(detectors, batch, context.stats).events:
+                    yield item
+
+
+def _curve_table(key: str | None, allow: Sequence[str], server: str | None) -> Any:
+    if key is None and server is None and not allow:
+        return None
+    return {
+        "key": key and os.fspath(key),
+        "allow": list(map(os.fspath, allow or ())),
+        "server": server and os.fspath(server),
+    }
+
+
+async def _wait_for_data(source: Source) -> None:
+    """Wait until the source may have data. Other tasks get a turn even if it has some already."""
+    descriptor = source.fileno()
+    if source.pending or descriptor is None:
+        await asyncio.sleep(0 if source.pending else IDLE_WAIT)
+        return
+    loop, ready = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(descriptor, ready.set)
+    timer = loop.call_later(IDLE_WAIT, ready.set)
+    try:
+        await ready.wait()
+    finally:
+        timer.cancel()
+        loop.remove_reader(descriptor)

@@ -35,7 +35,7 @@ class FPOP(base.DriftAndWarningDetector):
         super()._reset()
         self.detector = Detector(self.model, **{"history": 0, **(self.options or {})})
         self.events: tuple[Event, ...] = ()
-        self._open = 0  # changes that are detected and not yet settled
+        self._open = 0  # the number of changes that are neither confirmed nor retracted yet
 
     def update(self, x: float) -> None:
         self.events = self.detector.update(x)

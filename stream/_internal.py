@@ -4,7 +4,7 @@ from ._base.settings_file import read_keys
 from ._base.stray_bytes import STRAY_BYTES
 from ._graph.presets import PRESETS as PRESET_KEYS
 from ._models import KINDS as MODEL_KINDS
-from ._models import ModelSource
+from ._models import ModelSource, load_or_default
 from ._models.base import DEFAULT_WARMUP as WARMUP
 from ._models.drift import DRIFT_WARMUP
 from ._models.multivariate import Geometry
@@ -35,6 +35,7 @@ __all__ = [
     "SigmaMethod",
     "draw_all",
     "draw_path",
+    "load_or_default",
     "new_figure",
     "read_keys",
 ]

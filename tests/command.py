@@ -1,11 +1,23 @@
-"""Running the installed command, with a deadline on everything."""
+"""Running the command, with a deadline on everything.
 
+`run` and `started` start the installed program. `invoke` calls its entry point in this process,
+which is many times faster, and suits any test that needs no signal, pipe or environment of its own.
+"""
+
+import gc
+import io
 import json
+import logging
+import signal
 import subprocess
 import sys
+import tempfile
 import threading
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from unittest.mock import patch
+
+from fpopstream.connectors.cli import main
 
 COMMAND = str(Path(sys.executable).with_name("fpopstream"))
 DEADLINE = 30
@@ -23,6 +35,48 @@ def run(*arguments, stdin="", status=0):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def invoke(*arguments, stdin="", status=0):
+    """As `run`, but in this process. `stdin` is text or bytes."""
+    stdout, stderr = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as file:
+        file.buffer.write(stdin if isinstance(stdin, bytes) else stdin.encode())
+        file.seek(0)
+        with _as_own_process(file, stdout, stderr):
+            try:
+                main.main(list(map(str, arguments)), "fpopstream")
+            except SystemExit as exit:
+                code = exit.code
+    output, errors = (stream.buffer.getvalue().decode() for stream in (stdout, stderr))
+    assert code == status, errors
+    return subprocess.CompletedProcess(arguments, code, output, errors)
+
+
+@contextmanager
+def _as_own_process(stdin, stdout, stderr):
+    """Give the command its streams and a deadline, and undo what it sets for the whole process."""
+
+    def time_out(number, frame):
+        raise AssertionError(f"the command ran for over {DEADLINE} s")
+
+    root, logger, handler = (
+        logging.getLogger(),
+        logging.getLogger("fpopstream"),
+        logging.StreamHandler(stderr),
+    )
+    with ExitStack() as stack:
+        stack.enter_context(patch.multiple(sys, stdin=stdin, stdout=stdout, stderr=stderr))
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        stack.callback(logger.setLevel, logger.level)
+        stack.callback(root.removeHandler, handler)
+        root.addHandler(handler)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM):
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        stack.callback(signal.alarm, 0)
+        signal.signal(signal.SIGALRM, time_out)
+        signal.alarm(DEADLINE)
+        yield
 
 
 def records(output):

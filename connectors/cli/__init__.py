@@ -6,7 +6,6 @@ import sys
 from typing import Any
 
 import click
-import zmq
 
 import fpopstream as fp
 from fpopstream.connectors.core.errors import ConnectorError
@@ -25,31 +24,25 @@ from .commands.simulate import simulate
 from .commands.watch import watch
 
 
-class Commands(click.Group):
-    """Turns every expected failure into one line and an exit status."""
+class ErrorHandlingGroup(click.Group):
+    """Turns every expected error into one line and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
-            # The reader has what it wanted. Python would complain again when it flushes at exit.
+            # The next program in the pipe has exited, which is no error. Point standard output at
+            # nothing, or Python would fail again when it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return None
-        except (
-            ConnectorError,
-            fp.ModelError,
-            fp.DataError,
-            fp.StateError,
-            OSError,
-            zmq.ZMQError,
-        ) as error:
+        except (ConnectorError, fp.ModelError, fp.DataError, fp.StateError, OSError) as error:
             raise click.ClickException(printable(str(error))) from None
         except MemoryError:
             raise click.ClickException("out of memory") from None
 
 
 @click.group(
-    cls=Commands,
+    cls=ErrorHandlingGroup,
     commands=[
         demo,
         watch,

@@ -1,1 +1,4 @@
-"""What every connector shares: batches of observations, errors, and counts of bad input."""
+"""What all connectors share: batches, errors, typed settings, and the three protocols.
+
+A `Source` receives bytes, a `Payload` decodes them into a `Batch`, and a `Sink` takes the results.
+"""

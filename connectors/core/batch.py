@@ -1,26 +1,24 @@
-"""What sources yield: observations in the order of their arrival, in columns."""
+"""Observations as sources return them: one as a `Reading`, and many in columns as a `Batch`."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fpopstream._internal import Floats
 
 from .errors import BadRecord
+from .times import Time, TimeConverter
 
-if TYPE_CHECKING:
-    from fpopstream.connectors.reader.times.clock import Clock
-
-DEFAULT_STREAM = "default"  # the stream of observations that name none
-MIN_WEIGHT, MAX_WEIGHT = 1e-100, 1e100  # of weights
-
-Time = str | int | float | None
+DEFAULT_STREAM = "default"  # for observations that name no stream
+MIN_WEIGHT, MAX_WEIGHT = 1e-100, 1e100
 
 
 class Reading(NamedTuple):
+    """One observation. A sender counts with `seq`, and changes `epoch` when it counts afresh."""
+
     stream: str
     value: float | tuple[float, ...]  # a tuple has two or more channels
     time: Time = None
@@ -38,7 +36,7 @@ def bad_weight_message(weight: float) -> str:
 
 
 def validate_reading(reading: Reading) -> Reading:
-    """Refuse what a detector would, while the line is still known."""
+    """Raise BadRecord for what a detector would refuse, so that the error can name the line."""
     values = reading.value if isinstance(reading.value, tuple) else (reading.value,)
     for value in values:
         if math.isinf(value):
@@ -50,24 +48,19 @@ def validate_reading(reading: Reading) -> Reading:
 
 @dataclass(frozen=True)
 class Batch:
-    """`values` has a number per observation, or a row of two or more `channels`.
-
-    `channels` is empty where they have no names. `position` says where a file's reader stands after
-    the last observation, for it to resume from; it is None where there is no such place.
-    `clock` knows what a file's times mean.
-    """
+    """Observations of any streams, in the order of their arrival."""
 
     streams: Sequence[str]
-    values: Floats
+    values: Floats  # a number for each observation, or a row of two or more channels
     times: Sequence[Time]
     weights: Floats
-    channels: tuple[str, ...] = ()
-    position: bytes | None = None
-    clock: "Clock | None" = None
+    channels: tuple[str, ...] = ()  # the names of the channels, if they have any
+    position: bytes | None = None  # where a file can be resumed after the last observation
+    clock: TimeConverter | None = None
 
     @classmethod
     def from_readings(cls, readings: Sequence[Reading], names: tuple[str, ...] = ()) -> Self:
-        """From readings of one width. The channels get the `names` if there are as many."""
+        """Join readings with equally many channels. `names` is used if it has one for each."""
         streams, values, times, weights, _, _ = zip(*readings, strict=True)
         named = channel_count(readings[0]) == len(names)
         return cls(streams, np.array(values), times, np.array(weights), names if named else ())
@@ -85,11 +78,16 @@ class Batch:
             position=self.position if rows.indices(len(self))[1] == len(self) else None,
         )
 
+    def split(self, count: int) -> "tuple[Batch, Batch | None]":
+        """Return the first `count` observations, and the rest or None if there are no more."""
+        return (self[:count], self[count:]) if len(self) > count else (self, None)
+
     def rows_by_stream(self) -> Iterator[tuple[str, slice | list[int]]]:
+        """Yield each stream's name and rows. The rows are a slice if the streams take turns."""
         streams = self.streams
-        alike = len(streams) and streams.count(streams[0]) == len(streams)
-        names = [streams[0]] if alike else list(dict.fromkeys(streams))
-        if alike or (names and list(streams) == names * (len(streams) // len(names))):  # in turn
+        single = len(streams) and streams.count(streams[0]) == len(streams)
+        names = [streams[0]] if single else list(dict.fromkeys(streams))
+        if single or (names and list(streams) == names * (len(streams) // len(names))):
             yield from ((name, slice(k, None, len(names))) for k, name in enumerate(names))
             return
         rows: dict[str, list[int]] = {name: [] for name in names}
@@ -98,7 +96,7 @@ class Batch:
         yield from rows.items()
 
     def by_stream(self) -> Iterator[tuple[str, Floats, Sequence[Time], Floats]]:
-        """Each stream's name, values, times and weights."""
-        for stream, own in self.rows_by_stream():
-            times = self.times[own] if isinstance(own, slice) else [self.times[row] for row in own]
-            yield stream, self.values[own], times, self.weights[own]
+        """Yield each stream's name, values, times and weights."""
+        for stream, rows in self.rows_by_stream():
+            times = self.times[rows] if isinstance(rows, slice) else [self.times[k] for k in rows]
+            yield stream, self.values[rows], times, self.weights[rows]

@@ -1,4 +1,4 @@
-"""What the user has said about how to read observations."""
+"""The options for reading observations, in the form that the parsers use."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -31,8 +31,10 @@ class Columns:
 
     @property
     def signals(self) -> tuple[str, ...]:
+        """The chosen columns that hold values."""
         return self.channels or (() if self.value is None else (self.value,))
 
     @property
     def named(self) -> list[str]:
+        """Every column that the user named, in any role."""
         return [*self.signals, *(n for n in (self.time, self.key, self.weight) if n is not None)]

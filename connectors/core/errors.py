@@ -1,19 +1,20 @@
-"""What the connectors raise."""
+"""The errors that the connectors raise."""
 
 from collections.abc import Callable
 
 
 class ConnectorError(Exception):
-    """Something that the user can put right. The message names the place and the cause."""
+    """An error that the user can fix. The message names the place and the cause."""
 
 
 class BadRecord(ValueError):
-    """A line or a cell cannot be read. Whoever knows the place adds it."""
+    """A line or a cell cannot be read. The caller adds its place to the message."""
 
 
-# Told of a bad record, place included: raises ConnectorError to stop, or returns to skip it.
+# Takes the message for a bad record. It raises ConnectorError to stop, or returns to skip it.
 OnError = Callable[[str], None]
 
 
 def fail(message: str) -> None:
+    """The `OnError` that stops at the first bad record."""
     raise ConnectorError(message)

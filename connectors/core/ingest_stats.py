@@ -1,4 +1,4 @@
-"""IngestStats in a live feed, which must never stop it: bad lines, lost data and repeats."""
+"""Counts of the problems that must not stop a live feed: bad lines, lost data and repeats."""
 
 import logging
 import math
@@ -10,30 +10,41 @@ from .text import quoted
 
 log = logging.getLogger(__name__)
 
-BURST = 5  # warnings in any one period; the rest are only counted
-PERIOD = 10.0
+MAX_WARNINGS = 5  # in one period; further problems are only counted
+WARNING_PERIOD = 10.0  # seconds
 
 Sequences = dict[str, tuple[str | int | None, int]]  # each stream's last epoch and seq
 
 
 class IngestStats:
+    """One feed's counts, and the `seq` numbers from which losses and repeats are found."""
+
     def __init__(self) -> None:
         self.bad = self.lost = self.repeated = self.refused_peers = 0
         self.sequences: Sequences = {}
         self._period_end, self._warnings = -math.inf, 0
 
     def skip(self, message: str) -> None:
+        """Count a bad line, and warn of it."""
         self.bad += 1
         self.warn(f"{message}; skipped")
 
+    def skip_message(self, topic: str, reason: str) -> None:
+        """Count a bad message, or a bad line in one."""
+        place = f"message on topic {quoted(topic)}" if topic else "message"
+        self.skip(f"{place}: {reason}")
+
     def refuse(self, stream: str, reason: str, is_open: bool) -> None:
-        """Skip an observation that was read but not taken. A refused name leaves no trace."""
+        """Count an observation that was decoded, but that no detector accepted.
+
+        The `seq` of a stream that is not open is forgotten, so that refused names use no memory.
+        """
         self.skip(f"stream {quoted(stream)}: {reason}")
         if not is_open:
             self.sequences.pop(stream, None)
 
     def admit(self, reading: Reading) -> bool:
-        """Follow the stream's `seq`. False for a repeat."""
+        """Record the reading's `seq` and count any loss before it. Return False for a repeat."""
         stream, seq = reading.stream, reading.seq
         if seq is None:
             return True
@@ -51,6 +62,7 @@ class IngestStats:
         return True
 
     def report(self) -> None:
+        """Log the totals, unless all are zero."""
         if self.bad or self.lost or self.repeated:
             counts = self.bad, self.lost, self.repeated
             log.warning(
@@ -58,21 +70,21 @@ class IngestStats:
             )
 
     def warn(self, message: str) -> None:
-        """Log at a limited rate."""
+        """Log a warning, unless this period has had its share."""
         now = time.monotonic()
         if now >= self._period_end:
-            self._period_end, self._warnings = now + PERIOD, 0
+            self._period_end, self._warnings = now + WARNING_PERIOD, 0
         self._warnings += 1
-        if self._warnings <= BURST:
+        if self._warnings <= MAX_WARNINGS:
             log.warning("%s", message)
 
 
-def total(parts: Iterable[IngestStats]) -> IngestStats:
-    """The counts of several feeds, added up."""
-    whole = IngestStats()
-    for part in set(parts):
-        whole.bad += part.bad
-        whole.lost += part.lost
-        whole.repeated += part.repeated
-        whole.refused_peers += part.refused_peers
-    return whole
+def sum_stats(parts: Iterable[IngestStats]) -> IngestStats:
+    """Add up the counts of several feeds."""
+    total = IngestStats()
+    for part in parts:
+        total.bad += part.bad
+        total.lost += part.lost
+        total.repeated += part.repeated
+        total.refused_peers += part.refused_peers
+    return total

@@ -1,25 +1,28 @@
-"""Users' text: reading a number from it, and showing it without letting it act."""
+"""Untrusted text: parsing a number from it, and escaping it for display."""
 
 import math
 
 from .errors import BadRecord
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none"})
-LONGEST_QUOTE = 60
+MAX_QUOTE_LENGTH = 60
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that a terminal shows them and does not obey them."""
+    """Escape control characters, so that a terminal shows them and does not act on them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def quoted(text: str) -> str:
-    return '"' + printable(text[:LONGEST_QUOTE]) + ('…"' if len(text) > LONGEST_QUOTE else '"')
+    """Escape, shorten and quote text for a message."""
+    return (
+        '"' + printable(text[:MAX_QUOTE_LENGTH]) + ('…"' if len(text) > MAX_QUOTE_LENGTH else '"')
+    )
 
 
 def parse_number(text: str) -> float:
-    """A mark for a missing value gives NaN."""
-    if "_" not in text:  # Python alone reads 1_000
+    """Parse a number. A word for a missing value gives NaN."""
+    if "_" not in text:  # `float` accepts 1_000, which no data format does
         try:
             return float(text)
         except ValueError:
@@ -29,7 +32,7 @@ def parse_number(text: str) -> float:
 
 
 def is_number(text: str) -> bool:
-    """True of a mark for a missing value too."""
+    """Return whether the text is a number or a word for a missing value."""
     try:
         parse_number(text)
     except BadRecord:

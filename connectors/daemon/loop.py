@@ -1,50 +1,66 @@
 """The loop that carries observations from any number of sources to their streams.
 
-One thread does all the feeding and telling, so a slow sink holds back the sources, and nothing
-queues up in between.
+One thread feeds the detectors and calls the sinks. A slow sink therefore holds back the sources,
+and nothing queues up in between.
 """
 
+import select
 import sys
 import time
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-import zmq
-
-from fpopstream.connectors.sources.file import FileSource
-from fpopstream.connectors.sources.zeromq import Receiver
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.source import Source
 
 from .streams import Streams
 
-Source = Receiver | FileSource
-Chore = Callable[[], None]  # called on every turn, between batches
+PeriodicTask = Callable[[], None]  # called on every turn of the loop, between batches
 
-TICK = 50  # milliseconds between turns when all is quiet
-LAST_CALL = 1.0  # seconds in which, once stopped, to take what has already arrived
+IDLE_WAIT_MS = 50  # the longest wait between turns
+DRAIN_TIMEOUT = 1.0  # seconds in which, after a stop, to take what has already arrived
 
 
-def run(
-    sources: Sequence[Source],
+class Input(NamedTuple):
+    """An open source. Without `stats`, an observation that a detector refuses ends the run."""
+
+    source: Source
+    stats: IngestStats | None
+
+
+def run_loop(
+    inputs: Sequence[Input],
     streams: Streams,
+    tasks: Sequence[PeriodicTask],
     stopped: Callable[[], bool],
-    limit: int | None = None,
-    chores: Sequence[Chore] = (),
+    limit: int | None,
 ) -> None:
-    """Until every source has ended, `limit` observations are taken, or it is stopped."""
-    poller = zmq.Poller()
-    for source in sources:
-        poller.register(source.handle, zmq.POLLIN)
-    left, deadline = limit or sys.maxsize, None
-    while sources := [source for source in sources if not source.ended]:
-        if not any(source.waiting for source in sources):
-            poller.poll(TICK)
+    """Run until every source has ended, `limit` observations are accepted, or `stopped` is true."""
+    remaining, deadline = limit or sys.maxsize, None
+    while inputs := [each for each in inputs if not each.source.ended]:
+        _wait_for_data(inputs)
         if deadline is None and stopped():
-            deadline = time.monotonic() + LAST_CALL
-        for source in sources:
-            for batch in source.take(left):
-                left -= streams.feed(batch, source.faults)
-            if not left:
+            deadline = time.monotonic() + DRAIN_TIMEOUT
+        for source, stats in inputs:
+            for batch in source.read(remaining):
+                remaining -= streams.feed(batch, stats)
+            if not remaining:
                 return
-        if deadline and (all(source.drained for source in sources) or time.monotonic() > deadline):
+        if deadline is not None and (_all_drained(inputs) or time.monotonic() > deadline):
             return
-        for chore in chores:
-            chore()
+        for task in tasks:
+            task()
+
+
+def _wait_for_data(inputs: Sequence[Input]) -> None:
+    if any(source.pending for source, _ in inputs):
+        return
+    poller = select.poll()  # made anew each time, as a source that reconnects has a new descriptor
+    for source, _ in inputs:
+        if (descriptor := source.fileno()) is not None:
+            poller.register(descriptor, select.POLLIN)
+    poller.poll(IDLE_WAIT_MS)
+
+
+def _all_drained(inputs: Sequence[Input]) -> bool:
+    return all(source.drained for source, _ in inputs)

@@ -1,146 +1,110 @@
-"""Prometheus metrics at /metrics, and a health route at /health. No label holds users' text."""
+"""Prometheus metrics at /metrics, and a health check at /health. No label holds users' text."""
 
 import logging
-import re
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler
 from importlib.util import find_spec
-from socketserver import ThreadingTCPServer
 from typing import Any
 
 from fpopstream._internal import EVENT_KINDS
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.network import is_loopback
 from fpopstream.connectors.store.database import Store
-from fpopstream.connectors.zeromq.sockets import is_loopback
 
+from .settings import HostPort
 from .streams import Streams
 
 log = logging.getLogger(__name__)
 
-PLACE = re.compile(r"(?:(?P<host>\[[0-9a-fA-F:.]+\]|[A-Za-z0-9.-]+)?:)?(?P<port>[0-9]{1,5})")
-STALLED = 30.0  # seconds without a turn of the loop
-PATIENCE = 1.0  # seconds that a scrape waits for the loop to count candidates
+STALL_TIMEOUT = 30.0  # seconds without a turn of the loop, after which /health fails
+COUNT_TIMEOUT = 1.0  # seconds that a scrape waits for the loop to count candidates
 
 
-def parse_place(text: str) -> tuple[str, int]:
-    match = PLACE.fullmatch(text)
-    if match is None or int(match["port"]) > 65535:
-        raise ValueError(f"{text!r} is not a port like 9464, or a place like 127.0.0.1:9464")
-    return (match["host"] or "127.0.0.1").strip("[]"), int(match["port"])
-
-
-def check_metrics(place: tuple[str, int]) -> None:
+def check_metrics(address: HostPort) -> None:
     if find_spec("prometheus_client") is None:
         raise ConnectorError(
             "metrics need an extra; in a clone of fpopstream: pip install '.[metrics]'"
         )
-    if not is_loopback(place[0]):
-        log.warning("metrics are served beyond loopback, to anyone who can reach %s", place[0])
+    if not is_loopback(address[0]):
+        log.warning("metrics are served beyond loopback, to anyone who can reach %s", address[0])
 
 
-class Vitals:
-    """What the server's threads may look at. Only the loop's thread touches a detector."""
+class Metrics:
+    """A run's figures, for the server's threads to read.
+
+    Only the loop's thread may touch a detector, so a scrape asks `poll` to count the candidates.
+    """
 
     def __init__(
-        self, streams: Streams, faults: Callable[[], IngestStats], store: Store | None
+        self, streams: Streams, get_stats: Callable[[], IngestStats], store: Store | None
     ) -> None:
-        self._streams, self._faults, self._store = streams, faults, store
-        self._turned, self._candidates = time.monotonic(), 0
-        self._counted = threading.Event()
+        self._streams, self._get_stats, self._store = streams, get_stats, store
+        self._polled_at, self._candidates = time.monotonic(), 0
+        self._counted = threading.Event()  # cleared while a scrape is waiting for a count
         self._counted.set()
 
-    def turn(self) -> None:
-        """The loop's chore."""
-        self._turned = time.monotonic()
+    def poll(self) -> None:
+        """Note that the loop is alive, and count candidates if asked to. The loop calls this."""
+        self._polled_at = time.monotonic()
         if not self._counted.is_set():
             detectors = self._streams.detectors.values()
             self._candidates = sum(detector.stats.candidates for detector in detectors)
             self._counted.set()
 
     def health(self) -> tuple[int, str]:
-        silence = time.monotonic() - self._turned
-        return (200, "ok") if silence < STALLED else (503, f"stalled for {silence:.0f} s")
+        """Return the HTTP status and the text of /health."""
+        stalled = time.monotonic() - self._polled_at
+        return (200, "ok") if stalled < STALL_TIMEOUT else (503, f"stalled for {stalled:.0f} s")
 
     def collect(self) -> Iterator[Any]:
+        """Yield the metric families. prometheus_client calls this for each scrape."""
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
         self._counted.clear()
-        self._counted.wait(PATIENCE)
-        streams, faults = self._streams, self._faults()
+        self._counted.wait(COUNT_TIMEOUT)
+        streams, stats = self._streams, self._get_stats()
         for name, text, count in (
-            ("observations", "Observations taken in", streams.observations),
-            ("bad_lines", "Lines, messages and observations skipped", faults.bad),
-            ("lost_observations", "Observations missing by their seq", faults.lost),
-            ("repeated_observations", "Observations dropped as repeats", faults.repeated),
-            ("refused_connections", "Connections that failed CURVE", faults.refused_peers),
+            ("observations", "Observations taken in", streams.observation_count),
+            ("bad_lines", "Lines, messages and observations skipped", stats.bad),
+            ("lost_observations", "Observations missing by their seq", stats.lost),
+            ("repeated_observations", "Observations dropped as repeats", stats.repeated),
+            ("refused_connections", "Connections that failed CURVE", stats.refused_peers),
         ):
             yield CounterMetricFamily(f"fpopstream_{name}", text, count)
         events = CounterMetricFamily("fpopstream_events", "Events reported", labels=["kind"])
         for kind in EVENT_KINDS:
-            events.add_metric([kind], streams.events[kind])
+            events.add_metric([kind], streams.event_counts[kind])
         yield events
         yield GaugeMetricFamily("fpopstream_streams", "Open streams", len(streams.detectors))
         yield GaugeMetricFamily("fpopstream_candidates", "Held by all streams", self._candidates)
         if self._store is not None:
-            age = time.monotonic() - self._store.committed
+            age = time.monotonic() - self._store.committed_at
             yield GaugeMetricFamily(
                 "fpopstream_checkpoint_age_seconds", "Time since the last commit", age
             )
 
+    @contextmanager
+    def serve(self, address: HostPort) -> Iterator[None]:
+        import prometheus_client as prometheus
 
-@contextmanager
-def serve_metrics(place: tuple[str, int], vitals: Vitals) -> Iterator[None]:
-    from prometheus_client import (
-        CONTENT_TYPE_LATEST,
-        CollectorRegistry,
-        ProcessCollector,
-        generate_latest,
-    )
+        from .http_server import Response, serve_routes  # slow to import, and seldom needed
 
-    registry = CollectorRegistry()
-    registry.register(vitals)
-    ProcessCollector(registry=registry)
+        registry = prometheus.CollectorRegistry()
+        registry.register(self)
+        prometheus.ProcessCollector(registry=registry)
 
-    class Handler(BaseHTTPRequestHandler):
-        timeout = 10
+        def get_metrics() -> Response:
+            body = prometheus.generate_latest(registry)
+            return Response(200, body, prometheus.CONTENT_TYPE_LATEST)
 
-        def do_GET(self) -> None:
-            route = self.path.partition("?")[0]
-            if route == "/metrics":
-                status, form, body = 200, CONTENT_TYPE_LATEST, generate_latest(registry)
-            else:
-                status, text = vitals.health() if route == "/health" else (404, "not found")
-                form, body = "text/plain", f"{text}\n".encode()
-            self.send_response(status)
-            self.send_header("Content-Type", form)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            self.wfile.write(body)
+        def get_health() -> Response:
+            status, text = self.health()
+            return Response(status, f"{text}\n".encode())
 
-        def log_message(self, format: str, *args: Any) -> None:
-            """Scrapes are routine, and would fill the log."""
-
-    class Server(ThreadingTCPServer):
-        address_family = socket.AF_INET6 if ":" in place[0] else socket.AF_INET
-        allow_reuse_address = daemon_threads = True
-
-        def handle_error(self, request: Any, client_address: Any) -> None:
-            log.debug("a request for metrics failed", exc_info=True)
-
-    host = f"[{place[0]}]" if ":" in place[0] else place[0]
-    try:
-        server = Server(place, Handler)
-    except (OSError, UnicodeError) as error:
-        raise ConnectorError(f"cannot serve metrics on {host}:{place[1]}: {error}") from None
-    with server:
-        threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
-        log.info("Serving metrics on http://%s:%d/metrics", host, server.server_address[1])
-        try:
+        routes = {"/metrics": get_metrics, "/health": get_health}
+        with serve_routes(address, routes, "metrics") as url:
+            log.info("Serving metrics on %s/metrics", url)
             yield
-        finally:
-            server.shutdown()

@@ -1,114 +1,54 @@
 """The streams of a run: a detector for each name, between the sources and the sinks."""
 
-import functools
-import json
 import logging
-import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
+from collections.abc import Sequence
 from typing import Any
 
-import msgspec
-
-from fpopstream import DataError, Detector, Event, Model, ModelError, StateError, load_model
+from fpopstream import DataError, Detector, Event, ModelError, StateError
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.reader import Clock, as_seconds
-from fpopstream.connectors.sinks.formats import Report, Sink
+from fpopstream.connectors.core.times import TimeConverter
+from fpopstream.connectors.reader import as_seconds
 from fpopstream.connectors.store.database import SavedStream, Store
-from fpopstream.connectors.store.errors import Unsavable
+from fpopstream.connectors.store.errors import NoCheckpointError
 from fpopstream.keyed import Detectors
+
+from .event_ids import EventIds
+from .feeding import feed_detectors
+from .rules import Rule, find_rule, require_same_settings
+from .settings import Limits
 
 log = logging.getLogger(__name__)
 
-REMEMBERED = 100_000  # ended streams whose last id is kept in memory
-
-
-@dataclass(frozen=True)
-class Rule:
-    """The model and the detector's options for the streams whose names match."""
-
-    match: str = "*"
-    model: Model | None = None
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-    @functools.cached_property
-    def settings(self) -> str:
-        return json.dumps({"model": msgspec.to_builtins(self.model), "options": self.options})
-
-
-def rule_for(rules: Sequence[Rule], name: str) -> Rule:
-    """The first that matches. The last rule matches every name."""
-    return next(rule for rule in rules if fnmatchcase(name, rule.match))
-
-
-def require_same_settings(path: str, saved: SavedStream, rules: Sequence[Rule]) -> None:
-    if change := _difference(saved.settings, rule_for(rules, saved.name).settings):
-        raise ConnectorError(
-            f"{path}: the model or options of stream {quoted(saved.name)} have changed: {change}. "
-            "Restore the old settings, or use a new store."
-        )
-
-
-@functools.cache
-def _difference(before: str, now: str) -> str:
-    """Models are loaded before they are compared, as a later release may have given them keys."""
-
-    def keys(text: str) -> dict[str, Any]:
-        settings = json.loads(text)
-        model = settings["model"] and msgspec.to_builtins(load_model(settings["model"]))
-        return {**(model or {}), **settings["options"]}
-
-    old, new = keys(before), keys(now)
-    changed = [key for key in old | new if not _is_same(old.get(key), new.get(key))]
-    return "; ".join(
-        f"{key} was {_shown(old.get(key))} and is {_shown(new.get(key))}" for key in changed
-    )
-
-
-def _is_same(old: Any, new: Any) -> bool:
-    """A store may hold U+FFFD for the letters of a model that was saved in a code page."""
-    texts = [json.dumps(value, ensure_ascii=False) for value in (old, new)]
-    blurred = {re.sub(r"[^\0-\x7f]+", "?", text) for text in texts}
-    return bool(old == new) or ("\ufffd" in texts[0] and len(blurred) == 1)
-
-
-def _shown(value: Any) -> str:
-    return "not set" if value is None else json.dumps(value)
-
 
 class Streams:
-    """Events go to the store's open transaction first, and then to the sinks.
+    """Creates, feeds, saves and ends detectors.
 
-    A stream that returns after it has ended starts afresh, but its event ids carry on, so that a
-    stream and an id always name one change.
+    Each event goes first into the store's open transaction, and then to the sink.
     """
 
     def __init__(
-        self,
-        rules: Sequence[Rule],
-        sinks: Sequence[Sink],
-        store: Store | None = None,
-        max_streams: int | None = None,
-        max_name: int | None = None,
+        self, rules: Sequence[Rule], sink: Sink, store: Store | None, limits: Limits | None
     ) -> None:
-        self.detectors = Detectors(self._create, max_streams=max_streams)
-        self.observations = self.unfinishable = 0
-        self.events = Counter[str]()
-        self.untold = False  # a sink has failed, and missed something
-        self._rules, self._sinks, self._store, self._max_name = rules, sinks, store, max_name
-        self._channels: tuple[str, ...] = ()  # of the batch in hand
-        self._changed: set[str] = set()  # since the last save
-        self._clocks: dict[str, Clock | None] = {}
-        self._offsets: dict[str, int] = {}  # to add to a detector's own ids
-        self._last_ids: dict[str, int] = {}
-        self._ended_ids: dict[str, int] = {}
+        max_streams = None if limits is None else limits.max_streams
+        self.detectors = Detectors(self._create_detector, max_streams=max_streams)
+        self.observation_count = 0
+        self.event_counts = Counter[str]()  # by kind
+        self.failed_segmentations = 0
+        self.sink_failed = False  # the sink raised, so it may have missed results
+        self._rules, self._sink, self._store, self._limits = rules, sink, store, limits
+        self._ids = EventIds(store)
+        self._channels: tuple[str, ...] = ()  # of the batch that is being fed
+        self._unsaved: set[str] = set()
+        self._clocks: dict[str, TimeConverter | None] = {}  # of each stream's latest batch
 
     def restore(self, store: Store, ended: bool = False) -> None:
+        """Load the store's open streams, or its ended ones."""
         for saved in store.streams(ended):
             require_same_settings(store.path, saved, self._rules)
             try:
@@ -117,112 +57,93 @@ class Streams:
                 raise ConnectorError(
                     f"{store.path}, stream {quoted(saved.name)}: {error}"
                 ) from None
-            self._offsets[saved.name] = saved.id_offset
+            self._ids.restore(saved.name, saved.id_offset)
 
-    def feed(self, batch: Batch, faults: IngestStats | None) -> int:
-        """Return how many observations were taken. Without `faults`, a refusal is a failure."""
+    def feed(self, batch: Batch, stats: IngestStats | None) -> int:
+        """Feed a batch, emit its events, and return how many observations were accepted.
+
+        A refused observation is counted in `stats`. Without `stats` it ends the run, and since the
+        rest of the batch has been fed, no checkpoint may follow.
+        """
         self._channels = batch.channels
-        untimed = batch.times[0] is None and batch.times.count(None) == len(batch)
-        news = self.detectors.update_many(
-            batch.streams, batch.values, None if untimed else batch.times, batch.weights
-        )
+        events, accepted, error = feed_detectors(self.detectors, batch, stats)
         if self._store is not None:
             names = list(filter(self.detectors.__contains__, set(batch.streams)))
-            self._changed.update(names)
+            self._unsaved.update(names)
             self._clocks.update(dict.fromkeys(names, batch.clock))
-        taken, events = len(batch), []
-        for name, item in news:
-            if isinstance(item, Event):
-                events.append((name, self._numbered(name, item)))
-            elif faults is None:
-                self._tell(events)
-                raise Unsavable(f"stream {quoted(name)}: {item}")
-            else:
-                taken -= 1
-                faults.refuse(name, item.reason, name in self.detectors)
-        self.observations += taken
-        self._tell(events)
-        return taken
+        self.observation_count += accepted
+        self._emit([self._number_event(name, event) for name, event in events])
+        if error is not None:
+            raise NoCheckpointError(error)
+        return accepted
 
     def end(self, name: str) -> None:
-        """Confirm what is still open, report the final segmentation, and let the stream go."""
+        """Confirm a stream's open changes, emit its final segmentation, and drop its detector."""
         detector = self.detectors.pop(name)
-        reports: list[Report] = []
+        results: list[Result] = []
         try:
-            reports += [self._numbered(name, event) for event in detector.finish()]
-            reports.append(detector.segmentation())
+            results += [self._number_event(name, event) for event in detector.finish()]
+            results.append(Result(name, detector.segmentation()))
         except DataError as error:
-            self._cannot_finish(name, error)
+            self._report_failed_segmentation(name, error)
         self._save(name, detector, ended=True)
-        self._changed.discard(name)
-        offset = self._offsets.pop(name, 0)
-        if (last_id := self._last_ids.pop(name, offset)) and self._store is None:
-            self._ended_ids[name] = last_id
-            if len(self._ended_ids) > REMEMBERED:
-                del self._ended_ids[next(iter(self._ended_ids))]
-        self._tell([(name, report) for report in reports])
+        self._unsaved.discard(name)
+        self._ids.end(name)
+        self._emit(results)
         self._clocks.pop(name, None)
 
     def end_all(self) -> None:
         for name in list(self.detectors):
             self.end(name)
 
-    def show_all(self) -> None:
-        """Report each segmentation so far, and leave the streams open."""
+    def emit_segmentations(self) -> None:
+        """Emit each stream's segmentation so far, and leave the streams open."""
         for name, detector in self.detectors.items():
             try:
-                self._tell([(name, detector.segmentation())])
+                self._emit([Result(name, detector.segmentation())])
             except DataError as error:
-                self._cannot_finish(name, error)
+                self._report_failed_segmentation(name, error)
 
     def save_changed(self) -> None:
-        for name in filter(self._changed.__contains__, self.detectors):
+        """Write the streams that were fed since the last call, in the order of their creation."""
+        for name in filter(self._unsaved.__contains__, self.detectors):
             self._save(name, self.detectors[name], ended=False)
-        self._changed.clear()
+        self._unsaved.clear()
 
-    def _create(self, name: str) -> Detector:
-        if self._max_name is not None and len(name) > self._max_name:
-            raise DataError(f"its name is longer than max_name, {self._max_name} characters")
-        rule = rule_for(self._rules, name)
+    def _create_detector(self, name: str) -> Detector:
+        if self._limits is not None and len(name) > (max_name := self._limits.max_name):
+            raise DataError(f"its name is longer than max_name, {max_name} characters")
+        rule = find_rule(self._rules, name)
         channels: dict[str, Any] = {"channels": self._channels} if self._channels else {}
         try:
             return Detector(rule.model, **channels, **rule.options)
         except ModelError as error:  # the model does not suit these channels
             raise DataError(str(error)) from None
 
-    def _offset(self, name: str) -> int:
-        if name not in self._offsets:
-            store = self._store
-            self._offsets[name] = store.last_id(name) if store else self._ended_ids.pop(name, 0)
-        return self._offsets[name]
-
-    def _numbered(self, name: str, event: Event) -> Event:
-        if offset := self._offset(name):
-            event = msgspec.structs.replace(event, id=event.id + offset)
-        self._last_ids[name] = max(event.id, self._last_ids.get(name, 0))
-        self.events[event.kind] += 1
-        return event
+    def _number_event(self, name: str, event: Event) -> Result:
+        self.event_counts[event.kind] += 1
+        return Result(name, self._ids.renumber(name, event))
 
     def _save(self, name: str, detector: Detector, ended: bool) -> None:
         if self._store is not None:
-            settings = rule_for(self._rules, name).settings
-            self._store.put(
-                SavedStream(name, settings, self._offset(name), int(ended), detector.to_bytes())
+            settings = find_rule(self._rules, name).settings_json
+            self._store.save_stream(
+                SavedStream(name, settings, self._ids.offset(name), int(ended), detector.to_bytes())
             )
 
-    def _cannot_finish(self, name: str, error: DataError) -> None:
-        self.unfinishable += 1
+    def _report_failed_segmentation(self, name: str, error: DataError) -> None:
+        self.failed_segmentations += 1
         log.error("stream %s has no segmentation: %s", quoted(name), error)
 
-    def _tell(self, reports: Sequence[tuple[str, Report]]) -> None:
-        if self._store is not None and reports:
-            self._store.add(
-                (name, item, as_seconds(item.time, self._clocks.get(name)))
-                for name, item in reports
-                if isinstance(item, Event)
+    def _emit(self, results: Sequence[Result]) -> None:
+        if not results:
+            return
+        if self._store is not None:
+            self._store.add_events(
+                (name, report, as_seconds(report.time, self._clocks.get(name)))
+                for name, report in results
+                if isinstance(report, Event)
             )
-        self.untold = True
-        for name, report in reports:
-            for sink in self._sinks:
-                sink(name, report)
-        self.untold = False
+        self.sink_failed = True  # and stays so if `send` raises
+        self._sink.send(results)
+        self.sink_failed = False

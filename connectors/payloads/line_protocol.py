@@ -23,22 +23,22 @@ POINT = re.compile(
 TAG, FIELD = re.compile(_TAG), re.compile(_FIELD)
 NUMBER = re.compile(r"-?[0-9]++[iu]|[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 BOOLEANS = frozenset({"t", "T", "true", "True", "TRUE", "f", "F", "false", "False", "FALSE"})
-# Every field's name repeats the series, so these two multiply.
-LONGEST_SERIES, MOST_FIELDS = 4096, 2048
+# The name of each field's stream repeats the series, so memory grows with the product of these.
+MAX_SERIES_LENGTH, MAX_FIELDS = 4096, 2048
 
 
 def parse_point(line: str, columns: Columns) -> list[Reading]:
-    """A reading for each numeric field, or one of the chosen fields."""
+    """Return a reading for each numeric field, or a single reading of the chosen fields."""
     point = POINT.fullmatch(line)
     if point is None:
         raise BadRecord(f"{quoted(line)} is not a number, JSON or line protocol")
-    if point.end("tags") > LONGEST_SERIES:
-        raise BadRecord(f"the series {quoted(line)} is over {LONGEST_SERIES} characters long")
-    series = point["measurement"] + _in_order(point["tags"])
+    if point.end("tags") > MAX_SERIES_LENGTH:
+        raise BadRecord(f"the series {quoted(line)} is over {MAX_SERIES_LENGTH} characters long")
+    series = point["measurement"] + _sort_tags(point["tags"])
     time = None if point["time"] is None else int(point["time"])
     fields, numbers = FIELD.findall(point["fields"]), {}
-    if len(fields) > MOST_FIELDS:
-        raise BadRecord(f"{quoted(series)} has over {MOST_FIELDS} fields")
+    if len(fields) > MAX_FIELDS:
+        raise BadRecord(f"{quoted(series)} has over {MAX_FIELDS} fields")
     for name, text in fields:
         if NUMBER.fullmatch(text):
             numbers[name] = float(text.rstrip("iu"))
@@ -56,5 +56,5 @@ def parse_point(line: str, columns: Columns) -> list[Reading]:
 
 
 @functools.lru_cache(maxsize=1024)
-def _in_order(tags: str) -> str:
+def _sort_tags(tags: str) -> str:
     return "".join(sorted(TAG.findall(tags), key=lambda tag: tag.partition("=")))

@@ -1,162 +1,98 @@
-"""The line forms that sockets and files share: a number, a JSON array or a JSON object, each with
-an optional topic in front, and InfluxDB line protocol."""
+"""The `text` payload: lines, each of which may have a different format.
 
-import json
-import math
-import re
-from collections.abc import Sequence
-from itertools import accumulate
-from typing import Annotated, Any
+A line is InfluxDB line protocol, or else an optional topic followed by a number or by JSON.
 
-import msgspec
+Lines are parsed only as observations are asked for. A stream's recorded `seq` therefore never runs
+ahead of the observations that were returned, and can be saved at any moment.
+"""
 
-from fpopstream._internal import MAX_CHANNELS
-from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Reading, validate_reading
+from collections.abc import Iterator, Sequence
+from itertools import groupby, islice
+from typing import ClassVar
+
+from fpopstream._internal import STRAY_BYTES
+from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading, channel_count
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
-from fpopstream.connectors.core.text import is_number, parse_number, quoted
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.payload import Message, Payload
+from fpopstream.connectors.core.text import is_number
 
+from .json_value import parse_array, parse_object
 from .line_protocol import POINT, parse_point
+from .number import is_plain_number, parse_number_line
 
-DEEPEST = 32  # levels of JSON
-LONGEST_LABEL = 128  # characters in a time or an epoch, which outlive their line
-
-STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|([\[\]{}])')
-Label = Annotated[str, msgspec.Meta(max_length=LONGEST_LABEL)]
+MAX_BATCH_LINES = 2000
 
 
-class Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
-    """The commonest object, read in one compiled step. Any other takes the long way."""
+class TextPayload(Payload):
+    record_size: ClassVar[int | None] = None
+    queue_size = 10_000
+    pending = False
 
-    value: float
-    stream: str | None = None
-    time: Label | int | float | None = None
-    weight: Annotated[float, msgspec.Meta(ge=MIN_WEIGHT, le=MAX_WEIGHT)] = 1.0
-    seq: int | None = None
-    epoch: Label | int | None = None
+    def __init__(self, columns: Columns, stats: IngestStats) -> None:
+        self._columns, self._stats = columns, stats
+        self._messages: Iterator[Message] = iter(())
+        self._readings: Iterator[Reading | None] = iter(())
 
+    def decode(self, messages: Iterator[Message], limit: int) -> list[Batch]:
+        self._messages = messages
+        if not self.pending:
+            self._readings = self._parse_messages()
+        limit = min(limit, MAX_BATCH_LINES)
+        readings = list(islice(self._readings, limit))
+        self.pending = len(readings) == limit
+        runs = groupby(filter(None, readings), channel_count)
+        return [Batch.from_readings(list(run), self._columns.channels) for _, run in runs]
 
-decode_usual = msgspec.json.Decoder(Usual).decode
+    def _parse_messages(self) -> Iterator[Reading | None]:
+        """Yield None for a line that gives no reading, so that a flood of junk fills a batch."""
+        columns, stats = self._columns, self._stats
+        while message := next(self._messages, None):
+            topic, body = message
+            if is_plain_number(body):  # the commonest message skips the general parser
+                yield Reading(topic or DEFAULT_STREAM, float(body))
+                continue
+            for raw_line in body.splitlines() or [b""]:
+                line = raw_line.decode("utf-8", STRAY_BYTES).strip()
+                try:
+                    readings = parse_line(line, topic or DEFAULT_STREAM, columns) if line else ()
+                except BadRecord as error:
+                    stats.skip_message(topic, str(error))
+                    readings = ()
+                for reading in readings:
+                    yield reading if reading.seq is None or stats.admit(reading) else None
+                if not readings:
+                    yield None
 
 
 def parse_line(line: str, stream: str, columns: Columns) -> Sequence[Reading]:
-    """Read a stripped line that is not empty. `stream` applies unless the line names its own."""
+    """Parse a stripped line that is not empty. It belongs to `stream` unless it names its own."""
     if line[0] == "#" and _is_comment(line):
         return ()
-    if "=" in line and _is_point(line):
+    if "=" in line and _is_line_protocol(line):
         return parse_point(line, columns)
-    return (_parse_one(line, stream, columns),)
-
-
-def _parse_one(line: str, stream: str, columns: Columns) -> Reading:
-    if line[0] not in "{[":
-        words = line.split(None, 1)
-        if len(words) == 2:
-            stream, line = words
+    if line[0] not in "{[" and len(words := line.split(None, 1)) == 2:
+        stream, line = words
     if line[0] == "{":
-        return _parse_object(line, stream, columns)
+        return (parse_object(line, stream, columns),)
     if line[0] == "[":
-        return validate_reading(Reading(stream, _value(_decode(line))))
-    value = parse_number(line)
-    return validate_reading(Reading(stream, value)) if math.isinf(value) else Reading(stream, value)
-
-
-def format_line(reading: Reading) -> bytes:
-    """A JSON object with only the fields that say something. A gap is null."""
-    defaults = Reading._field_defaults
-    fields = {k: v for k, v in reading._asdict().items() if k not in defaults or v != defaults[k]}
-    return msgspec.json.encode(fields)
+        return (parse_array(line, stream),)
+    return (parse_number_line(line, stream),)
 
 
 def _is_comment(line: str) -> bool:
-    """As in line protocol; but a topic may start with #, and #DIV/0! is a bad value."""
+    """Tell a comment from a topic that starts with #, and from a bad value such as #DIV/0!."""
     first, *rest = line.split(None, 1)
     return first == "#" or (bool(rest) and rest[0][0] not in "{[" and not is_number(rest[0]))
 
 
-def _is_point(line: str) -> bool:
-    """Or meant as one. A point may hold brackets, but it never ends in one, as JSON does."""
+def _is_line_protocol(line: str) -> bool:
+    """Return whether a line with an = in it is a point, or a malformed attempt at one.
+
+    A point may hold brackets, but unlike JSON it never ends in one.
+    """
     rest = line.split(None, 1)[-1]
     if line[0] not in "{[" and rest[0] not in "{[" and "=" in rest:
         return True
     return line[-1] not in "}]" and POINT.fullmatch(line) is not None
-
-
-def _parse_object(line: str, stream: str, columns: Columns) -> Reading:
-    if not (columns.value or columns.channels or columns.time or columns.key or columns.weight):
-        try:
-            usual = decode_usual(line)
-        except ValueError:
-            pass
-        else:
-            stream = stream if usual.stream is None else usual.stream
-            return Reading(stream, usual.value, usual.time, usual.weight, usual.seq, usual.epoch)
-    return validate_reading(_from_object(_decode(line), stream, columns))
-
-
-def _decode(line: str) -> Any:
-    if line.count("[") + line.count("{") > DEEPEST:
-        brackets = (match[1] for match in STRING_OR_BRACKET.finditer(line) if match[1])
-        if any(depth > DEEPEST for depth in accumulate(1 if b in "[{" else -1 for b in brackets)):
-            raise BadRecord(f"{quoted(line)} is nested more than {DEEPEST} deep")
-    try:
-        try:
-            return msgspec.json.decode(line)
-        except msgspec.DecodeError:
-            document = json.loads(line)  # Python's own senders write NaN, which is not JSON
-            json.dumps(document, ensure_ascii=False).encode()  # refuses half a surrogate pair
-            return document
-    except ValueError:
-        raise BadRecord(f"{quoted(line)} is not valid JSON") from None
-
-
-def _value(item: Any) -> float | tuple[float, ...]:
-    if not isinstance(item, list) or len(item) == 1:
-        return _number(item, "value")
-    if not 0 < len(item) <= MAX_CHANNELS:
-        raise BadRecord(f"an observation has 1 to {MAX_CHANNELS} channels, not {len(item)}")
-    return tuple(_number(channel, "value") for channel in item)
-
-
-def _number(item: Any, name: str) -> float:
-    if isinstance(item, list) and len(item) == 1:
-        item = item[0]
-    if item is None:
-        return math.nan
-    if type(item) not in (int, float):
-        raise BadRecord(f"the {name} {quoted(str(item))} is not a JSON number")
-    try:
-        return float(item)
-    except OverflowError:
-        return math.inf
-
-
-def _field(fields: dict[str, Any], name: str, kinds: tuple[type, ...], expected: str) -> Any:
-    item = fields.get(name)
-    if item is not None and type(item) not in kinds:
-        raise BadRecord(f"the field {quoted(name)} must be {expected}")
-    return item
-
-
-def _label(fields: dict[str, Any], name: str, kinds: tuple[type, ...], expected: str) -> Any:
-    item = _field(fields, name, kinds, expected)
-    if isinstance(item, str) and len(item) > LONGEST_LABEL:
-        raise BadRecord(f"the field {quoted(name)} is over {LONGEST_LABEL} characters long")
-    return item
-
-
-def _from_object(fields: dict[str, Any], stream: str, columns: Columns) -> Reading:
-    chosen = columns.channels or (columns.value or "value",)
-    for name in (*chosen, columns.time, columns.key, columns.weight):
-        if name is not None and name not in fields:
-            present = ", ".join(map(quoted, list(fields)[:10])) or "none"
-            raise BadRecord(f"no field {quoted(name)} (the fields are {present})")
-    key = _field(fields, columns.key or "stream", (str, int), "text or a whole number")
-    return Reading(
-        stream if key is None else str(key),
-        _value([fields[name] for name in chosen] if columns.channels else fields[chosen[0]]),
-        _label(fields, columns.time or "time", (str, int, float), "text or a number"),
-        _number(fields.get(columns.weight or "weight", 1.0), "weight"),
-        _field(fields, "seq", (int,), "a whole number"),
-        _label(fields, "epoch", (str, int), "text or a whole number"),
-    )

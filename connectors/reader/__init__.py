@@ -13,7 +13,7 @@
 Other folders import only the names that this module exports.
 """
 
-from .bytes.stream import display_name
+from .bytes.stream import ByteStream, display_name
 from .pacing import paced
 from .progress import erase_progress
 from .read import read_file
@@ -23,6 +23,7 @@ from .times.parsing import zone_offset
 from .times.seconds import as_seconds
 
 __all__ = [
+    "ByteStream",
     "Clock",
     "Recording",
     "Stream",

@@ -8,10 +8,11 @@ import numpy as np
 
 from fpopstream import DataError
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.batch import Batch, Time
+from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
+from fpopstream.connectors.core.times import Time
 
 from .bytes.stream import display_name
 from .read import read_file

@@ -1,1 +1,15 @@
-"""Where events and segmentations go."""
+"""Where results go. docs/internals/extending.md shows how to add a kind.
+
+Standard output has no address, so it is not in the table: every run opens `stdout` first.
+"""
+
+from fpopstream.connectors.core.registry import Registry
+from fpopstream.connectors.core.sink import SinkSettings
+
+SINKS = Registry[SinkSettings](
+    __name__,
+    [
+        "file.FileSinkSettings",
+        "zeromq.ZeroMQSinkSettings",
+    ],
+)

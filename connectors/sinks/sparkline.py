@@ -6,29 +6,31 @@ from numpy.typing import ArrayLike
 BLOCKS = "▁▂▃▄▅▆▇█"
 
 
-def sketch(values: ArrayLike, width: int) -> str:
-    """At most `width` characters, each the mean of its stretch; a blank is a stretch of gaps.
+def sparkline(values: ArrayLike, width: int) -> str:
+    """Draw the values in at most `width` characters.
 
-    Several channels stand side by side, each on its own scale.
+    Each character shows the mean of its part of the series, and is blank if that part is all gaps.
+    Several channels are drawn side by side, each on its own scale.
 
-    >>> sketch([0, 0, 7, 7, float("nan"), float("nan"), 3, 3], 4)
+    >>> sparkline([0, 0, 7, 7, float("nan"), float("nan"), 3, 3], 4)
     '▁█ ▄'
     """
     series = np.asarray(values, np.float64)
     if series.ndim == 2:
         shown = series.T[: max((width + 1) // 9, 1)]
-        each = (width + 1) // max(len(shown), 1) - 1
-        return "│".join(sketch(channel, each) for channel in shown)
+        channel_width = (width + 1) // max(len(shown), 1) - 1
+        return "│".join(sparkline(channel, channel_width) for channel in shown)
     count = min(width, len(series))
     if count < 1:
         return ""
-    seen = np.isfinite(series)
-    if not seen.any():
+    finite = np.isfinite(series)
+    if not finite.any():
         return " " * count
-    series = np.where(seen, series, 0) / (np.abs(series[seen]).max() or 1)  # sums must not overflow
-    series -= np.where(seen, series[seen][0], 0)  # and a constant must stay exactly flat
+    # Scale so that sums cannot overflow, and shift so that a constant stays exactly flat.
+    series = np.where(finite, series, 0) / (np.abs(series[finite]).max() or 1)
+    series -= np.where(finite, series[finite][0], 0)
     starts = np.arange(count) * len(series) // count
-    sizes = np.add.reduceat(seen, starts, dtype=np.int64)
+    sizes = np.add.reduceat(finite, starts, dtype=np.int64)
     means = np.add.reduceat(series, starts) / np.maximum(sizes, 1)
     low, spread = means[sizes > 0].min(), np.ptp(means[sizes > 0])
     heights = np.rint((means - low) / (spread or 1) * (len(BLOCKS) - 1))

@@ -1,7 +1,8 @@
-"""Results for people: a line per event, and a table per segmentation."""
+"""Results as text for people: a line for each event, and a table for each segmentation."""
 
 import io
 import math
+from collections.abc import Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -11,61 +12,68 @@ from rich.table import Table
 from rich.text import Text
 
 from fpopstream import Event, Segmentation
+from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import printable
 
-from .formats import Report, Sink
-from .sparkline import sketch
+from .sparkline import sparkline
 
 COLOURS = {"detected": "yellow", "moved": "cyan", "retracted": "magenta", "confirmed": "green"}
-MOST_SHOWN = 4  # channels
+MAX_CHANNELS_SHOWN = 4
 
 
 class _Console(Console):
     def on_broken_pipe(self) -> None:
-        raise BrokenPipeError  # the command decides how that ends, not rich
+        raise BrokenPipeError  # rich would exit; the command chooses its own status
 
 
-def terminal(file: TextIO) -> Sink:
-    if isinstance(file, io.TextIOWrapper):
-        file.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
-    console = _Console(file=file, highlight=False, markup=False, emoji=False)
+class TerminalSink(Sink):
+    def __init__(self, file: TextIO) -> None:
+        if isinstance(file, io.TextIOWrapper):
+            file.reconfigure(errors="backslashreplace")  # the encoding may lack a name's letters
+        self._console = _Console(file=file, highlight=False, markup=False, emoji=False)
 
-    def show(stream: str, report: Report) -> None:
-        name = printable(stream)
-        if isinstance(report, Event):
-            console.print(_event_line(name, report), soft_wrap=True)
-        else:
-            console.print(_heading(name, report), soft_wrap=True)
-            if report.segments and console.options.encoding.startswith("utf"):
-                values = report._series.values  # a live stream has kept only its levels
-                console.print(sketch(_levels(report) if values is None else values, console.width))
-            console.print(_table(report))
+    def send(self, results: Sequence[Result]) -> None:
+        for stream, report in results:
+            if isinstance(report, Event):
+                self._console.print(_event_line(printable(stream), report), soft_wrap=True)
+            else:
+                self._print_segmentation(printable(stream), report)
 
-    return show
+    def _print_segmentation(self, name: str, result: Segmentation) -> None:
+        console = self._console
+        console.print(_heading(name, result), soft_wrap=True)
+        if result.segments and console.options.encoding.startswith("utf"):
+            values = result._series.values  # None for a live stream, which keeps only its levels
+            console.print(
+                sparkline(_sample_levels(result) if values is None else values, console.width)
+            )
+        console.print(_segment_table(result))
 
 
-def _levels(result: Segmentation) -> list[Any]:
-    """The parameter at evenly spaced indices, however long the stream."""
+def _sample_levels(result: Segmentation) -> list[Any]:
+    """Return the parameter at a fixed number of evenly spaced indices."""
     starts = [segment.start for segment in result.segments]
     places = np.linspace(starts[0], result.observations - 1, 2000)
     return [result.segments[k].parameter for k in np.searchsorted(starts, places, "right") - 1]
 
 
-def _level(value: float, shift: float) -> str:
-    """Enough digits to show `shift` on top of any offset."""
+def _format_level(value: float, shift: float) -> str:
+    """Format a value with enough digits to show a change of size `shift` in it."""
     ratio = abs(value / shift) if shift else 1.0
     return f"{value:.{3 + math.ceil(math.log10(min(max(ratio, 10), 1e14)))}g}"
 
 
-def _parameter(value: Any, shift: Any) -> str:
+def _format_parameter(value: Any, shift: Any) -> str:
     if not isinstance(value, tuple):
-        return _level(value, shift)
-    shown = ", ".join(map(_level, value[:MOST_SHOWN], shift))
-    return f"[{shown}{', …' * (len(value) > MOST_SHOWN)}]"
+        return _format_level(value, shift)
+    shown = ", ".join(map(_format_level, value[:MAX_CHANNELS_SHOWN], shift))
+    return f"[{shown}{', …' * (len(value) > MAX_CHANNELS_SHOWN)}]"
 
 
-def _movers(shares: dict[str, float] | None) -> str:
-    largest = sorted((shares or {}).items(), key=lambda item: -item[1])[:MOST_SHOWN]
+def _format_shares(shares: dict[str, float] | None) -> str:
+    """List the channels that account for most of a change."""
+    largest = sorted((shares or {}).items(), key=lambda item: -item[1])[:MAX_CHANNELS_SHOWN]
     return ", ".join(f"{printable(name)} {share:.0%}" for name, share in largest if share >= 0.005)
 
 
@@ -73,15 +81,15 @@ def _event_line(name: str, event: Event) -> Text:
     shift = np.subtract(event.after, event.before).tolist()
     when = "" if event.time is None else f" ({printable(str(event.time))})"
     forced = ", not proven" if event.kind == "confirmed" and not event.proven else ""
-    wait = event.seen - event.index
-    detail = _movers(event.shares) or printable(event.state or "")
+    delay = event.seen - event.index
+    detail = _format_shares(event.shares) or printable(event.state or "")
     return Text.assemble(
         (f"{event.kind:9}", f"bold {COLOURS[event.kind]}"),
         f"  {name} #{event.id} at {event.index}{when}: ",
-        f"{_parameter(event.before, shift)} -> {_parameter(event.after, shift)}",
+        f"{_format_parameter(event.before, shift)} -> {_format_parameter(event.after, shift)}",
         f", {detail}" if detail else "",
         (
-            f"  ({abs(event.sigmas):.3g} sigma, {wait} observations on{forced})",
+            f"  ({abs(event.sigmas):.3g} sigma, {delay} observations on{forced})",
             "dim",
         ),
     )
@@ -99,15 +107,15 @@ def _heading(name: str, result: Segmentation) -> Text:
     )
 
 
-def _table(result: Segmentation) -> Table:
+def _segment_table(result: Segmentation) -> Table:
     segments = result.segments
     spread = np.ptp([segment.parameter for segment in segments] or [0], axis=0).tolist()
     columns = {
         "start": [str(s.start) for s in segments],
         "end": [str(s.end) for s in segments],
-        result.model.parameter_name: [_parameter(s.parameter, spread) for s in segments],
+        result.model.parameter_name: [_format_parameter(s.parameter, spread) for s in segments],
         "state": [printable(s.state or "") + " (forced)" * s.forced for s in segments],
-        "moved": [_movers(s.shares) for s in segments],
+        "moved": [_format_shares(s.shares) for s in segments],
         "from": ["" if s.start_time is None else printable(str(s.start_time)) for s in segments],
         "to": ["" if s.end_time is None else printable(str(s.end_time)) for s in segments],
     }

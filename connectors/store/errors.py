@@ -1,4 +1,4 @@
-"""SQLite's errors, in terms of what to do about them."""
+"""SQLite's errors, translated into messages that say what to do."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -7,19 +7,19 @@ from contextlib import contextmanager
 from fpopstream.connectors.core.errors import ConnectorError
 
 
-class Unsavable(ConnectorError):
-    """A failure after which no checkpoint may be taken."""
+class NoCheckpointError(ConnectorError):
+    """An error that leaves the run's state unfit to commit, so no last checkpoint is taken."""
 
 
-def damaged(path: str, detail: str) -> ConnectorError:
-    return Unsavable(
+def damaged_error(path: str, detail: str) -> ConnectorError:
+    return NoCheckpointError(
         f"{path}: the store is damaged ({detail}), and nothing was added to it. "
         "Restore a backup, or use a new store."
     )
 
 
 @contextmanager
-def explained(path: str) -> Iterator[None]:
+def translate_errors(path: str) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, UnicodeDecodeError) as error:
@@ -31,5 +31,5 @@ def explained(path: str) -> Iterator[None]:
         elif code in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM):
             advice = "Check the permissions of the file, its -wal and -shm files, and its folder."
         else:
-            raise damaged(path, str(error)) from None
-        raise Unsavable(f"{path}: cannot use the store: {error}. {advice}") from None
+            raise damaged_error(path, str(error)) from None
+        raise NoCheckpointError(f"{path}: cannot use the store: {error}. {advice}") from None

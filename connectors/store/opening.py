@@ -10,13 +10,13 @@ from pathlib import Path
 from fpopstream.connectors.core.errors import ConnectorError
 
 from .database import SCHEMA, Store
-from .errors import explained
+from .errors import translate_errors
 
 HEADER = b"SQLite format 3\0"
 
 
 def _require_header(path: str) -> None:
-    """SQLite takes a very short file for an empty database, and would write over it."""
+    """Refuse a file that is not SQLite's, which SQLite would overwrite if it were very short."""
     if not os.path.isfile(path):
         raise ConnectorError(f"{path}: {'not a file' if os.path.exists(path) else 'no such store'}")
     with open(path, "rb") as file:
@@ -31,7 +31,7 @@ def _connect(path: str, mode: str) -> closing[sqlite3.Connection]:
 
 @contextmanager
 def open_store(path: str) -> Iterator[Store]:
-    """For the one process that may write. Whatever was not committed is dropped at the end."""
+    """Lock and open a store for writing, creating it if need be. Uncommitted work is dropped."""
     if os.path.exists(path):
         _require_header(path)
     with ExitStack() as stack:
@@ -42,24 +42,24 @@ def open_store(path: str) -> Iterator[Store]:
             raise ConnectorError(f"{path}: the store is in use by another process") from None
         except OSError as error:
             raise ConnectorError(f"{path}: cannot open the store: {error.strerror}") from None
-        with explained(path):
+        with translate_errors(path):
             connection = stack.enter_context(_connect(path, "rwc"))
             store = Store(path, connection)
-            if not (new := store.is_new()):
+            if not (is_new := store.is_new()):
                 store.verify()
             connection.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                f"PRAGMA journal_size_limit = {1 << 26}; {SCHEMA if new else ''}"
+                f"PRAGMA journal_size_limit = {1 << 26}; {SCHEMA if is_new else ''}"
             )
         yield store
 
 
 @contextmanager
 def read_store(path: str) -> Iterator[Store | None]:
-    """For any number of readers, who see the last checkpoint. None if the store is empty."""
+    """Open a store read-only, as of its last checkpoint. Yield None if it is empty."""
     _require_header(path)
     with ExitStack() as stack:
-        with explained(path):
+        with translate_errors(path):
             store = Store(path, stack.enter_context(_connect(path, "ro")))
-            new = store.is_new()
-        yield None if new else store
+            is_new = store.is_new()
+        yield None if is_new else store

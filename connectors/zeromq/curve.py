@@ -13,26 +13,24 @@ from zmq.utils import z85
 
 from fpopstream.connectors.core.errors import ConnectorError
 
-DOMAIN = "fpopstream"
+ZAP_DOMAIN = "fpopstream"
 
 
 @dataclass(frozen=True)
-class Curve:
-    """A client knows its `server`; a server knows its `allowed` clients. Keys are Z85 text."""
+class CurveKeys:
+    """One end's keys, as Z85 text. A client has a `server`, and a server has `allowed` clients."""
 
     secret: bytes = field(repr=False)
     server: bytes | None
     allowed: frozenset[bytes]
 
     def callback(self, domain: str, key: bytes) -> bool:
-        """pyzmq's authenticator asks this of each client."""
+        """Return whether a client may connect. pyzmq's authenticator calls this by name."""
         return key in self.allowed
 
 
-def load_curve(key: str | None, allow: Sequence[str], server: str | None) -> Curve | None:
-    """Read one's own secret certificate, and the clients' public ones or the server's."""
-    if key is None and server is None and not allow:
-        return None
+def load_keys(key: str | None, allow: Sequence[str], server: str | None) -> CurveKeys:
+    """Read this end's secret certificate, and the public ones of the clients or the server."""
     if key is None or bool(allow) == (server is not None):
         raise ConnectorError(
             "CURVE needs a secret key, and either allowed clients' keys or a server's"
@@ -42,10 +40,12 @@ def load_curve(key: str | None, allow: Sequence[str], server: str | None) -> Cur
     secret = _read_certificate(Path(key))[1]
     if secret is None:
         raise ConnectorError(f"{key}: it holds no secret key; give the .key_secret file")
-    return Curve(
+    return CurveKeys(
         secret,
         None if server is None else _read_certificate(Path(server))[0],
-        frozenset(_read_certificate(path)[0] for entry in allow for path in _certificates(entry)),
+        frozenset(
+            _read_certificate(path)[0] for entry in allow for path in _list_certificates(entry)
+        ),
     )
 
 
@@ -67,8 +67,8 @@ def create_keys(name: str) -> tuple[str, str]:
 
 
 @contextmanager
-def secured(socket: zmq.Socket[bytes], curve: Curve | None) -> Iterator[None]:
-    """Enter before the socket binds or connects. It must have its context to itself."""
+def use_curve(socket: zmq.Socket[bytes], curve: CurveKeys | None) -> Iterator[None]:
+    """Encrypt a socket that has not yet bound or connected, and that is alone in its context."""
     if curve is not None:
         socket.curve_secretkey = curve.secret
         socket.curve_publickey = zmq.curve_public(curve.secret)
@@ -77,14 +77,14 @@ def secured(socket: zmq.Socket[bytes], curve: Curve | None) -> Iterator[None]:
     if curve is None or curve.server is not None:
         yield
         return
-    from zmq.auth.thread import ThreadAuthenticator  # which loads asyncio
+    from zmq.auth.thread import ThreadAuthenticator  # slow to import, as it loads asyncio
 
     authenticator = ThreadAuthenticator(socket.context)
-    authenticator.configure_curve_callback(DOMAIN, curve)
+    authenticator.configure_curve_callback(ZAP_DOMAIN, curve)
     authenticator.start()
-    # A socket lingers, and may connect again, after its authenticator has gone. Without these two
-    # ZeroMQ would then admit any key.
-    socket.zap_domain, socket.zap_enforce_domain = DOMAIN.encode(), True
+    # A closed socket lingers, and may reconnect, after its authenticator has stopped. Unless the
+    # domain is enforced, ZeroMQ would then admit any key.
+    socket.zap_domain, socket.zap_enforce_domain = ZAP_DOMAIN.encode(), True
     socket.curve_server = True
     try:
         yield
@@ -92,7 +92,7 @@ def secured(socket: zmq.Socket[bytes], curve: Curve | None) -> Iterator[None]:
         authenticator.stop()
 
 
-def _certificates(entry: str) -> list[Path]:
+def _list_certificates(entry: str) -> list[Path]:
     path = Path(entry)
     found = sorted(path.glob("*.key")) if path.is_dir() else [path]
     if not found:
@@ -101,6 +101,7 @@ def _certificates(entry: str) -> list[Path]:
 
 
 def _read_certificate(path: Path) -> tuple[bytes, bytes | None]:
+    """Return the public key, and the secret key if the file has one."""
     if not path.is_file():
         raise ConnectorError(f"{path}: no such key file; `fpopstream keygen` makes one")
     try:

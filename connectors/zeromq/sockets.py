@@ -1,11 +1,8 @@
-"""Opening ZeroMQ sockets, and sending on them."""
+"""Opening ZeroMQ sockets, and following the subscriptions of one that publishes."""
 
 import errno
-import ipaddress
-import logging
 import os
-import re
-import socket as sockets
+import socket as stdlib_socket
 import stat
 import time
 from collections.abc import Callable, Iterator
@@ -15,111 +12,101 @@ from typing import cast
 import zmq
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.text import printable
 
-from .curve import Curve, secured
-
-log = logging.getLogger(__name__)
+from .address import host_of, warn_if_exposed
+from .curve import use_curve
+from .settings import CurveSettings
 
 Socket = zmq.Socket[bytes]
 
-QUEUE = 100_000  # results that may wait for each subscriber
-LARGEST_SUBSCRIPTION = 1 << 16  # bytes; it is all that a sender ever receives
-ADDRESS = re.compile(r"tcp://[^\s/\0]+:(?P<port>\d{1,5}|\*)|ipc://[^\0]+")
-
-
-def require_address(text: str) -> str:
-    match = ADDRESS.fullmatch(text)
-    if match is None or not (match["port"] in (None, "*") or 0 < int(match["port"]) < 65536):
-        raise ValueError(f"{text!r} is not an address like tcp://127.0.0.1:5555 or ipc://PATH")
-    return text
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host in ("localhost", "lo", "lo0")
-
-
-def _host_of(address: str) -> str:
-    return address.removeprefix("tcp://").rpartition(":")[0] if address.startswith("tcp") else ""
-
-
-def warn_if_exposed(address: str, curve: Curve | None) -> None:
-    """Of an address that is to be bound."""
-    if curve is None and address.startswith("tcp://") and not is_loopback(_host_of(address)):
-        log.warning(
-            "%s is bound beyond loopback without CURVE: anyone who can reach it can connect",
-            printable(address),
-        )
-
-
-def _require_free(address: str) -> None:
-    """To bind a path, ZeroMQ deletes whatever is there, be it data or a socket in use."""
-    path = address.removeprefix("ipc://")
-    if path in (address, "*") or not os.path.exists(path):
-        return
-    if not stat.S_ISSOCK(os.stat(path).st_mode):
-        raise ConnectorError(f"cannot bind {address}: that would delete the file {path}")
-    with sockets.socket(sockets.AF_UNIX) as probe:
-        probe.setblocking(False)
-        if probe.connect_ex(path) in (0, errno.EAGAIN, errno.EPROTOTYPE):  # or of another type
-            raise ConnectorError(f"cannot bind {address}: another program is listening there")
+SEND_QUEUE_SIZE = 100_000  # messages that may wait for each subscriber
+MAX_SUBSCRIPTION_SIZE = 1 << 16  # bytes; a sending socket receives nothing but subscriptions
 
 
 @contextmanager
 def open_socket(
-    kind: int,
+    socket_type: int,
     address: str,
     bind: bool,
     linger: float = 0,
-    curve: Curve | None = None,
-    prepare: Callable[[Socket], None] = lambda socket: None,
+    curve: CurveSettings | None = None,
+    configure: Callable[[Socket], None] = lambda socket: None,
 ) -> Iterator[Socket]:
-    """`prepare` sets what must be set before any connection is made.
+    """Open a socket in a context of its own. A ZMQError leaves the block as a ConnectorError.
 
-    On a clean exit, wait up to `linger` seconds for queued messages to leave.
+    `configure` sets options before any connection is made. On a clean exit, queued messages have up
+    to `linger` seconds to leave.
     """
-    with zmq.Context() as context, context.socket(kind) as socket, secured(socket, curve):
-        socket.linger, socket.sndhwm, socket.maxmsgsize = 0, QUEUE, LARGEST_SUBSCRIPTION
-        socket.ipv6 = ":" in _host_of(address)
-        socket.immediate = kind == zmq.PUSH  # queue nothing for a peer that is not there
-        # A peer that loses power sends no goodbye, and a receiver alone would never notice.
-        socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 60, 10
-        prepare(socket)
-        if bind:
-            warn_if_exposed(address, curve)
-            _require_free(address)
-        try:
-            (socket.bind if bind else socket.connect)(address)
-        except zmq.ZMQError as error:
-            verb = "bind" if bind else "connect to"
-            raise ConnectorError(
-                f"cannot {verb} {address}: {zmq.strerror(error.errno or 0)}"
-            ) from None
-        yield socket
-        socket.linger = int(linger * 1000)
+    try:
+        with (
+            zmq.Context() as context,
+            context.socket(socket_type) as socket,
+            use_curve(socket, None if curve is None else curve.keys),
+        ):
+            _set_default_options(socket, address)
+            configure(socket)
+            if bind and curve is None:
+                warn_if_exposed(address)
+            _bind_or_connect(socket, address, bind)
+            yield socket
+            socket.linger = int(linger * 1000)
+    except zmq.ZMQError as error:
+        raise ConnectorError(str(error)) from None
 
 
-def await_subscriber(socket: Socket, seconds: float) -> bool:
-    """A PUB socket drops what it sends before a subscription arrives; an XPUB one can wait."""
-    if not socket.poll(int(seconds * 1000)):
+def last_endpoint(socket: Socket) -> str:
+    """Return the socket's address, with the real port in place of a *."""
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def has_input(socket: Socket) -> bool:
+    """Return whether a message is waiting. This is much faster than `socket.poll(0)`."""
+    return bool(cast(int, socket.events) & zmq.POLLIN)
+
+
+def wait_for_subscriber(socket: Socket, timeout: float) -> bool:
+    """Wait for a subscription on an XPUB socket, which drops whatever it sends before one."""
+    if not socket.poll(int(timeout * 1000)):
         return False
-    time.sleep(0.1)  # for the subscriber's other topics, and others that were waiting to connect
+    time.sleep(0.1)  # for the subscriber's other topics, and for other subscribers that are waiting
     return True
 
 
 def subscription_changes(socket: Socket) -> Iterator[tuple[bool, bytes]]:
-    """Prefixes that have gained their first subscriber (True) or lost their last, on an XPUB."""
-    while cast(int, socket.events) & zmq.POLLIN:  # which is much faster than a poll
+    """Yield each prefix that has gained its first subscriber (True) or lost its last (False)."""
+    while has_input(socket):
         frame = socket.recv()
         if frame[:1] in (b"\0", b"\1"):
             yield frame[0] == 1, frame[1:]
 
 
-def send(socket: Socket, topic: str, payload: bytes) -> None:
-    """Publish a result on an XPUB socket, to whoever is listening."""
-    for _ in subscription_changes(socket):  # which would otherwise pile up without limit
-        pass
-    socket.send_multipart([topic.encode(), payload])
+def _set_default_options(socket: Socket, address: str) -> None:
+    socket.linger, socket.sndhwm, socket.maxmsgsize = 0, SEND_QUEUE_SIZE, MAX_SUBSCRIPTION_SIZE
+    socket.ipv6 = ":" in host_of(address)
+    socket.immediate = socket.type == zmq.PUSH  # queue nothing for a peer that is not there
+    # A peer that loses power does not close its connection. Only a keepalive reveals that.
+    socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 60, 10
+
+
+def _bind_or_connect(socket: Socket, address: str, bind: bool) -> None:
+    if bind:
+        _require_unused_path(address)
+    try:
+        (socket.bind if bind else socket.connect)(address)
+    except zmq.ZMQError as error:
+        verb = "bind" if bind else "connect to"
+        raise ConnectorError(f"cannot {verb} {address}: {zmq.strerror(error.errno or 0)}") from None
+
+
+def _require_unused_path(address: str) -> None:
+    """Refuse an ipc:// path that holds a file or a live socket, since binding would delete it."""
+    path = address.removeprefix("ipc://")
+    if path in (address, "*") or not os.path.exists(path):
+        return
+    if not stat.S_ISSOCK(os.stat(path).st_mode):
+        raise ConnectorError(f"cannot bind {address}: that would delete the file {path}")
+    with stdlib_socket.socket(stdlib_socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        # EPROTOTYPE means that a socket of another type is listening.
+        if probe.connect_ex(path) in (0, errno.EAGAIN, errno.EPROTOTYPE):
+            raise ConnectorError(f"cannot bind {address}: another program is listening there")

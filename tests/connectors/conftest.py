@@ -1,7 +1,13 @@
+import json
 import socket
 
 import pytest
 import zmq
+from command import MODEL, invoke
+from feeds import STEP, keyed_rows
+from oracle import steps
+
+from fpopstream.connectors.zeromq.curve import create_keys
 
 
 @pytest.fixture
@@ -17,3 +23,51 @@ def address():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@pytest.fixture
+def keys(tmp_path):
+    """A folder with the CURVE key pairs of a server, a friend and a stranger."""
+    for name in ("server", "friend", "stranger"):
+        create_keys(str(tmp_path / name))
+    return tmp_path
+
+
+@pytest.fixture
+def flow_csv(tmp_path):
+    """One stream of 5,000 values with ISO times, and a change every 700."""
+    rows = (f"2025-03-01T10:00:00.{t:06},{y}" for t, y in enumerate(steps(5000, 700, 2)))
+    (tmp_path / "flow.csv").write_text("time,flow\n" + "\n".join(rows))
+    return tmp_path / "flow.csv"
+
+
+@pytest.fixture
+def pumps_csv(tmp_path):
+    (tmp_path / "pumps.csv").write_text("".join(keyed_rows(4000)))
+    return tmp_path / "pumps.csv"
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "the store?.db"
+
+
+@pytest.fixture(scope="session")
+def finished_store(tmp_path_factory):
+    """The bytes of a store in which STEP has been replayed from standard input."""
+    path = tmp_path_factory.mktemp("finished") / "store"
+    invoke("replay", "-", *MODEL, "--store", path, stdin=STEP)
+    return path.read_bytes()
+
+
+@pytest.fixture
+def segment_step(tmp_path):
+    """Runs `segment` on one step in a stream of the given name."""
+
+    def segment_step(*flags, stream="flow", status=0):
+        rows = ({"stream": stream, "time": k - 30, "value": 9 * (k > 29)} for k in range(60))
+        (tmp_path / "data").write_text("\n".join(map(json.dumps, rows)))
+        done = invoke("segment", tmp_path / "data", *MODEL, *flags, status=status)
+        return done.stderr if status else done.stdout
+
+    return segment_step

@@ -21,7 +21,7 @@ with atheris.instrument_imports(include=["fpopstream"]):
     import fpopstream as fp
     from fpopstream.connectors.core.columns import Columns
     from fpopstream.connectors.core.errors import BadRecord, ConnectorError
-    from fpopstream.connectors.daemon.config import load_config
+    from fpopstream.connectors.daemon.config_file import load_config
     from fpopstream.connectors.payloads.text import parse_line
     from fpopstream.connectors.reader import read_file
 

@@ -4,14 +4,15 @@ import logging
 
 import click
 
-from fpopstream.connectors.cli.help import Sectioned
-from fpopstream.connectors.zeromq.curve import create_keys
+from fpopstream.connectors.cli.help import SectionedCommand
 
 log = logging.getLogger(__name__)
 
 
-@click.command(cls=Sectioned)
+@click.command(cls=SectionedCommand)
 @click.argument("name")
 def keygen(name: str) -> None:
     """Make a CURVE key pair: NAME.key and NAME.key_secret."""
+    from fpopstream.connectors.zeromq.curve import create_keys  # loads pyzmq
+
     log.info("Share %s, and keep %s to yourself", *create_keys(name))

@@ -7,25 +7,25 @@ import msgspec
 
 import fpopstream as fp
 from fpopstream._internal import draw_path
-from fpopstream.connectors.cli.flags.groups import Bounded, picture
-from fpopstream.connectors.cli.flags.input import column_options
 from fpopstream.connectors.cli.flags.model import model_options
-from fpopstream.connectors.cli.flags.output import is_for_people
-from fpopstream.connectors.cli.help import Sectioned
-from fpopstream.connectors.cli.pictures import check_picture, save_picture
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.cli.flags.numbers import FloatRange
+from fpopstream.connectors.cli.flags.source import reading_options
+from fpopstream.connectors.cli.help import SectionedCommand
+from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, save_plot
+from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.reader import Recording, Stream
+from fpopstream.connectors.sinks.stdout import is_text_format
 
 log = logging.getLogger(__name__)
 
-SHOWN = 8  # changepoints on a line of text
-PENALTY = Bounded(0, 1e100)
+MAX_SHOWN = 8  # changepoints on a line of text
+PENALTY = FloatRange(0, 1e100)
 
 
-def _text(stream: str, step: fp.PathStep) -> str:
+def _format_text(stream: str, step: fp.PathStep) -> str:
     found = step.segmentation.changepoints
-    places = ", ".join(map(str, found[:SHOWN])) + ", ..." * (len(found) > SHOWN)
+    places = ", ".join(map(str, found[:MAX_SHOWN])) + ", ..." * (len(found) > MAX_SHOWN)
     noun = "change " if len(found) == 1 else "changes"
     return (
         f"{printable(stream)}  penalty {step.low:9.4g} to {step.high:<9.4g}"
@@ -33,7 +33,7 @@ def _text(stream: str, step: fp.PathStep) -> str:
     )
 
 
-def _json(stream: str, step: fp.PathStep) -> str:
+def _format_json(stream: str, step: fp.PathStep) -> str:
     result = step.segmentation
     fields = {
         "low": step.low,
@@ -44,14 +44,14 @@ def _json(stream: str, step: fp.PathStep) -> str:
     return msgspec.json.encode({"kind": "path", "stream": stream, **fields}).decode()
 
 
-@click.command(cls=Sectioned)
+@click.command(cls=SectionedCommand)
 @click.argument("file")
 @click.option("--low", type=PENALTY, default=10, help="The lowest penalty. Default: 10.")
 @click.option("--high", type=PENALTY, default=1e4, help="The highest. Default: 10,000.")
-@click.option("--plot", type=picture, metavar="FILE", help="Draw the first stream's path.")
+@click.option("--plot", type=parse_plot_path, metavar="FILE", help="Draw the first stream's path.")
 @click.option("--format", type=click.Choice(["text", "jsonl"]), help="Default: text on a terminal.")
 @model_options
-@column_options
+@reading_options
 def path(
     file: str,
     low: float,
@@ -59,7 +59,7 @@ def path(
     plot: str | None,
     format: str | None,
     model: fp.Model | None,
-    columns: Columns,
+    reading: ReadSettings,
 ) -> None:
     """List every best segmentation in a range of penalties.
 
@@ -68,7 +68,7 @@ def path(
     if low > high:
         raise click.UsageError(f"--low {low:g} is above --high {high:g}")
     if plot:
-        check_picture(plot)
+        check_plot_path(plot)
     if click.get_current_context().params["penalty"] is not None:
         log.warning("--penalty has no effect on a path; give its range with --low and --high")
 
@@ -76,11 +76,11 @@ def path(
         channels = recording.channels or None
         return fp.penalty_path(stream.values, model, low, high, stream.weights, channels=channels)
 
-    line = _text if is_for_people(format) else _json
-    recording = Recording(file, columns)
+    format_step = _format_text if is_text_format(format) else _format_json
+    recording = Recording(file, reading.columns)
     for stream, steps in recording.solve(solve):
-        click.echo("\n".join(line(stream.name, step) for step in steps))
+        click.echo("\n".join(format_step(stream.name, step) for step in steps))
         if plot:
-            save_picture(draw_path(steps), plot)
+            save_plot(draw_path(steps), plot)
             plot = None
     recording.require_all_solved()

@@ -6,40 +6,42 @@ import click
 
 import fpopstream as fp
 from fpopstream.connectors.cli.flags.detector import detector_options
-from fpopstream.connectors.cli.flags.input import column_options, speed_option
 from fpopstream.connectors.cli.flags.model import model_options
-from fpopstream.connectors.cli.flags.output import Output, output_options
-from fpopstream.connectors.cli.flags.store import require_store, stop_on_signals, store_options
-from fpopstream.connectors.cli.help import Sectioned
-from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.daemon import replaying
-from fpopstream.connectors.daemon.plan import CHECKPOINT_EVERY
-from fpopstream.connectors.daemon.streams import Rule
+from fpopstream.connectors.cli.flags.numbers import speed_option
+from fpopstream.connectors.cli.flags.output import output_options
+from fpopstream.connectors.cli.flags.settings import settings_option
+from fpopstream.connectors.cli.flags.source import reading_options
+from fpopstream.connectors.cli.help import SectionedCommand
+from fpopstream.connectors.cli.signals import stop_on_signals
+from fpopstream.connectors.core.read_settings import ReadSettings
+from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.daemon.replay import run_replay
+from fpopstream.connectors.daemon.rules import Rule
+from fpopstream.connectors.daemon.settings import StoreSettings
+from fpopstream.connectors.sources.file import RecordingSettings
 
 
-@click.command(cls=Sectioned)
+@click.command(cls=SectionedCommand)
 @click.argument("file")
 @speed_option
-@store_options
+@settings_option("storage", StoreSettings)
 @model_options
 @detector_options
-@column_options
+@reading_options
 @output_options
 def replay(
     file: str,
     speed: float | None,
-    store: str | None,
-    checkpoint_every: float | None,
+    storage: StoreSettings,
     model: fp.Model | None,
-    limits: dict[str, Any],
-    columns: Columns,
-    output: Output,
+    options: dict[str, Any],
+    reading: ReadSettings,
+    sinks: list[SinkSettings],
 ) -> None:
     """Run a recording through the live path: events, then segments.
 
     FILE is CSV or other text, JSON, .npy, Parquet or xlsx; - is standard input.
     """
-    require_store(store, checkpoint_every)
-    every = CHECKPOINT_EVERY if checkpoint_every is None else checkpoint_every
-    stopped = stop_on_signals() if store else lambda: False
-    replaying.replay(file, columns, speed, Rule("*", model, limits), output, store, every, stopped)
+    stopped = stop_on_signals() if storage.store else lambda: False
+    recording = RecordingSettings(file, reading, speed)
+    run_replay(recording, Rule("*", model, options), sinks, storage, stopped)

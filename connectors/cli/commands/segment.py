@@ -6,23 +6,25 @@ import click
 
 import fpopstream as fp
 from fpopstream._internal import Panel, draw_all
-from fpopstream.connectors.cli.flags.groups import picture
-from fpopstream.connectors.cli.flags.input import column_options
 from fpopstream.connectors.cli.flags.model import model_options
-from fpopstream.connectors.cli.flags.output import Output, output_options
-from fpopstream.connectors.cli.help import Sectioned
-from fpopstream.connectors.cli.pictures import axis_of, check_picture, save_picture
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.cli.flags.output import output_options
+from fpopstream.connectors.cli.flags.source import reading_options
+from fpopstream.connectors.cli.help import SectionedCommand
+from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, save_plot, time_axis
+from fpopstream.connectors.core.read_settings import ReadSettings
+from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.reader import Recording, Stream
+from fpopstream.connectors.sinks.group import open_sinks
 
 
-@click.command(cls=Sectioned)
+@click.command(cls=SectionedCommand)
 @click.argument("file")
-@click.option("--plot", type=picture, metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
+@click.option("--plot", type=parse_plot_path, metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
 @click.option("--changes", type=click.IntRange(0), metavar="N", help="Find exactly this many.")
 @click.option("--select", type=click.Choice(["birge-massart"]), help="Or use this rule's penalty.")
 @model_options
-@column_options
+@reading_options
 @output_options
 def segment(
     file: str,
@@ -30,8 +32,8 @@ def segment(
     changes: int | None,
     select: Any,
     model: fp.Model | None,
-    columns: Columns,
-    output: Output,
+    reading: ReadSettings,
+    sinks: list[SinkSettings],
 ) -> None:
     """Find the best segmentation of a whole recording.
 
@@ -40,7 +42,7 @@ def segment(
     if changes is not None and select:
         raise click.UsageError("--changes and --select both decide the number of changes; give one")
     if plot:
-        check_picture(plot)
+        check_plot_path(plot)
 
     def solve(stream: Stream) -> fp.Segmentation:
         return fp.segment(
@@ -54,14 +56,13 @@ def segment(
         )
 
     panels = []
-    with output as sinks:
-        recording = Recording(file, columns)
+    with open_sinks(sinks) as sink:
+        recording = Recording(file, reading.columns)
         for stream, result in recording.solve(solve):
-            for sink in sinks:
-                sink(stream.name, result)
+            sink.send([Result(stream.name, result)])
             if plot:
-                axis = axis_of(stream.times, recording.clock)
+                axis = time_axis(stream.times, recording.clock)
                 panels.append(Panel(result, stream.values, axis, recording.channels, stream.name))
     if plot and panels:
-        save_picture(draw_all(panels), plot)
+        save_plot(draw_all(panels), plot)
     recording.require_all_solved()

@@ -8,13 +8,13 @@ import msgspec
 
 from fpopstream import ModelError
 from fpopstream._internal import SIMULATED_KINDS, Scenario
-from fpopstream.connectors.cli.flags.groups import Numbers, seed_option
-from fpopstream.connectors.cli.help import Sectioned
+from fpopstream.connectors.cli.flags.numbers import FloatList, seed_option
+from fpopstream.connectors.cli.help import SectionedCommand
 
 log = logging.getLogger(__name__)
 
 
-@click.command(cls=Sectioned)
+@click.command(cls=SectionedCommand)
 @click.option(
     "--kind",
     type=click.Choice(SIMULATED_KINDS),
@@ -23,11 +23,11 @@ log = logging.getLogger(__name__)
 )
 @click.option("--length", "-n", type=click.IntRange(1), default=1000, help="Default: 1000.")
 @click.option("--changes", type=click.IntRange(0), help="How many, evenly spaced. Default: 4.")
-@click.option("--at", "changepoints", type=Numbers(), help="Or where they are, such as 100,250.")
+@click.option("--at", "changepoints", type=FloatList(), help="Or where they are, such as 100,250.")
 @click.option("--rate", type=float, help="Or their chance per observation.")
-@click.option("--parameters", type=Numbers(), help="Each segment's, repeated as needed.")
+@click.option("--parameters", type=FloatList(), help="Each segment's, repeated as needed.")
 @click.option("--shift", type=float, help="Or a change's size. Default: 3 sigma; 10 for drift.")
-@click.option("--sigma", type=Numbers(), help="The noise, or each channel's. Default: 1.")
+@click.option("--sigma", type=FloatList(), help="The noise, or each channel's. Default: 1.")
 @click.option("--center", type=float, help="For variance. Default: 0.")
 @click.option("--size", type=float, help="For negbin. Default: 5.")
 @click.option("--decay", type=float, help="Multiplies the parameter at each step of a segment.")

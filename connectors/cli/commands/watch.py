@@ -2,117 +2,52 @@
 
 import gc
 import logging
-import os
 from dataclasses import replace
 from typing import Any
 
 import click
-import msgspec
 
 import fpopstream as fp
-from fpopstream.connectors.cli.flags.curve import curve_options
 from fpopstream.connectors.cli.flags.detector import detector_options
-from fpopstream.connectors.cli.flags.groups import Bounded, flag_group, only_given
-from fpopstream.connectors.cli.flags.input import column_options
 from fpopstream.connectors.cli.flags.model import model_options
-from fpopstream.connectors.cli.flags.output import Output, output_options
-from fpopstream.connectors.cli.flags.store import require_store, stop_on_signals, store_options
-from fpopstream.connectors.cli.help import Sectioned
-from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.daemon import watching
-from fpopstream.connectors.daemon.config import load_config
-from fpopstream.connectors.daemon.metrics import parse_place
-from fpopstream.connectors.daemon.plan import LARGEST, Followed, Limits, Plan
-from fpopstream.connectors.daemon.streams import Rule
-from fpopstream.connectors.sources.zeromq import Endpoint
-from fpopstream.connectors.zeromq.curve import Curve
+from fpopstream.connectors.cli.flags.output import output_options
+from fpopstream.connectors.cli.flags.settings import FlagValues, load_flags, settings_flags
+from fpopstream.connectors.cli.flags.source import load_source, source_options
+from fpopstream.connectors.cli.help import SectionedCommand
+from fpopstream.connectors.cli.signals import stop_on_signals
+from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.daemon.config_file import load_config
+from fpopstream.connectors.daemon.rules import Rule
+from fpopstream.connectors.daemon.settings import DaemonConfig, DaemonSettings
+from fpopstream.connectors.daemon.watch import check_config, run_watch
 
 log = logging.getLogger(__name__)
 
-YOUNG_OBJECTS = 20_000  # more than a batch holds, so that batches set off no garbage collection
+GC_THRESHOLD = 20_000  # more objects than a batch holds, so that no batch triggers a collection
 
 
-def _count(name: str, text: str) -> dict[str, Any]:
-    text += f" Default: {getattr(Limits(), name):,}."
-    return {"type": click.IntRange(1, LARGEST), "metavar": "N", "help": text}
-
-
-socket_options = flag_group(
-    "socket",
-    "Socket",
-    lambda topic, bind, **others: only_given(topics=topic or None, bind=bind or None, **others),
-    socket={"type": click.Choice(["sub", "pull"]), "help": "Default: sub."},
-    bind={"is_flag": True, "help": "Bind the address rather than connect to it."},
-    topic={"multiple": True, "help": "Subscribe to this prefix; may be repeated."},
-    payload={
-        "type": click.Choice(["text", "f64"]),
-        "help": "Lines of text (the default), or packed little-endian doubles.",
-    },
-    queue={
-        "type": click.IntRange(1, LARGEST),
-        "metavar": "N",
-        "help": "Messages that may wait, from each sender. Default: 10,000, or 2,000 of f64.",
-    },
-)
-guard_options = flag_group(
-    "guards",
-    "Limits",
-    only_given,
-    max_streams=_count("max_streams", "Refuse new streams while this many are open."),
-    max_name=_count("max_name", "Characters in a stream's name."),
-    max_message=_count("max_message", "Bytes in a message."),
-    retire_after={
-        "type": Bounded(0, LARGEST, min_open=True),
-        "metavar": "SECONDS",
-        "help": "End a stream that has been idle this long. Default: never.",
-    },
-)
-
-
-def _source(source: str, columns: Columns, socket: dict[str, Any]) -> Endpoint | Followed:
-    if source == "-" or os.path.exists(source) or ":" not in source:
-        if socket:
-            raise click.UsageError(
-                "--socket, --bind, --topic, --payload, --queue and CURVE are for ZeroMQ addresses"
-            )
-        return Followed(source, columns)
-    try:
-        return Endpoint(source, columns=columns, **socket)
-    except ValueError as error:
-        raise click.UsageError(str(error)) from None
-
-
-@click.command(cls=Sectioned)
+@click.command(cls=SectionedCommand)
 @click.argument("source", required=False)
-@click.option("--config", metavar="FILE", help="A daemon's sources, models, sinks and limits.")
-@click.option("--check", is_flag=True, help="Check the settings and exit.")
-@socket_options
-@curve_options
-@click.option("--limit", type=click.IntRange(1), metavar="N", help="End after N observations.")
-@store_options
 @click.option(
-    "--metrics", type=parse_place, metavar="[HOST:]PORT", help="Serve /metrics and /health."
+    "--config", "config_path", metavar="FILE", help="A daemon's sources, models, sinks and limits."
 )
-@guard_options
+@click.option("--check", is_flag=True, help="Check the settings and exit.")
+@source_options
+@click.option("--limit", type=click.IntRange(1), metavar="N", help="End after N observations.")
+@settings_flags("daemon_flags", DaemonSettings)
 @model_options
 @detector_options
-@column_options
 @output_options
 def watch(
     source: str | None,
-    config: str | None,
+    config_path: str | None,
     check: bool,
-    socket: dict[str, Any],
-    curve: Curve | None,
+    source_flags: FlagValues,
     limit: int | None,
-    store: str | None,
-    checkpoint_every: float | None,
-    metrics: tuple[str, int] | None,
-    guards: dict[str, Any],
+    daemon_flags: FlagValues,
     model: fp.Model | None,
-    limits: dict[str, Any],
-    columns: Columns,
-    output: Output,
+    options: dict[str, Any],
+    sinks: list[SinkSettings],
 ) -> None:
     """Detect changes live, in a socket, a pipe or a growing file.
 
@@ -120,26 +55,22 @@ def watch(
     Bad lines are counted and skipped. Ctrl-C or SIGTERM ends it with the final segmentation.
     """
     stopped = stop_on_signals()
-    if source is not None and config is None:
-        inlet = _source(source, columns, socket | only_given(curve=curve))
-        plan = Plan([inlet], [Rule("*", model, limits)])
-    elif config is None or source is not None:
+    if source is not None and config_path is None:
+        sources, rules = [load_source(source, source_flags)], [Rule("*", model, options)]
+        config = DaemonConfig(sources, rules, [], DaemonSettings())
+    elif config_path is None or source is not None:
         raise click.UsageError("give either a SOURCE or --config FILE")
-    elif socket or curve or model or limits or columns != Columns():
+    elif source_flags or model or options:
         raise click.UsageError(
             "with --config, sockets, columns, models and options are set in the file"
         )
     else:
-        plan = load_config(config)
-    plan = replace(
-        plan,
-        limits=msgspec.structs.replace(plan.limits, **guards),
-        **only_given(store=store, checkpoint_every=checkpoint_every, metrics=metrics),
-    )
-    require_store(plan.store, checkpoint_every)
+        config = load_config(config_path)
+    settings = load_flags(DaemonSettings, daemon_flags, base=config.settings)
+    config = replace(config, sinks=[*sinks, *config.sinks], settings=settings)
     if check:
-        watching.check(plan)
+        check_config(config)
         log.info("The settings are valid")
     else:
-        gc.set_threshold(YOUNG_OBJECTS)
-        watching.watch(plan, output, stopped, limit)
+        gc.set_threshold(GC_THRESHOLD)
+        run_watch(config, stopped, limit)

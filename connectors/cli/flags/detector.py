@@ -10,7 +10,7 @@ from fpopstream._internal import DEFAULT_OPTIONS, DRIFT_WARMUP, WARMUP
 from .groups import count_flag, flag_group, number_flag, only_given
 
 
-def _limits(**flags: float | None) -> dict[str, Any]:
+def _validate_options(**flags: float | None) -> dict[str, Any]:
     given = only_given(**flags)
     try:
         Detector(**given)
@@ -20,9 +20,9 @@ def _limits(**flags: float | None) -> dict[str, Any]:
 
 
 detector_options = flag_group(
-    "limits",
+    "options",
     "Detector",
-    _limits,
+    _validate_options,
     settle=count_flag(
         f"Announce a change once it has held this long. Default: {DEFAULT_OPTIONS.settle}."
     ),

@@ -6,15 +6,63 @@ import click
 import msgspec
 
 from fpopstream import Model, ModelError, load_model
-from fpopstream._internal import MODEL_KINDS, PRESET_KEYS, Geometry, SigmaMethod
+from fpopstream._internal import MODEL_KINDS, PRESET_KEYS, Geometry, SigmaMethod, load_or_default
 
-from .groups import Numbers, count_flag, flag_group, number_flag, only_given
+from .groups import count_flag, flag_group, number_flag, only_given
+from .numbers import FloatList
 
 PRESET_FLAGS = ("gap", "decay", "count", "baseline")
-IMPLIED_KINDS = {"phi": "drift", "drift_sigma": "drift", "center": "variance", "size": "negbin"}
+# With --kind, a model file's defaults for these keys are dropped, as that kind may lack them.
+METHOD_DEFAULTS = {"sigma_method": "mad", "geometry": "auto"}
+
+Keys = dict[str, Any]
 
 
-def _with_graph(keys: dict[str, Any], flags: dict[str, Any]) -> None:
+def _build_model(model: str | None, **values: Any) -> Model | None:
+    """Return the model of the file `model`, overridden by the flags. None is the default model."""
+    base = None if model is None else load_model(model)
+    flags = only_given(**values)
+    if not flags:
+        return base
+    if base is None and flags.keys() == {"horizon"}:
+        base = load_or_default(None)
+    keys = only_given(**(msgspec.to_builtins(base) or {}))
+    if "kind" in flags:
+        keys = {key: value for key, value in keys.items() if value != METHOD_DEFAULTS.get(key)}
+    _move_graph_flags(keys, flags)
+    if "horizon" in flags:
+        flags.setdefault("penalty", None)  # or the file's penalty would override the flag
+    if len(flags.get("sigma", ())) == 1:
+        flags["sigma"] = flags["sigma"][0]
+    keys |= flags
+    kind = keys.setdefault("kind", _implied_kind(flags))
+    if "sigma" in flags and MODEL_KINDS[kind]._calibrates:
+        raise click.UsageError(
+            f"the {kind} model finds sigma for itself; to give it, use --kind mean"
+        )
+    try:
+        return load_model(keys)
+    except ModelError as error:
+        raise click.UsageError(str(error)) from None
+
+
+def _implied_kind(flags: Keys) -> str:
+    """Choose a kind for flags that name none.
+
+    Of the kinds that take their noise as given, and suit the number of channels, it is the first
+    that has the most of these flags as keys.
+    """
+    columns = click.get_current_context().params.get("column") or ()
+    several_channels = len(columns) > 1 or isinstance(flags.get("sigma"), list)
+    kinds = [
+        name
+        for name, kind in MODEL_KINDS.items()
+        if not kind._calibrates and not (several_channels and kind()._channel_count() == 1)
+    ]
+    return max(kinds, key=lambda name: len(flags.keys() & MODEL_KINDS[name].__struct_fields__))
+
+
+def _move_graph_flags(keys: Keys, flags: Keys) -> None:
     """Move the flags that belong to a preset from `flags` into the graph among `keys`."""
     graph = dict(keys.get("graph") or {})
     if (preset := flags.pop("preset", None)) not in (None, graph.get("preset")):
@@ -32,40 +80,10 @@ def _with_graph(keys: dict[str, Any], flags: dict[str, Any]) -> None:
         keys["graph"] = graph
 
 
-def _model(model: str | None, **given: Any) -> Model | None:
-    base = None if model is None else load_model(model)
-    flags = only_given(**given)
-    if not flags:
-        return base
-    keys = {
-        key: value for key, value in (msgspec.to_builtins(base) or {}).items() if value is not None
-    }
-    if "kind" in flags:  # a file's defaults need not suit another kind
-        keys = {key: value for key, value in keys.items() if value not in ("mad", "auto")}
-    if base is None and flags.keys() == {"horizon"}:
-        keys["kind"] = "auto"
-    _with_graph(keys, flags)
-    if "horizon" in flags:
-        flags.setdefault("penalty", None)  # or the file's penalty would silence the flag
-    if len(flags.get("sigma", ())) == 1:
-        flags["sigma"] = flags["sigma"][0]
-    joined = len(click.get_current_context().params.get("column") or ()) > 1
-    if joined or isinstance(flags.get("sigma"), list) or "geometry" in flags:
-        keys.setdefault("kind", "multivariate")
-    if "sigma" in flags and (keys | flags).get("kind") == "auto":
-        raise click.UsageError("the auto model finds sigma for itself; to give it, use --kind mean")
-    for key in filter(flags.__contains__, IMPLIED_KINDS):
-        keys.setdefault("kind", IMPLIED_KINDS[key])
-    try:
-        return load_model(keys | flags)
-    except ModelError as error:
-        raise click.UsageError(str(error)) from None
-
-
 model_options = flag_group(
     "model",
     "Model",
-    _model,
+    _build_model,
     model={"metavar": "FILE", "help": "A TOML or JSON model. The flags below override it."},
     kind={
         "type": click.Choice(list(MODEL_KINDS)),
@@ -75,7 +93,7 @@ model_options = flag_group(
     horizon=number_flag("Observations in which about one false change is acceptable."),
     penalty=number_flag("The price of one change. Default: from the horizon."),
     sigma={
-        "type": Numbers(),
+        "type": FloatList(),
         "help": "The noise's standard deviation, or each channel's. Default: estimated.",
     },
     sigma_method={"type": click.Choice(get_args(SigmaMethod)), "help": "How to estimate sigma."},

@@ -63,6 +63,10 @@ class ByteStream:
             return _peek(_gunzip(chunks, self.name, self._stopped))
         return head, chunks
 
+    def raw_chunks(self) -> Chunks:
+        """Return the bytes as they are, for binary records, which may start with any bytes."""
+        return self._read_following(skip_holes=False) if self.follow else self._read_to_end()
+
     def _read_to_end(self) -> Chunks:
         while not self._stopped():
             if not select.select([self._descriptor], [], [], POLL_INTERVAL)[0]:
@@ -73,7 +77,7 @@ class ByteStream:
             else:
                 return
 
-    def _read_following(self) -> Chunks:
+    def _read_following(self, skip_holes: bool = True) -> Chunks:
         """Read the file as it grows, until it is replaced or `follow` is turned off.
 
         A file can be truncated and grow past its old size between two polls, so its size proves
@@ -92,7 +96,7 @@ class ByteStream:
                 self.offset += len(chunk)
                 head += chunk[: FINGERPRINT_SIZE - len(head)]
                 tail = data[-FINGERPRINT_SIZE:]
-                yield (chunk.lstrip(b"\0") or None) if in_hole else chunk
+                yield (chunk.lstrip(b"\0") or None) if in_hole and skip_holes else chunk
             elif not self.follow:
                 return
             elif rotated:

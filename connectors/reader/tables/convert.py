@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Batch, Time, bad_weight_message
+from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Batch, bad_weight_message
 from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock, stripped_texts
 from fpopstream.connectors.reader.cells.numbers import parse_column
 from fpopstream.connectors.reader.inference.decimal_mark import infer_decimal_mark

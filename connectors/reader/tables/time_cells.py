@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.batch import Time
 from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.reader.cells.block import TableBlock, stripped_texts
 from fpopstream.connectors.reader.cells.numbers import parse_cell, parse_plain_numbers
 from fpopstream.connectors.reader.state.layout import Layout

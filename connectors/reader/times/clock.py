@@ -14,8 +14,8 @@ import msgspec
 import numpy as np
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.batch import Time
 from fpopstream.connectors.core.columns import DateOrder
+from fpopstream.connectors.core.times import Time
 
 from .parsing import NOT_A_TIME, epoch_unit, is_time, is_time_of_day, parse_iso_times, parse_time
 

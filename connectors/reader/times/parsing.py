@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.batch import Time
+from fpopstream.connectors.core.times import Time
 
 EPOCH = datetime.datetime(1970, 1, 1)
 EPOCH_RANGE = 3e8, 4.2e9  # seconds: 1979 to 2103

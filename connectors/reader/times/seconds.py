@@ -2,12 +2,12 @@
 
 import math
 
-from fpopstream.connectors.core.batch import Time
+from fpopstream.connectors.core.times import Time, TimeConverter
 
 from .clock import DATE_ORDERS, Clock
 
 
-def as_seconds(time: Time, clock: Clock | None = None) -> float | None:
+def as_seconds(time: Time, clock: TimeConverter | None = None) -> float | None:
     """Return the seconds since 1970 for a date, and the number itself for any other number.
 
     `clock` is the clock of the file that the time came from. The result is None for a missing

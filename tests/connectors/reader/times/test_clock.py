@@ -4,7 +4,7 @@ import datetime
 
 import pytest
 
-from fpopstream.connectors.cli.pictures import axis_of
+from fpopstream.connectors.cli.plots import time_axis
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.reader import pacing, read_file
@@ -59,7 +59,7 @@ def test_times_mean_the_same_however_they_are_spelled(values, recording, caplog,
 def test_a_picture_shows_dates_in_the_zone_of_the_file(read, recording):
     times = read(table(["13.03.2025 09:30+01:00", "", "13.03.2025 11:30+02:00"]))["v"][1]
     (batch,) = read_file(str(recording), Columns())
-    shown = axis_of(times, batch.clock).astype("datetime64[m]").astype(str).tolist()
+    shown = time_axis(times, batch.clock).astype("datetime64[m]").astype(str).tolist()
     assert shown == ["2025-03-13T09:30", "NaT", "2025-03-13T10:30"]
 
 

@@ -1,0 +1,68 @@
+"""What --plot needs beside the drawing: the file, and an axis of dates."""
+
+import logging
+import os
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+import numpy as np
+
+from fpopstream._internal import new_figure
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import printable
+from fpopstream.connectors.core.times import Time, TimeConverter
+from fpopstream.connectors.reader import zone_offset
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
+
+FORMATS = ("png", "svg", "pdf")
+MIN_SECONDS, MAX_SECONDS = -6e10, 2.5e11  # since 1970; matplotlib shows the years 1 to 9999
+
+
+def _file_format(path: str) -> str:
+    return path.rpartition(".")[2].lower()
+
+
+def parse_plot_path(path: str) -> str:
+    """The click type of --plot."""
+    if _file_format(path) not in FORMATS:
+        raise click.BadParameter("the name must end in .png, .svg or .pdf")
+    return path
+
+
+def check_plot_path(path: str) -> None:
+    """Raise if the plot could not be saved, so that a command fails before it does its work."""
+    try:
+        new_figure(1)
+    except ImportError as error:
+        raise ConnectorError(str(error)) from None
+    if not os.path.isdir(os.path.dirname(path) or "."):
+        raise ConnectorError(f"{path}: its folder does not exist")
+
+
+def time_axis(times: Sequence[Time], clock: TimeConverter | None) -> Any:
+    """Return the times as dates if their meaning is certain, and otherwise as they were written."""
+    if clock is None or not clock.dated or clock.likely_order is None:
+        return times
+    seconds = clock.seconds(times)
+    if seconds is None:
+        return times
+    first = next((time for time in times if time is not None), None)
+    seconds += zone_offset(first)  # show the file's local time, not UTC
+    known = (seconds > MIN_SECONDS) & (seconds < MAX_SECONDS)
+    dates = np.rint(np.where(known, seconds, 0) * 1e6).astype(np.int64).view("datetime64[us]")
+    dates[~known] = np.datetime64("NaT", "us")
+    return dates
+
+
+def save_plot(figure: "Figure", path: str) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        figure.savefig(path, format=_file_format(path))
+    if caught:  # for example, the font may lack some letters
+        log.warning("%s: %s", printable(path), printable(str(caught[0].message)))

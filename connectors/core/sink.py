@@ -1,0 +1,33 @@
+"""The `Sink` protocol, and the settings from which a sink is opened."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Protocol
+
+from .ingest_stats import IngestStats
+from .registry import ConnectorSettings
+from .results import Result
+
+
+class Sink(Protocol):
+    """An open destination for results. One thread uses it. A subclass must define `send`."""
+
+    @abstractmethod
+    def send(self, results: Sequence[Result]) -> None:
+        """Deliver the results in order. A ConnectorError or an OSError ends the run."""
+
+    def poll(self) -> None:
+        """Do any upkeep, such as reconnecting. The loop calls this on every turn."""
+        return None
+
+
+class SinkSettings(ConnectorSettings, frozen=True):
+    """The base of each kind of sink. `sinks.SINKS` lists the kinds."""
+
+    @abstractmethod
+    def open(self, stats: IngestStats) -> AbstractContextManager[Sink]:
+        """Open the sink for the length of a `with` block, or raise ConnectorError.
+
+        `stats` counts refused connections, and logs warnings at a limited rate.
+        """

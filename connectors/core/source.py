@@ -1,0 +1,96 @@
+"""The `Source` protocol, and the settings from which a source is opened."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import msgspec
+
+from .batch import Batch
+from .ingest_stats import IngestStats, Sequences
+from .registry import ConnectorSettings
+
+DEFAULT_MAX_MESSAGE = 1 << 20  # bytes
+
+
+class Source(Protocol):
+    """An open source of observations. One thread uses it, and nothing here may block.
+
+    A subclass must define `read`. The other members have defaults that suit a network feed.
+    """
+
+    @abstractmethod
+    def read(self, limit: int) -> list[Batch]:
+        """Return up to `limit` observations that have already arrived, in non-empty batches.
+
+        The loop calls this on every turn, even while the source is quiet. A checkpoint may follow
+        any call, so the source's `Progress` must then cover exactly what it has returned.
+        """
+
+    def fileno(self) -> int | None:
+        """Return a descriptor that becomes readable when data arrives, to wake the loop early."""
+        return None
+
+    @property
+    def address(self) -> str | None:
+        """The address for `watch` to log once the source is open. It must hold no secret."""
+        return None
+
+    @property
+    def pending(self) -> bool:
+        """Whether `read` has more work to do at once, so that the loop must not wait."""
+        return False
+
+    @property
+    def ended(self) -> bool:
+        """Whether the source will never return another observation."""
+        return False
+
+    @property
+    def rereadable(self) -> bool:
+        """Whether a later run can read again whatever came after the last checkpoint."""
+        return False
+
+    @property
+    def drained(self) -> bool:
+        """Whether the run can stop now without losing data that has already arrived."""
+        return not self.pending
+
+
+class Progress(msgspec.Struct, omit_defaults=True):
+    """How far a source has been read. The store saves it, so the field names must not change."""
+
+    position: bytes | None = None  # where to resume, in a form that the source chooses
+    past: int = 0  # the number of observations read beyond `position`
+    digest: int = 0  # the CRC-32 of the values of those observations
+    sequences: Sequences = {}  # each stream's epoch and seq at `position`
+    finished: bool = False  # whether a replay has reached the end and finished its streams
+    payload: str | None = None  # the payload that a binary file was read with
+
+
+@dataclass(frozen=True)
+class SourceContext:
+    """What a run gives to each source that it opens."""
+
+    stats: IngestStats = field(default_factory=IngestStats)
+    stopped: Callable[[], bool] = lambda: False  # true once the run has been asked to stop
+    progress: Progress | None = None  # for the source to update; None without a store
+    max_message: int = DEFAULT_MAX_MESSAGE  # a source skips longer messages
+
+
+class SourceSettings(ConnectorSettings, frozen=True):
+    """The base of each kind of source. `sources.SOURCES` lists the kinds."""
+
+    @property
+    def store_key(self) -> str:
+        """The name of the source's `Progress` in the store. It must hold no secret.
+
+        Sources with the same key share their progress and their `seq` numbers.
+        """
+        return self.address
+
+    @abstractmethod
+    def open(self, context: SourceContext) -> AbstractContextManager[Source]:
+        """Open the source for the length of a `with` block, or raise ConnectorError."""

@@ -1,0 +1,30 @@
+"""Times as sources pass them on, which is as they were written, and how to convert them."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from fpopstream._internal import Floats
+
+from .columns import DateOrder
+
+Time = str | int | float | None
+
+
+class TimeConverter(Protocol):
+    """Converts one file's times to seconds. The reader's `Clock` implements it."""
+
+    ambiguous_date: str | None  # a date that could be day first or month first
+
+    @property
+    def dated(self) -> bool:
+        """Whether the times are points on the calendar."""
+
+    @property
+    def likely_order(self) -> DateOrder | None:
+        """The order of day and month, or None if the two are equally plausible."""
+
+    def parse(self, times: Sequence[Time]) -> Floats:
+        """Return a row of seconds for day first, and one for month first."""
+
+    def seconds(self, times: Sequence[Time]) -> Floats | None:
+        """Return seconds in the likely order, or None if that is unknown and matters."""

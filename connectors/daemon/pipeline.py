@@ -1,0 +1,102 @@
+"""The set-up that every live run shares: the store, the streams, the sources and the sinks."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.ingest_stats import IngestStats, sum_stats
+from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.core.source import Progress, Source, SourceContext, SourceSettings
+from fpopstream.connectors.sinks.group import SinkGroup, open_sinks
+from fpopstream.connectors.store.errors import NoCheckpointError
+from fpopstream.connectors.store.opening import open_store
+
+from .loop import Input, PeriodicTask, run_loop
+from .rules import Rule
+from .settings import Limits, StoreSettings
+from .streams import Streams
+
+
+class Pipeline:
+    """The open parts of one run. Whatever it opens is closed with `stack`.
+
+    Without `limits` the input is trusted: its streams and their names are not limited.
+    """
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        rules: Sequence[Rule],
+        settings: StoreSettings,
+        stopped: Callable[[], bool],
+        limits: Limits | None = None,
+    ) -> None:
+        self._stack, self._stopped, self._limits = stack, stopped, limits or Limits()
+        self._checkpoint_interval = settings.checkpoint_interval
+        path = settings.store
+        self.store = None if path is None else stack.enter_context(open_store(path))
+        self.progress = {} if self.store is None else self.store.progress()  # by store key
+        self._sinks, self._sink_stats = SinkGroup(), IngestStats()
+        self._inputs: list[Input] = []
+        self._source_stats: dict[str, IngestStats] = {}  # by store key
+        self.streams = Streams(rules, self._sinks, self.store, limits)
+        self.tasks: list[PeriodicTask] = [self._sinks.poll]
+
+    def open_source(self, settings: SourceSettings, strict: bool = False) -> Source:
+        """Open a source. If it is `strict`, an observation that is refused ends the run."""
+        key, progress = settings.store_key, None
+        stats = self._source_stats.setdefault(key, IngestStats())
+        if self.store is not None:
+            progress = self.progress.setdefault(key, Progress())
+            stats.sequences = progress.sequences  # one dict, so each checkpoint saves the latest
+        context = SourceContext(stats, self._stopped, progress, self._limits.max_message)
+        source = self._stack.enter_context(settings.open(context))
+        self._inputs.append(Input(source, None if strict else stats))
+        return source
+
+    def open_sinks(self, sinks: Iterable[SinkSettings]) -> None:
+        self._sinks.add(self._stack.enter_context(open_sinks(sinks, self._sink_stats)))
+
+    def run(self, limit: int | None = None) -> None:
+        """Run the loop, with a checkpoint whenever one is due."""
+        tasks = [*self.tasks, self._checkpoint_if_due]
+        run_loop(self._inputs, self.streams, tasks, self._stopped, limit)
+
+    @contextmanager
+    def final_checkpoint(self) -> Iterator[None]:
+        """Take a checkpoint at the end of the block, even after an error that allows one.
+
+        There is none if a sink has failed and every source can be read again. The next run then
+        repeats some events to the sinks, and they miss none.
+        """
+        try:
+            yield
+        except (ConnectorError, OSError) as error:
+            rereadable = all(source.rereadable for source, _ in self._inputs)
+            will_repeat = self.streams.sink_failed and rereadable
+            if not will_repeat and not isinstance(error, NoCheckpointError):
+                self._checkpoint()
+            raise
+        self._checkpoint()
+
+    def has_backlog(self) -> bool:
+        return any(source.pending for source, _ in self._inputs)
+
+    def retire(self, stream: str) -> None:
+        """End a stream, and forget its `seq` in every source."""
+        for stats in self._source_stats.values():
+            stats.sequences.pop(stream, None)
+        self.streams.end(stream)
+
+    def total_stats(self) -> IngestStats:
+        return sum_stats([self._sink_stats, *self._source_stats.values()])
+
+    def _checkpoint_if_due(self) -> None:
+        if self.store and time.monotonic() - self.store.committed_at >= self._checkpoint_interval:
+            self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        if self.store is not None:
+            self.streams.save_changed()
+            self.store.commit(self.progress)

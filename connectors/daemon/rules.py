@@ -1,0 +1,74 @@
+"""Which model and options each stream gets, and whether a saved stream still has the same ones."""
+
+import functools
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from typing import Any
+
+import msgspec
+
+from fpopstream import Model, load_model
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.store.database import SavedStream
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The model and the detector's options for the streams whose names match a pattern."""
+
+    match: str = "*"
+    model: Model | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @functools.cached_property
+    def settings_json(self) -> str:
+        """The form in which the store keeps the model and the options."""
+        return json.dumps({"model": msgspec.to_builtins(self.model), "options": self.options})
+
+
+def find_rule(rules: Sequence[Rule], name: str) -> Rule:
+    """Return the first rule that matches. The last one must match every name."""
+    return next(rule for rule in rules if fnmatchcase(name, rule.match))
+
+
+def require_same_settings(store_path: str, saved: SavedStream, rules: Sequence[Rule]) -> None:
+    if changes := _describe_changes(saved.settings, find_rule(rules, saved.name).settings_json):
+        raise ConnectorError(
+            f"{store_path}: the model or options of stream {quoted(saved.name)} have changed: "
+            f"{changes}. Restore the old settings, or use a new store."
+        )
+
+
+@functools.cache
+def _describe_changes(old_json: str, new_json: str) -> str:
+    old, new = _flatten(old_json), _flatten(new_json)
+    return "; ".join(
+        f"{key} was {_format_value(old.get(key))} and is {_format_value(new.get(key))}"
+        for key in old | new
+        if not _is_same(old.get(key), new.get(key))
+    )
+
+
+def _flatten(settings_json: str) -> dict[str, Any]:
+    """Load the model first, so that a key that a later release added gets its default."""
+    settings = json.loads(settings_json)
+    model = settings["model"] and msgspec.to_builtins(load_model(settings["model"]))
+    return {**(model or {}), **settings["options"]}
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    """Compare two values. If the old one has U+FFFD in it, compare only their ASCII parts.
+
+    A store may hold that character in place of the letters of a model file in a legacy code page.
+    """
+    texts = [json.dumps(value, ensure_ascii=False) for value in (old, new)]
+    ascii_forms = {re.sub(r"[^\0-\x7f]+", "?", text) for text in texts}
+    return bool(old == new) or ("\ufffd" in texts[0] and len(ascii_forms) == 1)
+
+
+def _format_value(value: Any) -> str:
+    return "not set" if value is None else json.dumps(value)

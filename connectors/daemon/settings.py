@@ -1,0 +1,101 @@
+"""What a `watch` is to do, whether flags or a config file said it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import msgspec
+
+from fpopstream.connectors.core.settings import (
+    MAX_SETTING,
+    Count,
+    FilePath,
+    Flag,
+    Parser,
+    SettingError,
+    Settings,
+)
+from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.core.source import DEFAULT_MAX_MESSAGE, SourceSettings
+
+from .rules import Rule
+
+DEFAULT_CHECKPOINT_INTERVAL = 10.0  # seconds
+DEFAULT_MAX_STREAMS = 100_000
+DEFAULT_MAX_NAME = 512
+HOST_PORT = re.compile(r"(?:(?P<host>\[[0-9a-fA-F:.]+\]|[A-Za-z0-9.-]+)?:)?(?P<port>[0-9]{1,5})")
+
+HostPort = tuple[str, int]
+
+
+def parse_host_port(value: Any) -> HostPort:
+    """Parse [HOST:]PORT. A port alone is on loopback."""
+    match = HOST_PORT.fullmatch(text := str(value))
+    if match is None or int(match["port"]) > 65535:
+        raise ValueError(f"{text!r} is not a port like 9464, or a place like 127.0.0.1:9464")
+    return (match["host"] or "127.0.0.1").strip("[]"), int(match["port"])
+
+
+class StoreSettings(Settings, frozen=True):
+    store: Annotated[
+        FilePath | None, Flag("Keep states and events here, and resume from it.", "FILE")
+    ] = None
+    checkpoint_every: Annotated[
+        Annotated[float, msgspec.Meta(ge=0, le=MAX_SETTING)] | None,
+        Flag(
+            f"How often to commit to the store. Default: {DEFAULT_CHECKPOINT_INTERVAL:g}.",
+            "SECONDS",
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.store in ("", "-"):
+            raise SettingError("store", "give the name of the store's file")
+        if self.store is None and self.checkpoint_every is not None:
+            raise SettingError("checkpoint_every", "it needs a store (--store, or the key store)")
+
+    @property
+    def checkpoint_interval(self) -> float:
+        every = self.checkpoint_every
+        return DEFAULT_CHECKPOINT_INTERVAL if every is None else every
+
+
+class Limits(Settings, frozen=True):
+    """Bounds on what senders can make a `watch` hold."""
+
+    section = "Limits"
+
+    max_streams: Annotated[
+        Count,
+        Flag(f"Refuse new streams while this many are open. Default: {DEFAULT_MAX_STREAMS:,}."),
+    ] = DEFAULT_MAX_STREAMS
+    max_name: Annotated[
+        Count, Flag(f"Characters in a stream's name. Default: {DEFAULT_MAX_NAME:,}.")
+    ] = DEFAULT_MAX_NAME
+    max_message: Annotated[
+        Count, Flag(f"Bytes in a message. Default: {DEFAULT_MAX_MESSAGE:,}.")
+    ] = DEFAULT_MAX_MESSAGE
+    retire_after: Annotated[
+        Annotated[float, msgspec.Meta(gt=0, le=MAX_SETTING)] | None,
+        Flag("End a stream that has been idle this long. Default: never.", "SECONDS"),
+    ] = None
+
+
+class DaemonSettings(StoreSettings, frozen=True):
+    """The settings for which a flag overrides the config file."""
+
+    metrics: Annotated[
+        HostPort | None, Parser(parse_host_port), Flag("Serve /metrics and /health.", "[HOST:]PORT")
+    ] = None
+    limits: Limits = msgspec.field(default_factory=Limits)
+
+
+@dataclass(frozen=True)
+class DaemonConfig:
+    """All the validated settings of a `watch`. It holds nothing open, and compares by value."""
+
+    sources: Sequence[SourceSettings]
+    rules: Sequence[Rule]
+    sinks: Sequence[SinkSettings]
+    settings: DaemonSettings

@@ -1,0 +1,54 @@
+"""The `f64` payload: little-endian doubles, each one observation of the topic's stream."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.payload import Message, Payload
+
+DOUBLE_SIZE = 8
+# A batch takes no further message once it has reached either of these.
+MAX_BATCH_MESSAGES, MAX_BATCH_VALUES = 2000, 1 << 16
+
+
+class PackedDoubles(Payload):
+    record_size: ClassVar[int | None] = DOUBLE_SIZE
+    queue_size = 2000
+
+    def __init__(self, columns: Columns, stats: IngestStats) -> None:
+        if columns.named:
+            raise ValueError("packed doubles have no columns to choose from")
+        if columns not in (Columns(), Columns(on_error="skip")):
+            raise ValueError("the options for reading text do not apply to packed doubles")
+        self._stats = stats
+        self._remainder: Batch | None = None  # decoded, but beyond the last call's limit
+        self._batch_was_full = False
+
+    @property
+    def pending(self) -> bool:
+        return self._batch_was_full or self._remainder is not None
+
+    def decode(self, messages: Iterator[Message], limit: int) -> list[Batch]:
+        batch, self._remainder = (self._remainder or self._unpack(messages)).split(limit)
+        return [batch] if len(batch) else []
+
+    def _unpack(self, messages: Iterator[Message]) -> Batch:
+        streams: list[str] = []
+        bodies = []
+        self._batch_was_full = False
+        for count, (topic, body) in enumerate(messages, 1):
+            if len(body) % DOUBLE_SIZE:
+                reason = f"its {len(body)} bytes are not a whole number of doubles"
+                self._stats.skip_message(topic, reason)
+            else:
+                streams += [topic or DEFAULT_STREAM] * (len(body) // DOUBLE_SIZE)
+                bodies.append(body)
+            if count == MAX_BATCH_MESSAGES or len(streams) >= MAX_BATCH_VALUES:
+                self._batch_was_full = True
+                break
+        values = np.frombuffer(b"".join(bodies), "<f8")
+        return Batch(streams, values, [None] * len(values), np.ones(len(values)))

@@ -1,0 +1,73 @@
+"""Results as CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
+from typing import Any, BinaryIO
+
+import msgspec
+
+from fpopstream import Event, Segmentation
+from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.sink import Sink
+from fpopstream.connectors.core.text import printable
+
+# A spreadsheet may also split cells at semicolons, so a formula can start after one.
+FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff20])')
+SEGMENT_HEADER = "stream start end start_time end_time channel parameter state forced"
+
+Row = Sequence[Any]
+
+
+class EventCsvSink(Sink):
+    """Writes a row for each event. A field with a value for each channel is JSON in one cell."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        _write_rows(file, [["stream", *Event.__struct_fields__]])
+
+    def send(self, results: Sequence[Result]) -> None:
+        _write_rows(self._file, map(_event_row, results))
+
+
+class SegmentCsvSink(Sink):
+    """Writes a row for each segment and channel, and ignores events."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._header: list[Row] = [SEGMENT_HEADER.split()]  # written with the first segmentation
+
+    def send(self, results: Sequence[Result]) -> None:
+        for stream, report in results:
+            if isinstance(report, Segmentation):
+                _write_rows(self._file, [*self._header, *_segment_rows(stream, report)])
+                self._header = []
+
+
+def _event_row(result: Result) -> Row:
+    cells = result.stream, *msgspec.structs.astuple(result.report)
+    return [json.dumps(cell) if isinstance(cell, tuple | dict) else cell for cell in cells]
+
+
+def _segment_rows(stream: str, segmentation: Segmentation) -> Iterator[Row]:
+    for segment in segmentation.segments:
+        span = stream, segment.start, segment.end, segment.start_time, segment.end_time
+        levels: Iterable[tuple[Any, float]] = [("", segment.parameter)]
+        if isinstance(segment.parameter, tuple):
+            levels = zip(segmentation._series.channels or count(1), segment.parameter, strict=False)
+        for channel, level in levels:
+            yield [*span, channel, level, segment.state, int(segment.forced)]
+
+
+def _escape_formula(cell: Any) -> Any:
+    return FORMULA_START.sub(r"\1'", printable(cell)) if isinstance(cell, str) else cell
+
+
+def _write_rows(file: BinaryIO, rows: Iterable[Row]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_escape_formula, row) for row in rows)
+    file.write(text.getvalue().encode())
+    file.flush()

@@ -1,0 +1,54 @@
+"""Standard output, as text for people, JSON Lines or CSV."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import BinaryIO
+
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.sink import Sink, SinkSettings
+from fpopstream.connectors.reader import erase_progress
+
+from .csv_tables import SegmentCsvSink
+from .json_lines import JsonLinesSink
+
+CsvSinkFactory = Callable[[BinaryIO], Sink]
+
+
+def is_text_format(format: str | None) -> bool:
+    """Return whether to write for people, which is the default on a terminal."""
+    return format == "text" or (format is None and sys.stdout.isatty())
+
+
+class StdoutSettings(SinkSettings, frozen=True):
+    address: str = "-"
+    format: str | None = None
+    csv_sink: CsvSinkFactory = SegmentCsvSink  # a CSV table holds segments or events, not both
+
+    @contextmanager
+    def open(self, stats: IngestStats) -> Iterator[Sink]:
+        sink = self._create_sink()
+        try:
+            yield _ProgressErasingSink(sink) if sys.stdout.isatty() else sink
+        finally:
+            erase_progress()  # before any error is shown
+
+    def _create_sink(self) -> Sink:
+        if is_text_format(self.format):
+            from .terminal import TerminalSink  # slow to import, as it loads rich
+
+            return TerminalSink(sys.stdout)
+        return (self.csv_sink if self.format == "csv" else JsonLinesSink)(sys.stdout.buffer)
+
+
+class _ProgressErasingSink(Sink):
+    """Takes the reader's progress bar off the screen before results are written there."""
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink = sink
+
+    def send(self, results: Sequence[Result]) -> None:
+        for result in results:
+            erase_progress()
+            self._sink.send([result])

@@ -1,0 +1,106 @@
+import io
+import json
+import logging
+import re
+import subprocess
+import sys
+import time
+
+import click
+import pytest
+from click.testing import CliRunner
+from command import MODEL, finished, run, segmentations, started
+from feeds import STEP
+
+from fpopstream.connectors.cli import main
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.reader import progress, read_file
+
+
+@pytest.mark.parametrize("command", ["segment", "replay", "watch"])
+def test_simulated_changes_are_found_through_a_pipe(command, tmp_path):
+    data = run("simulate", "--shift", 9, "--seed", 4, "--truth", tmp_path / "truth").stdout
+    truth = json.loads((tmp_path / "truth").read_text())["changepoints"]
+    found = segmentations(run(command, "-", "--penalty", 30, stdin=data).stdout)["value"]
+    assert found["changepoints"] == truth == [200, 400, 600, 800]
+
+
+@pytest.mark.parametrize("form", ["text", "jsonl"])
+def test_a_closed_pipe_ends_quietly(tmp_path, form):
+    (tmp_path / "steps").write_text(STEP * 2000)
+    with started("replay", tmp_path / "steps", *MODEL, "--format", form) as replay:
+        replay.stdout.readline()
+        replay.stdout.close()
+        assert (replay.stderr.read(), replay.wait()) == ("", 0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (("segment", "-"), 1, "standard input: there are no observations"),
+        (("watch", "-"), 1, "standard input: there are no observations"),
+        (("replay", "absent.csv"), 1, "absent.csv: No such file"),
+        (("segment", "-", "--model", "absent.toml"), 1, "absent.toml: cannot read"),
+        (("segment", "-", "--penalty", -1), 2, "penalty must be between 0"),
+        (("replay", "-", "--max-delay", 0), 2, "max_delay must be between 1"),
+        (("replay", "-", "--speed", "nan"), 2, "--speed"),
+        (("watch", "127.0.0.1:5555"), 2, "'127.0.0.1:5555' is not an address"),
+        (("publish", "-", "tcp://127.0.0.1:99999"), 2, "is not an address"),
+        (("simulate", "-n", 3), 2, "no room for 4 changes"),
+    ],
+)
+def test_bad_input_gets_one_message_and_its_status(arguments, status, message):
+    done = run(*arguments, status=status)
+    assert message in done.stderr
+    assert done.stdout == ""
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_help_has_the_commands_own_text_and_every_flag(name):
+    command, shown = main.commands[name], CliRunner().invoke(main, [name, "--help"]).output
+    assert command.callback.__doc__.splitlines()[0] in " ".join(shown.split())
+    flags = [flag for param in command.params for flag in param.opts if flag.startswith("--")]
+    assert all(re.search(rf"^  (-., )?{flag}\b", shown, re.MULTILINE) for flag in flags)
+    assert "<=" not in shown
+
+
+@pytest.mark.parametrize("arguments", [["segment", "absent.csv"], ["simulate"], ["estimate", "-"]])
+def test_a_closed_standard_output_is_a_failure(monkeypatch, arguments):
+    monkeypatch.setattr(sys, "stdout", None)
+    with pytest.raises(click.ClickException, match="standard output is closed"):
+        main.main(arguments, standalone_mode=False)
+
+
+@pytest.mark.parametrize("on_terminal", [True, False])
+def test_progress_is_shown_on_terminals_only(monkeypatch, tmp_path, on_terminal):
+    screen = io.StringIO()
+    screen.isatty = lambda: on_terminal
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "300")
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(progress, "DELAY", 0)
+    (path := tmp_path / "[red]long").write_text("5\n" * 262_144)
+    assert sum(map(len, read_file(str(path), Columns()))) == 262_144
+    shown = screen.getvalue()
+    assert ("[red]long" in shown and "50%" in shown) if on_terminal else shown == ""
+    assert not any(handler.filters for handler in logging.getLogger().handlers)
+
+
+def test_the_demo_shows_events_live_and_loses_nothing():
+    with started("demo") as demo:
+        first = json.loads(demo.stdout.readline())
+        time.sleep(0.2)
+        assert (first["kind"], demo.poll()) == ("detected", None)
+        result = segmentations(finished(demo)[0])["boiler"]
+    assert result["observations"] == 1500
+    assert result["changepoints"] == pytest.approx([350, 620, 950, 1230], abs=3)
+
+
+def test_a_library_is_loaded_only_by_the_kind_that_uses_it():
+    code = (
+        "import sys; from fpopstream.connectors.cli import main\n"
+        "main(['watch', '-'], standalone_mode=False)\n"
+        "print({'zmq', 'rich', 'prometheus_client', 'matplotlib'} & sys.modules.keys())"
+    )
+    done = subprocess.run([sys.executable, "-c", code], input=STEP, capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == "set()", done.stderr

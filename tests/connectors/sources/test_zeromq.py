@@ -1,0 +1,135 @@
+import json
+import signal
+
+import numpy as np
+import pytest
+import zmq
+import zmq.auth
+from command import MODEL, address_of, finished, invoke, records, segmentations, started
+from feeds import ANY_PORT, LEVELS, PULL
+from oracle import steps
+
+from fpopstream.connectors.zeromq.receiver import DISCONNECT_SIZE
+
+
+def test_junk_and_oversized_messages_do_not_disturb_good_streams(context):
+    junk = [
+        [b"1\n" * 600_000],
+        [b"good", b"1", b"three frames"],
+        [b"good", b"[" * 100_000],
+        [b"good", b"[1, 2, 3]"],
+        [b"good", bytes(range(14, 256))],
+        [b"n" * 513, b"1"],
+        [b'{"stream": "one too many", "value": 1, "seq": 5}'],
+    ]
+    arguments = ("--limit", 120, "--max-streams", 2, *MODEL)
+    with started("watch", *PULL, *arguments) as watch, context.socket(zmq.PUSH) as sender:
+        sender.connect(address_of(watch))
+        for t, level in enumerate(LEVELS):
+            sender.send(b"good %d" % level)
+            if t == 0:
+                sender.send_multipart(junk[5])
+            sender.send(b"other %d" % level)
+            if 20 <= t < 20 + len(junk):
+                sender.send_multipart(junk[t - 20])
+        output, errors = finished(watch)
+    clean = "".join(f"good {level}\nother {level}\n" for level in LEVELS)
+    assert output == invoke("watch", "-", *MODEL, stdin=clean).stdout
+    assert "bad lines skipped: 8," in errors
+    for reason in ("longer than max_name, 512", "over max_message", "nested more than 32"):
+        assert reason in errors
+
+
+def test_a_watch_connects_again_after_a_message_too_large_to_receive(context):
+    with context.socket(zmq.XPUB) as sender:
+        sender.bind(ANY_PORT)
+        with started("watch", sender.last_endpoint.decode(), "--limit", 60, *MODEL) as watch:
+            assert sender.recv() == b"\1"
+            sender.send(b"0\n" * 30)
+            sender.send(bytes(DISCONNECT_SIZE + 1), copy=False)
+            assert (sender.recv(), sender.recv()) == (b"\0", b"\1")
+            sender.send(b"9\n" * 30)
+            output, errors = finished(watch)
+    assert segmentations(output)["default"]["changepoints"] == [30]
+    assert "connecting again" in errors
+
+
+def test_a_sender_that_restarts_continues_the_stream(tmp_path, address):
+    with started("watch", address, "--limit", 60, *MODEL) as watch:
+        address_of(watch)
+        for half in (LEVELS[:30], LEVELS[30:]):
+            (tmp_path / "half").write_text("\n".join(map(str, half)))
+            invoke("publish", tmp_path / "half", address)
+        output, errors = finished(watch)
+    assert (segmentations(output)["default"]["changepoints"], errors) == ([30], "")
+
+
+def test_each_topic_has_its_detector_and_a_broken_one_stops_no_other(context):
+    arguments = ("--bind", "--socket", "pull", "--limit", 240, *MODEL)
+    with started("watch", ANY_PORT, *arguments) as watch, context.socket(zmq.PUSH) as sender:
+        sender.connect(address_of(watch))
+        for t, level in enumerate(LEVELS):
+            sender.send_multipart([b"broken", b"\xff\x1b[2J"])
+            sender.send_multipart([b"frame", b"[%d]" % level])
+            sender.send(b"line %d\n7\n" % -level)
+            for _ in range(2):
+                sender.send_json({"stream": "json", "value": level, "seq": t + 2 + 5 * (t > 9)})
+        output, errors = finished(watch)
+    found = {name: result["changepoints"] for name, result in segmentations(output).items()}
+    assert found == {"frame": [30], "line": [30], "default": [], "json": [30]}
+    assert "bad lines skipped: 60, observations lost: 5" in errors
+    assert "\x1b" not in errors
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_events_come_live_and_a_signal_ends_with_the_segmentation(context, number):
+    with context.socket(zmq.XPUB) as sender:
+        sender.bind(ANY_PORT)
+        with started("watch", sender.last_endpoint.decode(), "--topic", "a", *MODEL) as watch:
+            sender.recv()
+            for level in LEVELS:
+                sender.send_multipart([b"b", b"%d" % level])
+                sender.send_multipart([b"a", b"%d" % level])
+            assert json.loads(watch.stdout.readline())["kind"] == "detected"
+            watch.send_signal(number)
+            output, _ = finished(watch)
+    assert {name: r["changepoints"] for name, r in segmentations(output).items()} == {"a": [30]}
+
+
+def test_packed_doubles_and_line_protocol_give_the_events_of_a_replay(context):
+    y = steps(5000, 700, 2)
+    expected = records(invoke("replay", "-", *MODEL, stdin="\n".join(map(str, y))).stdout)
+    feeds = {
+        "f64": [b"odd", np.float64("inf").tobytes(), *(p.tobytes() for p in np.split(y, [1, 9]))],
+        "text": [b"a b=c", b"inf", *(b"m,k=v x=%a,up=true" % value for value in y.tolist())],
+    }
+    for payload, messages in feeds.items():
+        arguments = ("--bind", "--socket", "pull", "--limit", 5000, "--payload", payload, *MODEL)
+        with started("watch", ANY_PORT, *arguments) as watch, context.socket(zmq.PUSH) as sender:
+            sender.connect(address_of(watch))
+            for message in messages:
+                sender.send(message)
+            output, errors = finished(watch)
+        name = "default" if payload == "f64" else "m,k=v x"
+        assert records(output) == [record | {"stream": name} for record in expected]
+        assert "bad lines skipped: 2," in errors
+
+
+@pytest.mark.parametrize("flags", [(), ("--column", "x", "--column", "y")])
+def test_arrays_and_chosen_fields_are_observations_of_several_channels(context, tmp_path, flags):
+    arguments = ("--bind", "--socket", "pull", "--limit", 60, "--store", tmp_path / "store")
+    model = ("--kind", "multivariate", *MODEL)
+    with (
+        started("watch", ANY_PORT, *arguments, *model, *flags) as watch,
+        context.socket(zmq.PUSH) as sender,
+    ):
+        sender.connect(address_of(watch))
+        for t, level in enumerate(LEVELS):
+            sender.send_json({"x": 1, "y": level} if flags else [1, level])
+            if t == 5:
+                sender.send_json([1, 2, 3])
+        output, errors = finished(watch)
+    *events, result = records(output)
+    assert (result["changepoints"], events[0]["after"]) == ([30], pytest.approx([1, 9]))
+    assert records(invoke("events", tmp_path / "store").stdout) == events
+    assert "bad lines skipped: 1," in errors
