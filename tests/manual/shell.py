@@ -21,6 +21,7 @@ class Shell(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder, self._ports = folder, {}
+        self.timeout = DEADLINE  # seconds after which a command is killed
         path = os.pathsep.join([str(Path(COMMAND).parent), os.environ["PATH"]])
         self.environment = os.environ | {"PATH": path, "OPENBLAS_NUM_THREADS": "1"}
 
@@ -61,7 +62,7 @@ class Shell(ExitStack):
             encoding="utf-8",
             process_group=0,
         )
-        timer = threading.Timer(DEADLINE, _kill, [process])
+        timer = threading.Timer(self.timeout, _kill, [process])
         timer.start()
         self.enter_context(process)
         self.callback(_kill, process)

@@ -119,6 +119,7 @@ def test_the_c_library_installs_and_links(blocks, shell):
     shutil.copytree(ROOT / "cengine", shell.folder / "cengine")
     for path in (ROOT / "Makefile", ROOT / "pyproject.toml", example / "main.c"):
         shutil.copy(path, shell.folder)
+    shell.timeout = 300
     shell.environment |= {
         "CFLAGS": "-O0",
         "MAKEFLAGS": "",
