@@ -213,4 +213,6 @@ def _convert(value: Any, annotation: Any) -> Any:
     except msgspec.ValidationError as error:
         message, _, index = str(error).partition(" - at `$")
         reason = re.sub(r"`| \| null", "", message).replace("object", "table")
+        if re.search("[<>]", reason):  # msgspec names the bound, but not the value
+            reason += f", got {value!r}"
         raise SettingError(index.rstrip("`"), reason[:1].lower() + reason[1:]) from None

@@ -49,8 +49,8 @@ def _build_model(model: str | None, **values: Any) -> Model | None:
 def _implied_kind(flags: Keys) -> str:
     """Choose a kind for flags that name none.
 
-    Of the kinds that take their noise as given, and suit the number of channels, it is the first
-    that has the most of these flags as keys.
+    It is the first kind that suits the number of channels and does not calibrate itself, unless a
+    flag is a key that only a later kind has.
     """
     columns = click.get_current_context().params.get("column") or ()
     several_channels = len(columns) > 1 or isinstance(flags.get("sigma"), list)
@@ -59,7 +59,8 @@ def _implied_kind(flags: Keys) -> str:
         for name, kind in MODEL_KINDS.items()
         if not kind._calibrates and not (several_channels and kind()._channel_count() == 1)
     ]
-    return max(kinds, key=lambda name: len(flags.keys() & MODEL_KINDS[name].__struct_fields__))
+    special = flags.keys() - MODEL_KINDS[kinds[0]].__struct_fields__
+    return max(kinds, key=lambda name: len(special & set(MODEL_KINDS[name].__struct_fields__)))
 
 
 def _move_graph_flags(keys: Keys, flags: Keys) -> None:

@@ -50,7 +50,7 @@ def test_a_base_keeps_every_value_that_the_table_lacks():
     [
         ({"mode": "slow"}, "mode: 'slow' is not one of 'fast', 'safe'"),
         ({"tags": ["x", 1]}, "tags[1]: expected str, got int"),
-        ({"attempts": 0}, "attempts: expected int >= 1"),
+        ({"attempts": 0}, "attempts: expected int >= 1, got 0"),
         ({"later": 1}, "later: expected table, got int"),
         ({"later": {"log": 1}}, "later.log: expected str, got int"),
         ({"later": {"x": 1}}, "later.x: unknown key; the keys here are attempts, log"),
