@@ -7,7 +7,8 @@ from manual.pages import ROOT, places_by_page
 
 import fpopstream as fp
 
-NEED_MORE = {"guides/spark", "guides/zeromq"}  # one needs Java, and the other a socket
+# These need Java, a socket, and a copy of the package.
+NEED_MORE = {"guides/spark", "guides/zeromq", "internals/extending"}
 
 
 @runs_each_page(places_by_page("python", "text", skip=NEED_MORE))
