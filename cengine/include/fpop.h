@@ -73,19 +73,20 @@ typedef struct {
     double low, high; /* of the parameter; they may be infinite, or equal */
 } fpop_bounds;
 
-/* A loss rises at most `cap` above its own lowest value. For FPOP_MEAN it may go on from there, by
- * `slope` for each sigma. */
+/* A loss rises at most `cap` above its own lowest value. For FPOP_MEAN it may go on rising from
+ * there, by `slope` for each sigma. */
 typedef struct {
     double cap, slope;
 } fpop_outliers;
 
 typedef struct {
-    bool start, end; /* whether a series may do so here */
+    bool start, end; /* whether a series may start or end in this state */
     fpop_bounds bounds;
     fpop_outliers outliers; /* for the first observation of a series */
 } fpop_state;
 
-/* What an edge allows the parameter p to become. Outside FPOP_MEAN a gap is a ratio, from 1. */
+/* What an edge allows the parameter p to become. For kinds other than FPOP_MEAN, a gap is a ratio
+ * of 1 or more. */
 typedef enum {
     FPOP_NULL, /* decay * p; not a change */
     FPOP_STD,  /* anything */
@@ -110,7 +111,7 @@ typedef enum { FPOP_FASTEST, FPOP_INTERSECTION, FPOP_EXCLUSION, FPOP_DISK } fpop
 #define FPOP_MOST_EDGES 16000
 #define FPOP_MOST_ROBUST_SIZE 1000
 
-/* The engine copies what the pointers lead to. */
+/* The engine copies the arrays that these fields point to. */
 typedef struct {
     fpop_kind kind;
     double penalty; /* the price of one change, from 0 to 1e100 */
@@ -123,7 +124,7 @@ typedef struct {
     fpop_bounds bounds; /* this, outliers and a graph are for the first five kinds */
     fpop_outliers outliers;
 
-    /* A graph takes the place of `penalty` and of those three. */
+    /* A graph takes the place of `penalty`, `min_size`, `bounds` and `outliers`. */
     const fpop_state *states;
     size_t state_count;
     const fpop_edge *edges;
@@ -162,8 +163,8 @@ typedef struct {
     /* Observations to start from, 200 being enough, as for fpop_update_many. */
     const double *values, *weights;
     size_t count;
-    /* How many of the first values fed, gaps aside, were already among those. Feed the sample
-     * again, and a change inside it is found. */
+    /* How many of the first values to be fed, not counting gaps, are also in that sample. If the
+     * caller feeds the sample again, a change inside it is found. */
     int64_t repeated;
 } fpop_auto;
 
@@ -184,8 +185,9 @@ void fpop_use_portable_code(fpop_engine *engine);
 fpop_status fpop_update(fpop_engine *engine, const double *value, double weight);
 
 /* Feed `count` equal observations, or gaps, in one step, with no change among them. The weights add
- * up, to 1e100 at most. Gaps aside, a model with a least size, a graph or drift gives
- * FPOP_BAD_MODEL. A stream may have 2^60 observations; more give FPOP_BAD_VALUE. */
+ * up, to 1e100 at most. A model with a min_size above 1, a graph or drift takes only runs of gaps,
+ * and gives FPOP_BAD_MODEL for others. A stream may have 2^60 observations; more give
+ * FPOP_BAD_VALUE. */
 fpop_status fpop_update_run(fpop_engine *engine, const double *value, double weight, int64_t count);
 
 /* The best segmentation just after one observation. */
@@ -207,14 +209,15 @@ fpop_status fpop_update_many(fpop_engine *engine, const double *values, const do
 fpop_status fpop_check(const fpop_engine *engine, const double *values, const double *weights,
                        size_t count, size_t *reached);
 
-/* End the stream and confirm what is still open; only now do a graph's end states bind. Later
- * updates give FPOP_FINISHED; a second call does nothing. On any status but FPOP_OK the engine is
- * unchanged. */
+/* End the stream and confirm the changes that are still open. A graph's end states apply only now.
+ * Later updates give FPOP_FINISHED; a second call does nothing. On any status but FPOP_OK the
+ * engine is unchanged. */
 fpop_status fpop_finish(fpop_engine *engine);
 
 /* ---- Events ---- */
 
-/* Each id goes: detected, moved any number of times, then confirmed or retracted. */
+/* A change is first detected, then moved any number of times, and then confirmed or retracted. All
+ * of its events have the same id. */
 typedef enum { FPOP_DETECTED, FPOP_MOVED, FPOP_RETRACTED, FPOP_CONFIRMED } fpop_event_kind;
 
 typedef struct {
@@ -232,11 +235,11 @@ typedef struct {
 
 size_t fpop_pending_events(const fpop_engine *engine);
 
-/* Take the oldest event from the queue; false if there is none. Its pointers hold until the
+/* Take the oldest event from the queue; false if there is none. Its pointers stay valid until the
  * engine is next fed, finished or freed. */
 bool fpop_next_event(fpop_engine *engine, fpop_event *event);
 
-/* ---- Looking. None of these disturbs the engine. ---- */
+/* ---- Inspecting. None of these changes the engine. ---- */
 
 typedef struct {
     int64_t observations; /* gaps included */
@@ -260,7 +263,7 @@ fpop_summary fpop_summarize(const fpop_engine *engine);
  * with nothing written, for other kinds. */
 bool fpop_noise(const fpop_engine *engine, double *sigmas);
 
-/* The summary's `observations`, for less work. */
+/* The summary's `observations`, without the cost of computing the rest. */
 int64_t fpop_observations(const fpop_engine *engine);
 
 typedef struct {
@@ -275,7 +278,8 @@ typedef struct {
  * parameter that decays or drifts is given as at the segment's first observed value. */
 void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *parameters);
 
-/* The wandering level at each of a whole series' values, given its changes in rising order. */
+/* Write the level of an FPOP_DRIFT model at each of a whole series' values, given the series'
+ * changes in rising order. */
 fpop_status fpop_drift_levels(const fpop_model *model, const double *values, size_t count,
                               const int64_t *changes, size_t change_count, double *levels);
 
@@ -287,9 +291,9 @@ size_t fpop_live_indices(const fpop_engine *engine, int64_t since, int64_t *indi
 
 /* ---- Saving ---- */
 
-/* Write the whole state, queued events included. *size is what it takes; if that is more than
- * `capacity` the buffer holds nothing of use, so call with 0 first. The format is versioned,
- * checksummed and the same on every machine, and later releases read it. */
+/* Write the whole state, queued events included, and set *size to its length. If that is more than
+ * `capacity`, the buffer holds nothing of use, so call with a capacity of 0 first. The format is
+ * versioned, checksummed and the same on every machine, and later releases read it. */
 fpop_status fpop_save(const fpop_engine *engine, uint8_t *buffer, size_t capacity, size_t *size);
 
 /* Make an engine that continues exactly as the saved one would. On any status but FPOP_OK,

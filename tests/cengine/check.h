@@ -28,8 +28,23 @@ extern const size_t model_count;
 fpop_status create_model(const fpop_model *model, const fpop_options *options,
                          fpop_engine **engine);
 
+/* engine/test_engine.c */
+void both_paths_reach_the_unpruned_optimum(void);
+void both_paths_give_the_same_bits(void);
+void a_failed_allocation_changes_nothing(void);
+void the_steady_state_does_not_allocate(void);
+void bad_input_gets_its_own_status(void);
+void an_altered_state_is_refused_or_harmless(void);
+
+/* sets/test_shapes.c */
 void a_rectangle_never_loses_a_point(void);
 void rectangles_and_balls_match_worked_examples(void);
+
+/* kinds/test_table.c */
+void every_kind_is_complete_and_has_a_test_model(void);
+void an_unknown_kind_is_refused(void);
+
+/* kinds/test_hard_series.c */
 void hard_series_get_the_best_answer_or_a_status(void);
 void auto_finds_just_the_steps_of_hard_series(void);
 

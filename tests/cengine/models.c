@@ -1,3 +1,4 @@
+/* The models that the C tests and the fuzzer run over. */
 #include "check.h"
 
 static const fpop_state one[] = {{.start = true, .end = true, .bounds = {true, 0, INFINITY}}};

@@ -39,7 +39,7 @@ int main(void) {
     }
 }
 #else
-static void look(fpop_engine *engine) {
+static void inspect(fpop_engine *engine) {
     fpop_summary summary = fpop_summarize(engine);
     fpop_segment *segments = malloc(summary.segments * sizeof *segments + 1);
     double *parameters = malloc(summary.segments * summary.channels * sizeof *parameters + 1);
@@ -62,11 +62,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         bytes[size - 8 + k] = (uint8_t)(sum >> 8 * k);
     fpop_engine *engine;
     if (fpop_load(bytes, size, &engine) == FPOP_OK) {
-        look(engine);
+        inspect(engine);
         feed(engine, 44, 90);
-        look(engine);
+        inspect(engine);
         fpop_finish(engine);
-        look(engine);
+        inspect(engine);
         fpop_free(engine);
     }
     free(bytes);

@@ -1,3 +1,4 @@
+/* Every field passes through codec_byte, which is the only function that touches the buffer. */
 #include "base/codec.h"
 
 #include <math.h>
@@ -9,7 +10,7 @@ bool codec_require(codec *io, bool holds, fpop_status status) {
     return codec_ok(io);
 }
 
-static uint8_t transfer_byte(codec *io, uint8_t byte) {
+static uint8_t codec_byte(codec *io, uint8_t byte) {
     if (io->reading)
         return codec_require(io, io->position < io->size, FPOP_BAD_STATE)
                    ? io->source[io->position++]
@@ -20,15 +21,15 @@ static uint8_t transfer_byte(codec *io, uint8_t byte) {
     return byte;
 }
 
-static uint64_t transfer_word(codec *io, uint64_t word) {
+static uint64_t codec_word(codec *io, uint64_t word) {
     uint64_t result = 0;
     for (int shift = 0; shift < 64; shift += 8)
-        result |= (uint64_t)transfer_byte(io, (uint8_t)(word >> shift)) << shift;
+        result |= (uint64_t)codec_byte(io, (uint8_t)(word >> shift)) << shift;
     return result;
 }
 
 int64_t codec_integer(codec *io, int64_t value, int64_t low, int64_t high) {
-    value = (int64_t)transfer_word(io, (uint64_t)value);
+    value = (int64_t)codec_word(io, (uint64_t)value);
     if (io->reading && !codec_require(io, low <= value && value <= high, FPOP_BAD_STATE))
         return low;
     return value;
@@ -37,19 +38,19 @@ int64_t codec_integer(codec *io, int64_t value, int64_t low, int64_t high) {
 double codec_real(codec *io, double value) {
     uint64_t bits;
     memcpy(&bits, &value, sizeof bits);
-    bits = transfer_word(io, bits);
+    bits = codec_word(io, bits);
     memcpy(&value, &bits, sizeof bits);
     return !io->reading || codec_require(io, !isnan(value), FPOP_BAD_STATE) ? value : 0;
 }
 
 bool codec_flag(codec *io, bool value) {
-    uint8_t byte = transfer_byte(io, value);
+    uint8_t byte = codec_byte(io, value);
     return codec_require(io, byte <= 1, FPOP_BAD_STATE) && byte;
 }
 
-size_t codec_length(codec *io, size_t value, size_t least_bytes_each) {
-    size_t most = io->reading ? (io->size - io->position) / least_bytes_each : value;
-    return (size_t)codec_integer(io, (int64_t)value, 0, (int64_t)most);
+size_t codec_length(codec *io, size_t value, size_t min_bytes_each) {
+    size_t max_length = io->reading ? (io->size - io->position) / min_bytes_each : value;
+    return (size_t)codec_integer(io, (int64_t)value, 0, (int64_t)max_length);
 }
 
 void codec_count(codec *io, int64_t *field, int64_t low, int64_t high) {
@@ -85,7 +86,8 @@ void codec_state(codec *io, int32_t *field, int32_t states) {
 }
 
 void codec_list(codec *io, list *records) {
-    /* Every record saves at least a quarter of its size, which bounds what a file can ask for. */
+    /* Every record takes at least a quarter of its size when saved. That limits how much memory a
+     * damaged length can ask for. */
     size_t count = codec_length(io, records->count, (records->stride + 3) / 4);
     if (io->reading && count && codec_require(io, list_reserve(records, count), FPOP_NO_MEMORY)) {
         records->count = count;

@@ -1,7 +1,8 @@
 /* Reads or writes saved state, field by field, in little-endian order.
  *
  * One function per structure describes its format in both directions, so saving and loading cannot
- * drift apart. The first fault sticks in `status`, and reads then give the lowest allowed value. */
+ * come to differ. The first error is kept in `status`. An integer that is out of range is read as
+ * its lowest allowed value, so the caller can carry on safely and test `status` at the end. */
 #ifndef FPOP_CODEC_H
 #define FPOP_CODEC_H
 
@@ -9,7 +10,7 @@
 #include "fpop.h"
 
 /* No count of observations reaches this, so sums of a few of them cannot overflow. */
-#define COUNT_LIMIT (INT64_C(1) << 60)
+#define MAX_COUNT (INT64_C(1) << 60)
 
 typedef struct {
     bool reading;
@@ -21,27 +22,30 @@ typedef struct {
     fpop_status status;
 } codec;
 
-/* Fail with `status` unless `holds`. Returns whether all is still well. */
+/* Record the error `status` unless `holds` is true. Returns whether there has been no error so
+ * far. */
 bool codec_require(codec *io, bool holds, fpop_status status);
 
 static inline bool codec_ok(const codec *io) {
     return io->status == FPOP_OK;
 }
 
-/* Each of these writes `value` and returns it, or ignores it and returns what it reads. */
+/* When writing, each of these writes `value` and returns it. When reading, it ignores `value` and
+ * returns what it reads. */
 int64_t codec_integer(codec *io, int64_t value, int64_t low, int64_t high);
 double codec_real(codec *io, double value); /* refuses NaN */
 bool codec_flag(codec *io, bool value);
-/* A number of records to come; one that the remaining bytes could not hold is refused. */
-size_t codec_length(codec *io, size_t value, size_t least_bytes_each);
+/* The number of records that follow. A number too large for the remaining bytes is refused. */
+size_t codec_length(codec *io, size_t value, size_t min_bytes_each);
 
-/* Readers store through these; writers only load, so saving never changes an engine. */
+/* These store through their pointers only when reading, so saving never changes an engine. */
 void codec_count(codec *io, int64_t *field, int64_t low, int64_t high);
 void codec_reals(codec *io, double *fields, size_t count);
 void codec_reals_within(codec *io, double *fields, size_t count, double low, double high);
 void codec_bool(codec *io, bool *field);
 void codec_state(codec *io, int32_t *field, int32_t states);
-/* The length of a list. A reader gets that many zeroed records, or none on a fault. */
+/* The length of a list. When reading, the list gets that many zeroed records, or none on an
+ * error. */
 void codec_list(codec *io, list *records);
 
 /* CRC-32, as zlib computes it. */

@@ -1,3 +1,5 @@
+/* Growing a list. Space left by records dropped from the front is reused by sliding the rest
+ * down. */
 #include "base/list.h"
 
 #include <stdint.h>
@@ -9,7 +11,8 @@ bool list_reserve(list *records, size_t count) {
         return true;
     if (count > SIZE_MAX / 2 / records->stride)
         return false;
-    /* Slack in proportion to the size pays for both the growing and the sliding. */
+    /* The spare capacity is proportional to the size, so growing and sliding take amortised
+     * constant time. */
     size_t capacity = count + count / 2;
     if (count + count / 4 > records->capacity) {
         unsigned char *block = realloc(records->block, capacity * records->stride);

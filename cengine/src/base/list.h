@@ -1,7 +1,7 @@
 /* A growable array of equal-sized records.
  *
- * Only list_reserve allocates. Callers reserve before they change anything, and can then push
- * without a way to fail, which is how a failed allocation leaves the engine as it was. */
+ * Only list_reserve allocates. Callers reserve before they change anything, and their pushes then
+ * cannot fail. That is why a failed allocation leaves the engine as it was. */
 #ifndef FPOP_LIST_H
 #define FPOP_LIST_H
 
@@ -17,7 +17,7 @@ typedef struct {
     size_t count;
 } list;
 
-/* Make room for `count` records in all. Pointers into the list do not survive this. */
+/* Reserve space for `count` records in all. This invalidates pointers into the list. */
 bool list_reserve(list *records, size_t count);
 void list_free(list *records);
 

@@ -1,8 +1,10 @@
-/* Short windows of numbers, none of them NaN, and their order statistics without branches. */
+/* Minima, maxima and medians of a few numbers, computed without branches. No number may be NaN,
+ * unless a function says otherwise. */
 #ifndef FPOP_ORDER_STATISTICS_H
 #define FPOP_ORDER_STATISTICS_H
 
-/* Make `value` the first of `count`, and drop the last. Unrolled, this beats a call of memmove. */
+/* Insert `value` at the front of a window, and drop the last number. The compiler unrolls the loop,
+ * which is then faster than a call of memmove. */
 static inline void push_front(double *window, int count, double value) {
     for (int k = 0; k < count; k++) {
         double older = window[k];
@@ -12,45 +14,46 @@ static inline void push_front(double *window, int count, double value) {
 }
 
 /* Unlike fmin and fmax, each is one instruction. */
-static inline double lesser(double a, double b) {
+static inline double min_of(double a, double b) {
     return a < b ? a : b;
 }
 
-static inline double greater(double a, double b) {
+static inline double max_of(double a, double b) {
     return a > b ? a : b;
 }
 
 /* Gives `low` for NaN. */
 static inline double clamp(double x, double low, double high) {
-    return lesser(greater(x, low), high);
+    return min_of(max_of(x, low), high);
 }
 
 static inline double median_of_3(double a, double b, double c) {
-    return clamp(c, lesser(a, b), greater(a, b));
+    return clamp(c, min_of(a, b), max_of(a, b));
 }
 
-/* Of three triples: the median of the largest low, the middle middle and the smallest high. */
+/* Sort three triples. The median of all nine is the median of the largest low, the median middle
+ * and the smallest high. */
 static inline double median_of_9(const double *x) {
     double low[3], middle[3], high[3];
     for (int k = 0; k < 3; k++, x += 3) {
-        low[k] = lesser(lesser(x[0], x[1]), x[2]);
+        low[k] = min_of(min_of(x[0], x[1]), x[2]);
         middle[k] = median_of_3(x[0], x[1], x[2]);
-        high[k] = greater(greater(x[0], x[1]), x[2]);
+        high[k] = max_of(max_of(x[0], x[1]), x[2]);
     }
-    return median_of_3(greater(greater(low[0], low[1]), low[2]),
+    return median_of_3(max_of(max_of(low[0], low[1]), low[2]),
                        median_of_3(middle[0], middle[1], middle[2]),
-                       lesser(lesser(high[0], high[1]), high[2]));
+                       min_of(min_of(high[0], high[1]), high[2]));
 }
 
 /* The three largest of some numbers that are not negative. */
 typedef struct {
     double first, second, third;
-} podium;
+} top_three;
 
-static inline void podium_add(podium *top, double x) {
-    top->third = greater(top->third, lesser(top->second, x));
-    top->second = greater(top->second, lesser(top->first, x));
-    top->first = greater(top->first, x);
+static inline void top_three_add(top_three *top, double x) {
+    top->third = max_of(top->third, min_of(top->second, x));
+    top->second = max_of(top->second, min_of(top->first, x));
+    top->first = max_of(top->first, x);
 }
 
 #endif

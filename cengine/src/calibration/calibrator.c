@@ -1,3 +1,5 @@
+/* A value's weight is the inverse of a variance. That variance starts as the long-run one. It is
+ * raised while the noise surges, lowered just after a jump, and raised for an outlier. */
 #include "calibration/calibrator.h"
 
 #include "base/order_statistics.h"
@@ -7,164 +9,181 @@
 _Static_assert(AUTO_MEDIAN_WINDOW == 9, "calibrator_step calls median_of_9");
 
 /* The noise's variance is taken to be at least this share of the long-run one. */
-#define LEAST_SHARE 0.01
+#define MIN_NOISE_SHARE 0.01
 
+/* A jump is a difference of more than this many standard deviations, with JUMP_SIDE values before
+ * it and as many after it that stay on their own side. */
 #define JUMP_SIGMAS 8.0
 #define JUMP_SIDE (CALIBRATOR_RECENT / 2)
-/* The part of a jump that a value must keep. No simple fraction, which counts would tie with. */
-#define JUMP_KEPT 0.4137
-/* A level that lasts fewer values than this is a burst. A jump is stressed for as many. */
-#define BRIEF 16
-#define FAMILIAR 1.5
+/* A value is on the far side of a jump if it has covered this share of it. The share is not a
+ * simple fraction, so that whole-number data never ties with it. */
+#define JUMP_HELD_SHARE 0.4137
+/* A level that lasts fewer values than this is a burst. The variance stays lowered after a jump for
+ * the same number of values. */
+#define BURST_LENGTH 16
+/* A jump of up to this many times the size of earlier bursts may be another burst. */
+#define BURST_SIZE_MARGIN 1.5
 
-/* Memories, in values. */
-#define JITTER_MEMORY 64.0
+/* How many values each running estimate remembers. */
+#define DIFFERENCE_MEMORY 64.0
 #define WEIGHT_MEMORY 256.0
 #define BURST_MEMORY 2048.0
-#define FLICKER_MEMORY 4096
+#define EXCURSION_MEMORY 4096
 
-/* A variance that falls by this factor at once is rounding error: the feed is stuck. */
-#define STUCK 1e-12
-/* Keeps variances above zero, and whatever fades clear of the slow subnormal numbers. */
-#define SMALLEST 1e-80
+/* If the variance falls by this factor at once, the feed is stuck and only rounding error is left.
+ * The old estimate then stays. */
+#define STUCK_RATIO 1e-12
+/* A floor that keeps variances above zero, and keeps decaying numbers from becoming subnormal,
+ * which is slow. */
+#define MIN_VARIANCE 1e-80
 
 static double square(double x) {
     return x * x;
 }
 
-/* Of rounding to a grid as fine as the feed's flickers. It takes two, so one glitch sets none. */
+/* The variance of rounding to a grid as fine as the feed's one-value excursions. It is 0 until
+ * there have been two, so a single glitch does not set it. */
 static double rounding_variance(const calibrator *channel) {
-    return lesser(channel->flickers[0], channel->flickers[1]) * (1.0 / 12);
+    return min_of(channel->excursions[0], channel->excursions[1]) * (1.0 / 12);
 }
 
 static double short_run_variance(const calibrator *channel) {
-    return greater(channel->jitter, rounding_variance(channel));
+    return max_of(channel->difference_variance, rounding_variance(channel));
 }
 
 static double long_run_variance(const calibrator *channel) {
-    return greater(channel->long_run, short_run_variance(channel));
+    return max_of(channel->long_run, short_run_variance(channel));
 }
 
 static double noise_variance(const calibrator *channel) {
-    return greater(short_run_variance(channel), LEAST_SHARE * channel->long_run);
+    return max_of(short_run_variance(channel), MIN_NOISE_SHARE * channel->long_run);
 }
 
-/* The jitter by the third largest of the newest eight moves: a step makes one, and a spike two. */
-static double newest_jitter(const double *recent) {
-    podium top = {0};
+/* The difference variance, from the third largest of the newest eight differences. The largest two
+ * are skipped, because a step makes one large difference and a spike makes two. */
+static double recent_difference_variance(const double *recent) {
+    top_three top = {0};
     for (int k = 0; k < 8; k++)
-        podium_add(&top, square(recent[k] - recent[k + 1]));
+        top_three_add(&top, square(recent[k] - recent[k + 1]));
     return top.third / 2;
 }
 
-static void watch_flicker(calibrator *channel) {
+static void track_excursions(calibrator *channel) {
     const double *recent = channel->recent;
     double size = square(recent[1] - median_of_3(recent[0], recent[1], recent[2]));
-    double *flickers = channel->flickers;
+    double *excursions = channel->excursions;
     if (size > 0) {
-        push_front(flickers, 2, flickers[0] > 0 ? lesser(size, 2 * flickers[0]) : size);
-        channel->since_flicker = 0;
-    } else if (++channel->since_flicker == FLICKER_MEMORY) {
-        flickers[0] = flickers[1] = 0;
-        channel->since_flicker = 0;
+        push_front(excursions, 2, excursions[0] > 0 ? min_of(size, 2 * excursions[0]) : size);
+        channel->since_excursion = 0;
+    } else if (++channel->since_excursion == EXCURSION_MEMORY) {
+        excursions[0] = excursions[1] = 0;
+        channel->since_excursion = 0;
     }
 }
 
-static bool is_past(double value, double from, double size) {
-    return (value - from) * size > JUMP_KEPT * size * size;
+static bool holds_jump(double value, double from, double size) {
+    return (value - from) * size > JUMP_HELD_SHARE * size * size;
 }
 
-/* Look for a jump in the middle of the recent values, with all of them on their own side of it. */
-static void watch_jump(jump *last, const double *recent, double variance) {
+/* Look for a jump in the middle of the recent values. All of them must lie on their own side of
+ * it. */
+static void detect_jump(jump *last, const double *recent, double variance) {
     double *bursts = last->bursts;
-    last->age += last->age < COUNT_LIMIT;
+    last->age += last->age < MAX_COUNT;
     for (int k = 0; k < 2; k++)
-        bursts[k] = greater(bursts[k] * (1 - 1 / BURST_MEMORY), SMALLEST);
+        bursts[k] = max_of(bursts[k] * (1 - 1 / BURST_MEMORY), MIN_VARIANCE);
     double from = recent[JUMP_SIDE], to = recent[JUMP_SIDE - 1], size = to - from;
     if (square(size) <= square(JUMP_SIGMAS) * variance)
         return;
     for (int k = 0; k < JUMP_SIDE; k++)
-        if (!is_past(recent[k], from, size) || !is_past(recent[JUMP_SIDE + k], to, -size))
+        if (!holds_jump(recent[k], from, size) || !holds_jump(recent[JUMP_SIDE + k], to, -size))
             return;
-    last->ended_burst = last->age < BRIEF;
-    last->familiar = fabs(size) <= FAMILIAR * bursts[1];
+    last->ended_burst = last->age < BURST_LENGTH;
+    last->burst_sized = fabs(size) <= BURST_SIZE_MARGIN * bursts[1];
     if (last->ended_burst) {
         bursts[1] = median_of_3(bursts[0], bursts[1], fabs(size));
-        bursts[0] = greater(bursts[0], fabs(size));
+        bursts[0] = max_of(bursts[0], fabs(size));
     }
     last->from = from;
     last->size = size;
     last->age = 0;
 }
 
-/* A feed that wanders does not jump, so for a while a value that keeps to a jump counts as
- * AUTO_OUTLIER_SCALES scales of evidence, however large the long-run variance. A familiar jump must
- * first outlast a burst. */
-static double stressed(const jump *last, double value, double variance) {
-    int64_t age = last->age - (last->familiar ? BRIEF - JUMP_SIDE : 0);
-    if (age < 0 || age >= BRIEF || !is_past(value, last->from, last->size))
+/* Correlated noise moves gradually, so a jump is a change however large the long-run variance is.
+ * For a while after one, the variance is lowered until a value that holds the jump lies
+ * AUTO_OUTLIER_SCALES scales from the old level. For a jump of the size of earlier bursts, this
+ * starts only once it has lasted longer than a burst. */
+static double variance_after_jump(const jump *last, double value, double variance) {
+    int64_t age = last->age - (last->burst_sized ? BURST_LENGTH - JUMP_SIDE : 0);
+    if (age < 0 || age >= BURST_LENGTH || !holds_jump(value, last->from, last->size))
         return variance;
-    return lesser(variance, square(last->size / AUTO_OUTLIER_SCALES));
+    return min_of(variance, square(last->size / AUTO_OUTLIER_SCALES));
 }
 
-/* Blocks may straddle a jump only if it belongs to the bursts, which are part of the noise. */
-static int64_t reach(const jump *last) {
-    return last->ended_burst || last->familiar ? COUNT_LIMIT : last->age + 1;
+/* How many of the newest values the long-run estimator may compare. It may look across a jump only
+ * if that belongs to a burst, since bursts are part of the noise. */
+static int64_t measurable_span(const jump *last) {
+    return last->ended_burst || last->burst_sized ? MAX_COUNT : last->age + 1;
 }
 
-static void learn(calibrator *channel, double tamed, double newest) {
-    wander *history = &channel->history;
-    double previous = history->count ? history->octaves[0].halves[0] : tamed;
-    double most = square(AUTO_OUTLIER_SCALES) * greater(short_run_variance(channel), newest);
-    double rate = 1 / lesser((double)history->count + 1, JITTER_MEMORY);
-    double jitter = lesser(square(tamed - previous) / 2, most);
-    channel->jitter = greater(channel->jitter + rate * (jitter - channel->jitter), SMALLEST);
-    watch_flicker(channel);
-    if (wander_add(history, tamed, reach(&channel->last_jump))) {
-        double variance = wander_variance(history, channel->jitter);
-        if (variance > STUCK * channel->long_run)
-            channel->long_run = clamp(variance, SMALLEST, LARGEST_VARIANCE);
+static void update_estimates(calibrator *channel, double winsorized, double recent_variance) {
+    long_run_estimator *estimator = &channel->estimator;
+    double previous = estimator->count ? estimator->octaves[0].halves[0] : winsorized;
+    double ceiling =
+        square(AUTO_OUTLIER_SCALES) * max_of(short_run_variance(channel), recent_variance);
+    double rate = 1 / min_of((double)estimator->count + 1, DIFFERENCE_MEMORY);
+    double difference_variance = min_of(square(winsorized - previous) / 2, ceiling);
+    channel->difference_variance = max_of(
+        channel->difference_variance + rate * (difference_variance - channel->difference_variance),
+        MIN_VARIANCE);
+    track_excursions(channel);
+    if (long_run_add(estimator, winsorized, measurable_span(&channel->last_jump))) {
+        double variance = long_run_estimate(estimator, channel->difference_variance);
+        if (variance > STUCK_RATIO * channel->long_run)
+            channel->long_run = clamp(variance, MIN_VARIANCE, MAX_VARIANCE);
     }
 }
 
-/* The noise is learnt from values of the usual weight, so a weight counts relative to that. */
-static double weighted(calibrator *channel, double variance, double weight) {
-    if (weight == 1 && fabs(channel->log_weight) < SMALLEST)
+/* The noise is estimated for values of the usual weight, so the caller's weight counts relative to
+ * the running geometric mean of the weights. */
+static double apply_weight(calibrator *channel, double variance, double weight) {
+    if (weight == 1 && fabs(channel->log_weight) < MIN_VARIANCE)
         return variance;
     double excess = log(weight) - channel->log_weight;
-    if (!channel->replay)
+    if (!channel->repeated)
         channel->log_weight += excess / WEIGHT_MEMORY;
     return variance * exp(-excess);
 }
 
-reading calibrator_step(calibrator *channel, double value, double weight) {
+weighted_value calibrator_step(calibrator *channel, double value, double weight) {
     double x = value / channel->sigma;
     if (fabs(x) > AUTO_MAX_VALUE) {
         x = copysign(AUTO_MAX_VALUE, x);
         value = x * channel->sigma;
     }
     push_front(channel->recent, CALIBRATOR_RECENT, x);
-    watch_jump(&channel->last_jump, channel->recent, short_run_variance(channel));
-    double centre = median_of_9(channel->recent), newest = newest_jitter(channel->recent);
+    detect_jump(&channel->last_jump, channel->recent, short_run_variance(channel));
+    double centre = median_of_9(channel->recent),
+           recent_variance = recent_difference_variance(channel->recent);
     double noise = noise_variance(channel), band = AUTO_WINSORIZE_NOISES * sqrt(noise);
 
     double variance = long_run_variance(channel);
-    if (newest > AUTO_SURGE_RATIO * noise)
-        variance *= newest / noise - (AUTO_SURGE_RATIO - 1);
-    variance = stressed(&channel->last_jump, x, variance);
-    variance = weighted(channel, variance, weight);
+    if (recent_variance > AUTO_SURGE_RATIO * noise)
+        variance *= recent_variance / noise - (AUTO_SURGE_RATIO - 1);
+    variance = variance_after_jump(&channel->last_jump, x, variance);
+    variance = apply_weight(channel, variance, weight);
     variance =
-        greater(variance, square(x - centre) * (1 / (AUTO_OUTLIER_SCALES * AUTO_OUTLIER_SCALES)));
+        max_of(variance, square(x - centre) * (1 / (AUTO_OUTLIER_SCALES * AUTO_OUTLIER_SCALES)));
 
-    if (channel->replay)
-        channel->replay--;
+    if (channel->repeated)
+        channel->repeated--;
     else
-        learn(channel, clamp(x, centre - band, centre + band), newest);
-    return (reading){value, 1 / clamp(variance, AUTO_MIN_WEIGHT, AUTO_MAX_WEIGHT)};
+        update_estimates(channel, clamp(x, centre - band, centre + band), recent_variance);
+    return (weighted_value){value, 1 / clamp(variance, AUTO_MIN_WEIGHT, AUTO_MAX_WEIGHT)};
 }
 
-/* The first values have no past, so they get the mirror image of what follows them. */
-static void rewind_to(calibrator *channel, const double *values, size_t count) {
+/* The first values of a stream have no past, so fill the window with their mirror image. */
+static void reset_window(calibrator *channel, const double *values, size_t count) {
     size_t found = 0;
     for (size_t t = 0; t < count && found < CALIBRATOR_RECENT; t++)
         if (!isnan(values[t]))
@@ -172,19 +191,19 @@ static void rewind_to(calibrator *channel, const double *values, size_t count) {
                 clamp(values[t] / channel->sigma, -AUTO_MAX_VALUE, AUTO_MAX_VALUE);
     for (size_t k = found; found && k < CALIBRATOR_RECENT; k++)
         channel->recent[k] = channel->recent[k - found];
-    channel->last_jump = (jump){.age = COUNT_LIMIT};
+    channel->last_jump = (jump){.age = MAX_COUNT};
 }
 
-/* A sigma for values that show no noise: far below their smallest move, or if they make none, below
- * any that is likely to come. */
+/* A sigma for values that show no noise. It is far below their smallest difference or, if they are
+ * all equal, below any difference that is likely to come. */
 static double noiseless_sigma(const double *values, size_t count) {
     double smallest = INFINITY, previous = NAN;
     for (size_t t = 0; t < count; t++) {
         if (isnan(values[t]))
             continue;
-        double move = fabs(values[t] / 2 - previous / 2);
-        if (move > 0 && move < smallest)
-            smallest = move;
+        double difference = fabs(values[t] / 2 - previous / 2);
+        if (difference > 0 && difference < smallest)
+            smallest = difference;
         previous = values[t];
     }
     if (isinf(smallest))
@@ -192,26 +211,29 @@ static double noiseless_sigma(const double *values, size_t count) {
     return AUTO_NOISELESS_SHARE * smallest;
 }
 
-static void study(calibrator *channel, double sigma, const double *values, size_t count) {
-    *channel = (calibrator){
-        .sigma = clamp(sigma, AUTO_MIN_SIGMA, AUTO_MAX_SIGMA), .jitter = SMALLEST, .long_run = 1};
-    rewind_to(channel, values, count);
+static void estimate_from_sample(calibrator *channel, double sigma, const double *values,
+                                 size_t count) {
+    *channel = (calibrator){.sigma = clamp(sigma, AUTO_MIN_SIGMA, AUTO_MAX_SIGMA),
+                            .difference_variance = MIN_VARIANCE,
+                            .long_run = 1};
+    reset_window(channel, values, count);
     for (size_t t = 0; t < count; t++)
         if (!isnan(values[t]))
             calibrator_step(channel, values[t], 1);
 }
 
-double calibrator_prime(calibrator *channel, const double *values, const double *weights,
-                        size_t count, int64_t replay) {
-    /* The first pass only finds the scale, so that the second tames by a band that fits. */
-    study(channel, noiseless_sigma(values, count), values, count);
-    study(channel, calibrator_scale(channel), values, count);
-    rewind_to(channel, values, count);
+double calibrator_warm_up(calibrator *channel, const double *values, const double *weights,
+                          size_t count, int64_t repeated) {
+    /* The first pass only finds the scale, so that the second pass winsorizes at the right
+     * distance. */
+    estimate_from_sample(channel, noiseless_sigma(values, count), values, count);
+    estimate_from_sample(channel, calibrator_scale(channel), values, count);
+    reset_window(channel, values, count);
     double observed = 0;
     for (size_t t = 0; weights && t < count; t++)
         if (!isnan(values[t]))
             channel->log_weight += (log(weights[t]) - channel->log_weight) / ++observed;
-    channel->replay = replay;
+    channel->repeated = repeated;
     return channel->sigma;
 }
 
@@ -223,24 +245,24 @@ double calibrator_scale(const calibrator *channel) {
     return clamp(channel->sigma * sqrt(long_run_variance(channel)), AUTO_MIN_SIGMA, AUTO_MAX_SIGMA);
 }
 
-static void transfer_jump(jump *last, codec *io) {
+static void serialize_jump(jump *last, codec *io) {
     codec_reals_within(io, &last->from, 1, -AUTO_MAX_VALUE, AUTO_MAX_VALUE);
     codec_reals_within(io, &last->size, 1, -2 * AUTO_MAX_VALUE, 2 * AUTO_MAX_VALUE);
-    codec_count(io, &last->age, 0, COUNT_LIMIT);
+    codec_count(io, &last->age, 0, MAX_COUNT);
     codec_bool(io, &last->ended_burst);
-    codec_bool(io, &last->familiar);
+    codec_bool(io, &last->burst_sized);
     codec_reals_within(io, last->bursts, 2, 0, 2 * AUTO_MAX_VALUE);
 }
 
-void calibrator_transfer(calibrator *channel, codec *io) {
+void calibrator_serialize(calibrator *channel, codec *io) {
     codec_reals_within(io, &channel->sigma, 1, AUTO_MIN_SIGMA, AUTO_MAX_SIGMA);
     codec_reals_within(io, channel->recent, CALIBRATOR_RECENT, -AUTO_MAX_VALUE, AUTO_MAX_VALUE);
-    codec_count(io, &channel->replay, 0, COUNT_LIMIT);
+    codec_count(io, &channel->repeated, 0, MAX_COUNT);
     codec_reals_within(io, &channel->log_weight, 1, log(1e-101), log(1e101));
-    codec_reals_within(io, &channel->jitter, 1, SMALLEST, LARGEST_VARIANCE);
-    codec_reals_within(io, channel->flickers, 2, 0, LARGEST_VARIANCE);
-    codec_count(io, &channel->since_flicker, 0, FLICKER_MEMORY - 1);
-    codec_reals_within(io, &channel->long_run, 1, SMALLEST, LARGEST_VARIANCE);
-    wander_transfer(&channel->history, io);
-    transfer_jump(&channel->last_jump, io);
+    codec_reals_within(io, &channel->difference_variance, 1, MIN_VARIANCE, MAX_VARIANCE);
+    codec_reals_within(io, channel->excursions, 2, 0, MAX_VARIANCE);
+    codec_count(io, &channel->since_excursion, 0, EXCURSION_MEMORY - 1);
+    codec_reals_within(io, &channel->long_run, 1, MIN_VARIANCE, MAX_VARIANCE);
+    long_run_serialize(&channel->estimator, io);
+    serialize_jump(&channel->last_jump, io);
 }

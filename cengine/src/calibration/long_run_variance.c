@@ -1,3 +1,6 @@
+/* Each octave averages its squared deviations into records, and estimates its variance from the
+ * latest records. An octave passes every second block mean up to the next, so the work per value is
+ * constant on average. */
 #include "calibration/long_run_variance.h"
 
 #include "base/order_statistics.h"
@@ -5,118 +8,124 @@
 #include <math.h>
 #include <string.h>
 
-/* So an octave remembers 128 blocks: 256 values for the shortest, and 4,096 for the longest. */
-#define STRAYS_PER_RECORD 8
-#define FEWEST_RECORDS 3
-/* Records this many times the estimate, FEWEST_RECORDS in a row, mean that the noise has grown. */
-#define OUTGROWN 2.0
-/* The most growth assumed for each octave not yet measured, and for all those beyond the last. */
-#define MOST_GROWTH 2.0
-#define BEYOND 1.3
+/* With this many, an octave remembers 128 blocks: 256 values for the shortest blocks, and 4,096 for
+ * the longest. */
+#define DEVIATIONS_PER_RECORD 8
+#define MIN_RECORDS 3
+/* The noise has grown if MIN_RECORDS records in a row exceed the estimate by this ratio. */
+#define GROWN_NOISE_RATIO 2.0
+/* The largest growth in variance that is assumed for each octave not yet measured, and for all
+ * block sizes beyond the last octave together. */
+#define MAX_GROWTH 2.0
+#define MAX_TAIL_GROWTH 1.3
 
-/* Of the three moves between four block means, a step makes one, or two adjacent ones the same way.
- * So a stray is the smaller move of an out-and-back, or the smaller of the outer two. For
- * independent blocks its mean square is 1.14 times their variance, which is left as a margin. */
-static double stray(const double *halves) {
+/* A measure of how far four block means vary that ignores a single step. Of the three differences
+ * between them, a step makes one large, or two adjacent ones with the same sign. So the deviation
+ * is the smaller of the last two if their signs differ, or the smaller of the outer two if that is
+ * larger. For independent blocks its mean square is 1.14 times their variance; the excess is left
+ * as a safety margin. */
+static double block_deviation(const double *halves) {
     double third = (halves[0] - halves[2]) + (halves[1] - halves[3]);
     double second = (halves[2] - halves[4]) + (halves[3] - halves[5]);
     double first = (halves[4] - halves[6]) + (halves[5] - halves[7]);
-    double back = greater(lesser(third, -second), lesser(-third, second));
-    return greater(back, lesser(fabs(first), fabs(third))) / 2;
+    double back = max_of(min_of(third, -second), min_of(-third, second));
+    return max_of(back, min_of(fabs(first), fabs(third))) / 2;
 }
 
-/* The mean, with the largest one or two lowered to the next: what happened once is not noise. */
-static double usual(const double *records, int64_t count) {
-    podium top = {0};
+/* The mean, with the largest one or two records lowered to the next largest. Something that
+ * happened only once is not noise. */
+static double winsorized_mean(const double *records, int64_t count) {
+    top_three top = {0};
     for (int64_t k = 0; k < count; k++)
-        podium_add(&top, records[k]);
-    double sum = 0, most = count < WANDER_RECORDS / 4 ? top.second : top.third;
+        top_three_add(&top, records[k]);
+    double sum = 0, ceiling = count < LONG_RUN_RECORDS / 4 ? top.second : top.third;
     for (int64_t k = 0; k < count; k++)
-        sum += lesser(records[k], most);
+        sum += min_of(records[k], ceiling);
     return sum / (double)count;
 }
 
-static double largest_variance(const wander *feed) {
+static double largest_variance(const long_run_estimator *estimator) {
     double largest = 0;
-    for (int k = 0; k < WANDER_OCTAVES; k++)
-        largest = greater(largest, feed->octaves[k].variance);
+    for (int k = 0; k < LONG_RUN_OCTAVES; k++)
+        largest = max_of(largest, estimator->octaves[k].variance);
     return largest;
 }
 
-/* Once the noise has grown, older records are out of date, and so are the longer blocks, which
+/* Once the noise has grown, older records are out of date. So are those of longer blocks, which
  * would take thousands of values to catch up. */
-static void forget_quieter_past(wander *feed, int k) {
-    octave *blocks = &feed->octaves[k];
+static void forget_quieter_past(long_run_estimator *estimator, int k) {
+    octave *blocks = &estimator->octaves[k];
     double least = INFINITY;
-    for (int j = 0; j < FEWEST_RECORDS; j++)
-        least = lesser(least, blocks->records[j]);
-    if (least <= OUTGROWN * largest_variance(feed))
+    for (int j = 0; j < MIN_RECORDS; j++)
+        least = min_of(least, blocks->records[j]);
+    if (least <= GROWN_NOISE_RATIO * largest_variance(estimator))
         return;
-    blocks->kept = FEWEST_RECORDS;
-    while (++k < WANDER_OCTAVES) {
-        feed->octaves[k].kept = 0;
-        feed->octaves[k].variance = 0;
+    blocks->record_count = MIN_RECORDS;
+    while (++k < LONG_RUN_OCTAVES) {
+        estimator->octaves[k].record_count = 0;
+        estimator->octaves[k].variance = 0;
     }
 }
 
-static void close_record(wander *feed, int k) {
-    octave *blocks = &feed->octaves[k];
-    memmove(blocks->records + 1, blocks->records, (WANDER_RECORDS - 1) * sizeof(double));
-    blocks->records[0] = blocks->open * (2 << k) / STRAYS_PER_RECORD;
-    blocks->open = 0;
-    blocks->strays = 0;
-    blocks->kept += blocks->kept < WANDER_RECORDS;
-    if (blocks->kept > FEWEST_RECORDS)
-        forget_quieter_past(feed, k);
-    if (blocks->kept >= FEWEST_RECORDS)
-        blocks->variance = usual(blocks->records, blocks->kept);
+static void close_record(long_run_estimator *estimator, int k) {
+    octave *blocks = &estimator->octaves[k];
+    memmove(blocks->records + 1, blocks->records, (LONG_RUN_RECORDS - 1) * sizeof(double));
+    blocks->records[0] = blocks->open_sum * (2 << k) / DEVIATIONS_PER_RECORD;
+    blocks->open_sum = 0;
+    blocks->open_count = 0;
+    blocks->record_count += blocks->record_count < LONG_RUN_RECORDS;
+    if (blocks->record_count > MIN_RECORDS)
+        forget_quieter_past(estimator, k);
+    if (blocks->record_count >= MIN_RECORDS)
+        blocks->variance = winsorized_mean(blocks->records, blocks->record_count);
 }
 
-bool wander_add(wander *feed, double value, int64_t reach) {
+bool long_run_add(long_run_estimator *estimator, double value, int64_t span) {
     bool changed = false;
-    feed->count++;
-    reach = reach < feed->count ? reach : feed->count;
-    for (int k = 0; k < WANDER_OCTAVES; k++) {
-        octave *blocks = &feed->octaves[k];
+    estimator->count++;
+    span = span < estimator->count ? span : estimator->count;
+    for (int k = 0; k < LONG_RUN_OCTAVES; k++) {
+        octave *blocks = &estimator->octaves[k];
         int64_t half = INT64_C(1) << k;
-        push_front(blocks->halves, WANDER_HALVES, value);
-        if (reach >= WANDER_HALVES * half) {
-            double distance = stray(blocks->halves);
-            blocks->open += distance * distance;
-            if (++blocks->strays == STRAYS_PER_RECORD) {
-                close_record(feed, k);
+        push_front(blocks->halves, LONG_RUN_HALVES, value);
+        if (span >= LONG_RUN_HALVES * half) {
+            double distance = block_deviation(blocks->halves);
+            blocks->open_sum += distance * distance;
+            if (++blocks->open_count == DEVIATIONS_PER_RECORD) {
+                close_record(estimator, k);
                 changed = true;
             }
         }
-        if (feed->count & half)
+        if (estimator->count & half)
             break;
         value = (value + blocks->halves[1]) / 2;
     }
     return changed;
 }
 
-/* A variance that has grown with the block size will go on growing, so the ratio to the jitter,
- * spread over four octaves, is carried on to the sizes that have not been measured. */
-double wander_variance(const wander *feed, double jitter) {
-    double variance = largest_variance(feed);
-    if (variance <= jitter)
+/* A variance that has grown with the block size will go on growing. The growth per octave is taken
+ * as the fourth root of the variance's ratio to that for b = 1, and is extrapolated to the block
+ * sizes that have not been measured. */
+double long_run_estimate(const long_run_estimator *estimator, double difference_variance) {
+    double variance = largest_variance(estimator);
+    if (variance <= difference_variance)
         return variance;
-    double growth = lesser(sqrt(sqrt(variance / jitter)), MOST_GROWTH);
-    for (int k = 0; k < WANDER_OCTAVES; k++)
-        if (feed->octaves[k].kept < FEWEST_RECORDS)
+    double growth = min_of(sqrt(sqrt(variance / difference_variance)), MAX_GROWTH);
+    for (int k = 0; k < LONG_RUN_OCTAVES; k++)
+        if (estimator->octaves[k].record_count < MIN_RECORDS)
             variance *= growth;
-    return variance * lesser(growth, BEYOND);
+    return variance * min_of(growth, MAX_TAIL_GROWTH);
 }
 
-void wander_transfer(wander *feed, codec *io) {
-    codec_count(io, &feed->count, 0, COUNT_LIMIT);
-    for (int k = 0; k < WANDER_OCTAVES; k++) {
-        octave *blocks = &feed->octaves[k];
-        codec_reals_within(io, blocks->halves, WANDER_HALVES, -AUTO_MAX_VALUE, AUTO_MAX_VALUE);
-        codec_reals_within(io, blocks->records, WANDER_RECORDS, 0, LARGEST_VARIANCE);
-        codec_count(io, &blocks->kept, 0, WANDER_RECORDS);
-        codec_reals_within(io, &blocks->open, 1, 0, LARGEST_VARIANCE);
-        codec_count(io, &blocks->strays, 0, STRAYS_PER_RECORD - 1);
-        codec_reals_within(io, &blocks->variance, 1, 0, LARGEST_VARIANCE);
+void long_run_serialize(long_run_estimator *estimator, codec *io) {
+    codec_count(io, &estimator->count, 0, MAX_COUNT);
+    for (int k = 0; k < LONG_RUN_OCTAVES; k++) {
+        octave *blocks = &estimator->octaves[k];
+        codec_reals_within(io, blocks->halves, LONG_RUN_HALVES, -AUTO_MAX_VALUE, AUTO_MAX_VALUE);
+        codec_reals_within(io, blocks->records, LONG_RUN_RECORDS, 0, MAX_VARIANCE);
+        codec_count(io, &blocks->record_count, 0, LONG_RUN_RECORDS);
+        codec_reals_within(io, &blocks->open_sum, 1, 0, MAX_VARIANCE);
+        codec_count(io, &blocks->open_count, 0, DEVIATIONS_PER_RECORD - 1);
+        codec_reals_within(io, &blocks->variance, 1, 0, MAX_VARIANCE);
     }
 }

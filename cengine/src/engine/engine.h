@@ -1,55 +1,63 @@
-/* The engine: a candidate set, and all that is the same for every kind of set. */
+/* The engine: a candidate set, and everything that is the same for all kinds of model.
+ *
+ * update.c checks each observation and steps the set. after_step.c then enforces the limits and
+ * confirms changes, and events.c turns the revisions of the best path into events. */
 #ifndef FPOP_ENGINE_H
 #define FPOP_ENGINE_H
 
-#include "calibration/calibrator.h"
 #include "engine/events.h"
-#include "losses/loss.h"
+#include "kinds/kind.h"
 
 /* A segment whose two ends are confirmed. */
 typedef struct {
     int64_t start;
-    bool forced;     /* its start, as known when it closed */
+    bool forced;     /* whether its start was, as known when it closed */
     double before[]; /* of the change that ends it, link included */
 } closed_segment;
 
 struct fpop_engine {
+    const model_kind *kind;
     fpop_model model;
     fpop_options options;
-    place next; /* of the next observation */
+    stream_position next; /* of the next observation */
     bool exact;
     bool finished;
     int64_t leading_gaps;
 
-    bool positive;   /* whether a statistic of 0 must be replaced */
+    /* For a kind whose statistic is a distance. */
+    bool uses_distance;
+    distance_statistic distance;
     double smallest; /* of the statistics above 0 so far, or 0 */
 
-    /* Under `auto`: one for each channel, and scratch for a row's values and then its weights. */
+    /* For a calibrated kind: a calibrator per channel, and scratch for a row's values and then its
+     * weights. */
     calibrator *calibrators;
     double *row;
 
     tree changes;
     candidate_set *set;
-    announcer events;
+    event_tracker events;
     list closed; /* the newest `history` of them */
 
-    /* Most steps need no review: only those that change the tip, leave the root with one holder,
-     * or reach the rank `due`. */
-    node_id tip; /* as last reviewed, and held so that its id cannot be reused */
+    /* Most steps need no call of sync_best_path. It is needed only when the tip changes, when one
+     * reference to the root is left, or when the rank `due` is reached. */
+    node_id tip; /* at the last sync; retained, so that its id cannot be reused */
     int64_t due;
-    path best;          /* scratch */
-    int64_t room_depth; /* a review has room while no node is deeper than this */
+    path best;              /* scratch */
+    int64_t reserved_depth; /* the reserved memory suffices while all nodes are less deep */
 
     interval ranges[]; /* of allowed values, by channel */
 };
 
-#define HEAVIEST 1e100
+#define MIN_WEIGHT 1e-100
+#define MAX_WEIGHT MAX_MAGNITUDE
 
 static inline bool is_weight(double weight) {
-    return weight >= 1e-100 && weight <= HEAVIEST;
+    return within(weight, MIN_WEIGHT, MAX_WEIGHT);
 }
 
-/* As fpop_create, and for FPOP_AUTO too, whose calibrators the caller must then fill in. */
+/* As fpop_create, but it also accepts a calibrated kind. The caller must then fill in the
+ * calibrators. */
 fpop_status engine_create(const fpop_model *model, const fpop_options *options,
                           fpop_engine **engine);
 

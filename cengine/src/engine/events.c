@@ -1,94 +1,118 @@
+/* Tracks and the path's changes are both sorted by index, so they are paired in one merging
+ * pass. */
 #include "engine/events.h"
-
-#include "engine/strength.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* A correction is less urgent than the news: it waits this many times `settle`, and twice as long
- * again after each move already told. */
+/* A move or a retraction is less urgent than a detection. It waits this many times `settle`, and
+ * the wait doubles with each move already reported. */
 #define CORRECTION_WAIT 4
-#define MOST_DOUBLINGS 8
+#define MAX_DOUBLINGS 8
 
-void announcer_init(announcer *events, const fpop_model *model, size_t channels, int32_t states,
-                    int64_t settle) {
-    size_t sides = strength_sides(channels) * sizeof(double);
-    *events = (announcer){.model = model,
-                          .channels = channels,
-                          .states = states > 0 ? states : 1,
-                          .settle = settle,
-                          .due = NEVER,
-                          .tracks = list_of(sizeof(track) + sides),
-                          .spare = list_of(sizeof(track) + sides),
-                          .queue = list_of(sizeof(queued_event) + sides)};
+/* An event's `before`, `after` and `sigmas`, each by channel, and then its `evidence`. */
+static size_t event_value_count(size_t channels) {
+    return 3 * channels + 1;
 }
 
-void announcer_free(announcer *events) {
+/* Fill in the `sigmas` and `evidence` of an event's values, from their `before` and `after`. */
+static void measure_change(const event_tracker *events, double weight_before, double weight_after,
+                           double *values) {
+    change_sides change = {.before = values,
+                           .after = values + events->channels,
+                           .weight_before = weight_before,
+                           .weight_after = weight_after,
+                           .calibrators = events->calibrators};
+    double *sigmas = values + 2 * events->channels;
+    double evidence = events->kind->measure_change(events->model, &change, sigmas);
+    /* The evidence is NaN or negative if a segment's weight was lost in rounding the stream's. */
+    sigmas[events->channels] = evidence > 0 ? evidence : 0;
+}
+
+void tracker_init(event_tracker *events, const model_kind *kind, const fpop_model *model,
+                  const calibrator *calibrators, int32_t states, int64_t settle) {
+    size_t channels = kind_channels(kind, model);
+    size_t value_bytes = event_value_count(channels) * sizeof(double);
+    *events = (event_tracker){.kind = kind,
+                              .model = model,
+                              .calibrators = calibrators,
+                              .channels = channels,
+                              .states = states > 0 ? states : 1,
+                              .settle = settle,
+                              .due = NEVER,
+                              .tracks = list_of(sizeof(track) + value_bytes),
+                              .spare = list_of(sizeof(track) + value_bytes),
+                              .queue = list_of(sizeof(queued_event) + value_bytes)};
+}
+
+void tracker_free(event_tracker *events) {
     list_free(&events->tracks);
     list_free(&events->spare);
     list_free(&events->queue);
 }
 
-size_t announcer_bytes(const announcer *events) {
+size_t tracker_bytes(const event_tracker *events) {
     return list_bytes(&events->tracks) + list_bytes(&events->spare) + list_bytes(&events->queue);
 }
 
-bool announcer_reserve(announcer *events, size_t changes) {
+bool tracker_reserve(event_tracker *events, size_t changes) {
     size_t tracks = events->tracks.count + changes;
     return list_reserve(&events->spare, tracks) &&
            list_reserve(&events->queue, events->queue.count + tracks + changes);
 }
 
-static int64_t correction_due(const announcer *events, const track *change, place next) {
-    int64_t doublings = change->moves < MOST_DOUBLINGS ? change->moves : MOST_DOUBLINGS;
+static int64_t correction_due(const event_tracker *events, const track *change,
+                              stream_position next) {
+    int64_t doublings = change->moves < MAX_DOUBLINGS ? change->moves : MAX_DOUBLINGS;
     int64_t factor = (int64_t)CORRECTION_WAIT << doublings;
-    return next.rank +
-           (events->settle < COUNT_LIMIT / factor ? events->settle * factor : COUNT_LIMIT);
+    return next.rank + (events->settle < MAX_COUNT / factor ? events->settle * factor : MAX_COUNT);
 }
 
-static track *carry_over(announcer *events, const track *change) {
+static track *carry_over(event_tracker *events, const track *change) {
     return memcpy(list_push(&events->spare), change, events->spare.stride);
 }
 
-static void start_track(announcer *events, place start, place next) {
+static void start_track(event_tracker *events, stream_position start, stream_position next) {
     track *change = memset(list_push(&events->spare), 0, events->spare.stride);
     change->index = start.index;
     change->rank = start.rank;
-    change->born = next.index;
+    change->first_seen = next.index;
     change->due = next.rank + events->settle;
     change->on_path = true;
 }
 
-static void continue_track(announcer *events, const track *old, place start, place next) {
+static void continue_track(event_tracker *events, const track *old, stream_position start,
+                           stream_position next) {
     int64_t index = start.index;
     track *change = carry_over(events, old);
     if (change->id && (!change->on_path || index != change->index))
-        change->due = index == change->told ? NEVER : correction_due(events, change, next);
+        change->due =
+            index == change->reported_index ? NEVER : correction_due(events, change, next);
     change->index = index;
     change->rank = start.rank;
     change->on_path = true;
 }
 
-static void lose_track(announcer *events, const track *old, place next) {
+static void lose_track(event_tracker *events, const track *old, stream_position next) {
     if (!old->id)
         return;
     track *change = carry_over(events, old);
-    /* An old change on the margin comes and goes slowly, so its retraction also waits for its age.
-     */
+    /* An old change with marginal evidence comes and goes slowly, so its retraction waits longer by
+     * its age. */
     if (change->on_path)
         change->due =
             correction_due(events, change, next) + (events->settle ? next.rank - change->rank : 0);
     change->on_path = false;
 }
 
-/* Between track i and the path's change j; huge if either does not exist. */
+/* The distance between track i and the path's change j, or a huge one if either does not exist. */
 static int64_t distance(const list *tracks, size_t i, const path *best, size_t j) {
     if (i >= tracks->count || j >= best->count)
         return NEVER;
     return llabs(((track *)list_at(tracks, i))->index - path_at(best, j)->start.index);
 }
 
-void announcer_follow(announcer *events, const path *best, place next) {
+void tracker_match_path(event_tracker *events, const path *best, stream_position next) {
     list *tracks = &events->tracks;
     size_t i = 0, j = 1;
     while (i < tracks->count && j < best->count) {
@@ -97,12 +121,13 @@ void announcer_follow(announcer *events, const path *best, place next) {
         int64_t here = distance(tracks, i, best, j), ahead = distance(tracks, i + 1, best, j + 1);
         int64_t next_track = distance(tracks, i + 1, best, j);
         int64_t next_change = distance(tracks, i, best, j + 1);
-        /* A change in data that came after a track appeared is news, not a move. */
-        if (index >= old->born || (next_track < here && next_track < ahead)) {
+        /* A change among observations that came after a track appeared is a new change, not a
+         * move. */
+        if (index >= old->first_seen || (next_track < here && next_track < ahead)) {
             lose_track(events, old, next);
             i++;
         } else if (next_change < here && next_change < ahead &&
-                   path_at(best, j + 1)->start.index < old->born) {
+                   path_at(best, j + 1)->start.index < old->first_seen) {
             start_track(events, path_at(best, j)->start, next);
             j++;
         } else {
@@ -120,49 +145,51 @@ void announcer_follow(announcer *events, const path *best, place next) {
     events->spare.first = events->spare.count = 0;
 }
 
-static fpop_event *tell(announcer *events, fpop_event_kind kind, const track *change, place next) {
+static fpop_event *emit(event_tracker *events, fpop_event_kind kind, const track *change,
+                        stream_position next) {
     queued_event *queued = list_push(&events->queue);
     queued->event = (fpop_event){.kind = kind,
                                  .id = change->id,
-                                 .index = change->told,
+                                 .index = change->reported_index,
                                  .seen = next.index,
                                  .state = change->state};
-    memcpy(queued->sides, change->sides, strength_sides(events->channels) * sizeof(double));
+    memcpy(queued->values, change->values, event_value_count(events->channels) * sizeof(double));
     return &queued->event;
 }
 
-/* Bring what has been told of the path's change j up to date. */
-static void tell_news(announcer *events, track *change, const path *best, size_t j, place next) {
-    memcpy(change->sides, path_at(best, j)->sides, 2 * events->channels * sizeof(double));
+/* Update a track from the path's change j, and emit a detection or a move if there is one to
+ * report. */
+static void emit_update(event_tracker *events, track *change, const path *best, size_t j,
+                        stream_position next) {
+    memcpy(change->values, path_at(best, j)->parameters, 2 * events->channels * sizeof(double));
     double start = path_at(best, j)->start.weight;
     double end = j + 1 < best->count ? path_at(best, j + 1)->start.weight : next.weight;
-    strength_measure(events->model, events->calibrators, start - path_at(best, j - 1)->start.weight,
-                     end - start, change->sides);
+    measure_change(events, start - path_at(best, j - 1)->start.weight, end - start, change->values);
     change->state = path_at(best, j)->state;
-    bool moved = change->told != change->index;
-    change->told = change->index;
+    bool moved = change->reported_index != change->index;
+    change->reported_index = change->index;
     change->due = NEVER;
     if (!change->id) {
         change->id = ++events->last_id;
-        tell(events, FPOP_DETECTED, change, next);
+        emit(events, FPOP_DETECTED, change, next);
     } else if (moved) {
         change->moves++;
-        tell(events, FPOP_MOVED, change, next);
+        emit(events, FPOP_MOVED, change, next);
     }
 }
 
-void announcer_confirm(announcer *events, const path *best, place next, bool proven) {
+void tracker_confirm(event_tracker *events, const path *best, stream_position next, bool proven) {
     track *change = list_at(&events->tracks, 0);
     for (; !change->on_path; change = list_at(&events->tracks, 0)) {
-        tell(events, FPOP_RETRACTED, change, next);
+        emit(events, FPOP_RETRACTED, change, next);
         list_drop_front(&events->tracks, 1);
     }
-    tell_news(events, change, best, 1, next);
-    tell(events, FPOP_CONFIRMED, change, next)->proven = proven;
+    emit_update(events, change, best, 1, next);
+    emit(events, FPOP_CONFIRMED, change, next)->proven = proven;
     list_drop_front(&events->tracks, 1);
 }
 
-void announcer_pay(announcer *events, const path *best, place next, bool all) {
+void tracker_emit_due(event_tracker *events, const path *best, stream_position next, bool all) {
     list *tracks = &events->tracks;
     size_t kept = 0, j = 0;
     events->due = NEVER;
@@ -171,10 +198,10 @@ void announcer_pay(announcer *events, const path *best, place next, bool all) {
         j += change->on_path;
         if (all || change->due <= next.rank) {
             if (!change->on_path) {
-                tell(events, FPOP_RETRACTED, change, next);
+                emit(events, FPOP_RETRACTED, change, next);
                 continue;
             }
-            tell_news(events, change, best, j, next);
+            emit_update(events, change, best, j, next);
         }
         if (change->due < events->due)
             events->due = change->due;
@@ -183,12 +210,12 @@ void announcer_pay(announcer *events, const path *best, place next, bool all) {
     tracks->count = kept;
 }
 
-bool announcer_take(announcer *events, fpop_event *event) {
+bool tracker_next_event(event_tracker *events, fpop_event *event) {
     if (events->queue.count == 0)
         return false;
     const queued_event *queued = list_at(&events->queue, 0);
     *event = queued->event;
-    event->before = queued->sides;
+    event->before = queued->values;
     event->after = event->before + events->channels;
     event->sigmas = event->after + events->channels;
     event->evidence = event->sigmas[events->channels];
@@ -196,22 +223,23 @@ bool announcer_take(announcer *events, fpop_event *event) {
     return true;
 }
 
-static void transfer_sides(const announcer *events, codec *io, double *sides) {
-    codec_reals(io, sides,
-                io->version >= 2 ? strength_sides(events->channels) : 2 * events->channels);
+static void serialize_values(const event_tracker *events, codec *io, double *values) {
+    codec_reals(io, values,
+                io->version >= 2 ? event_value_count(events->channels) : 2 * events->channels);
     if (io->version < 2)
-        strength_measure(events->model, events->calibrators, 0, 0, sides);
+        measure_change(events, 0, 0, values);
 }
 
-static void transfer_track(const announcer *events, codec *io, track *change, place next) {
+static void serialize_track(const event_tracker *events, codec *io, track *change,
+                            stream_position next) {
     codec_bool(io, &change->on_path);
     codec_count(io, &change->id, !change->on_path, events->last_id);
     codec_count(io, &change->index, 1, next.index - 1);
-    codec_count(io, &change->told, 0, next.index - 1);
-    codec_count(io, &change->born, 0, next.index);
+    codec_count(io, &change->reported_index, 0, next.index - 1);
+    codec_count(io, &change->first_seen, 0, next.index);
     codec_count(io, &change->due, 0, NEVER);
-    codec_count(io, &change->moves, 0, COUNT_LIMIT);
-    transfer_sides(events, io, change->sides);
+    codec_count(io, &change->moves, 0, MAX_COUNT);
+    serialize_values(events, io, change->values);
     if (io->version >= 2) {
         codec_state(io, &change->state, events->states);
         codec_count(io, &change->rank, 0, next.rank);
@@ -220,7 +248,8 @@ static void transfer_track(const announcer *events, codec *io, track *change, pl
     }
 }
 
-static void transfer_event(const announcer *events, codec *io, queued_event *queued, place next) {
+static void serialize_event(const event_tracker *events, codec *io, queued_event *queued,
+                            stream_position next) {
     fpop_event *event = &queued->event;
     int64_t kind = codec_integer(io, event->kind, FPOP_DETECTED, FPOP_CONFIRMED);
     if (io->reading)
@@ -230,21 +259,21 @@ static void transfer_event(const announcer *events, codec *io, queued_event *que
     codec_count(io, &event->index, 0, event->seen);
     codec_state(io, &event->state, events->states);
     codec_bool(io, &event->proven);
-    transfer_sides(events, io, queued->sides);
+    serialize_values(events, io, queued->values);
 }
 
-void announcer_transfer(announcer *events, codec *io, place next, size_t changes) {
-    codec_count(io, &events->last_id, 0, COUNT_LIMIT);
+void tracker_serialize(event_tracker *events, codec *io, stream_position next, size_t changes) {
+    codec_count(io, &events->last_id, 0, MAX_COUNT);
     codec_count(io, &events->due, 0, NEVER);
     codec_list(io, &events->tracks);
     size_t on_path = 0;
     for (size_t i = 0; i < events->tracks.count; i++) {
         track *change = list_at(&events->tracks, i);
-        transfer_track(events, io, change, next);
+        serialize_track(events, io, change, next);
         on_path += change->on_path;
     }
     codec_require(io, on_path == changes, FPOP_BAD_STATE);
     codec_list(io, &events->queue);
     for (size_t k = 0; k < events->queue.count; k++)
-        transfer_event(events, io, list_at(&events->queue, k), next);
+        serialize_event(events, io, list_at(&events->queue, k), next);
 }

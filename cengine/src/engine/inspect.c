@@ -1,6 +1,5 @@
 /* Looking at an engine without changing it, not even its scratch memory. */
 #include "engine/engine.h"
-#include "model/model.h"
 
 fpop_summary fpop_summarize(const fpop_engine *engine) {
     const candidate_set *set = engine->set;
@@ -10,8 +9,8 @@ fpop_summary fpop_summarize(const fpop_engine *engine) {
         .candidates = (int64_t)set->count,
         .changes = tree_node(&engine->changes, set->tip)->depth,
         .channels = engine->changes.channels,
-        .bytes = sizeof *engine + model_bytes(&engine->model) + set->kind->bytes(set) +
-                 list_bytes(&engine->changes.nodes) + announcer_bytes(&engine->events) +
+        .bytes = sizeof *engine + model_bytes(&engine->model) + set->ops->bytes(set) +
+                 list_bytes(&engine->changes.nodes) + tracker_bytes(&engine->events) +
                  list_bytes(&engine->closed) + list_bytes(&engine->best),
         .exact = engine->exact,
         .finished = engine->finished,
@@ -21,7 +20,7 @@ fpop_summary fpop_summarize(const fpop_engine *engine) {
     if (engine->calibrators)
         summary.bytes += summary.channels * (sizeof(calibrator) + 2 * sizeof(double));
     if (engine->next.rank > 0) {
-        score best = set->kind->best(set);
+        score best = set->ops->best_score(set);
         summary.objective = best.objective;
         summary.cost = best.cost;
         summary.segments = engine->closed.count + tree_height(&engine->changes, set->tip) + 1;
@@ -45,7 +44,7 @@ void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *pa
     const tree *changes = &engine->changes;
     size_t channels = changes->channels;
     size_t closed = engine->closed.count, count = fpop_summarize(engine).segments;
-    engine->set->kind->parameter(engine->set, parameters + (count - 1) * channels);
+    engine->set->ops->parameter(engine->set, parameters + (count - 1) * channels);
     const node *change = tree_node(changes, engine->set->tip);
     fpop_segment own = {.end = engine->next.index, .state = engine->set->state};
     for (size_t k = count; k-- > 0;) {
@@ -86,12 +85,12 @@ size_t fpop_live_indices(const fpop_engine *engine, int64_t since, int64_t *indi
     collector found = {.since = since, .indices = indices, .capacity = capacity};
     for (node_id id = 0; id < engine->changes.nodes.count; id++) {
         const node *change = tree_node(&engine->changes, id);
-        if (change->holders > 0)
+        if (change->ref_count > 0)
             collect(&found, change->start.index);
     }
     for (size_t k = 0; k < engine->events.tracks.count; k++) {
         const track *change = list_at(&engine->events.tracks, k);
-        collect(&found, change->id ? change->told : change->index);
+        collect(&found, change->id ? change->reported_index : change->index);
     }
     for (size_t k = 0; k < engine->events.queue.count; k++)
         collect(&found, ((queued_event *)list_at(&engine->events.queue, k))->event.index);

@@ -1,3 +1,5 @@
+/* The path is traced from its end, because under a constraint a segment's parameter depends on the
+ * next one's. */
 #include "engine/path.h"
 
 #include <math.h>
@@ -22,9 +24,9 @@ int32_t path_step_back(const tree *changes, const double *before, const double *
 bool path_is_forced(const tree *changes, const double *before, const double *after) {
     if (!changes->states)
         return false;
-    const link *earlier = link_of(before);
-    return earlier->tight == -INFINITY ||
-           fabs(*after - earlier->tight) <= 0x1p-48 * (fabs(*after) + fabs(*before));
+    const segment_link *earlier = link_of(before);
+    return earlier->active_at == -INFINITY ||
+           fabs(*after - earlier->active_at) <= 0x1p-48 * (fabs(*after) + fabs(*before));
 }
 
 void path_trace(path *segments, const candidate_set *set) {
@@ -33,7 +35,7 @@ void path_trace(path *segments, const candidate_set *set) {
     assert(count <= segments->capacity);
     segments->first = 0;
     segments->count = count;
-    set->kind->parameter(set, path_at(segments, count - 1)->sides + channels);
+    set->ops->parameter(set, path_at(segments, count - 1)->parameters + channels);
     node_id id = set->tip;
     int32_t state = set->state;
     for (size_t k = count; k-- > 0;) {
@@ -42,10 +44,10 @@ void path_trace(path *segments, const candidate_set *set) {
         own->change = id;
         own->start = change->start;
         own->state = state;
-        last_parameter(changes, change->before, own->sides + channels, own->sides);
+        last_parameter(changes, change->before, own->parameters + channels, own->parameters);
         if (k > 0)
-            state = path_step_back(changes, change->before, own->sides + channels,
-                                   path_at(segments, k - 1)->sides + channels);
+            state = path_step_back(changes, change->before, own->parameters + channels,
+                                   path_at(segments, k - 1)->parameters + channels);
         id = change->parent;
     }
 }

@@ -1,4 +1,5 @@
-/* The open part of the best segmentation: the root's segment, and one for each change after it. */
+/* The unconfirmed part of the best segmentation: the root's segment, and one for each change after
+ * it. */
 #ifndef FPOP_PATH_H
 #define FPOP_PATH_H
 
@@ -7,8 +8,8 @@
 typedef struct {
     node_id change;
     int32_t state;
-    place start;
-    double sides[]; /* the parameter just before its start, and then its own */
+    stream_position start;
+    double parameters[]; /* the parameter just before its start, and then its own */
 } path_segment;
 
 typedef list path;
@@ -21,13 +22,14 @@ static inline path_segment *path_at(const path *segments, size_t k) {
     return list_at(segments, k);
 }
 
-/* Fill `segments`, which has room for them, from the set's best candidate. */
+/* Fill `segments` from the set's best candidate. The caller has reserved enough of them. */
 void path_trace(path *segments, const candidate_set *set);
 
 /* From a change's `before` and the parameter after it, find the first parameter of the segment that
  * it ends, and return that segment's state. */
 int32_t path_step_back(const tree *changes, const double *before, const double *after,
                        double *first);
+/* Whether a change meets its constraint with equality. */
 bool path_is_forced(const tree *changes, const double *before, const double *after);
 
 #endif

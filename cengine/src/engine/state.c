@@ -1,35 +1,50 @@
-/* Saved state: a mark, the format version, the model and options, the engine, and a checksum.
+/* Saved state: a magic number, the format version, the model and options, the engine, and a
+ * checksum.
  *
- * Integers and reals take eight little-endian bytes, and flags one. The checksum guards against
- * accidents; every count and reference is checked as well, so that no bytes at all can make a
+ * Integers and reals take eight little-endian bytes, and flags take one. The checksum detects
+ * accidental damage. Every count and reference is checked as well, so that no input can make a
  * loaded engine touch memory that is not its own. */
 #include "engine/engine.h"
-#include "model/model.h"
+#include "kinds/table.h"
 
-#define MARK INT64_C(0x01474E45504F5046) /* "FPOPENG\1" */
+#define MAGIC INT64_C(0x01474E45504F5046) /* "FPOPENG\1" */
 #define VERSION 2
 #define CHECKSUM_BYTES 8
 
-static void transfer_settings(codec *io, fpop_model *model, fpop_options *options) {
-    codec_integer(io, MARK, MARK, MARK);
-    io->version = codec_integer(io, VERSION, 1, INT64_MAX);
-    codec_require(io, io->version <= VERSION, FPOP_NEWER_STATE);
-    model_transfer(model, io);
-    codec_bool(io, &options->events);
-    codec_count(io, &options->settle, 0, COUNT_LIMIT);
-    codec_count(io, &options->max_delay, FPOP_UNLIMITED, COUNT_LIMIT);
-    codec_count(io, &options->max_candidates, FPOP_UNLIMITED, COUNT_LIMIT);
-    codec_count(io, &options->history, FPOP_UNLIMITED, COUNT_LIMIT);
+/* Version 1 of the format knew only `mean`, without constraints. */
+static void serialize_model(codec *io, fpop_model *model) {
+    int64_t value =
+        codec_integer(io, model->kind, 0, io->version >= 2 ? kind_count - 1 : FPOP_MEAN);
+    if (io->reading)
+        model->kind = (fpop_kind)value;
+    const model_kind *kind = kind_of(model->kind);
+    codec_reals(io, &model->penalty, 1);
+    if (kind->serialize_keys)
+        kind->serialize_keys(model, io);
+    if (io->version >= 2)
+        model_serialize_constraints(model, io);
 }
 
-static void transfer_closed(codec *io, fpop_engine *engine) {
+static void serialize_settings(codec *io, fpop_model *model, fpop_options *options) {
+    codec_integer(io, MAGIC, MAGIC, MAGIC);
+    io->version = codec_integer(io, VERSION, 1, INT64_MAX);
+    codec_require(io, io->version <= VERSION, FPOP_NEWER_STATE);
+    serialize_model(io, model);
+    codec_bool(io, &options->events);
+    codec_count(io, &options->settle, 0, MAX_COUNT);
+    codec_count(io, &options->max_delay, FPOP_UNLIMITED, MAX_COUNT);
+    codec_count(io, &options->max_candidates, FPOP_UNLIMITED, MAX_COUNT);
+    codec_count(io, &options->history, FPOP_UNLIMITED, MAX_COUNT);
+}
+
+static void serialize_closed(codec *io, fpop_engine *engine) {
     int64_t earliest = 0;
     int64_t latest = tree_node(&engine->changes, engine->changes.root)->start.index - 1;
     codec_list(io, &engine->closed);
     for (size_t k = 0; k < engine->closed.count; k++) {
         closed_segment *segment = list_at(&engine->closed, k);
         codec_count(io, &segment->start, earliest, latest);
-        tree_transfer_ending(&engine->changes, io, segment->before);
+        tree_serialize_payload(&engine->changes, io, segment->before);
         if (engine->changes.states)
             codec_bool(io, &segment->forced);
         earliest = segment->start + 1;
@@ -37,9 +52,9 @@ static void transfer_closed(codec *io, fpop_engine *engine) {
     codec_require(io, engine->closed.count <= (uint64_t)engine->options.history, FPOP_BAD_STATE);
 }
 
-static void transfer_engine(codec *io, fpop_engine *engine) {
+static void serialize_engine(codec *io, fpop_engine *engine) {
     tree *changes = &engine->changes;
-    codec_count(io, &engine->next.index, 0, COUNT_LIMIT);
+    codec_count(io, &engine->next.index, 0, MAX_COUNT);
     codec_count(io, &engine->next.rank, 0, engine->next.index);
     codec_bool(io, &engine->exact);
     codec_bool(io, &engine->finished);
@@ -52,35 +67,35 @@ static void transfer_engine(codec *io, fpop_engine *engine) {
         engine->leading_gaps = engine->next.rank ? 0 : engine->next.index;
     }
     for (size_t c = 0; engine->calibrators && c < changes->channels; c++)
-        calibrator_transfer(&engine->calibrators[c], io);
+        calibrator_serialize(&engine->calibrators[c], io);
     if (engine->next.rank == 0)
         return;
     codec_count(io, &engine->due, 0, NEVER);
     tree_codec nodes = tree_codec_open(io, changes, engine->next);
-    engine->set->kind->transfer(engine->set, &nodes);
+    engine->set->ops->serialize(engine->set, &nodes);
     tree_codec_close(&nodes);
     if (!codec_ok(io))
         return;
     if (io->reading) {
-        engine->tip = tree_hold(changes, engine->set->tip);
+        engine->tip = tree_retain(changes, engine->set->tip);
         tree_release(changes, changes->root);
     }
-    transfer_closed(io, engine);
+    serialize_closed(io, engine);
     if (engine->options.events)
-        announcer_transfer(&engine->events, io, engine->next, tree_height(changes, engine->tip));
+        tracker_serialize(&engine->events, io, engine->next, tree_height(changes, engine->tip));
 }
 
 fpop_status fpop_save(const fpop_engine *engine, uint8_t *buffer, size_t capacity, size_t *size) {
     codec io = {.target = buffer, .size = capacity};
-    fpop_engine *source = (fpop_engine *)engine; /* a writing codec only loads */
-    transfer_settings(&io, &source->model, &source->options);
-    transfer_engine(&io, source);
+    fpop_engine *source = (fpop_engine *)engine; /* a codec that writes never changes it */
+    serialize_settings(&io, &source->model, &source->options);
+    serialize_engine(&io, source);
     codec_integer(&io, io.position <= capacity ? checksum(buffer, io.position) : 0, 0, UINT32_MAX);
     *size = io.position;
     return io.status;
 }
 
-static bool checksum_holds(const uint8_t *buffer, size_t size) {
+static bool checksum_matches(const uint8_t *buffer, size_t size) {
     if (size < CHECKSUM_BYTES)
         return false;
     codec io = {.reading = true, .source = buffer, .size = size, .position = size - CHECKSUM_BYTES};
@@ -89,17 +104,17 @@ static bool checksum_holds(const uint8_t *buffer, size_t size) {
 
 fpop_status fpop_load(const uint8_t *buffer, size_t size, fpop_engine **engine) {
     *engine = NULL;
-    if (!checksum_holds(buffer, size))
+    if (!checksum_matches(buffer, size))
         return FPOP_BAD_STATE;
     codec io = {.reading = true, .source = buffer, .size = size - CHECKSUM_BYTES};
     fpop_model model = {0};
     fpop_options options = {0};
-    transfer_settings(&io, &model, &options);
+    serialize_settings(&io, &model, &options);
     fpop_status status = codec_ok(&io) ? engine_create(&model, &options, engine) : io.status;
     model_free(&model);
     if (status != FPOP_OK)
         return status == FPOP_NO_MEMORY || status == FPOP_NEWER_STATE ? status : FPOP_BAD_STATE;
-    transfer_engine(&io, *engine);
+    serialize_engine(&io, *engine);
     if (!codec_require(&io, io.position == io.size, FPOP_BAD_STATE)) {
         fpop_free(*engine);
         *engine = NULL;

@@ -14,17 +14,16 @@ static inline fpop_status check(const fpop_engine *engine, const double *value, 
     for (size_t k = 0; k < engine->changes.channels; k++)
         if (value[k] < engine->ranges[k].low || value[k] > engine->ranges[k].high)
             return FPOP_BAD_VALUE;
-    if (engine->positive) {
-        bool squared = engine->model.kind == FPOP_VARIANCE;
-        double size = squared ? fabs(*value - engine->model.center) : *value;
-        if (size > 0 && size < (squared ? 1e-50 : 1e-100))
+    if (engine->uses_distance) {
+        double distance = fabs(*value - engine->distance.center);
+        if (distance > 0 && distance < engine->distance.min_distance)
             return FPOP_BAD_VALUE;
     }
-    bool weighable = engine->model.kind != FPOP_DRIFT && is_weight(weight);
-    return weight == 1 || weighable || is_gap(engine, value) ? FPOP_OK : FPOP_BAD_WEIGHT;
+    bool weight_is_valid = weight == 1 || (engine->kind->takes_weights && is_weight(weight));
+    return weight_is_valid || is_gap(engine, value) ? FPOP_OK : FPOP_BAD_WEIGHT;
 }
 
-static inline fpop_status skip(fpop_engine *engine) {
+static inline fpop_status skip_gap(fpop_engine *engine) {
     engine->next.index++;
     engine->leading_gaps += engine->next.rank == 0;
     return FPOP_OK;
@@ -32,8 +31,8 @@ static inline fpop_status skip(fpop_engine *engine) {
 
 static inline fpop_status step(fpop_engine *engine, const double *statistic, double weight) {
     candidate_set *set = engine->set;
-    fpop_status status = review_reserve(engine)
-                             ? set->kind->step(set, statistic, weight, engine->next)
+    fpop_status status = after_step_reserve(engine)
+                             ? set->ops->step(set, statistic, weight, engine->next)
                              : FPOP_NO_MEMORY;
     if (status != FPOP_OK)
         return status;
@@ -44,47 +43,48 @@ static inline fpop_status step(fpop_engine *engine, const double *statistic, dou
     return FPOP_OK;
 }
 
-/* Take as many steps at once as need no look in between, and return how many. */
-static size_t glide(fpop_engine *engine, const double *values, const double *weights,
-                    size_t count) {
+/* Take as many steps at once as can pass before an event is due or a limit is reached, and return
+ * how many. */
+static size_t step_many(fpop_engine *engine, const double *values, const double *weights,
+                        size_t count) {
     candidate_set *set = engine->set;
     int64_t first = engine->next.rank;
     uint64_t until_due = (uint64_t)(engine->due - first),
              until_full = (uint64_t)engine->options.max_candidates - set->count;
     count = count < until_due ? count : until_due;
     count = count < until_full ? count : until_full;
-    if (first == 0 || engine->due <= first || !review_reserve(engine))
+    if (first == 0 || engine->due <= first || !after_step_reserve(engine))
         return 0;
-    set->kind->glide(set, values, weights, count, &engine->next);
+    set->ops->step_many(set, values, weights, count, &engine->next);
     if (engine->next.rank > first)
         after_step(engine);
     return (size_t)(engine->next.rank - first);
 }
 
-/* For a squared deviation or a waiting time. */
-static fpop_status step_positive(fpop_engine *engine, double value, double weight) {
-    bool squared = engine->model.kind == FPOP_VARIANCE;
-    double statistic =
-        squared ? (value - engine->model.center) * (value - engine->model.center) : value;
+/* A distance of 0 counts as half the smallest other one so far, or as a gap while there is none. */
+static inline fpop_status step_distance(fpop_engine *engine, double value, double weight) {
+    bool squared = engine->distance.squared;
+    double distance = value - engine->distance.center;
+    double statistic = squared ? distance * distance : fabs(distance);
     double smallest = engine->smallest;
     if (statistic > 0)
         smallest = smallest > 0 && smallest < statistic ? smallest : statistic;
     else
         statistic = smallest / (squared ? 4 : 2);
-    fpop_status status = statistic > 0 ? step(engine, &statistic, weight) : skip(engine);
+    fpop_status status = statistic > 0 ? step(engine, &statistic, weight) : skip_gap(engine);
     if (status == FPOP_OK)
         engine->smallest = smallest;
     return status;
 }
 
-/* A calibrator cannot go back, so all memory is reserved before it moves. */
+/* A calibrator's step cannot be undone, so all memory is reserved before it. */
 static fpop_status step_calibrated(fpop_engine *engine, const double *value, double weight) {
     size_t channels = engine->changes.channels;
     double *weights = engine->row + channels;
-    if (!review_reserve(engine) || !engine->set->kind->reserve(engine->set))
+    if (!after_step_reserve(engine) || !engine->set->ops->reserve(engine->set))
         return FPOP_NO_MEMORY;
     for (size_t c = 0; c < channels; c++) {
-        reading calibrated = calibrator_step(&engine->calibrators[c], value[c], weight);
+        weighted_value calibrated = calibrator_step(&engine->calibrators[c], value[c], weight);
         engine->row[c] = calibrated.value;
         weights[c] = calibrated.weight;
     }
@@ -94,10 +94,11 @@ static fpop_status step_calibrated(fpop_engine *engine, const double *value, dou
 
 static inline fpop_status feed(fpop_engine *engine, const double *value, double weight) {
     if (is_gap(engine, value))
-        return skip(engine);
+        return skip_gap(engine);
     if (engine->calibrators)
         return step_calibrated(engine, value, weight);
-    return engine->positive ? step_positive(engine, *value, weight) : step(engine, value, weight);
+    return engine->uses_distance ? step_distance(engine, *value, weight)
+                                 : step(engine, value, weight);
 }
 
 fpop_status fpop_update(fpop_engine *engine, const double *value, double weight) {
@@ -108,14 +109,14 @@ fpop_status fpop_update(fpop_engine *engine, const double *value, double weight)
 fpop_status fpop_update_run(fpop_engine *engine, const double *value, double weight,
                             int64_t count) {
     const fpop_model *model = &engine->model;
-    if (count < 1 || count > COUNT_LIMIT - engine->next.index)
+    if (count < 1 || count > MAX_COUNT - engine->next.index)
         return FPOP_BAD_VALUE;
     if (!is_gap(engine, value) &&
-        (model->min_size > 1 || model->state_count || model->kind == FPOP_DRIFT))
+        (model->min_size > 1 || model->state_count || !engine->kind->takes_runs))
         return FPOP_BAD_MODEL;
     int64_t rank = engine->next.rank;
     fpop_status status = fpop_update(
-        engine, value, is_weight(weight) ? fmin(weight * (double)count, HEAVIEST) : weight);
+        engine, value, is_weight(weight) ? fmin(weight * (double)count, MAX_WEIGHT) : weight);
     if (status != FPOP_OK)
         return status;
     engine->next.index += count - 1;
@@ -124,12 +125,12 @@ fpop_status fpop_update_run(fpop_engine *engine, const double *value, double wei
     return FPOP_OK;
 }
 
-#define CHECKED_AT_ONCE 64
+#define CHECK_BLOCK 64
 
-/* A loop without exits, which the compiler vectorises. Gaps pass. */
+/* The loop has no early exit, so that the compiler vectorises it. Gaps count as in range. */
 static bool all_within(const double *values, interval range) {
     double outside = 0;
-    for (size_t t = 0; t < CHECKED_AT_ONCE; t++)
+    for (size_t t = 0; t < CHECK_BLOCK; t++)
         outside = ((values[t] < range.low) | (values[t] > range.high)) ? 1 : outside;
     return outside == 0;
 }
@@ -138,9 +139,9 @@ fpop_status fpop_check(const fpop_engine *engine, const double *values, const do
                        size_t count, size_t *reached) {
     fpop_status status = engine->finished ? FPOP_FINISHED : FPOP_OK;
     size_t t = 0;
-    if (status == FPOP_OK && !weights && !engine->positive && engine->changes.channels == 1)
-        while (t + CHECKED_AT_ONCE <= count && all_within(values + t, *engine->ranges))
-            t += CHECKED_AT_ONCE;
+    if (status == FPOP_OK && !weights && !engine->uses_distance && engine->changes.channels == 1)
+        while (t + CHECK_BLOCK <= count && all_within(values + t, *engine->ranges))
+            t += CHECK_BLOCK;
     while (status == FPOP_OK && t < count) {
         status = check(engine, values + t * engine->changes.channels, weights ? weights[t] : 1);
         t += status == FPOP_OK;
@@ -151,7 +152,7 @@ fpop_status fpop_check(const fpop_engine *engine, const double *values, const do
 
 static fpop_trace snapshot(const fpop_engine *engine) {
     const candidate_set *set = engine->set;
-    return (fpop_trace){.objective = engine->next.rank ? set->kind->best(set).objective : 0,
+    return (fpop_trace){.objective = engine->next.rank ? set->ops->best_score(set).objective : 0,
                         .last_change = tree_node(&engine->changes, set->tip)->start.index,
                         .candidates = (int64_t)set->count};
 }
@@ -161,10 +162,10 @@ fpop_status fpop_update_many(fpop_engine *engine, const double *values, const do
     fpop_status status = fpop_check(engine, values, weights, count, reached);
     if (status != FPOP_OK)
         return status;
-    bool gliding = engine->set->kind->glide && !engine->calibrators && !trace;
+    bool batched = engine->set->ops->step_many && !engine->calibrators && !trace;
     for (size_t t = 0; t < count; t++) {
-        for (size_t taken = gliding; taken && t + 1 < count; t += taken)
-            taken = glide(engine, values + t, weights ? weights + t : NULL, count - t - 1);
+        for (size_t taken = batched; taken && t + 1 < count; t += taken)
+            taken = step_many(engine, values + t, weights ? weights + t : NULL, count - t - 1);
         status = feed(engine, values + t * engine->changes.channels, weights ? weights[t] : 1);
         if (status != FPOP_OK) {
             *reached = t;
@@ -179,13 +180,13 @@ fpop_status fpop_update_many(fpop_engine *engine, const double *values, const do
 fpop_status fpop_finish(fpop_engine *engine) {
     if (engine->finished)
         return FPOP_OK;
-    if (!review_reserve(engine))
+    if (!after_step_reserve(engine))
         return FPOP_NO_MEMORY;
-    if (engine->next.rank > 0 && !engine->set->kind->finish(engine->set))
+    if (engine->next.rank > 0 && !engine->set->ops->finish(engine->set))
         return FPOP_NO_PATH;
     engine->finished = true;
     if (engine->next.rank > 0)
-        review(engine);
+        sync_best_path(engine);
     return FPOP_OK;
 }
 
@@ -194,5 +195,5 @@ size_t fpop_pending_events(const fpop_engine *engine) {
 }
 
 bool fpop_next_event(fpop_engine *engine, fpop_event *event) {
-    return announcer_take(&engine->events, event);
+    return tracker_next_event(&engine->events, event);
 }

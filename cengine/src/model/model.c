@@ -1,104 +1,102 @@
+/* Copying, saving and freeing a model with the arrays that it points to. */
 #include "model/model.h"
 
-#include "sets/graph/compiled_graph.h"
+#include <stdlib.h>
+#include <string.h>
 
-#include <float.h>
-
-static bool within(double x, double low, double high) {
-    return low <= x && x <= high;
-}
-
-/* Only a graph may pin a rate to 0, since elsewhere any count would then be impossible. */
-bool bounds_are_valid(const fpop_model *model, fpop_bounds bounds) {
-    if (!bounds.set)
-        return true;
-    loss form = loss_of(model);
-    interval means = loss_means(&form, bounds_interval(bounds));
-    double unit = model->kind == FPOP_MEAN ? model->sigma : 1;
-    if (!(bounds.low <= bounds.high && means.low / unit <= 1e100))
-        return false;
-    if (form.family == GAUSSIAN)
-        return means.high / unit >= -1e100;
-    return means.high >= 1e-99 || (means.high == 0 && form.family != GAMMA && model->state_count &&
-                                   (form.family == POISSON || bounds.low == 1));
-}
-
-bool outliers_are_valid(const fpop_model *model, fpop_outliers outliers) {
-    return within(outliers.cap, 0, 1e100) &&
-           within(outliers.slope, 0, model->kind == FPOP_MEAN && outliers.cap > 0 ? 1e100 : 0);
-}
-
-static bool sigmas_are_valid(const fpop_model *model) {
+bool model_channels_are_valid(const fpop_model *model) {
     bool valid = model->sigmas && model->channels >= 1 && model->channels <= FPOP_MOST_CHANNELS;
     for (size_t c = 0; valid && c < model->channels; c++)
-        valid = within(model->sigmas[c], 1e-305, 1e305);
+        valid = sigma_is_valid(model->sigmas[c]);
     return valid;
 }
 
-static bool own_keys_are_valid(const fpop_model *model) {
-    switch (model->kind) {
-    case FPOP_MEAN:
-        return within(model->sigma, 1e-305, 1e305);
-    case FPOP_VARIANCE:
-        return isfinite(model->center);
-    case FPOP_NEGBIN:
-        return within(model->size, 1e-10, 1e10);
-    case FPOP_POISSON:
-    case FPOP_EXPONENTIAL:
-        return true;
-    case FPOP_MULTIVARIATE:
-        return sigmas_are_valid(model) && within(model->geometry, FPOP_FASTEST, FPOP_DISK);
-    case FPOP_AUTO:
-        return sigmas_are_valid(model) && model->geometry == FPOP_FASTEST && model->min_size == 0;
-    case FPOP_DRIFT:
-        return within(model->sigma, 1e-305, 1e305) && fabs(model->phi) < 1 &&
-               within(model->drift_sigma / model->sigma, 0, 1.0001e8) && model->min_size <= 1;
+/* A copy of `records`, or zeros if that is NULL. Returns NULL for 0 bytes or if memory runs out. */
+static void *new_array(const void *records, size_t bytes) {
+    void *block = bytes ? malloc(bytes) : NULL;
+    return !block ? NULL : records ? memcpy(block, records, bytes) : memset(block, 0, bytes);
+}
+
+bool model_copy(fpop_model *copy, const fpop_model *model, bool has_channels) {
+    *copy = *model;
+    copy->states = new_array(model->states, model->state_count * sizeof(fpop_state));
+    copy->edges = new_array(model->edges, model->edge_count * sizeof(fpop_edge));
+    copy->channels = has_channels ? model->channels : 0;
+    copy->sigmas = new_array(model->sigmas, copy->channels * sizeof(double));
+    return (copy->sigmas || !copy->channels) && (copy->states || !model->state_count) &&
+           (copy->edges || !model->edge_count);
+}
+
+void model_free(fpop_model *model) {
+    free((void *)model->states);
+    free((void *)model->edges);
+    free((void *)model->sigmas);
+}
+
+size_t model_bytes(const fpop_model *model) {
+    return model->state_count * sizeof(fpop_state) + model->edge_count * sizeof(fpop_edge) +
+           model->channels * sizeof(double);
+}
+
+static void serialize_bounds(codec *io, fpop_bounds *bounds) {
+    codec_bool(io, &bounds->set);
+    if (bounds->set) {
+        codec_reals(io, &bounds->low, 1);
+        codec_reals(io, &bounds->high, 1);
     }
-    return false;
 }
 
-bool model_is_valid(const fpop_model *model) {
-    if (!own_keys_are_valid(model) || !within(model->penalty, 0, 1e100) ||
-        !bounds_are_valid(model, model->bounds) || !outliers_are_valid(model, model->outliers))
-        return false;
-    if (model->kind > FPOP_NEGBIN &&
-        (model->bounds.set || model->outliers.cap > 0 || model->state_count))
-        return false;
-    if (model->state_count || model->edge_count)
-        return graph_is_valid(model) && within((double)model->min_size, 0, 1) &&
-               !model->bounds.set && model->outliers.cap == 0;
-    return model->min_size >= 0 &&
-           model->min_size <= (model->outliers.cap > 0 ? FPOP_MOST_ROBUST_SIZE : COUNT_LIMIT);
+static void serialize_outliers(codec *io, fpop_outliers *outliers) {
+    codec_reals(io, &outliers->cap, 1);
+    codec_reals(io, &outliers->slope, 1);
 }
 
-size_t model_channels(const fpop_model *model) {
-    return model_has_channels(model) ? model->channels : 1;
+/* The length of an array. When reading, it returns that many zeroed records, or none on an
+ * error. */
+static void *serialize_array(codec *io, const void *records, size_t *count, size_t size) {
+    size_t length = codec_length(io, *count, (size + 3) / 4);
+    if (!io->reading)
+        return (void *)records;
+    void *block = new_array(NULL, length * size);
+    *count = codec_require(io, block || !length, FPOP_NO_MEMORY) ? length : 0;
+    return block;
 }
 
-int32_t model_states(const fpop_model *model) {
-    return model->state_count ? (int32_t)model->state_count
-                              : model->outliers.cap > 0 || model->kind == FPOP_DRIFT;
+static void serialize_graph(codec *io, fpop_model *model) {
+    fpop_state *states = serialize_array(io, model->states, &model->state_count, sizeof *states);
+    fpop_edge *edges = serialize_array(io, model->edges, &model->edge_count, sizeof *edges);
+    if (io->reading)
+        model->states = states, model->edges = edges;
+    for (size_t k = 0; k < model->state_count; k++) {
+        codec_bool(io, &states[k].start);
+        codec_bool(io, &states[k].end);
+        serialize_bounds(io, &states[k].bounds);
+        serialize_outliers(io, &states[k].outliers);
+    }
+    for (size_t k = 0; k < model->edge_count; k++) {
+        int64_t type = codec_integer(io, edges[k].type, FPOP_NULL, FPOP_ABS);
+        if (io->reading)
+            edges[k].type = (fpop_edge_type)type;
+        codec_state(io, &edges[k].from, FPOP_MOST_EDGES);
+        codec_state(io, &edges[k].to, FPOP_MOST_EDGES);
+        codec_reals(io, &edges[k].penalty, 1);
+        codec_reals(io, &edges[k].gap, 1);
+        codec_reals(io, &edges[k].decay, 1);
+        serialize_outliers(io, &edges[k].outliers);
+    }
 }
 
-const candidate_kind *model_candidates(const fpop_model *model) {
-    if (model_has_channels(model))
-        return model->kind == FPOP_AUTO && model->channels == 1 ? &mean_hull_kind : &channels_kind;
-    if (model->kind == FPOP_DRIFT)
-        return &drift_kind;
-    if (model_states(model))
-        return &graph_kind;
-    bool plain = model->kind == FPOP_MEAN && model->min_size <= 1 && !model->bounds.set;
-    return plain ? &mean_hull_kind : &family_hull_kind;
+void model_serialize_channels(fpop_model *model, codec *io) {
+    int64_t geometry = codec_integer(io, model->geometry, FPOP_FASTEST, FPOP_DISK);
+    double *sigmas = serialize_array(io, model->sigmas, &model->channels, sizeof *sigmas);
+    if (io->reading)
+        model->geometry = (fpop_geometry)geometry, model->sigmas = sigmas;
+    codec_reals(io, sigmas, model->channels);
 }
 
-interval model_range(const fpop_model *model, size_t channel) {
-    if (model->kind == FPOP_VARIANCE)
-        return (interval){model->center - 1e50, model->center + 1e50};
-    if (loss_of(model).family != GAUSSIAN)
-        return (interval){0, 1e100};
-    double most = model_candidates(model) == &mean_hull_kind ? DBL_MAX
-                  : model->kind == FPOP_AUTO
-                      ? DBL_MAX / 8
-                      : fmin(1e100 * model_sigma(model, channel), DBL_MAX / 8);
-    return (interval){-most, most};
+void model_serialize_constraints(fpop_model *model, codec *io) {
+    codec_count(io, &model->min_size, 0, MAX_COUNT);
+    serialize_bounds(io, &model->bounds);
+    serialize_outliers(io, &model->outliers);
+    serialize_graph(io, model);
 }

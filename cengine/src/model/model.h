@@ -1,28 +1,23 @@
-/* What a model allows, and which candidate set solves it. */
+/* An fpop_model as plain data: its limits, its copies, and the keys that several kinds share.
+ * Nothing here depends on the model's kind; kinds/ holds all that does. */
 #ifndef FPOP_MODEL_H
 #define FPOP_MODEL_H
 
-#include "losses/loss.h"
-#include "sets/candidates.h"
+#include "base/codec.h"
+#include "base/interval.h"
 
-bool model_is_valid(const fpop_model *model);
-bool bounds_are_valid(const fpop_model *model, fpop_bounds bounds);
-bool outliers_are_valid(const fpop_model *model, fpop_outliers outliers);
+#include <math.h>
 
-size_t model_channels(const fpop_model *model);
-/* How many states its tree's links can name; 0 if it needs no links. */
-int32_t model_states(const fpop_model *model);
-const candidate_kind *model_candidates(const fpop_model *model);
-/* Where a channel's values must lie. */
-interval model_range(const fpop_model *model, size_t channel);
+/* The limit that fpop.h puts on values in sigmas, on weights and on penalties. Squares of such
+ * values, times such weights, are still finite. */
+#define MAX_MAGNITUDE 1e100
 
-static inline bool model_has_channels(const fpop_model *model) {
-    return model->kind == FPOP_MULTIVARIATE || model->kind == FPOP_AUTO;
+static inline bool sigma_is_valid(double sigma) {
+    return within(sigma, 1e-305, 1e305);
 }
 
-static inline double model_sigma(const fpop_model *model, size_t channel) {
-    return model_has_channels(model) ? model->sigmas[channel] : model->sigma;
-}
+/* Whether `channels` and `sigmas` are valid. */
+bool model_channels_are_valid(const fpop_model *model);
 
 static inline int64_t model_min_size(const fpop_model *model) {
     return model->min_size > 1 ? model->min_size : 1;
@@ -32,10 +27,15 @@ static inline interval bounds_interval(fpop_bounds bounds) {
     return bounds.set ? (interval){bounds.low, bounds.high} : (interval){-INFINITY, INFINITY};
 }
 
-/* A copy, or a model that has been read, owns its arrays, and is to be freed whatever happened. */
-bool model_copy(fpop_model *copy, const fpop_model *model);
-void model_transfer(fpop_model *model, codec *io);
+/* A copy owns its arrays, and so does a model that has been loaded. The caller frees either one
+ * even after a failure. `sigmas` is copied only if `has_channels` is set. */
+bool model_copy(fpop_model *copy, const fpop_model *model, bool has_channels);
 void model_free(fpop_model *model);
 size_t model_bytes(const fpop_model *model);
+
+/* Save or load `geometry`, `channels` and `sigmas`. */
+void model_serialize_channels(fpop_model *model, codec *io);
+/* Save or load `min_size`, `bounds`, `outliers` and the graph. */
+void model_serialize_constraints(fpop_model *model, codec *io);
 
 #endif

@@ -1,51 +1,55 @@
-/* What the sets share that keep their sums from a moving origin.
+/* Keeping sums precise by measuring them from a moving origin. The hull set and the multivariate
+ * set both do this.
  *
- * A cost is a base less a gain, and the gain grows with the square of the distance from the origin.
- * So the origin follows the mean of an anchor, near which all hopeful candidates lie. */
+ * A candidate's cost is its base, which is its cost at the origin, less what it gains by moving to
+ * its own mean. The gain grows with the square of that distance, and a large gain would cancel most
+ * of the base. So the origin follows the mean of one candidate, the anchor. All candidates that can
+ * still win have means near it. */
 #ifndef FPOP_ORIGIN_H
 #define FPOP_ORIGIN_H
+
+#include "base/order_statistics.h"
 
 #include <stdbool.h>
 #include <stddef.h>
 
-/* A value that costs this many penalties at the origin would swamp the sums. */
+/* A value is far if it costs more than this many penalties at the origin. Adding it to the sums
+ * would ruin their precision, so the origin moves first. */
 #define FAR_PENALTIES 16
 
 /* The objective, in three parts so that the small ones are not lost in the large. */
 typedef struct {
-    double banked; /* the term common to all candidates, up to the last move of the origin */
-    double spent;  /* and since */
-    double lowest; /* the incumbent's own cost */
-} ledger;
+    double accumulated; /* the term common to all candidates, up to the origin's last move */
+    double recent;      /* the same term since that move */
+    double lowest;      /* the best candidate's own cost */
+} objective_parts;
 
-static inline double ledger_total(ledger costs) {
-    return costs.banked + (costs.spent + costs.lowest);
+static inline double objective_total(objective_parts costs) {
+    return costs.accumulated + (costs.recent + costs.lowest);
 }
 
-/* For a move of the origin, at which all costs fall by `least`. */
-static inline void ledger_bank(ledger *costs, double least) {
-    costs->banked += costs->spent + least;
-    costs->spent = 0;
+/* Call this when the origin moves and `least` is taken off every candidate's cost. */
+static inline void objective_rebase(objective_parts *costs, double least) {
+    costs->accumulated += costs->recent + least;
+    costs->recent = 0;
 }
 
-static inline double least_of(const double *costs, size_t count) {
-    double least = costs[0];
-    for (size_t k = 1; k < count; k++)
-        least = costs[k] < least ? costs[k] : least;
-    return least;
-}
-
-/* One penalty more than the least fails the PELT test, and two leave no doubt of it. */
-static inline bool is_hopeful(double cost, double least, double penalty) {
+/* A candidate that costs one penalty more than the best fails the PELT test. The second penalty is
+ * a margin for rounding. */
+static inline bool is_competitive(double cost, double least, double penalty) {
     return cost <= least + 2 * penalty;
 }
 
-/* The oldest candidate that is hopeful. */
-static inline size_t find_anchor(const double *costs, size_t count, double least, double penalty) {
-    size_t k = 0;
-    while (k + 1 < count && !is_hopeful(costs[k], least, penalty))
-        k++;
-    return k;
+/* Find the lowest of the costs, and return the position of the oldest competitive candidate. */
+static inline size_t find_anchor(const double *costs, size_t count, double penalty, double *least) {
+    double lowest = costs[0];
+    for (size_t k = 1; k < count; k++)
+        lowest = min_of(costs[k], lowest);
+    size_t anchor = 0;
+    while (anchor + 1 < count && !is_competitive(costs[anchor], lowest, penalty))
+        anchor++;
+    *least = lowest;
+    return anchor;
 }
 
 #endif

@@ -1,31 +1,28 @@
-/* Candidates for jumps in a wandering level under AR(1) noise.
- *
- * Given its changes, a history's cost is one whole parabola in the current noise. Each step maps
- * every history to one that wanders on and one that jumps. Both maps keep order among parabolas, so
- * one that is nowhere the lowest never will be. They are compared only within `reach`: beyond it
- * absurd histories would live for ever, and nothing would be confirmed. */
+/* The drift set: its step, and the operations of candidates.h. */
+#include "kinds/drift/drift_set.h"
+
+#include "base/attributes.h"
 #include "kinds/drift/envelope.h"
 #include "kinds/drift/kalman.h"
-#include "sets/candidates.h"
 #include "sets/cheapest.h"
 
 #include <math.h>
 #include <stdlib.h>
 
 typedef struct {
-    belief now;     /* its line leads back to the first noise of its segment */
-    double opening; /* the first value of its segment */
+    kalman_state now;   /* its offset and slope give the first noise of its segment */
+    double first_value; /* the first value of its segment */
     node_id change;
-    uint32_t source; /* scratch: 1 + the position of the history that it has just jumped from */
+    uint32_t source; /* scratch: 1 + the position that it has just jumped from, or 0 */
 } history;
 
 typedef struct {
     candidate_set head;
     fpop_model model;
-    drift_step single;
-    double reach;
+    kalman_step unit_step;
+    double noise_limit;
 
-    double banked; /* objective = banked + the best cost */
+    double accumulated; /* objective = accumulated + the best cost */
     double last_value;
     int64_t last_index;
     size_t best;
@@ -59,75 +56,79 @@ static bool reserve(drift_set *set, size_t count) {
     return true;
 }
 
-static void crown(drift_set *set, size_t k) {
+static void record_best(drift_set *set, size_t k) {
     set->best = k;
     set->head.tip = set->live[k].change;
 }
 
-/* Count the history that has just been written, unless it is too dear to be the lowest anywhere. */
-static inline size_t offer(const parabolas *shapes, size_t count, belief own, bool hopeful) {
+/* Write a history's parabola, and return the new count. It is counted only if it is competitive,
+ * which avoids a branch. */
+static inline size_t append_parabola(const parabolas *shapes, size_t count, kalman_state own,
+                                     bool competitive) {
     shapes->cost[count] = own.cost;
-    shapes->steepness[count] = own.steepness;
+    shapes->curvature[count] = own.curvature;
     shapes->mean[count] = own.mean;
-    return count + hopeful;
+    return count + competitive;
 }
 
-/* Those that wander come first, so that they have the ties. */
-static void propose_successors(drift_set *set, drift_step move, double value) {
+/* Histories that continue come first, so that they win ties against those that jump. */
+static void propose_successors(drift_set *set, kalman_step transition, double value) {
     double lowest = set->live[set->best].now.cost, penalty = set->model.penalty;
-    belief escape = drift_jump(set->live[set->best].now, move);
-    double widest = set->reach + fabs(escape.mean);
-    double hopeless = penalty + widest * widest * escape.steepness;
+    kalman_state best_jump = kalman_jump(set->live[set->best].now, transition);
+    double widest = set->noise_limit + fabs(best_jump.mean);
+    double max_cost = penalty + widest * widest * best_jump.curvature;
     parabolas shapes = set->shapes;
     size_t count = 0;
     for (const history *old = set->live; old < set->live + set->head.count; old++) {
-        belief own = drift_wander(old->now, move);
+        kalman_state own = kalman_continue(old->now, transition);
         own.cost -= lowest;
         own.offset = old->now.offset + old->now.slope * own.offset;
         own.slope *= fabs(old->now.slope) > 1e-30 ? old->now.slope : 0; /* subnormals are slow */
-        set->next[count] = (history){own, old->opening, old->change, 0};
-        count = offer(&shapes, count, own, own.cost <= hopeless);
+        set->next[count] = (history){own, old->first_value, old->change, 0};
+        count = append_parabola(&shapes, count, own, own.cost <= max_cost);
     }
     for (uint32_t k = 0; k < set->head.count; k++) {
-        belief own = drift_jump(set->live[k].now, move);
+        kalman_state own = kalman_jump(set->live[k].now, transition);
         own.cost += penalty - lowest;
         set->next[count] = (history){own, value, NO_NODE, k + 1};
-        count = offer(&shapes, count, own, k == set->best || own.cost <= hopeless);
+        count = append_parabola(&shapes, count, own, k == set->best || own.cost <= max_cost);
     }
     set->shapes.count = count;
-    set->banked += lowest;
+    set->accumulated += lowest;
 }
 
-/* Turn the lines in the noise into a link between levels. */
-static node_id branch(drift_set *set, history *own, place at) {
+/* Make the tree node for a jump. The filter's linear maps between noises become a link between
+ * levels. */
+static node_id new_change(drift_set *set, history *own, stream_position at) {
     const history *old = &set->live[own->source - 1];
     double sigma = set->model.sigma;
-    node_id id = tree_branch(set->head.changes, old->change, at);
+    node_id id = tree_add_child(set->head.changes, old->change, at);
     double *before = tree_node(set->head.changes, id)->before;
-    *before = set->last_value - sigma * own->now.offset - own->now.slope * own->opening;
-    *link_of(before) =
-        (link){.scale = own->now.slope,
-               .offset = old->opening - sigma * old->now.offset - old->now.slope * set->last_value,
-               .gain = old->now.slope,
-               .tight = INFINITY};
+    *before = set->last_value - sigma * own->now.offset - own->now.slope * own->first_value;
+    *link_of(before) = (segment_link){.scale = own->now.slope,
+                                      .offset = old->first_value - sigma * old->now.offset -
+                                                old->now.slope * set->last_value,
+                                      .gain = old->now.slope,
+                                      .active_at = INFINITY};
     own->now.offset = 0, own->now.slope = 1;
     return id;
 }
 
-static void advance(drift_set *set, double value, place at) {
+static void advance(drift_set *set, double value, stream_position at) {
     tree *changes = set->head.changes;
-    int64_t ticks = at.index - set->last_index;
-    drift_step move = ticks == 1 ? set->single : drift_step_of(&set->model, ticks);
-    move.rise = (value - set->last_value) / set->model.sigma;
-    propose_successors(set, move, value);
-    size_t kept = 0, best = envelope_mark(set->shapes, set->reach, tie_under(set->model.penalty),
-                                          set->head.vector, set->keep);
+    int64_t steps = at.index - set->last_index;
+    kalman_step transition = steps == 1 ? set->unit_step : kalman_step_of(&set->model, steps);
+    transition.rise = (value - set->last_value) / set->model.sigma;
+    propose_successors(set, transition, value);
+    size_t kept = 0,
+           best = envelope_mark(set->shapes, set->noise_limit, tie_tolerance(set->model.penalty),
+                                set->head.vector, set->keep);
     for (size_t k = 0; k < set->shapes.count; k++) {
         if (!set->keep[k])
             continue;
         history *own = &set->next[kept];
         *own = set->next[k];
-        own->change = own->source ? branch(set, own, at) : tree_hold(changes, own->change);
+        own->change = own->source ? new_change(set, own, at) : tree_retain(changes, own->change);
         set->best = k == best ? kept : set->best;
         kept++;
     }
@@ -139,36 +140,36 @@ static void advance(drift_set *set, double value, place at) {
     set->head.count = kept;
 }
 
-static fpop_status step(candidate_set *head, const double *value, double weight, place at) {
-    (void)weight;
+static fpop_status step(candidate_set *head, const double *value, UNUSED double weight,
+                        stream_position at) {
     drift_set *set = (drift_set *)head;
     if (!reserve(set, 2 * head->count + 1) || !tree_reserve(head->changes, head->count))
         return FPOP_NO_MEMORY;
     if (at.rank == 0) {
-        *set->live = (history){drift_first(&set->model), *value,
-                               tree_hold(head->changes, head->changes->root), 0};
+        *set->live = (history){kalman_initial(&set->model), *value,
+                               tree_retain(head->changes, head->changes->root), 0};
         set->live->now.slope = 1;
         head->count = 1;
     } else {
         advance(set, *value, at);
     }
-    crown(set, set->best);
+    record_best(set, set->best);
     set->last_value = *value;
     set->last_index = at.index;
     return FPOP_OK;
 }
 
-static score best(const candidate_set *head) {
+static score best_score(const candidate_set *head) {
     const drift_set *set = (const drift_set *)head;
     double penalties = set->model.penalty * (double)tree_node(head->changes, head->tip)->depth;
-    return score_of(set->banked + set->live[set->best].now.cost, penalties, true);
+    return score_of(set->accumulated + set->live[set->best].now.cost, penalties, true);
 }
 
 static void parameter(const candidate_set *head, double *last_segment) {
     const drift_set *set = (const drift_set *)head;
     const history *own = &set->live[set->best];
     *last_segment =
-        own->opening - set->model.sigma * (own->now.offset + own->now.slope * own->now.mean);
+        own->first_value - set->model.sigma * (own->now.offset + own->now.slope * own->now.mean);
 }
 
 /* Keep the best, and those marked `keep`. */
@@ -192,7 +193,7 @@ static bool commit(candidate_set *head, node_id change) {
     return true;
 }
 
-static void shed(candidate_set *head, size_t count) {
+static void evict(candidate_set *head, size_t count) {
     drift_set *set = (drift_set *)head;
     double *costs = set->shapes.cost;
     for (size_t k = 0; k < head->count; k++)
@@ -204,47 +205,41 @@ static void shed(candidate_set *head, size_t count) {
 }
 
 static bool finish(candidate_set *head) {
-    shed(head, 1);
+    evict(head, 1);
     return true;
 }
 
-static void transfer(candidate_set *head, tree_codec *nodes) {
+static void serialize(candidate_set *head, tree_codec *nodes) {
     drift_set *set = (drift_set *)head;
     codec *io = nodes->io;
-    size_t count = codec_length(io, head->count, sizeof(belief));
+    size_t count = codec_length(io, head->count, sizeof(kalman_state));
     codec_require(io, count > 0, FPOP_BAD_STATE);
     if (!codec_require(io, reserve(set, count), FPOP_NO_MEMORY))
         return;
     int64_t best = codec_integer(io, (int64_t)set->best, 0, (int64_t)count - 1);
-    codec_reals(io, &set->banked, 1);
+    codec_reals(io, &set->accumulated, 1);
     codec_reals(io, &set->last_value, 1);
     codec_count(io, &set->last_index, 0, nodes->next.index - 1);
     for (history *own = set->live; own < set->live + count; own++) {
         double *fields[] = {&own->now.mean,   &own->now.variance, &own->now.cost,
-                            &own->now.offset, &own->now.slope,    &own->opening};
+                            &own->now.offset, &own->now.slope,    &own->first_value};
         for (size_t k = 0; k < sizeof fields / sizeof *fields; k++)
             codec_reals(io, fields[k], 1);
         tree_codec_reference(nodes, &own->change);
     }
     if (io->reading) {
         head->count = count;
-        crown(set, (size_t)best);
+        record_best(set, (size_t)best);
     }
+}
+
+/* The smoothed level before a jump depends on later values, so changes need links. */
+static int32_t link_states(UNUSED const candidate_set *head) {
+    return 1;
 }
 
 static size_t bytes(const candidate_set *head) {
     return sizeof(drift_set) + ((const drift_set *)head)->capacity * SLOT_BYTES;
-}
-
-static fpop_status create(const fpop_model *model, candidate_set **result) {
-    drift_set *set = malloc(sizeof *set);
-    if (!(*result = (candidate_set *)set))
-        return FPOP_NO_MEMORY;
-    *set =
-        (drift_set){.model = *model,
-                    .single = drift_step_of(model, 1),
-                    .reach = (10 + 2 * sqrt(model->penalty)) * sqrt(drift_first(model).variance)};
-    return FPOP_OK;
 }
 
 static void destroy(candidate_set *head) {
@@ -252,15 +247,27 @@ static void destroy(candidate_set *head) {
     free(head);
 }
 
-const candidate_kind drift_kind = {
-    .create = create,
+static const candidate_ops ops = {
     .free = destroy,
+    .link_states = link_states,
     .step = step,
-    .best = best,
+    .best_score = best_score,
     .parameter = parameter,
     .commit = commit,
-    .shed = shed,
+    .evict = evict,
     .finish = finish,
-    .transfer = transfer,
+    .serialize = serialize,
     .bytes = bytes,
 };
+
+fpop_status drift_set_create(const fpop_model *model, candidate_set **result) {
+    drift_set *set = malloc(sizeof *set);
+    if (!(*result = (candidate_set *)set))
+        return FPOP_NO_MEMORY;
+    *set = (drift_set){.head.ops = &ops,
+                       .model = *model,
+                       .unit_step = kalman_step_of(model, 1),
+                       .noise_limit =
+                           (10 + 2 * sqrt(model->penalty)) * sqrt(kalman_initial(model).variance)};
+    return FPOP_OK;
+}

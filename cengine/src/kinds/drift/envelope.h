@@ -1,19 +1,20 @@
-/* Which of some parabolas are the lowest somewhere. */
+/* The lower envelope of some parabolas: which of them are the lowest somewhere. */
 #ifndef FPOP_ENVELOPE_H
 #define FPOP_ENVELOPE_H
 
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Each is cost + steepness (x - mean)^2. The arrays are aligned for vectors, and have room for a
- * whole number of them. */
+/* Each is cost + curvature (x - mean)^2. The arrays are aligned for vectors, and their capacity is
+ * a multiple of LANES. */
 typedef struct {
-    double *cost, *steepness, *mean;
+    double *cost, *curvature, *mean;
     size_t count;
 } parabolas;
 
-/* Set `keep` for enough of them that for |x| <= reach no other is lower by more than `tie`, and
- * clear it for the rest. Returns the first of those that reach lowest, which is always kept. */
-size_t envelope_mark(parabolas all, double reach, double tie, bool vector, bool *keep);
+/* Set `keep` for enough parabolas that, for |x| <= limit, no other is lower by more than `tie`.
+ * Clear it for the rest. Returns the first of those with the lowest minimum, which is always
+ * kept. */
+size_t envelope_mark(parabolas all, double limit, double tie, bool vector, bool *keep);
 
 #endif

@@ -1,36 +1,13 @@
+/* Compiling a graph: turn edges into moves, drop the moves that lead to no end state, and sort the
+ * rest by the state that they enter. */
 #include "sets/graph/compiled_graph.h"
 
 #include "model/model.h"
 
 #include <stdlib.h>
 
-static bool edge_is_valid(const fpop_model *model, const fpop_edge *edge) {
-    bool constrained = edge->type == FPOP_UP || edge->type == FPOP_DOWN || edge->type == FPOP_ABS;
-    bool gap_fits = model->kind == FPOP_MEAN ? edge->gap > 0 && edge->gap / model->sigma <= 1e100
-                                             : edge->gap >= 1 && edge->gap <= 1e10;
-    return edge->from >= 0 && (size_t)edge->from < model->state_count && edge->to >= 0 &&
-           (size_t)edge->to < model->state_count &&
-           (constrained || edge->type == FPOP_NULL || edge->type == FPOP_STD) &&
-           edge->penalty >= 0 && edge->penalty <= 1e100 &&
-           (edge->gap == 0 || (constrained && gap_fits && model->kind != FPOP_NEGBIN)) &&
-           (edge->decay == 0 || edge->decay == 1 ||
-            (edge->type == FPOP_NULL && edge->decay >= 1e-10 && edge->decay < 1 &&
-             model->kind != FPOP_NEGBIN)) &&
-           outliers_are_valid(model, edge->outliers);
-}
-
-bool graph_is_valid(const fpop_model *model) {
-    bool valid = model->states && model->edges && model->state_count <= FPOP_MOST_EDGES &&
-                 model->edge_count > 0 && model->edge_count <= FPOP_MOST_EDGES;
-    for (size_t k = 0; valid && k < model->state_count; k++)
-        valid = bounds_are_valid(model, model->states[k].bounds) &&
-                outliers_are_valid(model, model->states[k].outliers);
-    for (size_t k = 0; valid && k < model->edge_count; k++)
-        valid = edge_is_valid(model, &model->edges[k]);
-    return valid;
-}
-
-/* A segment passes through min_size - 1 waiting states before it may rest in the last one. */
+/* In an implicit graph, a segment passes through min_size - 1 waiting states, and may then stay in
+ * the last state. */
 static fpop_state state_of(const fpop_model *model, size_t k, size_t states) {
     if (model->state_count)
         return model->states[k];
@@ -50,14 +27,15 @@ static fpop_edge edge_of(const fpop_model *model, size_t k, size_t states) {
     return edge;
 }
 
-static void add_state(graph *plan, graph_state *state, fpop_state given) {
-    interval domain = loss_domain(&plan->form), parameters = bounds_interval(given.bounds);
-    interval means = loss_means(&plan->form, parameters);
-    if (plan->form.family != GAUSSIAN && means.high == 0) /* a rate of 0, with room for ratios */
+static void add_state(compiled_graph *graph, graph_state *state, fpop_state given) {
+    interval domain = loss_domain(&graph->loss), parameters = bounds_interval(given.bounds);
+    interval means = loss_means(&graph->loss, parameters);
+    if (!loss_is_gaussian(&graph->loss) &&
+        means.high == 0) /* a rate of 0, with a margin for gaps */
         means.high = ZERO_RATE * 1e-20;
     *state = (graph_state){.parameters = parameters,
-                           .means = {clamp(means.low / plan->unit, domain.low, domain.high),
-                                     clamp(means.high / plan->unit, domain.low, domain.high)},
+                           .means = {clamp(means.low / graph->unit, domain.low, domain.high),
+                                     clamp(means.high / graph->unit, domain.low, domain.high)},
                            .outliers = given.outliers,
                            .start = given.start,
                            .end = given.end,
@@ -70,8 +48,9 @@ static bool same_outliers(fpop_outliers a, fpop_outliers b) {
 }
 
 /* `direction` is that of the reported parameter. */
-static void add_move(graph *plan, const fpop_edge *edge, move_type type, double direction) {
-    move *added = &plan->moves[plan->move_count++];
+static void add_move(compiled_graph *graph, const fpop_edge *edge, move_type type,
+                     double direction) {
+    move *added = &graph->moves[graph->move_count++];
     *added = (move){.type = type,
                     .from = (uint16_t)edge->from,
                     .to = (uint16_t)edge->to,
@@ -79,15 +58,16 @@ static void add_move(graph *plan, const fpop_edge *edge, move_type type, double 
                     .outliers = edge->outliers,
                     .scale = 1};
     if (type == STAY)
-        added->effect.ratio = graph_decay_ratio(plan, plan->states[edge->from].decay, 1);
-    bool gapless = edge->gap == 0 || (plan->form.family != GAUSSIAN && edge->gap == 1);
-    added->effect.silent = edge->from == edge->to && plan->states[edge->from].decay == 1 && gapless;
+        added->effect.ratio = graph_decay_ratio(graph, graph->states[edge->from].decay, 1);
+    bool gapless = edge->gap == 0 || (!loss_is_gaussian(&graph->loss) && edge->gap == 1);
+    added->effect.continues_segment =
+        edge->from == edge->to && graph->states[edge->from].decay == 1 && gapless;
     if (direction == 0)
         return;
-    if (plan->form.reversed)
+    if (graph->loss.reversed)
         added->type = type == RISE ? FALL : RISE;
-    if (plan->form.family == GAUSSIAN) {
-        added->effect.shift = direction * edge->gap / plan->unit;
+    if (loss_is_gaussian(&graph->loss)) {
+        added->effect.shift = direction * edge->gap / graph->unit;
         added->offset = -direction * edge->gap;
     } else if (edge->gap > 0) {
         added->effect.ratio = added->type == RISE ? edge->gap : 1 / edge->gap;
@@ -95,32 +75,33 @@ static void add_move(graph *plan, const fpop_edge *edge, move_type type, double 
     }
 }
 
-static void add_edge(graph *plan, const fpop_edge *edge) {
+static void add_edge(compiled_graph *graph, const fpop_edge *edge) {
     if (edge->type == FPOP_NULL) {
-        add_move(plan, edge, STAY, 0);
+        add_move(graph, edge, STAY, 0);
     } else if (edge->type == FPOP_STD) {
-        add_move(plan, edge, FREE, 0);
+        add_move(graph, edge, FREE, 0);
     } else {
         if (edge->type != FPOP_DOWN)
-            add_move(plan, edge, RISE, 1);
+            add_move(graph, edge, RISE, 1);
         if (edge->type != FPOP_UP)
-            add_move(plan, edge, FALL, -1);
+            add_move(graph, edge, FALL, -1);
     }
 }
 
-/* False unless all null edges at a state agree, which gives every segment a single decay. */
-static bool share_decay(graph *plan, const fpop_edge *edge) {
+/* Give both ends of a null edge its decay. Returns false if either already has another, because a
+ * segment must have a single decay. */
+static bool share_decay(compiled_graph *graph, const fpop_edge *edge) {
     double decay = edge->decay > 0 ? edge->decay : 1;
-    graph_state *from = &plan->states[edge->from], *to = &plan->states[edge->to];
+    graph_state *from = &graph->states[edge->from], *to = &graph->states[edge->to];
     bool agreed =
         (from->decay == 0 || from->decay == decay) && (to->decay == 0 || to->decay == decay);
     from->decay = to->decay = decay;
-    plan->decays |= decay < 1;
+    graph->decays |= decay < 1;
     return agreed;
 }
 
 /* A total order, so that ties between histories go the same way on every machine. */
-static int in_order(const void *first, const void *second) {
+static int compare_moves(const void *first, const void *second) {
     const move *a = first, *b = second;
     const double left[] = {a->to,   a->type,           a->from != a->to,
                            a->from, a->effect.penalty, a->effect.proposal};
@@ -132,95 +113,111 @@ static int in_order(const void *first, const void *second) {
     return 0;
 }
 
-/* Leave out moves that lead to no end. At first, `first_move` marks the states that lead to one. */
-static bool index_moves(graph *plan) {
-    for (size_t k = 0; k < plan->move_count; k++)
-        plan->moves[k].effect.proposal = (uint16_t)k;
-    qsort(plan->moves, plan->move_count, sizeof(move), in_order);
-    for (size_t k = 0; k < plan->state_count; k++)
-        plan->states[k].first_move = plan->states[k].end;
-    for (bool spreading = true; spreading;) {
-        spreading = false;
-        for (const move *m = plan->moves + plan->move_count; m-- > plan->moves;) {
-            if (plan->states[m->to].first_move && !plan->states[m->from].first_move)
-                plan->states[m->from].first_move = 1, spreading = true;
+/* Moves that compare equal otherwise keep the order of their edges. */
+static void sort_moves(compiled_graph *graph) {
+    for (size_t k = 0; k < graph->move_count; k++)
+        graph->moves[k].effect.proposal = (uint16_t)k;
+    qsort(graph->moves, graph->move_count, sizeof(move), compare_moves);
+}
+
+static void mark_states_that_can_end(compiled_graph *graph) {
+    for (size_t k = 0; k < graph->state_count; k++)
+        graph->states[k].can_end = graph->states[k].end;
+    for (bool changed = true; changed;) {
+        changed = false;
+        for (const move *m = graph->moves + graph->move_count; m-- > graph->moves;) {
+            if (graph->states[m->to].can_end && !graph->states[m->from].can_end)
+                graph->states[m->from].can_end = changed = true;
         }
     }
-    bool passable = false;
-    for (size_t k = 0; k < plan->state_count; k++)
-        passable |= plan->states[k].start &= plan->states[k].first_move;
+}
+
+/* Drop the starts and the moves that lead to no end state. Returns whether a start is left. */
+static bool drop_dead_ends(compiled_graph *graph) {
+    mark_states_that_can_end(graph);
+    bool has_path = false;
+    for (size_t k = 0; k < graph->state_count; k++)
+        has_path |= graph->states[k].start &= graph->states[k].can_end;
     size_t kept = 0;
-    for (size_t k = 0; k < plan->move_count; k++)
-        if (plan->states[plan->moves[k].to].first_move)
-            plan->moves[kept++] = plan->moves[k];
-    plan->move_count = kept;
-    for (size_t k = 0; k < kept; k++) {
-        move *m = &plan->moves[k];
-        graph_state *state = &plan->states[m->to];
+    for (size_t k = 0; k < graph->move_count; k++)
+        if (graph->states[graph->moves[k].to].can_end)
+            graph->moves[kept++] = graph->moves[k];
+    graph->move_count = kept;
+    return has_path;
+}
+
+/* Number the sorted moves' proposals, and tell each state which moves enter it. */
+static void index_moves(compiled_graph *graph) {
+    for (size_t k = 0; k < graph->move_count; k++) {
+        move *m = &graph->moves[k];
+        graph_state *state = &graph->states[m->to];
         m->effect.proposal = (uint16_t)(2 * k + 2);
         if (state->moves++ == 0)
             state->first_move = k;
-        state->mixed |= !same_outliers(m->outliers, plan->moves[state->first_move].outliers);
-        const move *first = &plan->moves[state->first_move];
+        const move *first = &graph->moves[state->first_move];
+        state->mixed_outliers |= !same_outliers(m->outliers, first->outliers);
         if (m->type == FREE && first->type == STAY && first->from == first->to &&
             first->effect.penalty < m->effect.penalty &&
             same_outliers(first->outliers, m->outliers))
-            m->effect.silent = false; /* staying put is cheaper along the null edge */
-        plan->states[m->from].waiting &= m->type == STAY && m->from < m->to;
+            m->effect.continues_segment = false; /* the null edge is a cheaper way to stay */
+        graph->states[m->from].waiting &= m->type == STAY && m->from < m->to;
     }
-    return passable;
 }
 
-fpop_status graph_init(graph *plan, const fpop_model *model) {
-    bool implied = model->state_count == 0;
-    size_t states = implied ? (size_t)model_min_size(model) : model->state_count;
-    size_t edges = implied ? states + 1 : model->edge_count;
-    double sigma = model->kind == FPOP_MEAN ? model->sigma : 1, unit = ldexp(1, ilogb(sigma));
-    *plan = (graph){.form = loss_of(model),
-                    .unit = unit,
-                    .sigmas = unit / sigma,
-                    .implied = implied,
-                    .state_count = states,
-                    .states = malloc(states * sizeof(graph_state)),
-                    .moves = malloc(2 * edges * sizeof(move))};
-    if (!plan->states || !plan->moves)
+fpop_status graph_compile(compiled_graph *graph, const fpop_model *model, loss_function loss) {
+    bool implicit = model->state_count == 0;
+    size_t states = implicit ? (size_t)model_min_size(model) : model->state_count;
+    size_t edges = implicit ? states + 1 : model->edge_count;
+    double unit = ldexp(1, ilogb(loss.sigma));
+    *graph = (compiled_graph){.loss = loss,
+                              .unit = unit,
+                              .sigmas = unit / loss.sigma,
+                              .implicit = implicit,
+                              .state_count = states,
+                              .states = malloc(states * sizeof(graph_state)),
+                              .moves = malloc(2 * edges * sizeof(move))};
+    if (!graph->states || !graph->moves)
         return FPOP_NO_MEMORY;
     for (size_t k = 0; k < states; k++)
-        add_state(plan, &plan->states[k], state_of(model, k, states));
+        add_state(graph, &graph->states[k], state_of(model, k, states));
     for (size_t k = 0; k < edges; k++) {
         fpop_edge edge = edge_of(model, k, states);
-        if (edge.type == FPOP_NULL && !share_decay(plan, &edge))
+        if (edge.type == FPOP_NULL && !share_decay(graph, &edge))
             return FPOP_BAD_MODEL;
     }
     for (size_t k = 0; k < states; k++)
-        plan->states[k].decay += plan->states[k].decay == 0;
+        graph->states[k].decay += graph->states[k].decay == 0;
     for (size_t k = 0; k < edges; k++) {
         fpop_edge edge = edge_of(model, k, states);
-        add_edge(plan, &edge);
+        add_edge(graph, &edge);
     }
-    return index_moves(plan) ? FPOP_OK : FPOP_BAD_MODEL;
+    sort_moves(graph);
+    if (!drop_dead_ends(graph))
+        return FPOP_BAD_MODEL;
+    index_moves(graph);
+    return FPOP_OK;
 }
 
-void graph_free(graph *plan) {
-    free(plan->states);
-    free(plan->moves);
+void graph_free(compiled_graph *graph) {
+    free(graph->states);
+    free(graph->moves);
 }
 
-double graph_decay_ratio(const graph *plan, double decay, int64_t ticks) {
-    double ratio = fmax(pow(decay, (double)ticks), 1e-300);
-    return plan->form.reversed ? 1 / ratio : ratio;
+double graph_decay_ratio(const compiled_graph *graph, double decay, int64_t steps) {
+    double ratio = fmax(pow(decay, (double)steps), 1e-300);
+    return graph->loss.reversed ? 1 / ratio : ratio;
 }
 
-observed_loss graph_loss(const graph *plan, fpop_outliers outliers, double statistic,
+observed_loss graph_loss(const compiled_graph *graph, fpop_outliers outliers, double statistic,
                          double weight) {
-    double square = plan->sigmas * plan->sigmas;
-    observed_loss term = {.statistic = statistic / plan->unit,
+    double square = graph->sigmas * graph->sigmas;
+    observed_loss term = {.statistic = statistic / graph->unit,
                           .weight = weight * square,
                           .window = {-INFINITY, INFINITY}};
     if (outliers.cap > 0) {
         term.cap = outliers.cap / square;
-        term.slope = outliers.slope / plan->sigmas;
-        term.window = loss_within(&plan->form, term.statistic, term.cap);
+        term.slope = outliers.slope / graph->sigmas;
+        term.window = loss_sublevel_set(&graph->loss, term.statistic, term.cap);
     }
     return term;
 }

@@ -1,9 +1,13 @@
-/* A model's graph in the terms of its piecewise functions: means of the statistic, in which some
- * kinds run the other way, and for `mean` in a unit near sigma that is a power of two, so that
- * scaling loses no bits. A model without a graph gets the one that its keys amount to. */
+/* A model's graph, compiled into the units of the piecewise functions.
+ *
+ * Those are functions of the statistic's mean, so an edge that raises the parameter lowers the mean
+ * if the loss is reversed. A Gaussian mean is measured in a power of two near sigma, so that
+ * scaling loses no bits. A model without a graph gets an implicit one, which has the same effect as
+ * its penalty, min_size, bounds and outliers. */
 #ifndef FPOP_COMPILED_GRAPH_H
 #define FPOP_COMPILED_GRAPH_H
 
+#include "fpop.h"
 #include "sets/graph/piecewise.h"
 
 typedef enum { STAY, FREE, RISE, FALL } move_type;
@@ -20,33 +24,34 @@ typedef struct {
 typedef struct {
     interval parameters, means;
     double decay;             /* of the parameter, per index, in a segment that begins here */
-    fpop_outliers outliers;   /* of the stream's first observation */
-    size_t first_move, moves; /* those that lead here; the ones that change nothing come first */
+    fpop_outliers outliers;   /* for the stream's first observation */
+    size_t first_move, moves; /* the moves into it; STAY moves come first */
     bool start, end;
+    bool can_end; /* some path leads from it to an end state */
     bool bounded;
-    bool waiting; /* only passes pieces on, so that they cannot pile up here */
-    bool mixed;   /* its moves differ in their outlier keys */
+    bool waiting;        /* it only passes pieces on, so they cannot accumulate here */
+    bool mixed_outliers; /* its moves differ in their outlier keys */
 } graph_state;
 
 typedef struct {
-    loss form;
+    loss_function loss;
     double unit;   /* of the mean */
     double sigmas; /* in one unit */
-    bool implied;  /* by a model without a graph */
+    bool implicit; /* the model has no graph of its own */
     bool decays;
     size_t state_count, move_count;
     graph_state *states;
     move *moves;
-} graph;
+} compiled_graph;
 
-bool graph_is_valid(const fpop_model *model);
-/* FPOP_BAD_MODEL if no start leads to an end. The graph is to be freed whatever the status. */
-fpop_status graph_init(graph *plan, const fpop_model *model);
-void graph_free(graph *plan);
+/* Returns FPOP_BAD_MODEL if no start leads to an end, or if a state has two decays. The caller
+ * frees the graph whatever the status. */
+fpop_status graph_compile(compiled_graph *graph, const fpop_model *model, loss_function loss);
+void graph_free(compiled_graph *graph);
 
-/* What `ticks` steps of a decay do to the mean. */
-double graph_decay_ratio(const graph *plan, double decay, int64_t ticks);
-observed_loss graph_loss(const graph *plan, fpop_outliers outliers, double statistic,
+/* The factor by which `steps` steps of a decay multiply the mean. */
+double graph_decay_ratio(const compiled_graph *graph, double decay, int64_t steps);
+observed_loss graph_loss(const compiled_graph *graph, fpop_outliers outliers, double statistic,
                          double weight);
 
 #endif

@@ -1,4 +1,4 @@
-/* The hull set's arrays: growing them, closing them up, and saving them. */
+/* The hull set's arrays: growing, compacting and saving them. They share one allocation. */
 #include "sets/hull/hull.h"
 
 #include "model/model.h"
@@ -15,20 +15,20 @@ static void free_arrays(hull_set *set) {
 }
 
 bool hull_grow(hull_set *set, size_t count) {
-    size_t slots = whole_lanes(count + count / 8 + 2 * HULL_MARGIN + 3 * LANES),
+    size_t slots = round_up_to_lanes(count + count / 8 + 2 * HULL_MARGIN + 3 * LANES),
            used = set->head.count;
     double *block = aligned_alloc(32, (slots * SLOT_BYTES + 31) / 32 * 32);
     if (!block)
         return false;
     hull_set old = *set;
-    double **arrays[REAL_ARRAYS] = {&set->weight, &set->sum,   &set->base,
-                                    &set->rank,   &set->since, &set->cost};
-    const double blank[REAL_ARRAYS] = {0, 0, INFINITY, -1, 0, 0};
+    double **arrays[REAL_ARRAYS] = {&set->weight, &set->sum,          &set->base,
+                                    &set->rank,   &set->witness_rank, &set->cost};
+    const double empty_value[REAL_ARRAYS] = {0, 0, INFINITY, -1, 0, 0};
     for (size_t array = 0; array < REAL_ARRAYS; array++, block += slots) {
         for (size_t k = 0; k < slots; k++)
             block[k] = k >= HULL_MARGIN && k < HULL_MARGIN + used
                            ? (*arrays[array])[k - HULL_MARGIN]
-                           : blank[array];
+                           : empty_value[array];
         *arrays[array] = block + HULL_MARGIN;
     }
     set->capacity = slots - HULL_MARGIN;
@@ -46,38 +46,38 @@ void hull_compact(hull_set *set) {
     size_t count = set->head.count, kept = 0;
     uint32_t *sources = set->falls;
     node_id *dropped = set->rises;
-    for (size_t k = hull_mature(set); k < count; k++)
+    for (size_t k = hull_eligible_count(set); k < count; k++)
         set->head.waiting -= !set->keep[k];
-    for (size_t k = 0; k < count; k++) { /* without a branch, since `keep` is unpredictable */
+    for (size_t k = 0; k < count; k++) { /* no branch, since `keep` is unpredictable */
         sources[kept] = (uint32_t)k;
         dropped[k - kept] = set->change[k];
         kept += set->keep[k];
     }
-    size_t incumbent = 0;
+    size_t best = 0;
     for (size_t k = 0; k < kept; k++) {
         size_t from = sources[k];
-        incumbent += from < set->incumbent;
+        best += from < set->best;
         set->weight[k] = set->weight[from];
         set->sum[k] = set->sum[from];
         set->base[k] = set->base[from];
         set->rank[k] = set->rank[from];
-        set->since[k] = set->since[from];
+        set->witness_rank[k] = set->witness_rank[from];
         set->change[k] = set->change[from];
     }
     tree changes = *set->head.changes; /* a copy stays in registers */
     for (size_t k = 0; k < count - kept; k++)
         tree_release(&changes, dropped[k]);
     *set->head.changes = changes;
-    set->incumbent = incumbent;
+    set->best = best;
     for (size_t k = kept; k < count; k++)
         set->base[k] = INFINITY;
     set->head.count = kept;
 }
 
-score hull_best(const candidate_set *head) {
+score hull_best_score(const candidate_set *head) {
     const hull_set *set = (const hull_set *)head;
     double penalties = set->penalty * (double)tree_node(head->changes, head->tip)->depth;
-    return score_of(ledger_total(set->costs), penalties, set->form.family == GAUSSIAN);
+    return score_of(objective_total(set->costs), penalties, loss_is_gaussian(&set->loss));
 }
 
 bool hull_commit(candidate_set *head, node_id change) {
@@ -88,38 +88,38 @@ bool hull_commit(candidate_set *head, node_id change) {
     return true;
 }
 
-void hull_shed(hull_set *set, size_t count) {
-    size_t mature = hull_mature(set);
-    set->cost[set->incumbent] = -INFINITY;
-    keep_cheapest(set->cost, mature, count);
+void hull_evict(hull_set *set, size_t count) {
+    size_t eligible = hull_eligible_count(set);
+    set->cost[set->best] = -INFINITY;
+    keep_cheapest(set->cost, eligible, count);
     for (size_t k = 0; k < set->head.count; k++)
-        set->keep[k] = k >= mature || k == set->incumbent || !isnan(set->cost[k]);
+        set->keep[k] = k >= eligible || k == set->best || !isnan(set->cost[k]);
     hull_compact(set);
 }
 
 bool hull_finish(candidate_set *head) {
     hull_set *set = (hull_set *)head;
     for (size_t k = 0; k < head->count; k++)
-        set->keep[k] = k == set->incumbent;
+        set->keep[k] = k == set->best;
     hull_compact(set);
     return true;
 }
 
-void hull_transfer(candidate_set *head, tree_codec *nodes) {
+void hull_serialize(candidate_set *head, tree_codec *nodes) {
     hull_set *set = (hull_set *)head;
     codec *io = nodes->io;
     size_t count = codec_length(io, head->count, 3 * sizeof(double));
     codec_require(io, count > 0, FPOP_BAD_STATE);
     if (!codec_require(io, hull_reserve(set, count), FPOP_NO_MEMORY))
         return;
-    int64_t incumbent = codec_integer(io, (int64_t)set->incumbent, 0, (int64_t)count - 1);
-    int64_t waiting = set->min_size > 1 ? codec_integer(io, (int64_t)head->waiting, 0,
-                                                        (int64_t)count - 1 - incumbent)
-                                        : 0;
-    codec_count(io, &set->unpruned, 0, HULL_LONGEST_WAIT);
+    int64_t best = codec_integer(io, (int64_t)set->best, 0, (int64_t)count - 1);
+    int64_t waiting = set->min_size > 1
+                          ? codec_integer(io, (int64_t)head->waiting, 0, (int64_t)count - 1 - best)
+                          : 0;
+    codec_count(io, &set->steps_since_prune, 0, HULL_MAX_PRUNE_INTERVAL);
     codec_reals(io, &set->origin, 1);
-    codec_reals(io, &set->costs.banked, 1);
-    codec_reals(io, &set->costs.spent, 1);
+    codec_reals(io, &set->costs.accumulated, 1);
+    codec_reals(io, &set->costs.recent, 1);
     codec_reals(io, &set->costs.lowest, 1);
     codec_reals(io, set->weight, count);
     codec_reals(io, set->sum, count);
@@ -127,12 +127,12 @@ void hull_transfer(candidate_set *head, tree_codec *nodes) {
     for (size_t k = 0; k < count; k++) {
         tree_codec_reference(nodes, &set->change[k]);
         if (codec_require(io, set->weight[k] > 0, FPOP_BAD_STATE) && io->reading)
-            hull_enrol(set, k, set->change[k]);
+            hull_record_change(set, k, set->change[k]);
     }
     if (io->reading) {
         head->count = count;
         head->waiting = (size_t)waiting;
-        hull_crown(set, (size_t)incumbent);
+        hull_record_best(set, (size_t)best);
     }
 }
 
@@ -140,18 +140,18 @@ size_t hull_bytes(const candidate_set *head) {
     return sizeof(hull_set) + (((const hull_set *)head)->capacity + HULL_MARGIN) * SLOT_BYTES;
 }
 
-fpop_status hull_create(const fpop_model *model, candidate_set **result) {
+fpop_status hull_create(const candidate_ops *ops, const fpop_model *model, loss_function loss,
+                        candidate_set **result) {
     hull_set *set = malloc(sizeof *set);
     if (!(*result = (candidate_set *)set))
         return FPOP_NO_MEMORY;
-    double sigma = loss_of(model).family == GAUSSIAN ? model_sigma(model, 0) : 1;
-    *set = (hull_set){.form = loss_of(model),
+    *set = (hull_set){.head.ops = ops,
+                      .loss = loss,
                       .penalty = model->penalty,
-                      .sigma = sigma,
-                      .per_sigma = 1 / sigma,
+                      .inverse_sigma = 1 / loss.sigma,
                       .min_size = model_min_size(model),
                       .parameters = bounds_interval(model->bounds)};
-    set->means = loss_means(&set->form, set->parameters);
+    set->means = loss_means(&set->loss, set->parameters);
     return FPOP_OK;
 }
 

@@ -1,52 +1,53 @@
 /* Candidates for the last change, for costs that are concave in (weight, sum).
  *
- * A candidate keeps the weight and the sum of the statistics since its change, and `base`: its cost
- * if its mean were the `origin`, less a term common to all candidates. Its least cost is `base`
- * less what it gains by leaving the origin. A Gaussian sum is in sigmas from the origin.
+ * A candidate keeps the weight and the sum of the statistics since its change. It also keeps
+ * `base`: the cost that it would have if its mean were the `origin`, less a term common to all
+ * candidates. Its lowest cost is `base` less what it gains by moving to its own mean. A Gaussian
+ * sum is measured in sigmas from the origin.
  *
- * The origin follows the oldest candidate's mean. A live candidate gains at most about two
- * penalties by leaving that mean, so all these numbers stay the size of the penalty, whatever the
- * data's offset and however long the stream.
+ * The origin follows the oldest candidate's mean. A candidate that can still win gains at most
+ * about two penalties by leaving that mean. So all these numbers stay about the size of the
+ * penalty, whatever the data's offset and however long the stream.
  *
- * hull_mean.c steps a plain `mean`, hull_family.c all other models, and hull_prune.c prunes. */
+ * step_mean.c steps a plain `mean`, step_general.c steps all other models, and prune.c prunes. */
 #ifndef FPOP_HULL_H
 #define FPOP_HULL_H
 
 #include "base/cpu.h"
-#include "losses/loss.h"
+#include "losses/curve.h"
 #include "sets/candidates.h"
 #include "sets/origin.h"
 
 /* Steps between prunings, long after a change. */
-#define HULL_LONGEST_WAIT 32
-/* Spare slots on either side of each array, so that sifting need not mind their ends. */
+#define HULL_MAX_PRUNE_INTERVAL 32
+/* Spare slots on either side of each array, so that the hull test can read past its ends. */
 #define HULL_MARGIN 8
 
 typedef struct {
     candidate_set head;
-    loss form;
+    loss_function loss;
     double penalty;
-    double sigma;
-    double per_sigma;
+    double inverse_sigma;
     int64_t min_size;
-    interval parameters, means; /* the bounds */
+    interval parameters, means; /* the model's bounds, on both scales */
 
     double origin;
-    ledger costs;
-    size_t incumbent; /* position of the best candidate */
-    int64_t unpruned; /* steps since the last pruning */
+    objective_parts costs;
+    size_t best; /* position of the best candidate */
+    int64_t steps_since_prune;
 
-    /* What hull_family.c derives from the origin. */
+    /* What step_general.c derives from the origin. */
     loss_line line;
-    double per_spread, skew;
+    double inverse_spread, skew;
 
-    /* Oldest first, so those still short of min_size come last. Slots from `count` to `capacity`
-     * have an infinite base, so they never win. There is always one of them. */
+    /* The candidates, oldest first, so those still shorter than min_size come last. Slots from
+     * `count` to `capacity` have an infinite base, so they never win. There is always at least one
+     * such slot. */
     size_t capacity;
     double *weight, *sum, *base;
-    /* The hull argument says nothing of the path before a candidate's own previous change, so only
-     * those whose `rank` is its `since` or more can bear witness against it. */
-    double *rank, *since;
+    /* The hull test holds only for the path since a candidate's own previous change. So another
+     * candidate can rule it out only if that one's `rank` is at least its `witness_rank`. */
+    double *rank, *witness_rank;
     node_id *change;
 
     /* Scratch. */
@@ -55,31 +56,37 @@ typedef struct {
     bool *keep;
 } hull_set;
 
-static inline size_t hull_mature(const hull_set *set) {
+/* For the Gaussian loss without bounds or a minimum size. */
+fpop_status hull_mean_create(const fpop_model *model, double sigma, candidate_set **set);
+fpop_status hull_general_create(const fpop_model *model, loss_function loss, candidate_set **set);
+
+/* The number of candidates that have reached min_size. */
+static inline size_t hull_eligible_count(const hull_set *set) {
     return set->head.count - set->head.waiting;
 }
 
-/* The bounds, in the terms of the sums. */
+/* The bounds on the mean, in the units of the sums. */
 static inline interval hull_bounds(const hull_set *set) {
-    if (set->form.family != GAUSSIAN)
+    if (!loss_is_gaussian(&set->loss))
         return set->means;
-    return (interval){(set->means.low - set->origin) * set->per_sigma,
-                      (set->means.high - set->origin) * set->per_sigma};
+    return (interval){(set->means.low - set->origin) * set->inverse_sigma,
+                      (set->means.high - set->origin) * set->inverse_sigma};
 }
 
-static inline void hull_crown(hull_set *set, size_t k) {
-    set->incumbent = k;
+static inline void hull_record_best(hull_set *set, size_t k) {
+    set->best = k;
     set->head.tip = set->change[k];
 }
 
-/* Note the change of the candidate at k. */
-static inline void hull_enrol(hull_set *set, size_t k, node_id change) {
+/* Record the change that begins the last segment of candidate k. */
+static inline void hull_record_change(hull_set *set, size_t k, node_id change) {
     const node *own = tree_node(set->head.changes, change);
-    int64_t since = own->parent == NO_NODE ? own->start.rank
-                                           : tree_node(set->head.changes, own->parent)->start.rank;
+    int64_t witness_rank = own->parent == NO_NODE
+                               ? own->start.rank
+                               : tree_node(set->head.changes, own->parent)->start.rank;
     set->change[k] = change;
     set->rank[k] = (double)own->start.rank;
-    set->since[k] = (double)(since + (set->min_size > 1 ? set->min_size : 0));
+    set->witness_rank[k] = (double)(witness_rank + (set->min_size > 1 ? set->min_size : 0));
 }
 
 bool hull_grow(hull_set *set, size_t count);
@@ -89,35 +96,39 @@ static inline bool hull_reserve(hull_set *set, size_t count) {
 }
 
 /* Count a step, and say whether to prune after it. */
-static inline bool hull_pruning_is_due(hull_set *set, place at) {
-    if (++set->unpruned < SHORTEST_WAIT)
+static inline bool hull_pruning_is_due(hull_set *set, stream_position at) {
+    if (++set->steps_since_prune < MIN_PRUNE_INTERVAL)
         return false;
     int64_t age = at.rank - tree_node(set->head.changes, set->head.tip)->start.rank;
-    if (set->unpruned < HULL_LONGEST_WAIT && 2 * set->unpruned < age)
+    if (set->steps_since_prune < HULL_MAX_PRUNE_INTERVAL && 2 * set->steps_since_prune < age)
         return false;
-    set->unpruned = 0;
+    set->steps_since_prune = 0;
     return true;
 }
 
-/* Close up the candidates marked `keep`. */
+/* Drop the candidates that are not marked `keep`, and close the holes. */
 void hull_compact(hull_set *set);
-/* Keep `count` of the mature candidates, by their `cost`. */
-void hull_shed(hull_set *set, size_t count);
+/* Keep the `count` eligible candidates with the lowest `cost`, and all that are not yet
+ * eligible. */
+void hull_evict(hull_set *set, size_t count);
 
-/* Pruning: set `keep` by the hull test, let the caller clear more, then drop the beaten. */
-void hull_sift(hull_set *set);
-void hull_drop_beaten(hull_set *set);
+/* To prune, call hull_mark_vertices, which sets `keep` by the hull test. Then clear `keep` for any
+ * others that cannot win, and call hull_drop_dominated. */
+void hull_mark_vertices(hull_set *set);
+void hull_drop_dominated(hull_set *set);
 
-fpop_status hull_create(const fpop_model *model, candidate_set **set);
+/* The operations that the two steps share. */
+fpop_status hull_create(const candidate_ops *ops, const fpop_model *model, loss_function loss,
+                        candidate_set **set);
 void hull_free(candidate_set *set);
-score hull_best(const candidate_set *set);
+score hull_best_score(const candidate_set *set);
 bool hull_commit(candidate_set *set, node_id change);
 bool hull_finish(candidate_set *set);
-void hull_transfer(candidate_set *set, tree_codec *nodes);
+void hull_serialize(candidate_set *set, tree_codec *nodes);
 size_t hull_bytes(const candidate_set *set);
 
 #define HULL_OPERATIONS                                                                            \
-    .create = hull_create, .free = hull_free, .best = hull_best, .commit = hull_commit,            \
+    .free = hull_free, .best_score = hull_best_score, .commit = hull_commit,                       \
     .finish = hull_finish, .bytes = hull_bytes
 
 #endif

@@ -1,4 +1,10 @@
+/* The rectangle operations work one axis at a time, so their time is linear in the number of
+ * axes. */
 #include "sets/multivariate/shapes.h"
+
+#include "base/order_statistics.h"
+
+#include <math.h>
 
 static inline double nearest(interval side, double centre) {
     return clamp(centre, side.low, side.high) - centre;
@@ -10,17 +16,17 @@ static inline double farthest(interval side, double centre) {
 
 /* On one axis, the ball reaches furthest where the others are at the point nearest its centre. */
 bool rectangle_intersect(interval *rectangle, ball other, size_t axes) {
-    double room = other.square;
+    double budget = other.radius_squared;
     for (size_t k = 0; k < axes; k++)
-        room -= other.weights[k] * nearest(rectangle[k], other.centre[k]) *
-                nearest(rectangle[k], other.centre[k]);
-    if (room < 0)
+        budget -= other.weights[k] * nearest(rectangle[k], other.centre[k]) *
+                  nearest(rectangle[k], other.centre[k]);
+    if (budget < 0)
         return false;
     for (size_t k = 0; k < axes; k++) {
         interval *side = &rectangle[k];
         double own = nearest(*side, other.centre[k]),
-               reach = sqrt(room / other.weights[k] + own * own);
-        double low = other.centre[k] - reach, high = other.centre[k] + reach;
+               half_width = sqrt(budget / other.weights[k] + own * own);
+        double low = other.centre[k] - half_width, high = other.centre[k] + half_width;
         side->low = low > side->low ? low : side->low;
         side->high = high < side->high ? high : side->high;
     }
@@ -29,18 +35,20 @@ bool rectangle_intersect(interval *rectangle, ball other, size_t axes) {
 
 /* A slice of the rectangle lies in the ball if its farthest vertex does. */
 bool rectangle_exclude(interval *rectangle, ball other, size_t axes) {
-    double room = other.square;
+    double budget = other.radius_squared;
     for (size_t k = 0; k < axes; k++)
-        room -= other.weights[k] * farthest(rectangle[k], other.centre[k]) *
-                farthest(rectangle[k], other.centre[k]);
-    if (room > 0)
+        budget -= other.weights[k] * farthest(rectangle[k], other.centre[k]) *
+                  farthest(rectangle[k], other.centre[k]);
+    if (budget > 0)
         return false;
     for (size_t k = 0; k < axes; k++) {
         interval *side = &rectangle[k];
-        double own = farthest(*side, other.centre[k]), square = room / other.weights[k] + own * own;
-        if (!(square > 0))
+        double own = farthest(*side, other.centre[k]),
+               radius_squared = budget / other.weights[k] + own * own;
+        if (!(radius_squared > 0))
             continue;
-        double low = other.centre[k] - sqrt(square), high = other.centre[k] + sqrt(square);
+        double low = other.centre[k] - sqrt(radius_squared),
+               high = other.centre[k] + sqrt(radius_squared);
         if (low < side->low && side->low < high)
             side->low = high < side->high ? high : side->high;
         else if (low < side->high && side->high < high)
@@ -57,7 +65,7 @@ static double distance(ball one, ball other, size_t axes) {
 }
 
 static double radius(ball own) {
-    return sqrt(own.square / *own.weights);
+    return sqrt(own.radius_squared / *own.weights);
 }
 
 bool ball_is_inside(ball inner, ball outer, size_t axes) {
@@ -65,6 +73,6 @@ bool ball_is_inside(ball inner, ball outer, size_t axes) {
 }
 
 bool balls_are_apart(ball one, ball other, size_t axes) {
-    return one.square < 0 || other.square < 0 ||
+    return one.radius_squared < 0 || other.radius_squared < 0 ||
            distance(one, other, axes) > radius(one) + radius(other);
 }

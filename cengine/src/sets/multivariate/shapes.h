@@ -1,20 +1,22 @@
-/* Balls and axis-parallel rectangles, as covers of the region in which a candidate can still win.
+/* Balls and axis-parallel rectangles, which enclose the region in which a candidate can still win.
  *
- * A rectangle is a low and a high end for each axis in turn. It only ever shrinks, and never loses
- * a point that the exact operation would keep. */
+ * A rectangle is an interval for each axis. It only ever shrinks, and never loses a point that the
+ * exact operation would keep. */
 #ifndef FPOP_SHAPES_H
 #define FPOP_SHAPES_H
 
-#include "losses/loss.h"
+#include "base/interval.h"
+
+#include <stddef.h>
 
 typedef struct {
     double *centre;
-    double square;   /* of the radius; below 0 if the ball is empty */
-    double *weights; /* of the axes' squared distances. Between two balls, only the first counts. */
+    double radius_squared; /* below 0 if the ball is empty */
+    double *weights;       /* of each axis; tests between two balls use only the first */
 } ball;
 
-/* Shrink to the box around (rectangle and ball), or around (rectangle less ball). False if that is
- * empty. The second needs a finite rectangle. */
+/* Shrink a rectangle to the bounding box of its part inside the ball, or of its part outside the
+ * ball. Each returns false if that part is empty. The second needs a finite rectangle. */
 bool rectangle_intersect(interval *rectangle, ball other, size_t axes);
 bool rectangle_exclude(interval *rectangle, ball other, size_t axes);
 

@@ -1,24 +1,27 @@
+/* One step of the multivariate set: admit a candidate, add the observation to the candidates that
+ * are not deferred, and find the best. */
 #include "sets/multivariate/multivariate_set.h"
 
 #include <string.h>
 
-/* The youngest have little slack, and would wake the others at once. The more there are to wake,
- * the more stay awake, and the longer the wait between prunings, except just after a change. */
-#define LEAST_AWAKE 16
-#define AWAKE_PER_ROOT 2
-#define LONG_WAIT 16
-#define WAIT_PER_ROOT 5
+/* The youngest candidates have little slack, so they are never deferred. Updating all candidates
+ * costs more as they grow in number. So the number that stay active, and the steps between
+ * prunings, both grow with the square root of the count. */
+#define MIN_ACTIVE 16
+#define ACTIVE_PER_SQRT 2
+#define BASE_PRUNE_INTERVAL 16
+#define PRUNE_INTERVAL_PER_SQRT 5
 
-/* Add to the blocks from candidate `from` up to `to`, and set their costs. Returns the least. */
-KERNEL(double, add_to_blocks, (channel_set * set, size_t from, size_t to, const double *added),
+/* Add to the candidates from `from` up to `to`, and set their costs. Returns the lowest cost. */
+KERNEL(double, add_to_blocks, (multivariate_set * set, size_t from, size_t to, const double *added),
        (set, from, to, added)) {
     size_t fields = set->fields, weights = weight_field(set, 0);
-    bool uneven = set->uneven;
+    bool channel_weights = set->channel_weights;
     lanes *block = (lanes *)field_of(set, from, 0), *cost = (lanes *)(set->cost + from);
     lanes least = {INFINITY, INFINITY, INFINITY, INFINITY};
     for (size_t k = from; k < to; k += LANES, block += fields) {
         lanes gain = {0};
-        if (uneven) {
+        if (channel_weights) {
             for (size_t field = SUM, weight = weights; field < weights; field++, weight++) {
                 lanes sum = block[field] += added[field];
                 gain += sum * sum / (block[weight] += added[weight]);
@@ -31,77 +34,79 @@ KERNEL(double, add_to_blocks, (channel_set * set, size_t from, size_t to, const 
             gain /= block[weights] += added[weights];
         }
         lanes own = *cost++ = block[BASE] - gain;
-        least = LESSER(own, least);
+        least = LANE_MIN(own, least);
     }
-    return least_lane(&least);
+    return min_lane(&least);
 }
 
-/* The least slack of the first `count` candidates, from their costs. Lengths are measured by the
- * weights of the last of them, whose inverses are in `per_weight`. */
-KERNEL(double, least_slack, (const channel_set *set, size_t count, const double *per_weight),
-       (set, count, per_weight)) {
+/* The smallest slack of the first `count` candidates, from their costs. Lengths are measured with
+ * the weights of the last of them, whose inverses are in `inverse_weights`. */
+KERNEL(double, min_slack,
+       (const multivariate_set *set, size_t count, const double *inverse_weights),
+       (set, count, inverse_weights)) {
     const lanes *block = (const lanes *)set->blocks, *cost = (const lanes *)set->cost;
     size_t weights = weight_field(set, 0);
     lanes least = {INFINITY, INFINITY, INFINITY, INFINITY};
     for (size_t k = 0; k < count; k += LANES, block += set->fields) {
-        lanes heavier = block[weights] * *per_weight, slack = {0};
+        lanes weight_ratio = block[weights] * *inverse_weights, slack = {0};
         for (size_t field = weights + 1; field < set->fields; field++)
-            heavier = LESSER(block[field] * per_weight[field - weights], heavier);
-        lanes reach = (block[BASE] - set->ceiling) * heavier,
-              length = (block[BASE] - *cost++) * heavier;
+            weight_ratio = LANE_MIN(block[field] * inverse_weights[field - weights], weight_ratio);
+        lanes reach = (block[BASE] - set->ceiling) * weight_ratio,
+              length = (block[BASE] - *cost++) * weight_ratio;
         for (int lane = 0; lane < LANES; lane++)
-            slack[lane] = sqrt(greater(reach[lane], 0)) - sqrt(greater(length[lane], 0));
-        least = LESSER(slack, least);
+            slack[lane] = sqrt(max_of(reach[lane], 0)) - sqrt(max_of(length[lane], 0));
+        least = LANE_MIN(slack, least);
     }
-    return least_lane(&least);
+    return min_lane(&least);
 }
 
-static void catch_up(channel_set *set) {
-    add_to_blocks(set->head.vector, set, 0, set->asleep, set->missed);
-    memset(set->missed, 0, set->fields * sizeof(double));
+static void apply_pending(multivariate_set *set) {
+    add_to_blocks(set->head.vector, set, 0, set->deferred, set->pending);
+    memset(set->pending, 0, set->fields * sizeof(double));
 }
 
-void channels_wake(channel_set *set) {
-    catch_up(set);
-    add_to_blocks(set->head.vector, set, set->asleep, set->head.count, set->missed);
-    set->asleep = 0;
-    for (size_t k = 0; k < set->head.count; k++) /* overflow must not look like a mark */
+void multivariate_update_all(multivariate_set *set) {
+    apply_pending(set);
+    add_to_blocks(set->head.vector, set, set->deferred, set->head.count, set->pending);
+    set->deferred = 0;
+    for (size_t k = 0; k < set->head.count; k++) /* NaN would mark it to be dropped */
         set->cost[k] = isnan(set->cost[k]) ? INFINITY : set->cost[k];
 }
 
-/* Put the old to sleep, given their costs. The incumbent is followed even while it sleeps. */
-static void lull(channel_set *set) {
-    if (set->head.count < 3 * LEAST_AWAKE)
+/* Defer the updates of the oldest candidates, whose costs must be current. The best one's cost is
+ * computed at every step anyway, so it does not limit the slack. */
+static void defer_oldest(multivariate_set *set) {
+    if (set->head.count < 3 * MIN_ACTIVE)
         return;
-    double *base = field_of(set, set->incumbent, BASE), own = *base;
-    double cost = set->cost[set->incumbent];
+    double *base = field_of(set, set->best, BASE), own = *base;
+    double cost = set->cost[set->best];
     size_t count =
-        (set->head.count - LEAST_AWAKE - (size_t)(AWAKE_PER_ROOT * sqrt((double)set->head.count))) /
+        (set->head.count - MIN_ACTIVE - (size_t)(ACTIVE_PER_SQRT * sqrt((double)set->head.count))) /
         LANES * LANES;
     set->ceiling = fmin(own, set->costs.lowest + set->penalty / 16);
-    *base = set->cost[set->incumbent] = INFINITY;
+    *base = set->cost[set->best] = INFINITY;
     for (size_t c = 0; c < set->channels; c++)
         set->scratch[0][c] = 1 / *field_of(set, count - 1, weight_field(set, c));
-    double slack = least_slack(set->head.vector, set, count, set->scratch[0]);
-    *base = own, set->cost[set->incumbent] = cost;
+    double slack = min_slack(set->head.vector, set, count, set->scratch[0]);
+    *base = own, set->cost[set->best] = cost;
     set->slack = slack > 0 ? slack : 0;
-    set->asleep = slack > 0 ? count : 0;
-    set->slept = 0;
+    set->deferred = slack > 0 ? count : 0;
+    set->deferred_steps = 0;
 }
 
-/* A field's value, with what the candidate has missed. */
-static inline double current(const channel_set *set, size_t k, size_t field) {
-    return *field_of(set, k, field) + (k < set->asleep ? set->missed[field] : 0);
+/* A field's value, including what is pending for the candidate. */
+static inline double current(const multivariate_set *set, size_t k, size_t field) {
+    return *field_of(set, k, field) + (k < set->deferred ? set->pending[field] : 0);
 }
 
-void channels_mean(const channel_set *set, size_t k, double *means) {
+void multivariate_mean(const multivariate_set *set, size_t k, double *means) {
     for (size_t c = 0; c < set->channels; c++)
         means[c] = set->origin[c] +
                    current(set, k, SUM + c) / current(set, k, weight_field(set, c)) * set->sigma[c];
 }
 
 /* What a candidate gains by leaving the origin. */
-static double gain(const channel_set *set, size_t k) {
+static double gain(const multivariate_set *set, size_t k) {
     double gained = 0;
     for (size_t c = 0; c < set->channels; c++)
         gained += current(set, k, SUM + c) * current(set, k, SUM + c) /
@@ -109,49 +114,49 @@ static double gain(const channel_set *set, size_t k) {
     return gained;
 }
 
-/* Among the mature candidates from `from` on, by their costs. */
-static void elect(channel_set *set, size_t from) {
-    for (size_t k = from; k < channels_mature(set); k++) {
-        if (set->cost[k] < set->costs.lowest - tie_under(set->penalty)) {
-            channels_crown(set, k);
+/* Find the best among the eligible candidates from `from` on, by their costs. */
+static void update_best(multivariate_set *set, size_t from) {
+    for (size_t k = from; k < multivariate_eligible_count(set); k++) {
+        if (set->cost[k] < set->costs.lowest - tie_tolerance(set->penalty)) {
+            multivariate_record_best(set, k);
             set->costs.lowest = set->cost[k];
         }
     }
 }
 
-static void add(channel_set *set) {
-    size_t best = set->incumbent;
-    double least = add_to_blocks(set->head.vector, set, set->asleep, set->head.count, set->added);
-    double missed = 0;
-    if (set->asleep) {
-        set->slept++;
+static void add(multivariate_set *set) {
+    size_t best = set->best;
+    double least = add_to_blocks(set->head.vector, set, set->deferred, set->head.count, set->added);
+    double pending = 0;
+    if (set->deferred) {
+        set->deferred_steps++;
         for (size_t field = SUM; field < set->fields; field++)
-            set->missed[field] += set->added[field];
+            set->pending[field] += set->added[field];
         for (size_t c = 0; c < set->channels; c++)
-            missed += set->missed[SUM + c] * set->missed[SUM + c] /
-                      *field_of(set, set->asleep - 1, weight_field(set, c));
+            pending += set->pending[SUM + c] * set->pending[SUM + c] /
+                       *field_of(set, set->deferred - 1, weight_field(set, c));
     }
     set->costs.lowest =
-        best < set->asleep ? *field_of(set, best, BASE) - gain(set, best) : set->cost[best];
-    if (least < set->costs.lowest - tie_under(set->penalty))
-        elect(set, set->asleep);
-    if (!set->asleep || (set->incumbent == best && set->costs.lowest <= set->ceiling &&
-                         missed < set->slack * set->slack))
+        best < set->deferred ? *field_of(set, best, BASE) - gain(set, best) : set->cost[best];
+    if (least < set->costs.lowest - tie_tolerance(set->penalty))
+        update_best(set, set->deferred);
+    if (!set->deferred || (set->best == best && set->costs.lowest <= set->ceiling &&
+                           pending < set->slack * set->slack))
         return;
-    catch_up(set);
-    set->asleep = 0;
-    elect(set, 0);
-    if (set->slept > 1)
-        lull(set);
+    apply_pending(set);
+    set->deferred = 0;
+    update_best(set, 0);
+    if (set->deferred_steps > 1)
+        defer_oldest(set);
 }
 
-/* Bases are left as they were, and rectangles grow by what rounding may take. */
-static void move_origin(channel_set *set, const double *centre) {
+/* The caller must then set the bases. Rectangles are widened to allow for rounding. */
+static void move_origin(multivariate_set *set, const double *centre) {
     for (size_t c = 0; c < set->channels; c++) {
         double shift = (centre[c] - set->origin[c]) / set->sigma[c];
         for (size_t k = 0; k < set->head.count; k++)
             *field_of(set, k, SUM + c) -= *field_of(set, k, weight_field(set, c)) * shift;
-        for (size_t k = 0; set->boxed && k < set->head.count; k++) {
+        for (size_t k = 0; set->has_rectangles && k < set->head.count; k++) {
             set->rectangles[k * set->channels + c].low -= shift + 0x1p-50 * fabs(shift);
             set->rectangles[k * set->channels + c].high -= shift - 0x1p-50 * fabs(shift);
         }
@@ -160,17 +165,17 @@ static void move_origin(channel_set *set, const double *centre) {
 }
 
 /* Set the bases from the costs, for a new origin. */
-static void rebase(channel_set *set, double least) {
+static void rebase(multivariate_set *set, double least) {
     for (size_t k = 0; k < set->head.count; k++) {
         set->cost[k] -= least;
         *field_of(set, k, BASE) = set->cost[k] + gain(set, k);
     }
-    ledger_bank(&set->costs, least);
-    set->costs.lowest = set->cost[set->incumbent];
+    objective_rebase(&set->costs, least);
+    set->costs.lowest = set->cost[set->best];
 }
 
 /* Set the sums in `added`, and return what the value costs at the origin. */
-static inline double deviate(channel_set *set, const double *value) {
+static inline double set_added_sums(multivariate_set *set, const double *value) {
     double cost = 0;
     for (size_t c = 0; c < set->channels; c++) {
         double deviation = (value[c] - set->origin[c]) / set->sigma[c];
@@ -180,11 +185,12 @@ static inline double deviate(channel_set *set, const double *value) {
     return cost;
 }
 
-/* Add a value that is far from the origin. Each cost rises by the value's miss of that candidate's
- * own mean, which involves no large number that cancels. The hopeless go at once where they may,
- * as the new origin leaves their costs to rounding. */
-static void add_far(channel_set *set, const double *value) {
-    channels_wake(set);
+/* Add a value that is far from the origin. Each cost rises by the value's squared distance from
+ * that candidate's own mean; computed that way, no large numbers cancel. Without a minimum size,
+ * candidates that are no longer competitive are dropped at once, because their costs would be
+ * mostly rounding error at the new origin. */
+static void add_far(multivariate_set *set, const double *value) {
+    multivariate_update_all(set);
     for (size_t k = 0; k < set->head.count; k++) {
         if (current(set, k, weight_field(set, 0)) == 0) {
             set->cost[k] = *field_of(set, k, BASE);
@@ -193,87 +199,89 @@ static void add_far(channel_set *set, const double *value) {
         for (size_t c = 0; c < set->channels; c++) {
             double own = current(set, k, weight_field(set, c)),
                    weight = set->added[weight_field(set, c)];
-            double miss = set->added[SUM + c] / weight - current(set, k, SUM + c) / own;
-            set->cost[k] += own / (own + weight) * weight * miss * miss;
+            double residual = set->added[SUM + c] / weight - current(set, k, SUM + c) / own;
+            set->cost[k] += own / (own + weight) * weight * residual * residual;
         }
     }
-    double least = least_of(set->cost, set->head.count), *centre = set->scratch[0];
-    size_t anchor = find_anchor(set->cost, set->head.count, least, set->penalty);
-    channels_mean(set, anchor, centre);
+    double least, *centre = set->scratch[0];
+    size_t anchor = find_anchor(set->cost, set->head.count, set->penalty, &least);
+    multivariate_mean(set, anchor, centre);
     for (size_t c = 0; c < set->channels; c++) {
         double own = current(set, anchor, weight_field(set, c)),
                weight = set->added[weight_field(set, c)];
         centre[c] = value[c] + (own > 0 ? own / (own + weight) * (centre[c] - value[c]) : 0);
     }
     move_origin(set, centre);
-    deviate(set, value);
+    set_added_sums(set, value);
     for (size_t k = 0; k < set->head.count; k++)
         for (size_t field = SUM; field < set->fields; field++)
             *field_of(set, k, field) += set->added[field];
     rebase(set, least);
-    elect(set, 0);
+    update_best(set, 0);
     for (size_t k = 0; set->min_size == 1 && k < set->head.count; k++)
-        set->cost[k] = is_hopeful(set->cost[k], 0, set->penalty) ? set->cost[k] : NAN;
-    channels_compact(set);
+        set->cost[k] = is_competitive(set->cost[k], 0, set->penalty) ? set->cost[k] : NAN;
+    multivariate_compact(set);
 }
 
-static void admit(channel_set *set, node_id change, place at) {
+static void admit(multivariate_set *set, node_id change, stream_position at) {
     size_t k = set->head.count++;
     double *own = field_of(set, k, 0);
     for (size_t field = 0; field < set->fields; field++)
         own[field * LANES] = 0;
     own[BASE * LANES] = k > 0 ? set->costs.lowest + set->penalty : 0;
-    for (size_t c = 0; set->boxed && c < set->channels; c++)
+    for (size_t c = 0; set->has_rectangles && c < set->channels; c++)
         set->rectangles[k * set->channels + c] = (interval){-INFINITY, INFINITY};
-    set->histories[k] = (history){change, at.rank + set->first_examination};
+    set->histories[k] = (history){change, at.rank + set->first_test_age};
     set->head.waiting += k > 0;
 }
 
-static void tidy(channel_set *set) {
-    set->head.kind->prune(&set->head);
-    double least = least_of(set->cost, set->head.count);
-    size_t anchor = find_anchor(set->cost, set->head.count, least, set->penalty);
+static void prune_and_recentre(multivariate_set *set) {
+    set->head.ops->prune(&set->head);
+    double least;
+    size_t anchor = find_anchor(set->cost, set->head.count, set->penalty, &least);
     if (*field_of(set, anchor, BASE) - set->cost[anchor] > set->penalty / 32 ||
         fabs(least) > FAR_PENALTIES * set->penalty) {
-        channels_mean(set, anchor, set->scratch[0]);
+        multivariate_mean(set, anchor, set->scratch[0]);
         move_origin(set, set->scratch[0]);
         rebase(set, least);
     }
-    lull(set);
-    set->unpruned = 0;
+    defer_oldest(set);
+    set->steps_since_prune = 0;
 }
 
-fpop_status channels_step(candidate_set *head, const double *value, double weight, place at) {
-    channel_set *set = (channel_set *)head;
+fpop_status multivariate_step(candidate_set *head, const double *value, double weight,
+                              stream_position at) {
+    multivariate_set *set = (multivariate_set *)head;
     tree *changes = head->changes;
-    if (!channels_reserve(head))
+    if (!multivariate_reserve(head))
         return FPOP_NO_MEMORY;
     if (at.rank == 0) {
         memcpy(set->origin, value, set->channels * sizeof(double));
-        admit(set, tree_hold(changes, changes->root), at);
+        admit(set, tree_retain(changes, changes->root), at);
     } else if (at.rank >= set->min_size) {
-        node_id change = tree_branch(changes, head->tip, at);
-        channels_mean(set, set->incumbent, tree_node(changes, change)->before);
+        node_id change = tree_add_child(changes, head->tip, at);
+        multivariate_mean(set, set->best, tree_node(changes, change)->before);
         admit(set, change, at);
     }
     set->rank = at.rank + 1;
     if (head->waiting > 0) {
-        node_id next = set->histories[channels_mature(set)].change;
+        node_id next = set->histories[multivariate_eligible_count(set)].change;
         head->waiting -= set->rank - tree_node(changes, next)->start.rank >= set->min_size;
     }
     for (size_t field = weight_field(set, 0), c = 0; field < set->fields; field++, c++)
-        set->added[field] = set->uneven ? head->weights[c] : weight;
-    double at_origin = deviate(set, value);
+        set->added[field] = set->channel_weights ? head->weights[c] : weight;
+    double at_origin = set_added_sums(set, value);
     if (at_origin > FAR_PENALTIES * set->penalty) {
         add_far(set, value);
     } else {
-        set->costs.spent += at_origin;
+        set->costs.recent += at_origin;
         add(set);
     }
     int64_t age = at.rank - tree_node(changes, head->tip)->start.rank;
-    if (++set->unpruned >= SHORTEST_WAIT &&
-        (2 * set->unpruned >= age ||
-         set->unpruned >= LONG_WAIT + WAIT_PER_ROOT * sqrt((double)head->count)))
-        tidy(set);
+    if (++set->steps_since_prune >= MIN_PRUNE_INTERVAL &&
+        (2 * set->steps_since_prune >= age ||
+         set->steps_since_prune >=
+             BASE_PRUNE_INTERVAL + PRUNE_INTERVAL_PER_SQRT * sqrt((double)head->count)))
+        prune_and_recentre(set);
     return FPOP_OK;
 }

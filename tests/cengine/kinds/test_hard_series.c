@@ -1,5 +1,5 @@
 /* Every model on series that strain its arithmetic, saved and loaded on the way. */
-#include "oracle.h"
+#include "oracles/oracle.h"
 
 typedef enum {
     STEPS,
@@ -16,11 +16,11 @@ typedef enum {
     SHAPES
 } shape;
 
-typedef enum { PLAIN, GAPPY, WEIGHTED, STRAINS } strain;
+typedef enum { PLAIN, GAPPY, WEIGHTED, VARIANTS } variant;
 
 /* Most series step up and down every `period` values. */
 enum { PERIODS = 5 };
-#define LONGEST_GAP 1e10
+#define MAX_GAP 1e10
 
 static double value_of(shape series, int t, int period) {
     double usual = 1 + uniform() + 3 * (t / period % 2);
@@ -52,30 +52,30 @@ static double value_of(shape series, int t, int period) {
 }
 
 typedef struct {
-    double values[LONGEST_SERIES][3], weights[LONGEST_SERIES];
+    double values[MAX_LENGTH][3], weights[MAX_LENGTH];
     int length;
     bool gappy;
 } recording;
 
-/* Under a least size, a far value costs precision in proportion to the spread of the weights. */
-static double heaviest(const fpop_model *model, shape series, strain extra) {
+/* Under a minimum size, a far value costs precision in proportion to the spread of the weights. */
+static double max_weight(const fpop_model *model, shape series, variant extra) {
     if (extra != WEIGHTED || model->kind == FPOP_DRIFT)
         return 1;
     return model->min_size > 1 && series >= SPIKES && series != ZEROS ? 1e2 : 1e9;
 }
 
-static void record(recording *feed, const fpop_model *model, shape series, strain extra,
+static void record(recording *feed, const fpop_model *model, shape series, variant extra,
                    int period) {
     feed->length = PERIODS * period;
     feed->gappy = extra == GAPPY;
     for (int t = 0; t < feed->length; t++) {
         for (int c = 0; c < 3; c++)
             feed->values[t][c] = value_of(c < 2 ? series : EQUAL, t, period);
-        feed->weights[t] = pow(heaviest(model, series, extra), 2 * uniform() - 1);
+        feed->weights[t] = pow(max_weight(model, series, extra), 2 * uniform() - 1);
     }
 }
 
-/* As the header lists them. The models' sigmas are near 1, and their centres far above 1e-300. */
+/* The ranges in fpop.h. The models' sigmas are near 1, and their centres far above 1e-300. */
 static bool is_in_range(const fpop_model *model, double value) {
     bool plain = model->kind == FPOP_MEAN && !model->min_size && !model->bounds.set &&
                  !model->outliers.cap && !model->states;
@@ -85,8 +85,8 @@ static bool is_in_range(const fpop_model *model, double value) {
 }
 
 /* A deviation or a waiting time of 0 counts as half the smallest other so far, or as a gap. */
-static void take(answer *found, int64_t index, const double *row, double weight,
-                 long double *smallest) {
+static void add_observation(answer *found, int64_t index, const double *row, double weight,
+                            long double *smallest) {
     const fpop_model *model = found->model;
     observation next = {index, {row[0], row[1], row[2]}, weight};
     if (model->kind == FPOP_VARIANCE || model->kind == FPOP_EXPONENTIAL) {
@@ -119,10 +119,10 @@ static double solve(fpop_engine *engine, const recording *feed, answer *found) {
         fpop_status status = fpop_update(engine, row, feed->weights[t]);
         CHECK(status == (is_in_range(found->model, *row) ? FPOP_OK : FPOP_BAD_VALUE));
         if (status == FPOP_OK)
-            take(found, fpop_observations(engine) - 1, row, feed->weights[t], &smallest);
+            add_observation(found, fpop_observations(engine) - 1, row, feed->weights[t], &smallest);
         if (feed->gappy && t % 20 == 7)
             CHECK(fpop_update_run(engine, (double[]){NAN, NAN, NAN}, 1,
-                                  (int64_t)pow(LONGEST_GAP, uniform())) == FPOP_OK);
+                                  (int64_t)pow(MAX_GAP, uniform())) == FPOP_OK);
         engine = t % 10 == 1 ? restored(engine) : engine;
     }
     CHECK(fpop_finish(engine) == FPOP_OK);
@@ -154,9 +154,9 @@ static bool is_right(const answer *found, double objective, double share) {
     const fpop_model *model = found->model;
     if (found->count == 0)
         return found->segment_count == 0 && objective == 0;
-    verdict costs = model->kind == FPOP_DRIFT ? search_drift(found)
-                    : needs_graph(model)      ? search_graph(found)
-                                              : search_partitions(found);
+    cost_comparison costs = model->kind == FPOP_DRIFT ? search_drift(found)
+                            : needs_graph(model)      ? search_graph(found)
+                                                      : search_partitions(found);
     long double whole = costs.own, size = costs.own;
     for (const observation *at = found->series; at < found->series + found->count; at++) {
         whole += at->weight * lowest_loss(model, *at->value);
@@ -193,20 +193,20 @@ static bool parts_are_right(const answer *found, double share) {
 }
 
 void hard_series_get_the_best_answer_or_a_status(void) {
-    static const int periods[] = {4, 20, LONGEST_SERIES / PERIODS};
+    static const int periods[] = {4, 20, MAX_LENGTH / PERIODS};
     static recording feed;
     static answer found;
     fpop_options options = fpop_default_options();
     for (const fpop_model *model = models; model < models + model_count; model++) {
-        size_t lengths = COUNT(periods) - needs_graph(model); /* whose search is slow */
-        for (size_t k = 0; model->kind != FPOP_AUTO && k < lengths * STRAINS * SHAPES; k++) {
+        size_t lengths = COUNT(periods) - needs_graph(model); /* the graph oracle is slow */
+        for (size_t k = 0; model->kind != FPOP_AUTO && k < lengths * VARIANTS * SHAPES; k++) {
             shape series = (shape)(k % SHAPES);
-            strain extra = (strain)(k / SHAPES % STRAINS);
+            variant extra = (variant)(k / SHAPES % VARIANTS);
             fpop_engine *engine;
-            record(&feed, model, series, extra, periods[k / SHAPES / STRAINS]);
+            record(&feed, model, series, extra, periods[k / SHAPES / VARIANTS]);
             CHECK(fpop_create(model, &options, &engine) == FPOP_OK);
             found.model = model;
-            /* Only weights on top of a hard shape excuse a miss within the objective's rounding. */
+            /* Only a hard shape with weights may miss the optimum by the objective's rounding. */
             double share = extra == WEIGHTED && series != STEPS ? 1e-14 : 0;
             bool right = is_right(&found, solve(engine, &feed, &found), share) &&
                          parts_are_right(&found, share);
@@ -226,20 +226,21 @@ static void check_steps(const answer *found, int period, int margin) {
     }
 }
 
-/* Its weights are its own, so the oracle is the series' design: steps count and spikes do not. */
+/* `auto` chooses its own weights, so the oracle is how the series was made: its steps are changes,
+ * and its spikes are not. */
 void auto_finds_just_the_steps_of_hard_series(void) {
-    enum { PERIOD = LONGEST_SERIES / PERIODS, SAMPLE = PERIOD - 10 };
+    enum { PERIOD = MAX_LENGTH / PERIODS, SAMPLE = PERIOD - 10 };
     static recording feed;
     static answer found;
     fpop_options options = fpop_default_options();
     for (const fpop_model *model = models; model < models + model_count; model++) {
         for (int k = 0; model->kind == FPOP_AUTO && k <= WEIGHTED * SHAPES; k++) {
             shape series = (shape)(k % SHAPES);
-            strain extra = (strain)(k / SHAPES);
+            variant extra = (variant)(k / SHAPES);
             double sample[3 * SAMPLE];
             record(&feed, model, series, extra, PERIOD);
             for (int t = 0; extra == WEIGHTED && t < feed.length; t++)
-                for (int c = 0; c < 2; c++) /* it takes a weight at its word */
+                for (int c = 0; c < 2; c++) /* the noise must match the weights */
                     feed.values[t][c] =
                         3 * (t / PERIOD % 2) + (uniform() - 0.5) / sqrt(feed.weights[t]);
             for (size_t at = 0; at < SAMPLE * model->channels; at++)
@@ -251,7 +252,7 @@ void auto_finds_just_the_steps_of_hard_series(void) {
             solve(engine, &feed, &found);
             if (series == EQUAL || series == ALTERNATING)
                 CHECK(found.segment_count == 1);
-            else if (series != ZEROS) /* whose short levels it may take for bursts */
+            else if (series != ZEROS) /* `auto` may take its short levels for bursts */
                 check_steps(&found, PERIOD, extra == WEIGHTED ? 10 : 0);
         }
     }

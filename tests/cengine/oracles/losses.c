@@ -1,4 +1,5 @@
-#include "oracle.h"
+/* The losses, written out from their definitions. */
+#include "oracles/oracle.h"
 
 /* A count this small adds nothing, even where its parameter has been rounded to a mean of 0. */
 #define NO_COUNT 1e-200
@@ -27,20 +28,21 @@ static long double log_ratio(long double a, long double b, long double differenc
 }
 
 long double divergence(const fpop_model *model, size_t channel, long double y, long double mean) {
-    long double size = model->size, miss = y - mean;
+    long double size = model->size, residual = y - mean;
     switch (model->kind) {
     case FPOP_VARIANCE:
     case FPOP_EXPONENTIAL:
-        return miss / mean - log_ratio(y, mean, miss);
+        return residual / mean - log_ratio(y, mean, residual);
     case FPOP_POISSON:
-        return y < NO_COUNT ? mean : y * log_ratio(y, mean, miss) - miss;
+        return y < NO_COUNT ? mean : y * log_ratio(y, mean, residual) - residual;
     case FPOP_NEGBIN:
-        return (y < NO_COUNT ? 0
-                             : y * log_ratio(y * (mean + size), mean * (y + size), size * miss)) -
-               size * log_ratio(y + size, mean + size, miss);
+        return (y < NO_COUNT
+                    ? 0
+                    : y * log_ratio(y * (mean + size), mean * (y + size), size * residual)) -
+               size * log_ratio(y + size, mean + size, residual);
     default:
-        miss /= model->sigmas ? model->sigmas[channel] : model->sigma;
-        return miss * miss;
+        residual /= model->sigmas ? model->sigmas[channel] : model->sigma;
+        return residual * residual;
     }
 }
 

@@ -1,22 +1,23 @@
+/* The geometry that prunes the multivariate set. */
 #include "check.h"
 #include "sets/multivariate/shapes.h"
 
-enum { MOST_AXES = 6, POINTS = 200 };
+enum { MAX_AXES = 6, POINTS = 200 };
 
 static bool in_ball(const double *point, ball other, size_t axes) {
     double square = 0;
     for (size_t k = 0; k < axes; k++)
         square += other.weights[k] * (point[k] - other.centre[k]) * (point[k] - other.centre[k]);
-    return square <= other.square;
+    return square <= other.radius_squared;
 }
 
 /* Follow random points of a rectangle through random balls. */
 void a_rectangle_never_loses_a_point(void) {
     long emptied = 0, survivors = 0;
     for (int round = 0; round < 3000; round++) {
-        size_t axes = 1 + (size_t)round % MOST_AXES;
-        interval rectangle[MOST_AXES];
-        double points[POINTS][MOST_AXES], centre[MOST_AXES], weights[MOST_AXES];
+        size_t axes = 1 + (size_t)round % MAX_AXES;
+        interval rectangle[MAX_AXES];
+        double points[POINTS][MAX_AXES], centre[MAX_AXES], weights[MAX_AXES];
         bool lost[POINTS] = {false}, alive = true;
         for (size_t k = 0; k < axes; k++) {
             rectangle[k] = (interval){-uniform(), uniform()};

@@ -4,17 +4,17 @@
  * the graph allows it. With the means of many windows on offer as well, it is a rival to beat. One
  * history is kept per state and choice, so under decay the rival is legal but need not be the best
  * of its kind. */
-#include "oracle.h"
+#include "oracles/oracle.h"
 
-enum { MOST_STATES = 4, CHOICES = 64 };
+enum { MAX_STATES = 4, CHOICES = 64 };
 
 typedef struct {
     long double parameter, cost;
 } history;
 
-typedef history layer[MOST_STATES][CHOICES];
+typedef history layer[MAX_STATES][CHOICES];
 
-/* What a least size, bounds and a cap amount to: a chain of states, and a change from its end. */
+/* The graph for a minimum size, bounds and a cap: a chain of states, and a change from its end. */
 static fpop_model with_graph(fpop_model model, fpop_state *states, fpop_edge *edges) {
     if (model.states)
         return model;
@@ -44,8 +44,8 @@ static bool allows(const fpop_model *model, const fpop_edge *edge, long double b
            (down && edge->type != FPOP_UP);
 }
 
-static void land(const fpop_model *model, const observation *at, int32_t state,
-                 fpop_outliers outliers, history arrival, history *best) {
+static void enter_state(const fpop_model *model, const observation *at, int32_t state,
+                        fpop_outliers outliers, history arrival, history *best) {
     fpop_bounds bounds = model->states[state].bounds;
     if (isinf(arrival.cost) ||
         (bounds.set && !(at_least(arrival.parameter, bounds.low) &&
@@ -66,20 +66,20 @@ static long double decay_in(const fpop_model *model, int32_t state) {
     return 1;
 }
 
-static void follow(const fpop_model *model, const fpop_edge *edge, const observation *at,
-                   const long double *choices, int count, layer now, layer next) {
+static void take_edge(const fpop_model *model, const fpop_edge *edge, const observation *at,
+                      const long double *choices, int count, layer now, layer next) {
     long double decay = decay_in(model, edge->from);
-    long double fading = powl(decay, (long double)(at->index - at[-1].index - 1));
+    long double gap_decay = powl(decay, (long double)(at->index - at[-1].index - 1));
     for (int k = 0; k < count; k++) {
         history arrival = {choices[k], INFINITY}, *from = now[edge->from];
         if (edge->type == FPOP_NULL)
-            arrival = (history){from[k].parameter * fading * decay, from[k].cost};
+            arrival = (history){from[k].parameter * gap_decay * decay, from[k].cost};
         for (int old = 0; edge->type != FPOP_NULL && old < count; old++)
             if (from[old].cost < arrival.cost &&
-                allows(model, edge, from[old].parameter * fading, choices[k]))
+                allows(model, edge, from[old].parameter * gap_decay, choices[k]))
                 arrival.cost = from[old].cost;
         arrival.cost += edge->penalty;
-        land(model, at, edge->to, edge->outliers, arrival, &next[edge->to][k]);
+        enter_state(model, at, edge->to, edge->outliers, arrival, &next[edge->to][k]);
     }
 }
 
@@ -98,13 +98,13 @@ static long double cheapest_path(const fpop_model *model, const answer *given,
             for (int k = 0; k < count; k++) {
                 next[state][k] = (history){0, INFINITY};
                 if (t == 0 && model->states[state].start)
-                    land(model, at, state, model->states[state].outliers, (history){choices[k], 0},
-                         &next[state][k]);
+                    enter_state(model, at, state, model->states[state].outliers,
+                                (history){choices[k], 0}, &next[state][k]);
             }
         }
         for (const fpop_edge *edge = model->edges; edge < model->edges + model->edge_count; edge++)
             if (t > 0 && (rivals || changes == (edge->type != FPOP_NULL)))
-                follow(model, edge, at, choices, count, now, next);
+                take_edge(model, edge, at, choices, count, now, next);
         memcpy(now, next, sizeof now);
     }
     long double least = INFINITY;
@@ -123,15 +123,15 @@ static long double random_window(const answer *given) {
     return parameter_of(given->model, sum / weight);
 }
 
-verdict search_graph(const answer *given) {
-    fpop_state states[MOST_STATES];
-    fpop_edge edges[MOST_STATES + 1];
-    CHECK(given->model->min_size <= MOST_STATES && given->model->state_count <= MOST_STATES);
+cost_comparison search_graph(const answer *given) {
+    fpop_state states[MAX_STATES];
+    fpop_edge edges[MAX_STATES + 1];
+    CHECK(given->model->min_size <= MAX_STATES && given->model->state_count <= MAX_STATES);
     fpop_model model = with_graph(*given->model, states, edges);
     long double rivals[CHOICES];
     for (size_t k = 0; k < CHOICES; k++)
         rivals[k] = k < CHOICES / 2 && k < given->segment_count ? given->parameters[k]
                                                                 : random_window(given);
     long double own = cheapest_path(&model, given, NULL);
-    return (verdict){own, fminl(own, cheapest_path(&model, given, rivals))};
+    return (cost_comparison){own, fminl(own, cheapest_path(&model, given, rivals))};
 }

@@ -1,11 +1,11 @@
 /* Every way to cut the series, for the models that have a closed form per segment. */
-#include "oracle.h"
+#include "oracles/oracle.h"
 
 typedef struct {
     long double weight, mean[3], scatter;
-} stretch;
+} segment_sums;
 
-static void extend(const fpop_model *model, stretch *own, const observation *next) {
+static void extend(const fpop_model *model, segment_sums *own, const observation *next) {
     long double total = own->weight + next->weight;
     for (size_t c = 0; c < (model->sigmas ? model->channels : 1); c++) {
         long double y = next->value[c], old = own->mean[c];
@@ -18,12 +18,12 @@ static void extend(const fpop_model *model, stretch *own, const observation *nex
     own->weight = total;
 }
 
-static long double cost_of(const fpop_model *model, const stretch *own) {
+static long double cost_of(const fpop_model *model, const segment_sums *own) {
     long double free = parameter_of(model, *own->mean);
-    long double held = fminl(fmaxl(free, model->bounds.low), model->bounds.high);
-    if (!model->bounds.set || held == free)
+    long double bounded = fminl(fmaxl(free, model->bounds.low), model->bounds.high);
+    if (!model->bounds.set || bounded == free)
         return own->scatter;
-    return own->scatter + own->weight * divergence(model, 0, *own->mean, mean_of(model, held));
+    return own->scatter + own->weight * divergence(model, 0, *own->mean, mean_of(model, bounded));
 }
 
 static bool is_long_enough(const answer *given, int start, int end) {
@@ -32,9 +32,9 @@ static bool is_long_enough(const answer *given, int start, int end) {
 
 static long double least_objective(const answer *given) {
     const fpop_model *model = given->model;
-    long double best[LONGEST_SERIES + 1] = {0};
+    long double best[MAX_LENGTH + 1] = {0};
     for (int end = 1; end <= given->count; end++) {
-        stretch last = {0};
+        segment_sums last = {0};
         best[end] = INFINITY;
         for (int start = end - 1; start >= 0; start--) {
             extend(model, &last, &given->series[start]);
@@ -46,11 +46,11 @@ static long double least_objective(const answer *given) {
     return best[given->count];
 }
 
-verdict search_partitions(const answer *given) {
+cost_comparison search_partitions(const answer *given) {
     long double objective = 0;
     int t = 0;
     for (size_t k = 0; k < given->segment_count; k++) {
-        stretch own = {0};
+        segment_sums own = {0};
         int start = t;
         for (; t < given->count && given->series[t].index < given->segments[k].end; t++)
             extend(given->model, &own, &given->series[t]);
@@ -58,5 +58,5 @@ verdict search_partitions(const answer *given) {
         objective += cost_of(given->model, &own) + (k ? given->model->penalty : 0);
     }
     CHECK(t == given->count);
-    return (verdict){objective, least_objective(given)};
+    return (cost_comparison){objective, least_objective(given)};
 }

@@ -7,7 +7,7 @@
 
 #include "check.h"
 
-#define LONGEST_SERIES 300
+#define MAX_LENGTH 300
 
 /* Gaps are left out. For `variance` the value is the squared deviation. */
 typedef struct {
@@ -17,17 +17,17 @@ typedef struct {
 
 typedef struct {
     const fpop_model *model;
-    observation series[LONGEST_SERIES];
+    observation series[MAX_LENGTH];
     int count;
-    fpop_segment segments[LONGEST_SERIES];
-    double parameters[3 * LONGEST_SERIES];
+    fpop_segment segments[MAX_LENGTH];
+    double parameters[3 * MAX_LENGTH];
     size_t segment_count;
 } answer;
 
 /* What an answer really costs, and the least that a search could find. */
 typedef struct {
     long double own, least;
-} verdict;
+} cost_comparison;
 
 long double lowest_loss(const fpop_model *model, long double value);
 long double divergence(const fpop_model *model, size_t channel, long double value,
@@ -36,8 +36,8 @@ long double divergence(const fpop_model *model, size_t channel, long double valu
 long double mean_of(const fpop_model *model, long double parameter);
 long double parameter_of(const fpop_model *model, long double mean);
 
-verdict search_partitions(const answer *given);
-verdict search_graph(const answer *given);
-verdict search_drift(const answer *given);
+cost_comparison search_partitions(const answer *given);
+cost_comparison search_graph(const answer *given);
+cost_comparison search_drift(const answer *given);
 
 #endif

@@ -22,13 +22,6 @@ void *__wrap_aligned_alloc(size_t alignment, size_t size) {
     return allocations++ == failing ? NULL : __real_aligned_alloc(alignment, size);
 }
 
-uint64_t seed = 1;
-
-double uniform(void) {
-    seed = seed * 6364136223846793005u + 1442695040888963407u;
-    return (double)(seed >> 11) * 0x1p-53;
-}
-
 static double reading(long t, long every) {
     return 2 * (double)(t / every % 2) + 2 * (uniform() + uniform() + uniform() - 1.5);
 }
@@ -57,9 +50,9 @@ typedef struct {
     uint8_t bytes[STATE_BYTES];
 } state;
 
-/* Only the first savings of a stream are counted and may fail; more would show nothing new. */
+/* Only the first saves of a stream are counted and may fail. Later ones run the same code. */
 static void save(const fpop_engine *engine, state *saved) {
-    long counted = allocations, doomed = failing;
+    long counted = allocations, saved_failing = failing;
     bool first = fpop_observations(engine) <= 1;
     failing = first ? failing : -1;
     fpop_status status = fpop_save(engine, saved->bytes, STATE_BYTES, &saved->size);
@@ -67,7 +60,7 @@ static void save(const fpop_engine *engine, state *saved) {
         status = fpop_save(engine, saved->bytes, STATE_BYTES, &saved->size);
     CHECK(status == FPOP_OK && saved->size <= STATE_BYTES);
     allocations = first ? allocations : counted;
-    failing = doomed;
+    failing = saved_failing;
 }
 
 static bool same(const state *a, const state *b) {
@@ -89,7 +82,7 @@ static double unpruned(const double *y, const double *w, double penalty) {
     return best[LENGTH];
 }
 
-static void both_paths_reach_the_unpruned_optimum(void) {
+void both_paths_reach_the_unpruned_optimum(void) {
     for (int round = 0; round < 200; round++) {
         double y[LENGTH], w[LENGTH], penalty = 30 * uniform() * uniform();
         for (int t = 0; t < LENGTH; t++) {
@@ -112,8 +105,8 @@ static void both_paths_reach_the_unpruned_optimum(void) {
     }
 }
 
-/* Feed, restore half way and finish, trying again whatever fails for want of memory. */
-static void whole_life(const fpop_model *model, bool portable, state *end) {
+/* Feed, restore half way and finish, and retry any call that runs out of memory. */
+static void run_whole_stream(const fpop_model *model, bool portable, state *end) {
     static state before, after;
     fpop_engine *engine = create_for(model, fpop_default_options());
     seed = 7;
@@ -137,32 +130,32 @@ static void whole_life(const fpop_model *model, bool portable, state *end) {
     fpop_free(engine);
 }
 
-static void both_paths_give_the_same_bits(void) {
+void both_paths_give_the_same_bits(void) {
     static state vector, portable;
     for (size_t k = 0; k < model_count; k++) {
-        whole_life(&models[k], false, &vector);
-        whole_life(&models[k], true, &portable);
+        run_whole_stream(&models[k], false, &vector);
+        run_whole_stream(&models[k], true, &portable);
         CHECK(same(&vector, &portable));
     }
 }
 
-static void a_failed_allocation_changes_nothing(void) {
+void a_failed_allocation_changes_nothing(void) {
     static state expected, found;
     for (size_t k = 0; k < model_count; k++) {
         allocations = 0;
-        whole_life(&models[k], false, &expected);
+        run_whole_stream(&models[k], false, &expected);
         long count = allocations;
         CHECK(count > 10);
         for (failing = 0; failing < count; failing++) {
             allocations = 0;
-            whole_life(&models[k], false, &found);
+            run_whole_stream(&models[k], false, &found);
             CHECK(same(&expected, &found));
         }
         failing = -1;
     }
 }
 
-static void the_steady_state_does_not_allocate(void) {
+void the_steady_state_does_not_allocate(void) {
     fpop_options options = fpop_default_options();
     options.history = 10;
     for (size_t k = 0; k < model_count; k++) {
@@ -177,13 +170,13 @@ static void the_steady_state_does_not_allocate(void) {
             while (fpop_next_event(engine, &event))
                 confirmed += event.kind == FPOP_CONFIRMED;
         }
-        /* A new record size may still be set. */
+        /* A list may still grow when it reaches a new largest size. */
         CHECK(confirmed >= length / 500 - 2 && allocations <= (k == 0 ? 2 : 8));
         fpop_free(engine);
     }
 }
 
-static void bad_input_gets_its_own_status(void) {
+void bad_input_gets_its_own_status(void) {
     fpop_options options = fpop_default_options();
     fpop_model model = {.kind = FPOP_MEAN, .sigma = 1, .penalty = -1};
     fpop_engine *engine;
@@ -201,7 +194,7 @@ static void bad_input_gets_its_own_status(void) {
     fpop_free(engine);
 }
 
-static void seal(state *saved) {
+static void set_checksum(state *saved) {
     uint32_t crc = ~0u;
     for (size_t k = 0; k < saved->size - 8; k++) {
         crc ^= saved->bytes[k];
@@ -226,7 +219,7 @@ static void use_and_free(fpop_engine *engine) {
 }
 
 /* Every bit of the first model's state is tried, and some of each other's. */
-static void an_altered_state_is_refused_or_harmless(void) {
+void an_altered_state_is_refused_or_harmless(void) {
     static state saved, altered;
     fpop_options options = fpop_default_options();
     options.max_delay = 30;
@@ -243,7 +236,7 @@ static void an_altered_state_is_refused_or_harmless(void) {
             memcpy(&altered, &saved, sizeof saved.size + saved.size);
             altered.bytes[bit / 8] ^= (uint8_t)(1 << bit % 8);
             CHECK(fpop_load(altered.bytes, altered.size, &engine) == FPOP_BAD_STATE && !engine);
-            seal(&altered);
+            set_checksum(&altered);
             if (fpop_load(altered.bytes, altered.size, &engine) == FPOP_OK) {
                 loaded++;
                 use_and_free(engine);
@@ -251,21 +244,4 @@ static void an_altered_state_is_refused_or_harmless(void) {
         }
         CHECK(loaded > 100);
     }
-}
-
-int main(void) {
-    void (*tests[])(void) = {both_paths_reach_the_unpruned_optimum,
-                             both_paths_give_the_same_bits,
-                             a_failed_allocation_changes_nothing,
-                             the_steady_state_does_not_allocate,
-                             bad_input_gets_its_own_status,
-                             an_altered_state_is_refused_or_harmless,
-                             a_rectangle_never_loses_a_point,
-                             rectangles_and_balls_match_worked_examples,
-                             hard_series_get_the_best_answer_or_a_status,
-                             auto_finds_just_the_steps_of_hard_series};
-    for (size_t k = 0; k < COUNT(tests); k++)
-        tests[k]();
-    printf("C: %zu passed, 0 failed\n", COUNT(tests));
-    return 0;
 }

@@ -1,0 +1,28 @@
+/* Runs the C tests. A failed CHECK ends the program. */
+#include "check.h"
+
+uint64_t seed = 1;
+
+double uniform(void) {
+    seed = seed * 6364136223846793005u + 1442695040888963407u;
+    return (double)(seed >> 11) * 0x1p-53;
+}
+
+int main(void) {
+    void (*tests[])(void) = {both_paths_reach_the_unpruned_optimum,
+                             both_paths_give_the_same_bits,
+                             a_failed_allocation_changes_nothing,
+                             the_steady_state_does_not_allocate,
+                             bad_input_gets_its_own_status,
+                             an_altered_state_is_refused_or_harmless,
+                             a_rectangle_never_loses_a_point,
+                             rectangles_and_balls_match_worked_examples,
+                             every_kind_is_complete_and_has_a_test_model,
+                             an_unknown_kind_is_refused,
+                             hard_series_get_the_best_answer_or_a_status,
+                             auto_finds_just_the_steps_of_hard_series};
+    for (size_t k = 0; k < COUNT(tests); k++)
+        tests[k]();
+    printf("C: %zu passed, 0 failed\n", COUNT(tests));
+    return 0;
+}
