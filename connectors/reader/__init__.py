@@ -1,6 +1,7 @@
 """Reads recordings: files and pipes in any supported format, as batches of observations.
 
-`read.py` drives one read. The folders are layers, and each imports only those listed below it:
+`read.py` drives one read, with `time_order.py` and `progress.py`. `recording.py` and `pacing.py`
+work on the batches that it yields. The folders are layers, and each imports only those below it:
 
     formats/    a file for each format, and the tables that choose among them
     tables/     converts the rows of any tabular format to observations
@@ -18,13 +19,11 @@ from .pacing import paced
 from .progress import erase_progress
 from .read import read_file
 from .recording import Recording, Stream
-from .times.clock import Clock
 from .times.parsing import zone_offset
 from .times.seconds import as_seconds
 
 __all__ = [
     "ByteStream",
-    "Clock",
     "Recording",
     "Stream",
     "as_seconds",

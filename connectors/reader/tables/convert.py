@@ -53,13 +53,15 @@ def convert_block(block: TableBlock, layout: Layout, context: ReadContext) -> It
     keep = _observations_to_keep(parsed, block, layout, context)
     errors = [(row, message) for (row, _), message in sorted(parsed.errors.items())]
     if errors and context.on_error == "fail":
-        bad_row = errors[0][0]
+        bad_row, message = errors[0]
         keep[bad_row:] = False
         block = block._replace(last_record=int(block.record_numbers[bad_row]) - 1)
         yield _build_batch(parsed, keep, block, layout, context)
-    for row, message in errors:  # under "fail", the first report raises
-        context.report_bad_record(int(block.record_numbers[row]), message)
-    yield _build_batch(parsed, keep, block, layout, context)
+        context.report_bad_record(int(block.record_numbers[bad_row]), message)  # raises
+    else:
+        for row, message in errors:
+            context.report_bad_record(int(block.record_numbers[row]), message)
+        yield _build_batch(parsed, keep, block, layout, context)
 
 
 def _parse_columns(block: TableBlock, layout: Layout, context: ReadContext) -> _ParsedColumns:
