@@ -4,7 +4,6 @@ The receiver takes only the messages that are already waiting. A busy feed there
 batches, and a lone message is never delayed.
 """
 
-import os
 from collections.abc import Iterator, Sequence
 from typing import cast
 
@@ -32,7 +31,7 @@ def configure_receiver(
     socket.maxmsgsize = max(DISCONNECT_SIZE, 2 * max_message)
     if socket.type == zmq.SUB:
         for topic in topics or [""]:
-            socket.subscribe(os.fsencode(topic))
+            socket.subscribe(topic.encode(errors="surrogateescape"))  # UTF-8 in any locale
 
 
 class Receiver(Source):

@@ -133,3 +133,14 @@ def test_arrays_and_chosen_fields_are_observations_of_several_channels(context, 
     assert (result["changepoints"], events[0]["after"]) == ([30], pytest.approx([1, 9]))
     assert records(invoke("events", tmp_path / "store").stdout) == events
     assert "bad lines skipped: 1," in errors
+
+
+def test_a_configs_topic_is_utf8_in_an_ascii_locale(context, tmp_path, monkeypatch):
+    for name, value in (("LC_ALL", "C"), ("PYTHONUTF8", "0"), ("PYTHONCOERCECLOCALE", "0")):
+        monkeypatch.setenv(name, value)
+    with context.socket(zmq.XPUB) as sender:
+        sender.bind(ANY_PORT)
+        source = {"address": sender.last_endpoint.decode(), "topics": ["chaudière"]}
+        (tmp_path / "c.json").write_text(json.dumps({"sources": [source]}))
+        with started("watch", "--config", tmp_path / "c.json"):
+            assert sender.recv() == "\1chaudière".encode()
