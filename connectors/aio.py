@@ -3,14 +3,13 @@
 import asyncio
 import os
 from collections.abc import AsyncGenerator, Sequence
-from contextlib import ExitStack
-from typing import Any, Literal
+from typing import Literal
 
 from fpopstream import Event
 from fpopstream.keyed import Detectors
 
 from .core.errors import ConnectorError
-from .core.settings import UnusableSetting, load_settings
+from .core.settings import Table, UnusableSetting, load_settings
 from .core.source import Source, SourceContext
 from .daemon.feeding import feed_detectors
 from .sources.zeromq import ZeroMQSourceSettings
@@ -51,22 +50,22 @@ async def watch(
         "curve": _curve_table(curve_key, curve_allow, curve_server),
     }
     context = SourceContext()
-    with ExitStack() as stack:
-        try:
-            source = stack.enter_context(load_settings(ZeroMQSourceSettings, table).open(context))
-        except UnusableSetting as error:
-            raise OSError(error.reason) from None
-        except ConnectorError as error:
-            raise OSError(str(error)) from None
-        stack.callback(context.stats.report)
-        while True:
-            await _wait_for_data(source)
-            for batch in source.read(BATCH_SIZE):
-                for item in feed_detectors(detectors, batch, context.stats).events:
-                    yield item
+    try:
+        with load_settings(ZeroMQSourceSettings, table).open(context) as source:
+            while True:
+                await _wait_for_data(source)
+                for batch in source.read(BATCH_SIZE):
+                    for item in feed_detectors(detectors, batch, context.stats).events:
+                        yield item
+    except UnusableSetting as error:
+        raise OSError(error.reason) from None
+    except ConnectorError as error:
+        raise OSError(str(error)) from None
+    finally:
+        context.stats.report()
 
 
-def _curve_table(key: str | None, allow: Sequence[str], server: str | None) -> Any:
+def _curve_table(key: str | None, allow: Sequence[str], server: str | None) -> Table | None:
     if key is None and server is None and not allow:
         return None
     return {

@@ -88,10 +88,7 @@ def _event_line(name: str, event: Event) -> Text:
         f"  {name} #{event.id} at {event.index}{when}: ",
         f"{_format_parameter(event.before, shift)} -> {_format_parameter(event.after, shift)}",
         f", {detail}" if detail else "",
-        (
-            f"  ({abs(event.sigmas):.3g} sigma, {delay} observations on{forced})",
-            "dim",
-        ),
+        (f"  ({abs(event.sigmas):.3g} sigma, {delay} observations on{forced})", "dim"),
     )
 
 

@@ -56,6 +56,7 @@ class FileSourceSettings(SourceSettings, frozen=True):
             _record_payload(context.progress, binary_payload, path)
 
         def read(start: Progress, stopped: Callable[[], bool]) -> Generator[Batch, None, None]:
+            # Text goes to the reader, which knows tables as well as the payload's lines.
             if payload.record_size:
                 batches = read_binary(path, payload, stats, stopped, start.position)
             else:
