@@ -26,7 +26,7 @@ def test_the_asyncio_source_yields_events_while_other_tasks_run(context, address
 
     async def main():
         listening = asyncio.create_task(listen())
-        await asyncio.sleep(0.05)  # which a source that blocked would never return from
+        await asyncio.sleep(0.05)  # a source that blocked the loop would hang here
         with context.socket(zmq.PUSH) as sender:
             sender.connect(address)
             for part in np.split(y, 30):

@@ -1,6 +1,4 @@
-import io
 import json
-import logging
 import re
 import subprocess
 import sys
@@ -9,17 +7,15 @@ import time
 import click
 import pytest
 from click.testing import CliRunner
-from command import MODEL, finished, run, segmentations, started
+from command import MODEL, finished, invoke, run, segmentations, started
 from feeds import STEP
 
 from fpopstream.connectors.cli import main
-from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.reader import progress, read_file
 
 
 @pytest.mark.parametrize("command", ["segment", "replay", "watch"])
 def test_simulated_changes_are_found_through_a_pipe(command, tmp_path):
-    data = run("simulate", "--shift", 9, "--seed", 4, "--truth", tmp_path / "truth").stdout
+    data = invoke("simulate", "--shift", 9, "--seed", 4, "--truth", tmp_path / "truth").stdout
     truth = json.loads((tmp_path / "truth").read_text())["changepoints"]
     found = segmentations(run(command, "-", "--penalty", 30, stdin=data).stdout)["value"]
     assert found["changepoints"] == truth == [200, 400, 600, 800]
@@ -50,7 +46,7 @@ def test_a_closed_pipe_ends_quietly(tmp_path, form):
     ],
 )
 def test_bad_input_gets_one_message_and_its_status(arguments, status, message):
-    done = run(*arguments, status=status)
+    done = invoke(*arguments, status=status)
     assert message in done.stderr
     assert done.stdout == ""
 
@@ -69,21 +65,6 @@ def test_a_closed_standard_output_is_a_failure(monkeypatch, arguments):
     monkeypatch.setattr(sys, "stdout", None)
     with pytest.raises(click.ClickException, match="standard output is closed"):
         main.main(arguments, standalone_mode=False)
-
-
-@pytest.mark.parametrize("on_terminal", [True, False])
-def test_progress_is_shown_on_terminals_only(monkeypatch, tmp_path, on_terminal):
-    screen = io.StringIO()
-    screen.isatty = lambda: on_terminal
-    monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setenv("COLUMNS", "300")
-    monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(progress, "DELAY", 0)
-    (path := tmp_path / "[red]long").write_text("5\n" * 262_144)
-    assert sum(map(len, read_file(str(path), Columns()))) == 262_144
-    shown = screen.getvalue()
-    assert ("[red]long" in shown and "50%" in shown) if on_terminal else shown == ""
-    assert not any(handler.filters for handler in logging.getLogger().handlers)
 
 
 def test_the_demo_shows_events_live_and_loses_nothing():

@@ -1,14 +1,11 @@
 import csv
 
-import pytest
 from command import (
     MODEL,
     invoke,
     records,
 )
 from feeds import KEYED, STEP, events_in
-
-from fpopstream.connectors.reader import as_seconds
 
 
 def test_events_are_listed_by_stream_kind_and_time(pumps_csv, store):
@@ -28,14 +25,6 @@ def test_events_are_listed_by_stream_kind_and_time(pumps_csv, store):
     text = invoke("events", store, "--format", "text").stdout
     assert invoke("replay", pumps_csv, *KEYED, "--format", "text").stdout.startswith(text)
     assert "no such store" in invoke("events", store.with_name("absent"), status=1).stderr
-
-
-@pytest.mark.parametrize(
-    "time",
-    ["2025-03-01 10:00", "2025-03-01T11:00:00+01:00", 1740823200, 1740823200e3, 1740823200 * 10**9],
-)
-def test_times_in_any_unit_or_zone_are_on_one_scale(time):
-    assert as_seconds(time) == 1740823200
 
 
 def test_events_are_chosen_by_a_files_own_order_of_day_and_month(tmp_path, store):

@@ -7,9 +7,6 @@ import pytest
 from command import COMMAND, MODEL, finished, invoke, records, segmentations, started
 from feeds import KEYED, STEP, events_in, keyed_rows, stored
 
-from fpopstream.connectors.core.batch import Batch, Reading
-from fpopstream.connectors.reader import pacing
-
 
 def test_a_time_too_far_ahead_to_wait_for_is_an_error():
     done = invoke("replay", "-", "--speed", 1, stdin="t,v\n1,1\n1e300,2\n", status=1)
@@ -23,21 +20,6 @@ def test_events_before_a_bad_line_are_not_lost():
         'Error: standard input, line 61: "oops" is not a number. '
         "Use --on-error skip to treat it as a gap.\n"
     )
-
-
-@pytest.mark.parametrize(
-    ("times", "expected"),
-    [
-        (["2025-03-01 10:00", "2025-03-01 10:01", "2025-03-01 10:05"], [0, 6, 30]),
-        ([None, None, None], [0, 0.1, 0.2]),
-    ],
-)
-def test_pacing_follows_the_recorded_times(monkeypatch, times, expected):
-    slept = []
-    monkeypatch.setattr(pacing.time, "monotonic", lambda: sum(slept))
-    monkeypatch.setattr(pacing.time, "sleep", slept.append)
-    source = [Batch.from_readings([Reading("s", 0, time) for time in times])]
-    assert [sum(slept) for _ in pacing.paced(source, 10)] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 import json
 import signal
+import time
 
 import pytest
 import zmq
@@ -91,6 +92,9 @@ def test_check_finds_a_changed_model_while_the_daemon_runs_and_a_second_is_refus
         watch.stdin.write(STEP)
         watch.stdin.flush()
         watch.stdout.readline()
+        while not stored(store):  # an event is printed before it is committed
+            assert watch.poll() is None
+            time.sleep(0.01)
         assert "in use by another" in invoke("watch", "-", "--store", store, status=1).stderr
         assert len(records(invoke("events", store).stdout)) == 2
         assert "have changed" in invoke("watch", "-", "--store", store, "--check", status=1).stderr

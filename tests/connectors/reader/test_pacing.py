@@ -2,6 +2,7 @@
 
 import pytest
 
+from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.reader import pacing, read_file
 
@@ -22,3 +23,18 @@ def test_a_replay_takes_as_long_as_the_recording(monkeypatch, read, recording, d
     monkeypatch.setattr(pacing.time, "sleep", slept.append)
     list(pacing.paced(read_file(str(recording), Columns()), 1))
     assert sum(slept) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("times", "expected"),
+    [
+        (["2025-03-01 10:00", "2025-03-01 10:01", "2025-03-01 10:05"], [0, 6, 30]),
+        ([None, None, None], [0, 0.1, 0.2]),
+    ],
+)
+def test_pacing_follows_the_recorded_times(monkeypatch, times, expected):
+    slept = []
+    monkeypatch.setattr(pacing.time, "monotonic", lambda: sum(slept))
+    monkeypatch.setattr(pacing.time, "sleep", slept.append)
+    source = [Batch.from_readings([Reading("s", 0, time) for time in times])]
+    assert [sum(slept) for _ in pacing.paced(source, 10)] == pytest.approx(expected, abs=1e-6)
