@@ -28,7 +28,8 @@ mkdir "$scratch/source"
 cp -R cengine connectors stream LICENSE MANIFEST.in README.md pyproject.toml setup.py "$scratch/source"
 install() { "$bin/pip" install --quiet --disable-pip-version-check -c "$scratch/floors.txt" "$@"; }
 install setuptools cffi wheel
-install --no-build-isolation "$scratch/source[test,test-spark]"
+"$bin/pip" wheel --quiet --no-deps --no-build-isolation -w "$scratch" "$scratch/source"
+install --only-binary :all: --no-binary pyspark "$(echo "$scratch"/*.whl)[test,test-spark]"
 
 "$bin/pytest" -q -n auto
 bash tests/connectors/spark/need-java.sh
