@@ -2,31 +2,30 @@
 
 from ._base.settings_file import read_keys
 from ._base.stray_bytes import STRAY_BYTES
-from ._graph.presets import PRESETS as PRESET_KEYS
+from ._graph.presets import PRESETS
 from ._models import KINDS as MODEL_KINDS
 from ._models import ModelSource, load_or_default
-from ._models.base import DEFAULT_WARMUP as WARMUP
+from ._models.base import DEFAULT_WARMUP
 from ._models.drift import DRIFT_WARMUP
 from ._models.multivariate import Geometry
 from ._plot.figure import new_figure
 from ._plot.penalty_path import draw_path
 from ._plot.segmentation import Panel, draw_all
 from ._results.event import KINDS as EVENT_KINDS
-from ._simulate import SIMULATORS as SIMULATED_KINDS
-from ._simulate import Scenario
+from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
 from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
 
 __all__ = [
     "DEFAULT_OPTIONS",
+    "DEFAULT_WARMUP",
     "DRIFT_WARMUP",
     "EVENT_KINDS",
     "MAX_CHANNELS",
     "MODEL_KINDS",
-    "PRESET_KEYS",
-    "SIMULATED_KINDS",
+    "PRESETS",
+    "SIMULATORS",
     "STRAY_BYTES",
-    "WARMUP",
     "Floats",
     "Geometry",
     "ModelSource",

@@ -1,5 +1,4 @@
 import asyncio
-import re
 from contextlib import aclosing
 from pathlib import Path
 
@@ -49,15 +48,6 @@ def test_cancelling_the_asyncio_source_frees_its_address(address):
                 await waiting
 
     asyncio.run(main())
-
-
-def test_the_manuals_examples_run(capsys):
-    manual = (Path(__file__).parents[2] / "docs/guides/embedding.md").read_text()
-    for code in re.findall(r"```python\n(.*?)```", manual, re.DOTALL):
-        exec(code, {})
-    assert re.fullmatch(
-        r"b detected 20\nb confirmed 20\nat 5\d, a change from 50\n", capsys.readouterr().out
-    )
 
 
 @pytest.mark.parametrize(

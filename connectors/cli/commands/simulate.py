@@ -7,7 +7,7 @@ import click
 import msgspec
 
 from fpopstream import ModelError
-from fpopstream._internal import SIMULATED_KINDS, Scenario
+from fpopstream._internal import SIMULATORS, Scenario
 from fpopstream.connectors.cli.flags.numbers import FloatList, seed_option
 from fpopstream.connectors.cli.help import SectionedCommand
 
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 @click.command(cls=SectionedCommand)
 @click.option(
     "--kind",
-    type=click.Choice(SIMULATED_KINDS),
+    type=click.Choice(list(SIMULATORS)),
     default="mean",
     help="What changes. Default: mean.",
 )

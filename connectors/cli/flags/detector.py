@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from fpopstream import Detector, ModelError
-from fpopstream._internal import DEFAULT_OPTIONS, DRIFT_WARMUP, WARMUP
+from fpopstream._internal import DEFAULT_OPTIONS, DEFAULT_WARMUP, DRIFT_WARMUP
 
 from .groups import count_flag, flag_group, number_flag, only_given
 
@@ -32,7 +32,7 @@ detector_options = flag_group(
     ),
     history=count_flag("Keep only this many confirmed segments."),
     warmup=count_flag(
-        f"Observations to estimate from. Default: {WARMUP}; {DRIFT_WARMUP:,} for drift."
+        f"Observations to estimate from. Default: {DEFAULT_WARMUP}; {DRIFT_WARMUP:,} for drift."
     ),
     min_shift=number_flag("Withhold a change until it is this large, in the data's units."),
 )

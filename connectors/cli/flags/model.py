@@ -6,7 +6,7 @@ import click
 import msgspec
 
 from fpopstream import Model, ModelError, load_model
-from fpopstream._internal import MODEL_KINDS, PRESET_KEYS, Geometry, SigmaMethod, load_or_default
+from fpopstream._internal import MODEL_KINDS, PRESETS, Geometry, SigmaMethod, load_or_default
 
 from .groups import count_flag, flag_group, number_flag, only_given
 from .numbers import FloatList
@@ -105,7 +105,7 @@ model_options = flag_group(
     geometry={"type": click.Choice(get_args(Geometry)), "help": "For multivariate: how to prune."},
     min_size=count_flag("The least observations in a segment."),
     outlier_cap=number_flag("The most that one observation can cost; 9 is three sigmas."),
-    preset={"type": click.Choice(list(PRESET_KEYS)), "help": "A graph of what may follow what."},
+    preset={"type": click.Choice(list(PRESETS)), "help": "A graph of what may follow what."},
     gap=number_flag("The preset's least change: a difference for mean, and otherwise a ratio."),
     decay=number_flag("The preset's factor on the parameter at each step."),
     count=count_flag("For the preset segments: how many."),

@@ -73,7 +73,8 @@ def test_a_newer_format_asks_for_an_upgrade():
 
 @pytest.mark.parametrize("kind", [dt.datetime, pd.Timestamp])
 def test_a_time_in_a_repeated_hour_comes_back_equal(kind):
-    time = kind(2025, 10, 26, 2, 30, tzinfo=ZoneInfo("Europe/Berlin"), fold=1)
+    time = kind(2025, 10, 26, 1, 30, tzinfo=dt.UTC).astimezone(ZoneInfo("Europe/Berlin"))
+    assert (time.hour, time.fold) == (2, 1)
     detector = fp.Detector(fp.Mean(sigma=1))
     detector.update_many([0, 8], [None, time])
     restored = fp.Detector.from_bytes(detector.to_bytes()).finish()[0].time

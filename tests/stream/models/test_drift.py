@@ -26,7 +26,7 @@ def least_squares(y, model, changes):
         np.vstack([whiten @ climbs, np.diag(prices)]),
         np.append(whiten @ y, [0] * len(free)),
     )
-    solution = np.linalg.lstsq(design, target)[0]
+    solution = np.linalg.lstsq(design, target, rcond=None)[0]
     return ((design @ solution - target) ** 2).sum() + model.penalty * len(
         changes
     ), climbs @ solution
