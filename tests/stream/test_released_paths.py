@@ -1,7 +1,7 @@
 """Pickles that a released version wrote must open in every later one.
 
 Never write these files again. For a new release, run this file under that release, with a name for
-the new pickle as its argument.
+the new pickle as its argument. Use the lowest allowed numpy, whose arrays every later one can read.
 """
 
 import pickle
