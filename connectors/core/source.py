@@ -44,6 +44,14 @@ class Source(Protocol):
         return False
 
     @property
+    def behind(self) -> bool:
+        """Whether the last `read` left data that had arrived before it. No stream is retired then.
+
+        Override this if `pending` also counts data that has arrived since that `read`.
+        """
+        return self.pending
+
+    @property
     def ended(self) -> bool:
         """Whether the source will never return another observation."""
         return False

@@ -81,7 +81,7 @@ class Pipeline:
         self._checkpoint()
 
     def has_backlog(self) -> bool:
-        return any(source.pending for source, _ in self._inputs)
+        return any(source.behind for source, _ in self._inputs)
 
     def retire(self, stream: str) -> None:
         """End a stream, and forget its `seq` in every source."""

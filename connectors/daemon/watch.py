@@ -86,14 +86,20 @@ def _require_distinct(paths: list[str]) -> None:
 
 
 def _retire_task(pipeline: Pipeline, idle_seconds: float) -> PeriodicTask:
-    due = 0.0
+    """Return a task that retires the streams that were already idle when this turn began.
+
+    A stream that seems idle may have observations waiting in a source. Without a backlog, the turn
+    has read all that arrived before it began, however long a sink has held it up since.
+    """
+    due, turn_start = 0.0, time.monotonic()
 
     def retire_idle_streams() -> None:
-        nonlocal due
-        # A stream that seems idle may have observations in the backlog.
-        if time.monotonic() >= due and not pipeline.has_backlog():
-            due = time.monotonic() + min(MAX_RETIRE_INTERVAL, idle_seconds / 4)
-            for name in pipeline.streams.detectors.idle(idle_seconds):
+        nonlocal due, turn_start
+        now = time.monotonic()
+        if now >= due and not pipeline.has_backlog():
+            due = now + min(MAX_RETIRE_INTERVAL, idle_seconds / 4)
+            for name in pipeline.streams.detectors.idle(idle_seconds + now - turn_start):
                 pipeline.retire(name)
+        turn_start = now
 
     return retire_idle_streams

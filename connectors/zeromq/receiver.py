@@ -52,6 +52,10 @@ class Receiver(Source):
         # The descriptor is edge-triggered: it stays quiet for messages that are already queued.
         return self._payload.pending or has_input(self._socket)
 
+    @property
+    def behind(self) -> bool:
+        return self._payload.pending
+
     def read(self, limit: int) -> list[Batch]:
         batches = self._payload.decode(self._receive(), limit)
         self._connection.poll(lambda: self.pending)

@@ -1,6 +1,7 @@
 import json
 import signal
 import time
+from contextlib import nullcontext
 
 import pytest
 import zmq
@@ -16,6 +17,13 @@ from command import (
 )
 from feeds import ANY_PORT, LEVELS, PULL, STEP, events_in, stored
 from oracle import steps
+
+import fpopstream as fp
+from fpopstream.connectors.core.sink import Sink, SinkSettings
+from fpopstream.connectors.daemon.rules import Rule
+from fpopstream.connectors.daemon.settings import DaemonConfig, DaemonSettings, Limits
+from fpopstream.connectors.daemon.watch import run_watch
+from fpopstream.connectors.sources.zeromq import ZeroMQSourceSettings
 
 
 def test_a_slow_sink_holds_back_the_sender_and_loses_nothing(context, tmp_path):
@@ -57,6 +65,36 @@ def test_an_idle_stream_is_retired_and_its_ids_carry_on_when_it_returns(context,
                     (name, expected_id, 30)
                 }
                 assert (result["changepoints"], result["observations"]) == ([30], 60)
+
+
+def test_behind_a_slow_sink_only_the_idle_stream_is_retired(context):
+    retired, turns = [], []
+
+    class SlowSink(Sink):
+        """A message arrives during every turn, and every turn outlasts `retire_after`."""
+
+        def send(self, results):
+            retired.extend(result.stream for result in results)
+
+        def poll(self):
+            sender.send(b"busy 1" if turns else b"idle 1\nbusy 1")
+            turns.append(list(retired))
+            time.sleep(0.1)
+
+    class SlowSinkSettings(SinkSettings, frozen=True):
+        def open(self, stats):
+            return nullcontext(SlowSink())
+
+    with context.socket(zmq.PUSH) as sender:
+        sender.bind(ANY_PORT)
+        config = DaemonConfig(
+            [ZeroMQSourceSettings(sender.last_endpoint.decode(), socket="pull")],
+            [Rule(model=fp.Mean(sigma=1))],
+            [SlowSinkSettings("slow")],
+            DaemonSettings(limits=Limits(retire_after=0.05)),
+        )
+        run_watch(config, lambda: False, limit=8)
+    assert turns[-1] == ["idle"]
 
 
 def test_a_restart_between_two_halves_of_a_feed_gives_the_events_of_one(context, tmp_path, store):
