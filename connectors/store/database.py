@@ -1,8 +1,8 @@
 """The store: detectors' states, sources' progress and events, in one SQLite file.
 
 Every write goes into one open transaction, which a checkpoint commits. So whenever the process
-dies, the file describes a single moment. SQLite does not notice a changed byte within
-a value, so each row carries a CRC-32 of its other columns.
+dies, the file describes a single moment. SQLite does not notice a changed byte within a value,
+so each row carries a CRC-32 of its other columns.
 """
 
 import sqlite3
