@@ -1,10 +1,10 @@
-"""The private names that `fpopstream.connectors` needs. It imports no other private module."""
+"""The private names that the connectors need. They may import no other private module."""
 
 from ._base.settings_file import read_keys
 from ._base.stray_bytes import STRAY_BYTES
 from ._graph.presets import PRESETS
 from ._models import KINDS as MODEL_KINDS
-from ._models import ModelSource, load_or_default
+from ._models import ModelSource, exact_kinds, load_or_default
 from ._models.base import DEFAULT_WARMUP
 from ._models.drift import DRIFT_WARMUP
 from ._models.multivariate import Geometry
@@ -34,6 +34,7 @@ __all__ = [
     "SigmaMethod",
     "draw_all",
     "draw_path",
+    "exact_kinds",
     "load_or_default",
     "new_figure",
     "read_keys",

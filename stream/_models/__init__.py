@@ -54,6 +54,15 @@ def load_or_default(source: ModelSource | None) -> Model:
     return Auto() if source is None else load_model(source)
 
 
+def exact_kinds(several_channels: bool = False) -> list[str]:
+    """List the kinds that do not calibrate themselves, or only those that take several channels."""
+    return [
+        name
+        for name, kind in KINDS.items()
+        if not kind._calibrates and not (several_channels and kind()._channel_count() == 1)
+    ]
+
+
 def _from_keys(keys: Mapping[str, Any]) -> Model:
     settings = dict(keys)
     kind = settings.pop("kind", "mean")

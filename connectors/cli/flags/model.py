@@ -6,7 +6,14 @@ import click
 import msgspec
 
 from fpopstream import Model, ModelError, load_model
-from fpopstream._internal import MODEL_KINDS, PRESETS, Geometry, SigmaMethod, load_or_default
+from fpopstream._internal import (
+    MODEL_KINDS,
+    PRESETS,
+    Geometry,
+    SigmaMethod,
+    exact_kinds,
+    load_or_default,
+)
 
 from .groups import count_flag, flag_group, number_flag, only_given
 from .numbers import FloatList
@@ -36,7 +43,7 @@ def _build_model(model: str | None, **values: Any) -> Model | None:
         flags["sigma"] = flags["sigma"][0]
     keys |= flags
     kind = keys.setdefault("kind", _implied_kind(flags))
-    if "sigma" in flags and MODEL_KINDS[kind]._calibrates:
+    if "sigma" in flags and kind not in exact_kinds():
         raise click.UsageError(
             f"the {kind} model finds sigma for itself; to give it, use --kind mean"
         )
@@ -54,11 +61,7 @@ def _implied_kind(flags: Keys) -> str:
     """
     columns = click.get_current_context().params.get("column") or ()
     several_channels = len(columns) > 1 or isinstance(flags.get("sigma"), list)
-    kinds = [
-        name
-        for name, kind in MODEL_KINDS.items()
-        if not kind._calibrates and not (several_channels and kind()._channel_count() == 1)
-    ]
+    kinds = exact_kinds(several_channels)
     special = flags.keys() - MODEL_KINDS[kinds[0]].__struct_fields__
     return max(kinds, key=lambda name: len(special & set(MODEL_KINDS[name].__struct_fields__)))
 

@@ -30,6 +30,11 @@ SETTINGS = {
 }
 
 
+def pytest_configure(config):
+    if pyspark.__version__.startswith("4.0."):  # whose collect() leaves its socket open
+        config.addinivalue_line("filterwarnings", "ignore:unclosed <socket:ResourceWarning")
+
+
 @pytest.fixture(scope="session")
 def spark(tmp_path_factory):
     home = tmp_path_factory.mktemp("spark")  # workers write their logs under Spark's home

@@ -162,7 +162,7 @@ def test_the_state_of_a_key_does_not_grow_with_its_length(spark, tmp_path):
     lengths = {"short": 15_000, "long": 60_000}
     feed = Feed(spark, tmp_path)
     feed.run([[(key, t, y[t]) for key, n in lengths.items() for t in range(n)]], model)
-    size = {row.key.key: len(row.value.groupState.detector) for row in feed.states()}
+    size = {bytes(row.key.key): len(row.value.groupState.detector) for row in feed.states()}
     assert size[b"long"] < 1.5 * size[b"short"]
 
 

@@ -44,7 +44,8 @@ def fleet(spark):
 def by_key(frame):
     found = {}
     for row in frame.collect():
-        found.setdefault(row[0], []).append(dict(zip(frame.columns[1:], row[1:], strict=True)))
+        key = bytes(row[0]) if isinstance(row[0], bytearray) else row[0]  # as PySpark 4.0 gives it
+        found.setdefault(key, []).append(dict(zip(frame.columns[1:], row[1:], strict=True)))
     return {key: sorted(rows, key=lambda row: row["start"]) for key, rows in found.items()}
 
 
