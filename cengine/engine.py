@@ -15,9 +15,21 @@ Floats = NDArray[np.float64]
 
 DEFAULT_OPTIONS = lib.fpop_default_options()
 TRACE = np.dtype([("objective", "f8"), ("last_change", "i8"), ("candidates", "i8")])
-SEGMENT = np.dtype([("start", "i8"), ("end", "i8"), ("state", "i4"), ("forced", "?")], align=True)
+SEGMENT = np.dtype(
+    [
+        ("start", "i8"),
+        ("end", "i8"),
+        ("state", "i4"),
+        ("forced", "?"),
+        ("aspect", "i4"),
+        ("slope", "f8"),
+        ("spread", "f8"),
+    ],
+    align=True,
+)
 BAD_VALUE: int = lib.FPOP_BAD_VALUE
 BAD_WEIGHT: int = lib.FPOP_BAD_WEIGHT
+BAD_TIME: int = lib.FPOP_BAD_TIME
 NO_PATH: int = lib.FPOP_NO_PATH
 MAX_CHANNELS: int = lib.FPOP_MOST_CHANNELS
 MAX_EDGES: int = lib.FPOP_MOST_EDGES

@@ -16,7 +16,9 @@ from ._models import Model, load_model
 from ._models.auto import Auto
 from ._models.drift import Drift
 from ._models.exponential import Exponential
+from ._models.linear import Linear
 from ._models.mean import Mean
+from ._models.meanvar import MeanVar
 from ._models.multivariate import Multivariate
 from ._models.negbin import NegBin
 from ._models.poisson import Poisson
@@ -38,7 +40,9 @@ __all__ = [
     "Event",
     "Exponential",
     "Graph",
+    "Linear",
     "Mean",
+    "MeanVar",
     "Model",
     "ModelError",
     "Multivariate",

@@ -8,7 +8,7 @@ import numpy as np
 from ._base.errors import DataError
 from ._data.observations import channel_count_of
 from ._models.base import BaseModel
-from .cengine.engine import BAD_VALUE, BAD_WEIGHT, NO_PATH, Engine, EngineError, Floats
+from .cengine.engine import BAD_TIME, BAD_VALUE, BAD_WEIGHT, NO_PATH, Engine, EngineError, Floats
 
 
 def check_series(model: BaseModel, values: Floats, weights: Floats | None, first: int = 0) -> None:
@@ -71,7 +71,7 @@ def _data_error(
 ) -> DataError:
     at, reason = error.position, str(error)
     if error.status == BAD_VALUE:
-        row = np.atleast_1d(values[at])
+        row = values[at, :1] if model._uses_times() else np.atleast_1d(values[at])
         largest = float(row[np.nan_to_num(np.abs(row), posinf=np.inf).argmax()])
         if np.isinf(largest):
             reason = f"the value {largest} is not finite; use NaN or None for a missing one"
@@ -79,6 +79,10 @@ def _data_error(
             reason = model._explain_bad_value(largest)
     elif error.status == BAD_WEIGHT and weights is not None:
         reason = model._explain_bad_weight(float(weights[at]))
+    elif error.status == BAD_TIME and abs(values[at, 1]) > 1e30:
+        reason = f"the time {values[at, 1]:g} is beyond this model's range of 1e30"
+    elif error.status == BAD_TIME:
+        reason = 'the time is earlier than the one before, which axis = "time" does not allow'
     elif error.status == NO_PATH:
         reason = "no path through the graph reaches this value: its edges end, or bounds forbid it"
     return DataError(reason, first + at)

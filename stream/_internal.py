@@ -2,11 +2,14 @@
 
 from ._base.settings_file import read_keys
 from ._base.stray_bytes import STRAY_BYTES
+from ._data.seconds import seconds_of
+from ._data.times import Stamp
 from ._graph.presets import PRESETS
 from ._models import KINDS as MODEL_KINDS
 from ._models import ModelSource, exact_kinds, load_or_default
 from ._models.base import DEFAULT_WARMUP
 from ._models.drift import DRIFT_WARMUP
+from ._models.linear import Axis
 from ._models.multivariate import Geometry
 from ._plot.figure import new_figure
 from ._plot.penalty_path import draw_path
@@ -26,16 +29,19 @@ __all__ = [
     "PRESETS",
     "SIMULATORS",
     "STRAY_BYTES",
+    "Axis",
     "Floats",
     "Geometry",
     "ModelSource",
     "Panel",
     "Scenario",
     "SigmaMethod",
+    "Stamp",
     "draw_all",
     "draw_path",
     "exact_kinds",
     "load_or_default",
     "new_figure",
     "read_keys",
+    "seconds_of",
 ]

@@ -9,6 +9,7 @@ import numpy as np
 from ._base import checks
 from ._base.errors import ModelError
 from ._models import KINDS
+from ._models.simulator import Chunk
 from .cengine.engine import Floats
 
 CHUNK = 1 << 16  # numbers that are drawn at a time
@@ -55,15 +56,15 @@ class Scenario:
             jumps = random.choice([-1, 1], count) * random.uniform(0.5, 1.5, count)
             return np.append(0, np.cumsum(jumps))
 
-        return changepoints, self._simulator.parameters(count + 1, unit_levels)
+        return changepoints, self._simulator.parameters(changepoints, unit_levels)
 
     def chunks(
         self, changepoints: list[int], parameters: Floats
     ) -> Iterator[tuple[Floats, Floats]]:
         """Yield chunks of values, each with the true parameter at its indices."""
         random = np.random.default_rng(self._seed)
-        signals = self._signals(changepoints, parameters)
-        for values, signal, spread in self._simulator.draw(random, signals):
+        chunks = self._signal_chunks(changepoints, parameters)
+        for values, signal, spread in self._simulator.draw(random, chunks):
             if self._outliers:
                 sizes = (random.random(values.shape) < self._outliers) * self._outlier_size * spread
                 values = values + self._simulator.outlier_offsets(random, sizes)
@@ -77,15 +78,15 @@ class Scenario:
         count = random.binomial(max(last, 0), self._rate)
         return sorted((1 + random.choice(max(last, 1), count, replace=False)).tolist())
 
-    def _signals(self, changepoints: list[int], parameters: Floats) -> Iterator[Floats]:
+    def _signal_chunks(self, changepoints: list[int], parameters: Floats) -> Iterator[Chunk]:
         starts, rows = np.array([0, *changepoints]), CHUNK // parameters[0].size
         for first in range(0, self._length, rows):
             indices = np.arange(first, min(first + rows, self._length))
             segments = np.searchsorted(starts, indices, side="right") - 1
-            signal = parameters[segments]
+            signal, ages = parameters[segments], indices - starts[segments]
             if self._decay is not None:
-                signal = signal * np.maximum(self._decay ** (indices - starts[segments]), 1e-100)
-            yield signal
+                signal = signal * np.maximum(self._decay**ages, 1e-100)
+            yield Chunk(signal, segments, ages)
 
 
 def _check_combination(kind: str, given: dict[str, Any]) -> None:
@@ -107,6 +108,9 @@ def simulate(length: int, kind: str = "mean", **keys: Any) -> Simulation:
     parameters: the parameter of each segment, repeated as needed. For the Gaussian kinds you may
         give `shift` instead, which is the size of a change, or under `rate` its mean size.
     sigma, center, size, decay, drift_sigma, phi: as in the models.
+    slopes: for `linear`, each segment's rise per observation, repeated as needed. The lines meet,
+        unless `parameters` gives their first levels or `shift` adds jumps.
+    spreads: for `meanvar`, each segment's standard deviation, repeated as needed.
     channels: the number of channels, for `multivariate`.
     outliers: the share of values that are thrown off by `outlier_size` standard deviations.
 

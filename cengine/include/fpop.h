@@ -44,7 +44,8 @@ typedef enum {
     FPOP_BAD_STATE,
     FPOP_NEWER_STATE,
     FPOP_FINISHED,
-    FPOP_NO_PATH /* the model's graph allows no segmentation of the data */
+    FPOP_NO_PATH, /* the model's graph allows no segmentation of the data */
+    FPOP_BAD_TIME
 } fpop_status;
 
 /* What a status means, as a static string. */
@@ -60,8 +61,11 @@ typedef enum {
     FPOP_EXPONENTIAL,  /* y p - log p; y is 0, or from 1e-100 to 1e100 */
     FPOP_NEGBIN,       /* -size log p - y log(1 - p); y from 0 to 1e100 */
     FPOP_MULTIVARIATE, /* FPOP_MEAN summed over the channels; |y| <= 1e100 sigma */
-    FPOP_DRIFT, /* jumps in a random walk under AR(1) noise; |y| <= 1e100 sigma; weights are 1 */
-    FPOP_AUTO   /* made only by fpop_create_auto */
+    FPOP_DRIFT,  /* jumps in a random walk under AR(1) noise; |y| <= 1e100 sigma; weights are 1 */
+    FPOP_AUTO,   /* made only by fpop_create_auto */
+    FPOP_LINEAR, /* ((y - p - slope * x) / sigma)^2, x counted from the segment's start;
+ |y| <= 1e50 sigma */
+    FPOP_MEANVAR /* ((y - p) / spread)^2 + 2 log spread; |y| <= 1e100 min_sigma */
 } fpop_kind;
 /* A deviation or a waiting time of 0 would cost minus infinity. It counts as half the smallest
  * other one so far, and as a gap while there is none. */
@@ -107,6 +111,11 @@ typedef struct {
 /* How candidates in several channels are pruned. The answer is the same under each. */
 typedef enum { FPOP_FASTEST, FPOP_INTERSECTION, FPOP_EXCLUSION, FPOP_DISK } fpop_geometry;
 
+/* What x is under FPOP_LINEAR. With FPOP_TIME, an observation is two numbers: the value, and then
+ * its time. Times lie within 1e30 of 0. They may repeat but not fall, and that of a gap is ignored.
+ */
+typedef enum { FPOP_INDEX, FPOP_TIME } fpop_axis;
+
 #define FPOP_MOST_CHANNELS 1024
 #define FPOP_MOST_EDGES 16000
 #define FPOP_MOST_ROBUST_SIZE 1000
@@ -136,6 +145,10 @@ typedef struct {
 
     double drift_sigma; /* of the level's steps, from 0 to 1e8 sigma */
     double phi;         /* the noise's autocorrelation, strictly between -1 and 1 */
+
+    fpop_axis axis;   /* for FPOP_LINEAR */
+    double min_sigma; /* the lowest spread under FPOP_MEANVAR, in the range of sigma. That kind
+                         takes a min_size of 0 as 2. */
 } fpop_model;
 
 #define FPOP_UNLIMITED -1
@@ -185,9 +198,9 @@ void fpop_use_portable_code(fpop_engine *engine);
 fpop_status fpop_update(fpop_engine *engine, const double *value, double weight);
 
 /* Feed `count` equal observations, or gaps, in one step, with no change among them. The weights add
- * up, to 1e100 at most. A model with a min_size above 1, a graph or drift takes only runs of gaps,
- * and gives FPOP_BAD_MODEL for others. A stream may have 2^60 observations; more give
- * FPOP_BAD_VALUE. */
+ * up, to 1e100 at most. FPOP_DRIFT, FPOP_LINEAR, FPOP_MEANVAR, and a model with a graph or a
+ * min_size above 1, take only runs of gaps, and give FPOP_BAD_MODEL for others. A stream may have
+ * 2^60 observations; more give FPOP_BAD_VALUE. */
 fpop_status fpop_update_run(fpop_engine *engine, const double *value, double weight, int64_t count);
 
 /* The best segmentation just after one observation. */
@@ -200,8 +213,9 @@ typedef struct {
 /* Feed `count` observations, with the same outcome as that many calls of fpop_update. `weights`
  * may be NULL for all ones; `trace` is NULL or has room for `count` entries.
  *
- * *reached is `count` on success. On FPOP_BAD_VALUE or FPOP_BAD_WEIGHT it is the position of the
- * first fault, and nothing has been fed. On any other status that many have been fed. */
+ * *reached is `count` on success. On FPOP_BAD_VALUE, FPOP_BAD_WEIGHT or FPOP_BAD_TIME it is the
+ * position of the first fault, and nothing has been fed. On any other status that many have been
+ * fed. */
 fpop_status fpop_update_many(fpop_engine *engine, const double *values, const double *weights,
                              size_t count, fpop_trace *trace, size_t *reached);
 
@@ -220,6 +234,10 @@ fpop_status fpop_finish(fpop_engine *engine);
  * of its events have the same id. */
 typedef enum { FPOP_DETECTED, FPOP_MOVED, FPOP_RETRACTED, FPOP_CONFIRMED } fpop_event_kind;
 
+/* What a change is a change of. FPOP_LINEAR and FPOP_MEANVAR can change in two aspects at once, and
+ * report the one that explains more. */
+typedef enum { FPOP_LEVEL, FPOP_TREND, FPOP_SPREAD } fpop_aspect;
+
 typedef struct {
     fpop_event_kind kind;
     int64_t id;           /* from 1 */
@@ -231,6 +249,9 @@ typedef struct {
     bool proven;          /* confirmed, and no limit has cut the search short */
     const double *sigmas; /* the shift in units of one observation's noise, by channel */
     double evidence; /* about how much the cost would rise without it; compare with the penalty */
+    fpop_aspect aspect;
+    double slope_before, slope_after;   /* per unit of x under FPOP_LINEAR, and otherwise NaN */
+    double spread_before, spread_after; /* under FPOP_MEANVAR, and otherwise NaN */
 } fpop_event;
 
 size_t fpop_pending_events(const fpop_engine *engine);
@@ -255,6 +276,7 @@ typedef struct {
     bool finished;
     int64_t leading_gaps; /* before the first observed value */
     size_t states;        /* of the model's graph, or 0 */
+    bool timed;           /* whether each observation has a time after its value */
 } fpop_summary;
 
 fpop_summary fpop_summarize(const fpop_engine *engine);
@@ -268,9 +290,11 @@ int64_t fpop_observations(const fpop_engine *engine);
 
 typedef struct {
     int64_t start;
-    int64_t end;   /* exclusive */
-    int32_t state; /* in which it begins; 0 in a model without states */
-    bool forced;   /* the change at `start` meets its constraint with equality */
+    int64_t end;          /* exclusive */
+    int32_t state;        /* in which it begins; 0 in a model without states */
+    bool forced;          /* the change at `start` meets its constraint with equality */
+    fpop_aspect aspect;   /* of the change at `start`, if there is one */
+    double slope, spread; /* NaN if the kind has none */
 } fpop_segment;
 
 /* Write the best segmentation so far, oldest first, less what `history` has forgotten. Both arrays

@@ -9,7 +9,7 @@ import datetime
 import reprlib
 import zoneinfo
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,26 @@ TIME_TYPES = (str, int, float, datetime.date, datetime.time, datetime.timedelta,
 NUMPY_TIME_TYPES = (np.integer, np.floating, np.datetime64)  # timedelta64 is an integer
 
 
+class Stamp(NamedTuple):
+    """A time whose meaning the caller has worked out, such as a date in a file's own format.
+
+    Results carry the `label`. A model that fits along time uses `seconds`, which is NaN if unknown.
+    If the first time of a batch is a Stamp, all must be.
+    """
+
+    label: Any
+    seconds: float
+
+
+def labels_of(times: Sequence[Any] | None) -> Sequence[Any] | None:
+    if isinstance(times, list | tuple) and times and isinstance(times[0], Stamp):
+        return [stamp.label for stamp in times]
+    return times
+
+
 def check_time(time: object, index: int) -> None:
     """Refuse a time of a type that a saved state could not hold."""
-    if not isinstance(time, TIME_TYPES) and not isinstance(time, NUMPY_TIME_TYPES):
+    if not isinstance(time, (*TIME_TYPES, *NUMPY_TIME_TYPES, Stamp)):
         raise DataError(
             f"the time {reprlib.repr(time)} is not text, a number, a date or a duration", index
         )
@@ -44,7 +61,7 @@ def as_times(times: Any, count: int, first: int) -> Sequence[Any] | None:
         raise DataError(f"there are {count} values but {len(result)} times")
     if getattr(getattr(result, "dtype", None), "kind", "O") not in "iufmMU":
         kinds = set(map(type, result))
-        if not all(issubclass(kind, TIME_TYPES + NUMPY_TIME_TYPES) for kind in kinds):
+        if not all(issubclass(kind, (*TIME_TYPES, *NUMPY_TIME_TYPES, Stamp)) for kind in kinds):
             for index, time in enumerate(result, first):
                 check_time(time, index)
     times_at: Sequence[Any] = result

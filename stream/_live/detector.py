@@ -10,7 +10,16 @@ import numpy as np
 from fpopstream._base import checks
 from fpopstream._data.channels import Names, as_names, names_in
 from fpopstream._data.observations import as_series, channel_count_of, observed_rows
-from fpopstream._data.times import TIME_TYPES, TimeIndex, as_times, check_time, index_of
+from fpopstream._data.seconds import seconds_of, with_seconds
+from fpopstream._data.times import (
+    TIME_TYPES,
+    Stamp,
+    TimeIndex,
+    as_times,
+    check_time,
+    index_of,
+    labels_of,
+)
 from fpopstream._feeding import check_series, feed, finish_engine
 from fpopstream._models import Model, ModelSource, load_or_default
 from fpopstream._models.base import BaseModel
@@ -27,6 +36,7 @@ from .warmup import Warmup
 
 UNIT_WEIGHT = 1.0  # the default, which the fast path recognises by identity
 PLAIN_NUMBERS = (float, int, np.floating, np.int64, np.int32)
+FAST_TIMES = (*TIME_TYPES, Stamp)
 ROW_TYPES = frozenset({float, int, np.float64})
 
 
@@ -93,7 +103,8 @@ class Detector:
         """The stage takes the observations: first a warm-up, if one is needed, then an engine."""
         self._model, self._stage = model, stage
         self._guard.engine = stage if isinstance(stage, Engine) else None
-        self._slot.channels = len(model._channel_sigmas()) or 1
+        self._timed = model._uses_times()
+        self._slot.channels = (len(model._channel_sigmas()) or 1) + self._timed
 
     def update(self, x: Any, time: Any = None, weight: float = UNIT_WEIGHT) -> tuple[Event, ...]:
         """Take one observation and return the events that it causes, usually none.
@@ -107,11 +118,11 @@ class Detector:
             outcome = step(self._slot, x)
             if not outcome:
                 return ()
-        elif isinstance(weight, PLAIN_NUMBERS) and isinstance(time, TIME_TYPES):
-            outcome = self._fast_step(x, weight)
+        elif isinstance(weight, PLAIN_NUMBERS) and isinstance(time, FAST_TIMES):
+            outcome = self._fast_step((x, seconds_of(time)) if self._timed else x, weight)
             if outcome >= 0:
                 if time is not None:
-                    self._times.known[outcome >> 1] = time
+                    self._times.known[outcome >> 1] = time.label if type(time) is Stamp else time
                 if not outcome & 1 and len(self._times.known) <= self._times.prune_above:
                     return ()
         else:
@@ -225,7 +236,7 @@ class Detector:
 
     def _channel_count(self) -> int | None:
         if isinstance(self._stage, Warmup):
-            return self._stage.channel_count or None
+            return self._stage.channel_count - self._timed or None
         return len(self._model._channel_sigmas()) or 1
 
     def _feed(
@@ -237,12 +248,14 @@ class Detector:
         and replaces the stage only if it succeeds.
         """
         first, model, stage, held = self._seen(), self._model, self._stage, 0
+        if self._timed:
+            y = with_seconds(y, times, first)
         if isinstance(stage, Warmup):
-            check_series(model, y, w, first)
+            self._check_for_warmup(stage, y, w)
             stage = stage.copy() if stage.may_fill(len(y)) else stage
             if not stage.channel_count and (y.ndim > 1 or observed_rows(y).any()):
                 stage.channel_count = channel_count_of(y)
-            held = stage.add_many(y, w)
+            held = stage.add_many(y, w, self._timed)
             if stage.full:
                 model, stage = start_engine(model, self._options, stage)
         elif len(y) > 1 and (graph := model._compiled_graph()) and graph.can_dead_end:
@@ -252,9 +265,17 @@ class Detector:
         self._channels = channels
         if stage is not self._stage:
             self._set_stage(model, stage)
-        if times is not None:
-            self._times.add_batch(times, first, self._possible_changes(first))
+        if (labels := labels_of(times)) is not None:
+            self._times.add_batch(labels, first, self._possible_changes(first))
         return self._emit(min_seen=first + held)
+
+    def _check_for_warmup(self, warmup: Warmup, y: Floats, w: Floats | None) -> None:
+        """A time is checked against the one before, so the newest held row leads the batch."""
+        if self._timed and warmup.held:
+            y, w = np.vstack([warmup.held[-1][1], y]), None if w is None else np.append(1, w)
+            check_series(self._model, y, w, warmup.seen - 1)
+        else:
+            check_series(self._model, y, w, warmup.seen)
 
     def _model_and_engine(self) -> tuple[BaseModel, Engine]:
         """During the warm-up, this starts a new engine from it, and leaves the stage alone."""
@@ -278,7 +299,7 @@ class Detector:
             )
         if len(self._times.known) > self._times.prune_above:
             self._times.prune(self._possible_changes(0))
-        return self._shift_filter(events) if self._shift_filter else events
+        return self._shift_filter(events, self._model) if self._shift_filter else events
 
     def _possible_changes(self, since: int) -> list[int]:
         """List the indices from `since` on where a segment could start, the next one included."""

@@ -1,9 +1,9 @@
 """Withholds the events of changes that are too small to matter."""
 
 import msgspec
-import numpy as np
 
 from fpopstream._base.checks import number
+from fpopstream._models.base import BaseModel
 from fpopstream._results.event import Event
 
 
@@ -16,15 +16,14 @@ class ShiftFilter(msgspec.Struct):
     def __post_init__(self) -> None:
         self.min_shift = number("min_shift", self.min_shift, 0, 1e308)
 
-    def __call__(self, events: tuple[Event, ...]) -> tuple[Event, ...]:
+    def __call__(self, events: tuple[Event, ...], model: BaseModel) -> tuple[Event, ...]:
         passed = []
         for event in events:
             if event.kind != "detected" and event.id not in self.withheld:
                 passed.append(event)
                 continue
             self.withheld = [id for id in self.withheld if id != event.id]
-            shift = np.abs(np.subtract(event.after, event.before)).max()
-            if event.kind != "retracted" and shift >= self.min_shift:
+            if event.kind != "retracted" and model._shift_size(event) >= self.min_shift:
                 passed.append(msgspec.structs.replace(event, kind="detected", proven=False))
                 passed += [event] * (event.kind == "confirmed")
             elif event.kind in ("detected", "moved"):

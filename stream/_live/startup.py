@@ -28,7 +28,9 @@ def first_stage(
     else:
         return model, model._start_engine(channel_count, msgspec.structs.asdict(options))
     can_collapse = model._can_collapse_constant_run()
-    return model, Warmup(size, can_collapse=can_collapse, channel_count=channel_count)
+    return model, Warmup(
+        size, can_collapse=can_collapse, channel_count=channel_count + model._uses_times()
+    )
 
 
 def start_engine(model: BaseModel, options: Options, warmup: Warmup) -> tuple[BaseModel, Engine]:

@@ -81,14 +81,16 @@ def deserialize(data: bytes) -> DetectorParts:
 def _is_consistent(model: BaseModel, stage: Engine | Warmup, channels: Names | None) -> bool:
     name_count = len(channels or ())
     if isinstance(stage, Warmup):
+        required, timed = model._channel_count(), model._uses_times()
         return (
-            stage.is_valid(model._channel_count())
+            stage.is_valid(required and required + timed)
             and (model._can_collapse_constant_run() or not stage.can_collapse)
-            and name_count in (0, stage.channel_count)
+            and name_count in (0, stage.channel_count - timed)
         )
     summary, graph = stage.summary(), model._compiled_graph()
     return (
         not model._needs_estimates()
+        and summary.timed == model._uses_times()
         and summary.channels == (len(model._channel_sigmas()) or 1)
         and summary.states == (len(graph.states) if graph else 0)
         and name_count in (0, summary.channels)

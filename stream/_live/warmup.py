@@ -34,7 +34,7 @@ class Warmup(msgspec.Struct):
     held: list[tuple[Count, Value, float]] = []  # index, value and weight
     can_collapse: bool = msgspec.field(default=True, name="countable")  # the run into a count
     held_run: Count = 0  # otherwise, how many of `held` the run takes up
-    channel_count: Count = msgspec.field(default=1, name="width")  # 0 until it is known
+    channel_count: Count = msgspec.field(default=1, name="width")  # of a row; 0 until it is known
 
     def is_valid(self, channel_count: int | None) -> bool:
         """Return whether a restored warm-up makes sense for a model with that many channels."""
@@ -77,8 +77,9 @@ class Warmup(msgspec.Struct):
     def copy(self) -> "Warmup":
         return msgspec.structs.replace(self, held=list(self.held))
 
-    def _add(self, index: int, value: Value, weight: float) -> None:
-        constant = self.observed == 0 or (len(self.held) == self.held_run and value == self.level)
+    def _add(self, index: int, value: Value, weight: float, timed: bool) -> None:
+        repeats = np.ravel(value)[0] == np.ravel(self.level)[0] if timed else value == self.level
+        constant = self.observed == 0 or (len(self.held) == self.held_run and bool(repeats))
         if constant:
             self.level = value
         if constant and self.can_collapse:
@@ -88,12 +89,15 @@ class Warmup(msgspec.Struct):
             self.held.append((index, value, weight))
             self.held_run += constant
 
-    def add_many(self, values: Floats, weights: Floats | None) -> int:
-        """Take observations until full, and return how many were taken."""
+    def add_many(self, values: Floats, weights: Floats | None, timed: bool) -> int:
+        """Take observations until full, and return how many were taken.
+
+        If they are `timed`, each is a row of a value and its time.
+        """
         taken = len(values)
         for t in map(int, np.flatnonzero(observed_rows(values))):
             value = float(values[t]) if values.ndim == 1 else tuple(values[t].tolist())
-            self._add(self.seen + t, value, 1.0 if weights is None else float(weights[t]))
+            self._add(self.seen + t, value, 1.0 if weights is None else float(weights[t]), timed)
             if self.full:
                 taken = t + 1
                 break

@@ -15,13 +15,27 @@ from fpopstream._base.settings_file import read_keys
 from .auto import Auto
 from .drift import Drift
 from .exponential import Exponential
+from .linear import Linear
 from .mean import Mean
+from .meanvar import MeanVar
 from .multivariate import Multivariate
 from .negbin import NegBin
 from .poisson import Poisson
+from .univariate import Univariate
 from .variance import Variance
 
-Model: TypeAlias = Mean | Variance | Poisson | Exponential | NegBin | Multivariate | Drift | Auto
+Model: TypeAlias = (
+    Mean
+    | Variance
+    | Poisson
+    | Exponential
+    | NegBin
+    | Multivariate
+    | Drift
+    | Auto
+    | Linear
+    | MeanVar
+)
 ModelSource: TypeAlias = Model | Mapping[str, Any] | str | os.PathLike[str]
 
 KINDS: dict[str, type[Model]] = {kind.__struct_config__.tag: kind for kind in get_args(Model)}
@@ -67,4 +81,7 @@ def _from_keys(keys: Mapping[str, Any]) -> Model:
     settings = dict(keys)
     kind = settings.pop("kind", "mean")
     checks.choice("kind", kind, KINDS)
+    if settings.get("graph") is not None and not issubclass(KINDS[kind], Univariate):
+        kinds = ", ".join(name for name, other in KINDS.items() if issubclass(other, Univariate))
+        raise ModelError(f"the {kind} model takes no graph; graphs are for {kinds}")
     return checks.build(KINDS[kind], settings, f"the {kind} model")

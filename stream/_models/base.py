@@ -5,14 +5,16 @@ start with an underscore only to keep them out of the public interface: any modu
 """
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from fpopstream._base import checks
 from fpopstream._base.checks import validate
 from fpopstream._base.errors import DataError, ModelError
-from fpopstream._data.observations import channel_count_of, observed_count
+from fpopstream._data.observations import channel_count_of, observed_count, observed_rows
 from fpopstream._graph.compiler import CompiledGraph
 from fpopstream._statistics.penalty import horizon_penalty
 from fpopstream.cengine.engine import MAX_CHANNELS, Engine, EngineError, Floats, kind_number
@@ -24,6 +26,41 @@ DEFAULT_WARMUP = 200
 
 EngineOptions = Mapping[str, int | None]  # the fields of fpop_options; None is no limit
 OFFLINE_OPTIONS: EngineOptions = {"events": False, "max_candidates": None}
+
+
+Aspect = Literal["level", "trend", "spread"]  # in the order of fpop_aspect
+
+
+class Change(Protocol):
+    """The fields of an `Event` that say how large its change is."""
+
+    @property
+    def before(self) -> Any: ...
+    @property
+    def after(self) -> Any: ...
+    @property
+    def sigmas(self) -> float: ...
+    @property
+    def spread_before(self) -> float | None: ...
+    @property
+    def spread_after(self) -> float | None: ...
+
+
+class Observed(NamedTuple):
+    """Observations without their gaps. `rows` has a column for each number in one of them."""
+
+    indices: NDArray[np.intp]
+    rows: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, values: Floats, weights: Floats | None) -> "Observed":
+        indices = np.flatnonzero(observed_rows(values))
+        rows = values[indices].reshape(len(indices), channel_count_of(values))
+        return cls(indices, rows, np.ones(len(rows)) if weights is None else weights[indices])
+
+    def part(self, start: int, end: int) -> "Observed":
+        return Observed(self.indices[start:end], self.rows[start:end], self.weights[start:end])
 
 
 class EngineInput(NamedTuple):
@@ -81,6 +118,10 @@ class BaseModel(
         """Return each channel's noise if the parameter is a tuple, and () if it is a number."""
         return ()
 
+    def _uses_times(self) -> bool:
+        """Return whether the engine takes each value in a row with its time in seconds."""
+        return False
+
     def _min_segment_size(self) -> int:
         return 1
 
@@ -96,8 +137,12 @@ class BaseModel(
         """Fill in the keys that were left out, from a series that has been checked."""
         return self
 
+    def _parameter_count(self, channel_count: int) -> int:
+        """Return how many parameters a segment fits. The penalty grows with them."""
+        return channel_count
+
     def _horizon_penalty(self, horizon: float, channel_count: int) -> float:
-        return self.loss_scale * horizon_penalty(horizon, channel_count)
+        return self.loss_scale * horizon_penalty(horizon, self._parameter_count(channel_count))
 
     def _with_penalty(self, default_horizon: int, channel_count: int) -> Self:
         """Set the penalty from the horizon, unless it was given."""
@@ -172,6 +217,10 @@ class BaseModel(
         return self
 
     # Results
+
+    def _shift_size(self, change: Change) -> float:
+        """Return the size of a change in the data's units, to compare with `min_shift`."""
+        return float(np.abs(np.subtract(change.after, change.before)).max())
 
     def _fitted(self, steps: Floats, values: Floats | None, changepoints: list[int]) -> Floats:
         """Return the parameter at every index. `steps` repeats each segment's first one."""

@@ -22,7 +22,7 @@ from fpopstream._statistics.sigma import MAD_TO_SIGMA, PERMISSIVE_SIGMA, SIGMA_R
 from fpopstream.cengine.engine import Floats, drift_levels
 
 from .base import BaseModel
-from .simulator import Draw, GaussianSimulator
+from .simulator import Chunk, Draw, GaussianSimulator
 
 DRIFT_WARMUP = 1000
 MIN_VALUES = 30  # to estimate from
@@ -45,9 +45,9 @@ class DriftSimulator(GaussianSimulator):
         self.drift_sigma = self.number("drift_sigma", 0.1 * float(self.sigma), 0, 1e290)
         self.phi = self.number("phi", 0.5, -1 + 1e-12, 1 - 1e-12)
 
-    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
+    def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
         last_walk, last_noise = 0.0, None
-        for steps in signals:
+        for steps, _, _ in chunks:
             walk = last_walk + np.cumsum(self.drift_sigma * random.standard_normal(len(steps)))
             noise = _autoregress(random.standard_normal(len(steps)), self.phi, last_noise)
             last_walk, last_noise, level = walk[-1], noise[-1], steps + walk

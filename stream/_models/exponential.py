@@ -6,7 +6,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .simulator import Draw, Simulator
+from .simulator import Chunk, Draw, Simulator
 from .univariate import Univariate, explain_bad_nonnegative
 
 
@@ -15,8 +15,8 @@ class ExponentialSimulator(Simulator):
     default_parameters = (1, 5)
     parameter_range = (1e-100, 1e100)
 
-    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
-        for rate in signals:
+    def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
+        for rate, _, _ in chunks:
             yield Draw(random.exponential(1 / rate), rate, 1 / rate)
 
     def outlier_offsets(self, random: "np.random.Generator", sizes: Floats) -> Floats:

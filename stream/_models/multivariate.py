@@ -18,7 +18,7 @@ from fpopstream._statistics.sigma import (
 )
 from fpopstream.cengine.engine import MAX_CHANNELS, Floats
 
-from .base import BaseModel
+from .base import Aspect, BaseModel, Observed
 from .simulator import GaussianSimulator, number_array
 
 Geometry = Literal["auto", "intersection", "exclusion", "disk"]  # in the order of fpop_geometry
@@ -89,12 +89,14 @@ class Multivariate(BaseModel, frozen=True, kw_only=True, tag="multivariate"):
     def _can_collapse_constant_run(self) -> bool:
         return self.min_size is None
 
-    def _suffix_costs(self, rows: Floats, weights: Floats) -> Floats:
-        """Return the cost of `rows[start:]` as one segment, for every start."""
-        # The sums run back from the last row and are taken about it, so an offset loses no digits.
-        x, w = (rows[::-1] - rows[-1]) / np.array(self.sigma), weights[::-1, None]
+    def _suffix_costs(self, part: Observed) -> Floats:
+        """The sums run back from the last row and about it, so an offset loses no digits."""
+        x, w = (part.rows[::-1] - part.rows[-1]) / np.array(self.sigma), part.weights[::-1, None]
         scatter = np.cumsum(w * x**2, 0) - np.cumsum(w * x, 0) ** 2 / np.cumsum(w, 0)
         return np.asarray(scatter.sum(axis=1)[::-1])
 
-    def _segment_parameter(self, rows: Floats, weights: Floats) -> Floats:
-        return np.asarray(np.average(rows, 0, weights))
+    def _segment_fields(self, part: Observed) -> dict[str, Any]:
+        return {"parameter": tuple(np.average(part.rows, 0, part.weights).tolist())}
+
+    def _aspect_between(self, before: Observed, after: Observed) -> Aspect:
+        return "level"

@@ -12,7 +12,7 @@ from fpopstream._base.errors import ModelError
 from fpopstream._graph.edge import Edge
 from fpopstream.cengine.engine import Floats
 
-from .simulator import Draw, Simulator
+from .simulator import Chunk, Draw, Simulator
 from .univariate import Univariate, explain_bad_nonnegative
 
 SIZE_RANGE = (1e-10, 1e10)
@@ -29,8 +29,8 @@ class NegBinSimulator(Simulator):
         super().__init__(given)
         self.size = self.number("size", 5, *SIZE_RANGE)
 
-    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
-        for probability in signals:
+    def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
+        for probability, _, _ in chunks:
             counts = random.negative_binomial(self.size, probability).astype(float)
             variance = self.size * (1 - probability) / probability**2
             yield Draw(counts, probability, np.sqrt(variance + 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .simulator import Draw, Simulator
+from .simulator import Chunk, Draw, Simulator
 from .univariate import Univariate, explain_bad_nonnegative
 
 
@@ -15,8 +15,8 @@ class PoissonSimulator(Simulator):
     default_parameters = (2, 10)
     parameter_range = (0, 1e15)
 
-    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
-        for rate in signals:
+    def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
+        for rate, _, _ in chunks:
             yield Draw(random.poisson(rate).astype(float), rate, np.sqrt(rate + 1))
 
     def outlier_offsets(self, random: "np.random.Generator", sizes: Floats) -> Floats:

@@ -5,10 +5,19 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fpopstream._base import checks
 from fpopstream._base.errors import ModelError
 from fpopstream.cengine.engine import Floats
+
+
+class Chunk(NamedTuple):
+    """At some consecutive indices: the true parameter, the segment, and the segment's age."""
+
+    signal: Floats
+    segments: NDArray[np.intp]
+    ages: NDArray[np.intp]
 
 
 class Draw(NamedTuple):
@@ -33,17 +42,17 @@ class Simulator(ABC):
     def number(self, key: str, default: float, low: float, high: float) -> float:
         return checks.number(key, self.given[key], low, high) if key in self.given else default
 
-    def parameters(self, segment_count: int, unit_levels: Callable[[], Floats]) -> Floats:
+    def parameters(self, changepoints: list[int], unit_levels: Callable[[], Floats]) -> Floats:
         """Return each segment's parameter. `unit_levels` draws levels that change by about 1."""
         given = self.given.get("parameters", self.default_parameters)
         cycle = number_array("parameters", given, *self.parameter_range)
         if cycle.ndim == 0 or cycle.shape[1:] not in ((), self.shape):
             raise ModelError(f"parameters must list one for each segment, not {cycle.shape}")
-        return np.resize(cycle, (segment_count, *cycle.shape[1:]))
+        return np.resize(cycle, (len(changepoints) + 1, *cycle.shape[1:]))
 
     @abstractmethod
-    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
-        """Draw values for each chunk of the true parameter."""
+    def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
+        """Draw the values of each chunk."""
 
     def outlier_offsets(self, random: "np.random.Generator", sizes: Floats) -> Floats:
         """Turn the size of each outlier into an offset that leaves a valid value."""
@@ -67,9 +76,9 @@ class GaussianSimulator(Simulator):
     def observation_shape(self, sigma: Floats) -> tuple[int, ...]:
         return ()
 
-    def parameters(self, segment_count: int, unit_levels: Callable[[], Floats]) -> Floats:
+    def parameters(self, changepoints: list[int], unit_levels: Callable[[], Floats]) -> Floats:
         if "parameters" in self.given:
-            levels = super().parameters(segment_count, unit_levels)
+            levels = super().parameters(changepoints, unit_levels)
         elif "shift" in self.given:
             levels = unit_levels() * self.number("shift", 0, -1e300, 1e300)
         else:
@@ -77,10 +86,18 @@ class GaussianSimulator(Simulator):
             levels = np.multiply.outer(unit_levels(), shifts)
         return np.multiply.outer(levels, np.ones(self.shape)) if levels.ndim == 1 else levels
 
-    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
-        for signal in signals:
+    def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
+        for signal, _, _ in chunks:
             noise = self.sigma * random.standard_normal(signal.shape)
             yield Draw(signal + noise, signal, self.sigma)
+
+
+def number_cycle(key: str, value: Any, low: float, high: float) -> Floats:
+    """Check one number, or a list of numbers that segments take in turn."""
+    numbers = number_array(key, value, low, high)
+    if numbers.ndim > 1:
+        raise ModelError(f"{key} must list one for each segment, not {numbers.shape}")
+    return np.atleast_1d(numbers)
 
 
 def number_array(key: str, value: Any, low: float, high: float) -> Floats:

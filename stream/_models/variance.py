@@ -12,7 +12,7 @@ from fpopstream.cengine.engine import Floats
 
 from .base import BaseModel
 from .mean import Mean
-from .simulator import Draw, Simulator
+from .simulator import Chunk, Draw, Simulator
 from .univariate import Univariate
 
 
@@ -25,8 +25,8 @@ class VarianceSimulator(Simulator):
         super().__init__(given)
         self.center = self.number("center", 0, -1e300, 1e300)
 
-    def draw(self, random: "np.random.Generator", signals: Iterable[Floats]) -> Iterator[Draw]:
-        for variance in signals:
+    def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
+        for variance, _, _ in chunks:
             spread = np.sqrt(variance)
             yield Draw(random.normal(self.center, spread), variance, spread)
 

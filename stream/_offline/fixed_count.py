@@ -50,7 +50,7 @@ def _solve_without_graph(problem: Problem, changes: int) -> Segmentation:
     if not segment_neighbourhood.can_solve(problem, changes):
         raise DataError(
             f"no penalty gives exactly {changes} changes, and under drift, or for this many "
-            "rows of several channels, there is no other search; the nearest counts are "
+            "observations, there is no other search; the nearest counts are "
             f"{fewer.slope} and {more.slope}"
         )
     return segment_neighbourhood.solve(problem, changes, template=fewer.result)

@@ -7,7 +7,8 @@ from fpopstream._base import checks
 from fpopstream._base.errors import ModelError
 from fpopstream._data.channels import as_names, names_in
 from fpopstream._data.observations import as_series
-from fpopstream._data.times import as_times, index_of
+from fpopstream._data.seconds import with_seconds
+from fpopstream._data.times import as_times, index_of, labels_of
 from fpopstream._models import ModelSource, load_or_default
 from fpopstream._results.segmentation import Segmentation, Series
 
@@ -26,7 +27,11 @@ def _problem(
     times = index_of(y) if times is None else as_times(times, len(values), 0)
     # `fitted()` may read the values later, when the caller could have changed them.
     kept = values.copy() if model._fit_needs_values else values
-    return build_problem(model, values, weights, Series(kept, times, names_in(y, names)))
+    series = Series(kept, labels_of(times), names_in(y, names))
+    if model._uses_times():
+        values = with_seconds(values, times, 0)
+        series.seconds = values[:, 1]
+    return build_problem(model, values, weights, series)
 
 
 def segment(

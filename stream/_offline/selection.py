@@ -88,12 +88,13 @@ def crops(problem: Problem, low: float, high: float) -> list[PathStep]:
 
 def birge_massart(problem: Problem, first_count: int, max_rounds: int) -> Segmentation:
     """Set the penalty from the number of segments, and repeat until a number comes round again."""
-    observed, channel_count = observed_count(problem.values) or 1, channel_count_of(problem.values)
+    observed = observed_count(problem.values) or 1
+    parameter_count = problem.model._parameter_count(channel_count_of(problem.values))
     count, tried = first_count, []
     while True:
         tried.append(count)
         penalty = max(2 * math.log(observed) - 2 * (math.log(count) + 1) + 5, 0)
-        penalty = problem.model.loss_scale * across_channels(penalty, channel_count)
+        penalty = problem.model.loss_scale * across_channels(penalty, parameter_count)
         result = with_penalty(problem, penalty).solve()
         count = len(result.changepoints) + 1
         if count in tried or len(tried) == max_rounds:

@@ -105,6 +105,7 @@ def _draw_stream(panels: list["Axes"], stream: Panel, table: Floats) -> None:
         if (alone := kept[gaps[:-2] & gaps[2:] & ~gaps[1:-1]]).size:  # no line reaches these
             axes.plot(x[alone], table[alone, k], ".", color=DATA_COLOUR, markersize=3)
         _draw_fit(axes, x, fitted[:, k], result)
+        _draw_spread(axes, x, fitted[:, k], result)
         _draw_changes(axes, x[result.changepoints])
         name = stream.channels[k] if k < len(stream.channels) else f"channel {k + 1}"
         axes.set_ylabel(escape_label(name) if stream.channels or table.shape[1] > 1 else "")
@@ -137,6 +138,7 @@ def _draw_fit(axes: "Axes", x: NDArray[Any], parameter: Floats, result: Result) 
         name, curves = result.model._plot_lines(parameter)
     states = list(dict.fromkeys(segment.state for segment in result.segments))
     colours = STATE_COLOURS.split() if len(states) > 1 else [FIT_COLOUR]
+    sloped = any(segment.slope is not None for segment in result.segments)
     codes = np.full(len(x), -1)
     for segment in result.segments:
         codes[segment.start : segment.end] = states.index(segment.state)
@@ -153,13 +155,33 @@ def _draw_fit(axes: "Axes", x: NDArray[Any], parameter: Floats, result: Result) 
             axes.plot(
                 x[kept],
                 np.where(own, curve[kept], np.nan),
-                drawstyle="steps-post",
+                drawstyle="default" if sloped else "steps-post",
                 color=colours[code % len(colours)],
                 linewidth=1.8 if len(result.changepoints) <= MAX_CHANGE_LINES else 1.1,
                 label=label if name and code < len(colours) else None,
                 zorder=3,
             )
         name = ""  # a second curve shares the first one's entry in the legend
+
+
+def _draw_spread(axes: "Axes", x: NDArray[Any], means: Floats, result: Result) -> None:
+    """Shade two spreads on either side of each segment's mean, if the segments have spreads."""
+    segments = [segment for segment in result.segments if segment.spread is not None]
+    if not segments:
+        return
+    starts = [segment.start for segment in segments] + [len(x) - 1]
+    spreads = np.minimum([segment.spread for segment in [*segments, segments[-1]]], MAX_MAGNITUDE)
+    centres = np.clip(means[starts], -MAX_MAGNITUDE, MAX_MAGNITUDE)
+    axes.fill_between(
+        x[starts],
+        centres - 2 * spreads,
+        centres + 2 * spreads,
+        step="post",
+        color=FIT_COLOUR,
+        alpha=0.15,
+        linewidth=0,
+        label="mean ± 2 sd",
+    )
 
 
 def _draw_changes(axes: "Axes", positions: NDArray[Any]) -> None:

@@ -7,11 +7,12 @@ from typing import Any, Literal, get_args
 import msgspec
 
 from fpopstream._data.channels import Names, shares
-from fpopstream._models.base import BaseModel
+from fpopstream._models.base import Aspect, BaseModel
 from fpopstream.cengine.engine import Engine
 
 Kind = Literal["detected", "moved", "retracted", "confirmed"]
 KINDS: tuple[Kind, ...] = get_args(Kind)  # in the order of fpop_event_kind
+ASPECTS: tuple[Aspect, ...] = get_args(Aspect)
 
 
 class Event(msgspec.Struct, frozen=True):
@@ -25,6 +26,9 @@ class Event(msgspec.Struct, frozen=True):
     `sigmas` is the shift in units of one observation's noise, and `evidence` about how much the
     cost would rise without the change. For several channels, `before` and `after` are tuples,
     `sigmas` is the shift's length, and `shares` says how much of it is each channel's.
+
+    `aspect` says whether the level, the trend or the spread changed. The slopes are given under
+    `Linear`, and the spreads under `MeanVar`; otherwise they are None.
     """
 
     kind: Kind
@@ -39,6 +43,15 @@ class Event(msgspec.Struct, frozen=True):
     sigmas: float = 0.0
     evidence: float = 0.0
     shares: dict[str, float] | None = None
+    slope_before: float | None = None
+    slope_after: float | None = None
+    spread_before: float | None = None
+    spread_after: float | None = None
+    aspect: Aspect | None = None  # None only in an event that an earlier release stored
+
+
+def nan_to_none(number: float) -> float | None:
+    return None if math.isnan(number) else number
 
 
 def read_events(
@@ -68,6 +81,11 @@ def read_events(
                 sigmas=sigmas,
                 evidence=raw.evidence,
                 shares=by_channel,
+                slope_before=nan_to_none(raw.slope_before),
+                slope_after=nan_to_none(raw.slope_after),
+                spread_before=nan_to_none(raw.spread_before),
+                spread_after=nan_to_none(raw.spread_after),
+                aspect=ASPECTS[raw.aspect],
             )
         )
     return tuple(events)

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from fpopstream._data.channels import Names, shares
 from fpopstream._data.observations import as_array
+from fpopstream._data.seconds import seconds_of
 from fpopstream._data.times import index_of
 from fpopstream._models import Model
-from fpopstream._models.base import BaseModel
+from fpopstream._models.base import Aspect, BaseModel
 from fpopstream._plot.segmentation import draw
 from fpopstream.cengine.engine import Engine, Floats
+
+from .event import ASPECTS, nan_to_none
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +31,9 @@ class Segment(msgspec.Struct, frozen=True):
     `start_time` and `end_time` are the times of the first and the last of them. `forced` says that
     the change at `start` meets a graph's constraint with equality. For several channels,
     `parameter` is a tuple, and `shares` says how much of that change is each channel's.
+
+    `aspect` is that of the change at `start`. `slope` is given under `Linear`, and `spread` under
+    `MeanVar`; otherwise they are None.
     """
 
     start: int
@@ -38,6 +44,9 @@ class Segment(msgspec.Struct, frozen=True):
     start_time: Any
     end_time: Any
     shares: dict[str, float] | None = None
+    slope: float | None = None
+    spread: float | None = None
+    aspect: Aspect | None = None
 
 
 class Trace(msgspec.Struct, frozen=True, eq=False):
@@ -50,6 +59,8 @@ class Trace(msgspec.Struct, frozen=True, eq=False):
 
 class Series:
     """The data behind a result, as far as they were kept. Comparing results ignores them."""
+
+    seconds: Floats | None = None  # the times, if the model fits along them
 
     def __init__(
         self,
@@ -87,6 +98,7 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
         """Return the parameter at every index, from the first segment that `history` has kept.
 
         A detector keeps no values, so under `Drift` it can give only each segment's first level.
+        Nor does it keep times, so a line along time takes those of a segment as evenly spaced.
         """
         if not self.segments:
             channel_count = len(self.model._channel_sigmas())
@@ -101,7 +113,20 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
             starts = [segment.start or self._series.leading_gaps for segment in self.segments]
             ages = np.arange(self.segments[0].start, self.observations) - np.repeat(starts, lengths)
             steps *= np.repeat(decays, lengths) ** np.maximum(ages, 0)
+        if self.segments[0].slope is not None:
+            steps += np.concatenate([(s.slope or 0) * self._distances(s) for s in self.segments])
         return self.model._fitted(steps, self._series.values, self.changepoints)
+
+    def _distances(self, segment: Segment) -> Floats:
+        """Return how far along the model's axis each index of a segment is from its first value."""
+        first, seconds = segment.start or self._series.leading_gaps, self._series.seconds
+        steps = np.arange(segment.start - first, segment.end - first, dtype=np.float64)
+        if not self.model._uses_times():
+            return steps
+        if seconds is not None:
+            return np.asarray(seconds[segment.start : segment.end] - seconds[first])
+        duration = seconds_of(segment.end_time) - seconds_of(segment.start_time)
+        return steps * (duration / max(segment.end - segment.start - 1, 1))
 
     def plot(self, values: Any = None, times: Any = None) -> "Figure":
         """Draw the data, the fitted signal and the changes, and return a matplotlib Figure.
@@ -124,14 +149,16 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
             error.add_note("to_frame() needs pandas: pip install pandas")
             raise
 
-        fields = [name for name in Segment.__struct_fields__ if name != "shares"]
-        columns = {name: [getattr(segment, name) for segment in self.segments] for name in fields}
+        def cells(*names: str) -> dict[str, list[Any]]:
+            return {name: [getattr(segment, name) for segment in self.segments] for name in names}
+
+        columns = cells("start", "end", "parameter", "state", "forced", "start_time", "end_time")
         channel_count = len(self.model._channel_sigmas())
         if channel_count:
             parameters = columns.pop("parameter")
             for k, name in enumerate(self._series.channels or range(1, channel_count + 1)):
                 columns[f"parameter_{name}"] = [parameter[k] for parameter in parameters]
-        return pandas.DataFrame(columns)
+        return pandas.DataFrame(columns | cells("slope", "spread", "aspect"))
 
     def __repr__(self) -> str:
         shown = ", ".join(map(str, self.changepoints[:MAX_SHOWN]))
@@ -169,6 +196,12 @@ def read_segmentation(
         map(time_at, starts) if time_at else repeat(None),
         (time_at(end - 1) for end in ends) if time_at else repeat(None),
         channel_shares,
+        map(nan_to_none, spans["slope"].tolist()),
+        map(nan_to_none, spans["spread"].tolist()),
+        (
+            ASPECTS[code] if start else None
+            for start, code in zip(starts, spans["aspect"].tolist(), strict=True)
+        ),
     )
     return Segmentation(
         changepoints=[start for start in starts if start > 0],

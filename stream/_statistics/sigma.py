@@ -54,9 +54,9 @@ def noise_sigma(values: Floats, weights: Floats | None, method: SigmaMethod) -> 
         # The published coefficients sum to 0.0001, which would let the level leak in. The same
         # filter applied to the differences has a sum of exactly 0.
         filtered = np.correlate(np.diff(y), np.cumsum(HALL_FILTER)[:-1])
-        sigma = _root_mean_square(filtered / np.sqrt(np.correlate(variance, HALL_FILTER**2)))
+        sigma = root_mean_square(filtered / np.sqrt(np.correlate(variance, HALL_FILTER**2)))
     if sigma <= 2 * rounding and len(steps) > 1:  # the method is `sd`, or another one saw no noise
-        sigma = _root_mean_square(steps - steps.mean()) * math.sqrt(len(steps) / (len(steps) - 1))
+        sigma = root_mean_square(steps - steps.mean()) * math.sqrt(len(steps) / (len(steps) - 1))
     if len(steps) == 1:
         sigma = abs(float(steps[0]))  # a lone step cannot be told from noise
     elif sigma <= 2 * rounding:
@@ -64,6 +64,6 @@ def noise_sigma(values: Floats, weights: Floats | None, method: SigmaMethod) -> 
     return min(max(16 * sigma, SIGMA_RANGE[0]), SIGMA_RANGE[1])
 
 
-def _root_mean_square(x: Floats) -> float:
+def root_mean_square(x: Floats) -> float:
     scale = float(np.abs(x).max())
     return scale and scale * math.sqrt(np.mean((x / scale) ** 2))

@@ -25,6 +25,7 @@ double uniform(void);
 /* A model for each candidate set, and each of its branches. None has over 3 channels. */
 extern const fpop_model models[];
 extern const size_t model_count;
+double time_of(long t);
 fpop_status create_model(const fpop_model *model, const fpop_options *options,
                          fpop_engine **engine);
 
@@ -35,6 +36,12 @@ void a_failed_allocation_changes_nothing(void);
 void the_steady_state_does_not_allocate(void);
 void bad_input_gets_its_own_status(void);
 void an_altered_state_is_refused_or_harmless(void);
+
+/* sets/test_dual.c */
+void long_series_get_the_unpruned_objective_at_every_step(void);
+void half_planes_conflict_exactly_when_a_certificate_exists(void);
+void a_vector_logarithm_matches_the_library(void);
+void a_time_must_not_fall(void);
 
 /* sets/test_shapes.c */
 void a_rectangle_never_loses_a_point(void);

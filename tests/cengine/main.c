@@ -20,9 +20,15 @@ int main(void) {
                              every_kind_is_complete_and_has_a_test_model,
                              an_unknown_kind_is_refused,
                              hard_series_get_the_best_answer_or_a_status,
-                             auto_finds_just_the_steps_of_hard_series};
-    for (size_t k = 0; k < COUNT(tests); k++)
+                             auto_finds_just_the_steps_of_hard_series,
+                             long_series_get_the_unpruned_objective_at_every_step,
+                             half_planes_conflict_exactly_when_a_certificate_exists,
+                             a_vector_logarithm_matches_the_library,
+                             a_time_must_not_fall};
+    for (size_t k = 0; k < COUNT(tests); k++) {
+        seed = 1; /* so that a change to one test does not redraw the cases of the others */
         tests[k]();
+    }
     printf("C: %zu passed, 0 failed\n", COUNT(tests));
     return 0;
 }

@@ -43,8 +43,18 @@ const fpop_model models[] = {
     {.kind = FPOP_DRIFT, .sigma = 1, .drift_sigma = 0.01, .phi = 0.2, .penalty = 8},
     {.kind = FPOP_AUTO, .channels = 1, .penalty = 20},
     {.kind = FPOP_AUTO, .channels = 3, .penalty = 25},
+    {.kind = FPOP_LINEAR, .sigma = 0.5, .penalty = 20},
+    {.kind = FPOP_LINEAR, .sigma = 1, .penalty = 14, .min_size = 4},
+    {.kind = FPOP_LINEAR, .sigma = 1, .penalty = 14, .axis = FPOP_TIME},
+    {.kind = FPOP_MEANVAR, .min_sigma = 0.1, .penalty = 24, .min_size = 2},
+    {.kind = FPOP_MEANVAR, .min_sigma = 1, .penalty = 14, .min_size = 1},
 };
 const size_t model_count = COUNT(models);
+
+/* Epoch times in uneven steps, some of them 0. */
+double time_of(long t) {
+    return 1.7e9 + 0.25 * (double)(t - (t % 5 == 3) + 40 * (t / 70));
+}
 
 fpop_status create_model(const fpop_model *model, const fpop_options *options,
                          fpop_engine **engine) {

@@ -13,6 +13,7 @@ static void feed(fpop_engine *engine, int from, int to) {
             row[c] = t % 23 == 5    ? NAN
                      : t % 47 == 46 ? 1e6
                                     : 2 + 4 * (t / 20 % 2) + sin(t * t + (int)c);
+        row[1] += t; /* so that it can be a time */
         size_t reached;
         fpop_update_many(engine, row, NULL,
                          fpop_summarize(engine).channels == 1 ? 1 + 2 * (t % 7 == 0) : 1, NULL,

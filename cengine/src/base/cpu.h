@@ -47,6 +47,7 @@ typedef double unaligned_lanes __attribute__((vector_size(sizeof(lanes)), may_al
 #define LANE_SELECT(mask, yes, no)                                                                 \
     ((lanes)(((lane_mask)(mask) & (lane_mask)(yes)) | (~(lane_mask)(mask) & (lane_mask)(no))))
 #define LANE_MIN(a, b) LANE_SELECT((a) < (b), a, b)
+#define LANE_MAX(a, b) LANE_SELECT((a) > (b), a, b)
 
 static inline uint64_t any_lane(const lane_mask *bits) {
     return (*bits)[0] | (*bits)[1] | (*bits)[2] | (*bits)[3];

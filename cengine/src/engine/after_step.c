@@ -30,10 +30,12 @@ static void confirm_first_change(fpop_engine *engine) {
     const node *root = tree_node(changes, changes->root);
     segment->start = root->start.index;
     segment->forced =
-        root->depth > 0 &&
-        path_is_forced(changes, root->before, path_at(best, 0)->parameters + changes->channels);
+        root->depth > 0 && path_is_forced(changes, root->before,
+                                          path_at(best, 0)->parameters + changes->parameter_size);
+    segment->aspect = kind_aspect_of(engine->kind, &engine->model, root->before,
+                                     tree_node(changes, path_at(best, 1)->change)->before);
     memcpy(segment->before, tree_node(changes, path_at(best, 1)->change)->before,
-           tree_payload_bytes(changes->channels, changes->states));
+           tree_payload_bytes(changes->parameter_size, changes->states));
     if ((int64_t)engine->closed.count - 1 == engine->options.history)
         list_drop_front(&engine->closed, 1);
     list_drop_front(best, 1);

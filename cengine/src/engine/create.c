@@ -27,6 +27,8 @@ const char *fpop_status_text(fpop_status status) {
         return "the stream has been finished";
     case FPOP_NO_PATH:
         return "no path through the graph fits the data";
+    case FPOP_BAD_TIME:
+        return "the time is missing, out of range, or earlier than the one before";
     }
     return "unknown status";
 }
@@ -53,6 +55,8 @@ static void init_value_checks(fpop_engine *engine, size_t channels) {
     const model_kind *kind = engine->kind;
     for (size_t c = 0; c < channels; c++)
         engine->ranges[c] = kind->value_range(&engine->model, c);
+    engine->timed = kind->takes_axis && engine->model.axis == FPOP_TIME;
+    engine->last_time = -MAX_TIME;
     engine->uses_distance = kind->statistic != NULL;
     if (engine->uses_distance)
         engine->distance = kind->statistic(&engine->model);
@@ -68,13 +72,14 @@ static bool init_calibration(fpop_engine *engine, size_t channels) {
 
 /* Make the tree and what is derived from it, with the links that the set needs, and connect the
  * set to it. */
-static bool init_history(fpop_engine *engine, size_t channels) {
+static bool init_history(fpop_engine *engine) {
+    size_t size = kind_parameter_size(engine->kind, &engine->model);
     candidate_set *set = engine->set;
     int32_t states = set->ops->link_states ? set->ops->link_states(set) : 0;
-    if (!tree_init(&engine->changes, channels, states))
+    if (!tree_init(&engine->changes, size, states))
         return false;
-    engine->closed = list_of(sizeof(closed_segment) + tree_payload_bytes(channels, states));
-    engine->best = path_of(channels);
+    engine->closed = list_of(sizeof(closed_segment) + tree_payload_bytes(size, states));
+    engine->best = path_of(size);
     tracker_init(&engine->events, engine->kind, &engine->model, engine->calibrators, states,
                  engine->options.settle);
     engine->tip = tree_retain(&engine->changes, engine->changes.root);
@@ -90,8 +95,7 @@ static fpop_status init_engine(fpop_engine *engine, const fpop_model *model, siz
     fpop_status status = engine->kind->create_set(&engine->model, &engine->set);
     if (status != FPOP_OK)
         return status;
-    return init_calibration(engine, channels) && init_history(engine, channels) ? FPOP_OK
-                                                                                : FPOP_NO_MEMORY;
+    return init_calibration(engine, channels) && init_history(engine) ? FPOP_OK : FPOP_NO_MEMORY;
 }
 
 fpop_status engine_create(const fpop_model *model, const fpop_options *options,
@@ -106,7 +110,8 @@ fpop_status engine_create(const fpop_model *model, const fpop_options *options,
     fpop_engine *engine = malloc(sizeof *engine + channels * sizeof(interval));
     if (!engine)
         return FPOP_NO_MEMORY;
-    *engine = (fpop_engine){.kind = kind, .options = *options, .exact = true, .due = NEVER};
+    *engine = (fpop_engine){
+        .kind = kind, .channels = channels, .options = *options, .exact = true, .due = NEVER};
     fpop_status status = init_engine(engine, model, channels);
     if (status == FPOP_OK)
         *result = engine;

@@ -11,18 +11,24 @@
 /* A segment whose two ends are confirmed. */
 typedef struct {
     int64_t start;
-    bool forced;     /* whether its start was, as known when it closed */
-    double before[]; /* of the change that ends it, link included */
+    bool forced;        /* whether its start was, as known when it closed */
+    fpop_aspect aspect; /* of the change at its start */
+    double before[];    /* of the change that ends it, link included */
 } closed_segment;
 
 struct fpop_engine {
     const model_kind *kind;
     fpop_model model;
     fpop_options options;
+    size_t channels;
     stream_position next; /* of the next observation */
     bool exact;
     bool finished;
     int64_t leading_gaps;
+
+    /* For a model whose observations have a time after the value. */
+    bool timed;
+    double last_time;
 
     /* For a kind whose statistic is a distance. */
     bool uses_distance;
@@ -49,6 +55,7 @@ struct fpop_engine {
     interval ranges[]; /* of allowed values, by channel */
 };
 
+#define MAX_TIME 1e30
 #define MIN_WEIGHT 1e-100
 #define MAX_WEIGHT MAX_MAGNITUDE
 

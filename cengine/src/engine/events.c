@@ -10,20 +10,20 @@
 #define CORRECTION_WAIT 4
 #define MAX_DOUBLINGS 8
 
-/* An event's `before`, `after` and `sigmas`, each by channel, and then its `evidence`. */
-static size_t event_value_count(size_t channels) {
-    return 3 * channels + 1;
+/* An event's values are the parameters before and after, `sigmas`, and then `evidence`. */
+static size_t event_value_count(const event_tracker *events) {
+    return 2 * events->parameter_size + events->channels + 1;
 }
 
 /* Fill in the `sigmas` and `evidence` of an event's values, from their `before` and `after`. */
 static void measure_change(const event_tracker *events, double weight_before, double weight_after,
                            double *values) {
     change_sides change = {.before = values,
-                           .after = values + events->channels,
+                           .after = values + events->parameter_size,
                            .weight_before = weight_before,
                            .weight_after = weight_after,
                            .calibrators = events->calibrators};
-    double *sigmas = values + 2 * events->channels;
+    double *sigmas = values + 2 * events->parameter_size;
     double evidence = events->kind->measure_change(events->model, &change, sigmas);
     /* The evidence is NaN or negative if a segment's weight was lost in rounding the stream's. */
     sigmas[events->channels] = evidence > 0 ? evidence : 0;
@@ -31,18 +31,17 @@ static void measure_change(const event_tracker *events, double weight_before, do
 
 void tracker_init(event_tracker *events, const model_kind *kind, const fpop_model *model,
                   const calibrator *calibrators, int32_t states, int64_t settle) {
-    size_t channels = kind_channels(kind, model);
-    size_t value_bytes = event_value_count(channels) * sizeof(double);
     *events = (event_tracker){.kind = kind,
                               .model = model,
                               .calibrators = calibrators,
-                              .channels = channels,
+                              .channels = kind_channels(kind, model),
+                              .parameter_size = kind_parameter_size(kind, model),
                               .states = states > 0 ? states : 1,
                               .settle = settle,
-                              .due = NEVER,
-                              .tracks = list_of(sizeof(track) + value_bytes),
-                              .spare = list_of(sizeof(track) + value_bytes),
-                              .queue = list_of(sizeof(queued_event) + value_bytes)};
+                              .due = NEVER};
+    size_t value_bytes = event_value_count(events) * sizeof(double);
+    events->tracks = events->spare = list_of(sizeof(track) + value_bytes);
+    events->queue = list_of(sizeof(queued_event) + value_bytes);
 }
 
 void tracker_free(event_tracker *events) {
@@ -145,23 +144,24 @@ void tracker_match_path(event_tracker *events, const path *best, stream_position
     events->spare.first = events->spare.count = 0;
 }
 
-static fpop_event *emit(event_tracker *events, fpop_event_kind kind, const track *change,
-                        stream_position next) {
+static queued_event *emit(event_tracker *events, fpop_event_kind kind, const track *change,
+                          stream_position next) {
     queued_event *queued = list_push(&events->queue);
-    queued->event = (fpop_event){.kind = kind,
-                                 .id = change->id,
-                                 .index = change->reported_index,
-                                 .seen = next.index,
-                                 .state = change->state};
-    memcpy(queued->values, change->values, event_value_count(events->channels) * sizeof(double));
-    return &queued->event;
+    *queued = (queued_event){.kind = kind,
+                             .id = change->id,
+                             .index = change->reported_index,
+                             .seen = next.index,
+                             .state = change->state};
+    memcpy(queued->values, change->values, event_value_count(events) * sizeof(double));
+    return queued;
 }
 
 /* Update a track from the path's change j, and emit a detection or a move if there is one to
  * report. */
 static void emit_update(event_tracker *events, track *change, const path *best, size_t j,
                         stream_position next) {
-    memcpy(change->values, path_at(best, j)->parameters, 2 * events->channels * sizeof(double));
+    memcpy(change->values, path_at(best, j)->parameters,
+           2 * events->parameter_size * sizeof(double));
     double start = path_at(best, j)->start.weight;
     double end = j + 1 < best->count ? path_at(best, j + 1)->start.weight : next.weight;
     measure_change(events, start - path_at(best, j - 1)->start.weight, end - start, change->values);
@@ -214,10 +214,15 @@ bool tracker_next_event(event_tracker *events, fpop_event *event) {
     if (events->queue.count == 0)
         return false;
     const queued_event *queued = list_at(&events->queue, 0);
-    *event = queued->event;
-    event->before = queued->values;
-    event->after = event->before + events->channels;
-    event->sigmas = event->after + events->channels;
+    *event = (fpop_event){.kind = queued->kind,
+                          .id = queued->id,
+                          .index = queued->index,
+                          .seen = queued->seen,
+                          .state = queued->state,
+                          .proven = queued->proven};
+    const double *after = queued->values + events->parameter_size;
+    kind_describe_change(events->kind, events->model, queued->values, after, event);
+    event->sigmas = after + events->parameter_size;
     event->evidence = event->sigmas[events->channels];
     list_drop_front(&events->queue, 1);
     return true;
@@ -225,7 +230,7 @@ bool tracker_next_event(event_tracker *events, fpop_event *event) {
 
 static void serialize_values(const event_tracker *events, codec *io, double *values) {
     codec_reals(io, values,
-                io->version >= 2 ? event_value_count(events->channels) : 2 * events->channels);
+                io->version >= 2 ? event_value_count(events) : 2 * events->parameter_size);
     if (io->version < 2)
         measure_change(events, 0, 0, values);
 }
@@ -248,9 +253,8 @@ static void serialize_track(const event_tracker *events, codec *io, track *chang
     }
 }
 
-static void serialize_event(const event_tracker *events, codec *io, queued_event *queued,
+static void serialize_event(const event_tracker *events, codec *io, queued_event *event,
                             stream_position next) {
-    fpop_event *event = &queued->event;
     int64_t kind = codec_integer(io, event->kind, FPOP_DETECTED, FPOP_CONFIRMED);
     if (io->reading)
         event->kind = (fpop_event_kind)kind;
@@ -259,7 +263,7 @@ static void serialize_event(const event_tracker *events, codec *io, queued_event
     codec_count(io, &event->index, 0, event->seen);
     codec_state(io, &event->state, events->states);
     codec_bool(io, &event->proven);
-    serialize_values(events, io, queued->values);
+    serialize_values(events, io, event->values);
 }
 
 void tracker_serialize(event_tracker *events, codec *io, stream_position next, size_t changes) {

@@ -27,7 +27,10 @@ typedef struct {
 } track;
 
 typedef struct {
-    fpop_event event; /* without its pointers */
+    fpop_event_kind kind;
+    int32_t state;
+    int64_t id, index, seen;
+    bool proven;
     double values[];
 } queued_event;
 
@@ -35,7 +38,7 @@ typedef struct {
     const model_kind *kind;
     const fpop_model *model;
     const calibrator *calibrators; /* NULL unless the kind is calibrated */
-    size_t channels;
+    size_t channels, parameter_size;
     int32_t states;
     int64_t settle;
     int64_t last_id;

@@ -7,7 +7,7 @@
 
 static void last_parameter(const tree *changes, const double *before, const double *after,
                            double *last) {
-    memcpy(last, before, changes->channels * sizeof(double));
+    memcpy(last, before, changes->parameter_size * sizeof(double));
     if (changes->states)
         *last += link_of(before)->scale * *after;
 }
@@ -31,11 +31,11 @@ bool path_is_forced(const tree *changes, const double *before, const double *aft
 
 void path_trace(path *segments, const candidate_set *set) {
     const tree *changes = set->changes;
-    size_t count = tree_height(changes, set->tip) + 1, channels = changes->channels;
+    size_t count = tree_height(changes, set->tip) + 1, parameter_size = changes->parameter_size;
     assert(count <= segments->capacity);
     segments->first = 0;
     segments->count = count;
-    set->ops->parameter(set, path_at(segments, count - 1)->parameters + channels);
+    set->ops->parameter(set, path_at(segments, count - 1)->parameters + parameter_size);
     node_id id = set->tip;
     int32_t state = set->state;
     for (size_t k = count; k-- > 0;) {
@@ -44,10 +44,10 @@ void path_trace(path *segments, const candidate_set *set) {
         own->change = id;
         own->start = change->start;
         own->state = state;
-        last_parameter(changes, change->before, own->parameters + channels, own->parameters);
+        last_parameter(changes, change->before, own->parameters + parameter_size, own->parameters);
         if (k > 0)
-            state = path_step_back(changes, change->before, own->parameters + channels,
-                                   path_at(segments, k - 1)->parameters + channels);
+            state = path_step_back(changes, change->before, own->parameters + parameter_size,
+                                   path_at(segments, k - 1)->parameters + parameter_size);
         id = change->parent;
     }
 }

@@ -14,8 +14,8 @@ typedef struct {
 
 typedef list path;
 
-static inline path path_of(size_t channels) {
-    return list_of(sizeof(path_segment) + 2 * channels * sizeof(double));
+static inline path path_of(size_t parameter_size) {
+    return list_of(sizeof(path_segment) + 2 * parameter_size * sizeof(double));
 }
 
 static inline path_segment *path_at(const path *segments, size_t k) {

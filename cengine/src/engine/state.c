@@ -37,6 +37,13 @@ static void serialize_settings(codec *io, fpop_model *model, fpop_options *optio
     codec_count(io, &options->history, FPOP_UNLIMITED, MAX_COUNT);
 }
 
+static void serialize_aspect(codec *io, const model_kind *kind, fpop_aspect *aspect) {
+    int64_t value =
+        kind->describe_change ? codec_integer(io, *aspect, FPOP_LEVEL, FPOP_SPREAD) : kind->aspect;
+    if (io->reading)
+        *aspect = (fpop_aspect)value;
+}
+
 static void serialize_closed(codec *io, fpop_engine *engine) {
     int64_t earliest = 0;
     int64_t latest = tree_node(&engine->changes, engine->changes.root)->start.index - 1;
@@ -47,6 +54,7 @@ static void serialize_closed(codec *io, fpop_engine *engine) {
         tree_serialize_payload(&engine->changes, io, segment->before);
         if (engine->changes.states)
             codec_bool(io, &segment->forced);
+        serialize_aspect(io, engine->kind, &segment->aspect);
         earliest = segment->start + 1;
     }
     codec_require(io, engine->closed.count <= (uint64_t)engine->options.history, FPOP_BAD_STATE);
@@ -66,7 +74,9 @@ static void serialize_engine(codec *io, fpop_engine *engine) {
         engine->next.weight = (double)engine->next.rank;
         engine->leading_gaps = engine->next.rank ? 0 : engine->next.index;
     }
-    for (size_t c = 0; engine->calibrators && c < changes->channels; c++)
+    if (engine->timed)
+        codec_reals_within(io, &engine->last_time, 1, -MAX_TIME, MAX_TIME);
+    for (size_t c = 0; engine->calibrators && c < engine->channels; c++)
         calibrator_serialize(&engine->calibrators[c], io);
     if (engine->next.rank == 0)
         return;

@@ -3,21 +3,33 @@
 
 #include <math.h>
 
+/* The numbers that the caller gives for each observation. */
+static inline size_t observation_size(const fpop_engine *engine) {
+    return engine->channels + engine->timed;
+}
+
 static inline bool is_gap(const fpop_engine *engine, const double *value) {
     bool missing = isnan(value[0]);
-    for (size_t k = 1; k < engine->changes.channels; k++)
+    for (size_t k = 1; k < engine->channels; k++)
         missing |= isnan(value[k]);
     return missing;
 }
 
-static inline fpop_status check(const fpop_engine *engine, const double *value, double weight) {
-    for (size_t k = 0; k < engine->changes.channels; k++)
+/* `last_time` is the time of the observation before, and becomes this one's. */
+static inline fpop_status check(const fpop_engine *engine, const double *value, double weight,
+                                double *last_time) {
+    for (size_t k = 0; k < engine->channels; k++)
         if (value[k] < engine->ranges[k].low || value[k] > engine->ranges[k].high)
             return FPOP_BAD_VALUE;
     if (engine->uses_distance) {
         double distance = fabs(*value - engine->distance.center);
         if (distance > 0 && distance < engine->distance.min_distance)
             return FPOP_BAD_VALUE;
+    }
+    if (engine->timed && !isnan(*value)) {
+        if (!within(value[1], *last_time, MAX_TIME))
+            return FPOP_BAD_TIME;
+        *last_time = value[1];
     }
     bool weight_is_valid = weight == 1 || (engine->kind->takes_weights && is_weight(weight));
     return weight_is_valid || is_gap(engine, value) ? FPOP_OK : FPOP_BAD_WEIGHT;
@@ -79,7 +91,7 @@ static inline fpop_status step_distance(fpop_engine *engine, double value, doubl
 
 /* A calibrator's step cannot be undone, so all memory is reserved before it. */
 static fpop_status step_calibrated(fpop_engine *engine, const double *value, double weight) {
-    size_t channels = engine->changes.channels;
+    size_t channels = engine->channels;
     double *weights = engine->row + channels;
     if (!after_step_reserve(engine) || !engine->set->ops->reserve(engine->set))
         return FPOP_NO_MEMORY;
@@ -92,17 +104,28 @@ static fpop_status step_calibrated(fpop_engine *engine, const double *value, dou
     return step(engine, engine->row, channels == 1 ? *weights : 1);
 }
 
+static fpop_status step_timed(fpop_engine *engine, const double *value, double weight) {
+    fpop_status status = step(engine, value, weight);
+    if (status == FPOP_OK)
+        engine->last_time = value[1];
+    return status;
+}
+
 static inline fpop_status feed(fpop_engine *engine, const double *value, double weight) {
     if (is_gap(engine, value))
         return skip_gap(engine);
     if (engine->calibrators)
         return step_calibrated(engine, value, weight);
+    if (engine->timed)
+        return step_timed(engine, value, weight);
     return engine->uses_distance ? step_distance(engine, *value, weight)
                                  : step(engine, value, weight);
 }
 
 fpop_status fpop_update(fpop_engine *engine, const double *value, double weight) {
-    fpop_status status = engine->finished ? FPOP_FINISHED : check(engine, value, weight);
+    double last_time = engine->last_time;
+    fpop_status status =
+        engine->finished ? FPOP_FINISHED : check(engine, value, weight, &last_time);
     return status == FPOP_OK ? feed(engine, value, weight) : status;
 }
 
@@ -138,12 +161,14 @@ static bool all_within(const double *values, interval range) {
 fpop_status fpop_check(const fpop_engine *engine, const double *values, const double *weights,
                        size_t count, size_t *reached) {
     fpop_status status = engine->finished ? FPOP_FINISHED : FPOP_OK;
+    double last_time = engine->last_time;
     size_t t = 0;
-    if (status == FPOP_OK && !weights && !engine->uses_distance && engine->changes.channels == 1)
+    if (status == FPOP_OK && !weights && !engine->uses_distance && observation_size(engine) == 1)
         while (t + CHECK_BLOCK <= count && all_within(values + t, *engine->ranges))
             t += CHECK_BLOCK;
     while (status == FPOP_OK && t < count) {
-        status = check(engine, values + t * engine->changes.channels, weights ? weights[t] : 1);
+        status = check(engine, values + t * observation_size(engine), weights ? weights[t] : 1,
+                       &last_time);
         t += status == FPOP_OK;
     }
     *reached = t;
@@ -166,7 +191,7 @@ fpop_status fpop_update_many(fpop_engine *engine, const double *values, const do
     for (size_t t = 0; t < count; t++) {
         for (size_t taken = batched; taken && t + 1 < count; t += taken)
             taken = step_many(engine, values + t, weights ? weights + t : NULL, count - t - 1);
-        status = feed(engine, values + t * engine->changes.channels, weights ? weights[t] : 1);
+        status = feed(engine, values + t * observation_size(engine), weights ? weights[t] : 1);
         if (status != FPOP_OK) {
             *reached = t;
             return status;

@@ -1,4 +1,4 @@
-/* The checks that every kind of model shares. */
+/* What every kind of model shares. */
 #include "kinds/kind.h"
 
 #include "model/constraints.h"
@@ -9,4 +9,21 @@ bool kind_accepts(const model_kind *kind, const fpop_model *model) {
            (!kind->has_channels || model_channels_are_valid(model)) &&
            (kind->takes_constraints || constraints_are_absent(model)) &&
            kind->keys_are_valid(model);
+}
+
+void kind_describe_change(const model_kind *kind, const fpop_model *model, const double *before,
+                          const double *after, fpop_event *event) {
+    event->before = before;
+    event->after = after;
+    event->aspect = kind->aspect;
+    event->slope_before = event->slope_after = event->spread_before = event->spread_after = NAN;
+    if (kind->describe_change)
+        kind->describe_change(model, before, after, event);
+}
+
+fpop_aspect kind_aspect_of(const model_kind *kind, const fpop_model *model, const double *before,
+                           const double *after) {
+    fpop_event event;
+    kind_describe_change(kind, model, before, after, &event);
+    return event.aspect;
 }

@@ -23,17 +23,24 @@ typedef struct {
 
 /* The segments on either side of a change. */
 typedef struct {
-    const double *before, *after;       /* their parameters, one per channel */
+    const double *before, *after;       /* their parameters */
     double weight_before, weight_after; /* their total weights */
     const calibrator *calibrators;      /* one per channel if the kind is calibrated, or NULL */
 } change_sides;
+
+#define MAX_EXTRA_PARAMETERS 7
 
 typedef struct {
     bool has_channels;      /* it reads `channels` and `sigmas`; otherwise it has one channel */
     bool takes_constraints; /* bounds, outliers and a graph, which keys_are_valid then checks */
     bool takes_weights;     /* other than 1 */
     bool takes_runs;        /* equal values count as one value with their total weight */
+    bool takes_axis;        /* it reads `axis` */
     bool calibrated;        /* a calibrator per channel stands in front of its set */
+    fpop_aspect aspect;     /* of its changes, unless describe_change says otherwise */
+    /* A segment's parameter has a number per channel, and then this many of the kind's own. Only a
+     * kind with one channel and no graph may have any. */
+    size_t extra_parameters;
 
     /* Check the kind's own keys. `penalty` and the range of `min_size` are checked for it. */
     bool (*keys_are_valid)(const fpop_model *model);
@@ -50,6 +57,10 @@ typedef struct {
     fpop_status (*create_set)(const fpop_model *model, candidate_set **set);
     /* Write an event's `sigmas`, one per channel, and return its `evidence`. */
     double (*measure_change)(const fpop_model *model, const change_sides *change, double *sigmas);
+    /* For a kind with extra parameters: fill in the fields that come from them. */
+    void (*describe_change)(const fpop_model *model, const double *before, const double *after,
+                            fpop_event *event);
+    void (*describe_segment)(const double *parameter, fpop_segment *segment);
 } model_kind;
 
 bool kind_accepts(const model_kind *kind, const fpop_model *model);
@@ -57,6 +68,16 @@ bool kind_accepts(const model_kind *kind, const fpop_model *model);
 static inline size_t kind_channels(const model_kind *kind, const fpop_model *model) {
     return kind->has_channels ? model->channels : 1;
 }
+
+static inline size_t kind_parameter_size(const model_kind *kind, const fpop_model *model) {
+    return kind_channels(kind, model) + kind->extra_parameters;
+}
+
+/* Fill in the fields of an event that follow from the parameters on either side. */
+void kind_describe_change(const model_kind *kind, const fpop_model *model, const double *before,
+                          const double *after, fpop_event *event);
+fpop_aspect kind_aspect_of(const model_kind *kind, const fpop_model *model, const double *before,
+                           const double *after);
 
 /* The range of values under Gaussian noise. Sums of a few of them cannot overflow. */
 static inline interval gaussian_value_range(double sigma) {

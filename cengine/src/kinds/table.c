@@ -10,7 +10,9 @@
     KIND(FPOP_NEGBIN, negbin_kind)                                                                 \
     KIND(FPOP_MULTIVARIATE, multivariate_kind)                                                     \
     KIND(FPOP_DRIFT, drift_kind)                                                                   \
-    KIND(FPOP_AUTO, auto_kind)
+    KIND(FPOP_AUTO, auto_kind)                                                                     \
+    KIND(FPOP_LINEAR, linear_kind)                                                                 \
+    KIND(FPOP_MEANVAR, meanvar_kind)
 
 #define DECLARE(value, kind) extern const model_kind kind;
 KINDS(DECLARE)

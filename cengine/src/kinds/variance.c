@@ -34,6 +34,7 @@ static double measure_change(UNUSED const fpop_model *model, const change_sides 
 
 const model_kind variance_kind = {
     UNIVARIATE_FLAGS,
+    .aspect = FPOP_SPREAD,
     .keys_are_valid = keys_are_valid,
     .serialize_keys = serialize_keys,
     .value_range = value_range,

@@ -3,9 +3,9 @@
 
 #include <string.h>
 
-bool tree_init(tree *changes, size_t channels, int32_t states) {
-    *changes = (tree){.nodes = list_of(sizeof(node) + tree_payload_bytes(channels, states)),
-                      .channels = channels,
+bool tree_init(tree *changes, size_t parameter_size, int32_t states) {
+    *changes = (tree){.nodes = list_of(sizeof(node) + tree_payload_bytes(parameter_size, states)),
+                      .parameter_size = parameter_size,
                       .states = states,
                       .first_free = NO_NODE};
     if (!list_reserve(&changes->nodes, 1))

@@ -47,8 +47,8 @@ static inline segment_link *link_of(const double *before) {
 
 typedef struct {
     list nodes;
-    size_t channels;
-    int32_t states; /* 0 if nodes have no links */
+    size_t parameter_size; /* the numbers in one segment's parameter */
+    int32_t states;        /* 0 if nodes have no links */
     node_id root;
     node_id first_free;
     size_t free_count;
@@ -56,11 +56,11 @@ typedef struct {
 } tree;
 
 /* The bytes of a node's `before`, with its link. */
-static inline size_t tree_payload_bytes(size_t channels, int32_t states) {
-    return channels * sizeof(double) + (states ? sizeof(segment_link) : 0);
+static inline size_t tree_payload_bytes(size_t parameter_size, int32_t states) {
+    return parameter_size * sizeof(double) + (states ? sizeof(segment_link) : 0);
 }
 
-bool tree_init(tree *changes, size_t channels, int32_t states);
+bool tree_init(tree *changes, size_t parameter_size, int32_t states);
 void tree_free(tree *changes);
 bool tree_grow(tree *changes, size_t more);
 

@@ -6,7 +6,7 @@
 #include <string.h>
 
 void tree_serialize_payload(const tree *changes, codec *io, double *before) {
-    codec_reals(io, before, changes->channels);
+    codec_reals(io, before, changes->parameter_size);
     if (!changes->states)
         return;
     segment_link *earlier = link_of(before);

@@ -27,10 +27,11 @@ static double reading(long t, long every) {
 }
 
 /* Positive, so that every model takes it. */
-static const double *row(long t, long every) {
+static const double *row(const fpop_model *model, long t, long every) {
     static double values[3];
     for (size_t c = 0; c < COUNT(values); c++)
         values[c] = 3.01 + reading(t, every) * (double)(1 + t / every % 2);
+    values[1] = model->axis == FPOP_TIME ? time_of(t) : values[1];
     return values;
 }
 
@@ -111,7 +112,7 @@ static void run_whole_stream(const fpop_model *model, bool portable, state *end)
     fpop_engine *engine = create_for(model, fpop_default_options());
     seed = 7;
     for (int t = 0; t <= 120; t++) {
-        const double *y = t % 17 == 9 ? (double[]){NAN, NAN, NAN} : row(t, 50);
+        const double *y = t % 17 == 9 ? (double[]){NAN, NAN, NAN} : row(model, t, 50);
         save(engine, &before);
         if (t == 70) {
             fpop_free(engine);
@@ -166,7 +167,7 @@ void the_steady_state_does_not_allocate(void) {
         for (long t = 0; t < length; t++) {
             if (t == length / 2)
                 allocations = 0;
-            CHECK(fpop_update(engine, row(t, 500), 1) == FPOP_OK);
+            CHECK(fpop_update(engine, row(&models[k], t, 500), 1) == FPOP_OK);
             while (fpop_next_event(engine, &event))
                 confirmed += event.kind == FPOP_CONFIRMED;
         }
@@ -205,12 +206,12 @@ static void set_checksum(state *saved) {
         saved->bytes[saved->size - 8 + k] = (uint8_t)(~crc >> 8 * k);
 }
 
-static void use_and_free(fpop_engine *engine) {
+static void use_and_free(const fpop_model *model, fpop_engine *engine) {
     static fpop_segment segments[LENGTH];
     static double parameters[3 * LENGTH];
     if (fpop_summarize(engine).channels <= 3) {
         for (int t = 0; t < 40; t++)
-            fpop_update(engine, row(t, 20), 1);
+            fpop_update(engine, row(model, 90 + t, 20), 1);
         fpop_finish(engine);
         CHECK(fpop_summarize(engine).segments <= LENGTH);
         fpop_segments(engine, segments, parameters);
@@ -227,7 +228,7 @@ void an_altered_state_is_refused_or_harmless(void) {
     for (size_t k = 0; k < model_count; k++) {
         fpop_engine *engine = create_for(&models[k], options);
         for (int t = 0; t < 90; t++)
-            CHECK(fpop_update(engine, row(t, 40), 1) == FPOP_OK);
+            CHECK(fpop_update(engine, row(&models[k], t, 40), 1) == FPOP_OK);
         save(engine, &saved);
         fpop_free(engine);
         long loaded = 0;
@@ -239,7 +240,7 @@ void an_altered_state_is_refused_or_harmless(void) {
             set_checksum(&altered);
             if (fpop_load(altered.bytes, altered.size, &engine) == FPOP_OK) {
                 loaded++;
-                use_and_free(engine);
+                use_and_free(&models[k], engine);
             }
         }
         CHECK(loaded > 100);

@@ -71,8 +71,16 @@ static void record(recording *feed, const fpop_model *model, shape series, varia
     for (int t = 0; t < feed->length; t++) {
         for (int c = 0; c < 3; c++)
             feed->values[t][c] = value_of(c < 2 ? series : EQUAL, t, period);
+        if (model->axis == FPOP_TIME)
+            feed->values[t][1] = time_of(t);
         feed->weights[t] = pow(max_weight(model, series, extra), 2 * uniform() - 1);
     }
+}
+
+static double max_value(const fpop_model *model) {
+    if (model->kind == FPOP_MEANVAR)
+        return 1e100 * model->min_sigma;
+    return model->kind == FPOP_VARIANCE || model->kind == FPOP_LINEAR ? 1e50 : 1e100;
 }
 
 /* The ranges in fpop.h. The models' sigmas are near 1, and their centres far above 1e-300. */
@@ -80,7 +88,7 @@ static bool is_in_range(const fpop_model *model, double value) {
     bool plain = model->kind == FPOP_MEAN && !model->min_size && !model->bounds.set &&
                  !model->outliers.cap && !model->states;
     return plain || model->kind == FPOP_AUTO ||
-           (value <= (model->kind == FPOP_VARIANCE ? 1e50 : 1e100) &&
+           (value <= max_value(model) &&
             (model->kind != FPOP_EXPONENTIAL || value == 0 || value >= 1e-100));
 }
 
@@ -132,6 +140,9 @@ static double solve(fpop_engine *engine, const recording *feed, answer *found) {
     fpop_segments(engine, found->segments, found->parameters);
     for (size_t k = 0; k < summary.segments * summary.channels; k++)
         CHECK(isfinite(found->parameters[k]));
+    for (size_t k = 0; k < summary.segments; k++)
+        CHECK(!isfinite(found->segments[k].slope) == (found->model->kind != FPOP_LINEAR) &&
+              !isfinite(found->segments[k].spread) == (found->model->kind != FPOP_MEANVAR));
     size_t confirmed = 0;
     for (fpop_event event; fpop_next_event(engine, &event);) {
         CHECK(isfinite(*event.before) && isfinite(*event.after) && !isnan(*event.sigmas) &&

@@ -17,6 +17,8 @@ long double lowest_loss(const fpop_model *model, long double y) {
         return y - times_log(y, y);
     case FPOP_NEGBIN:
         return y == 0 ? 0 : model->size * log1pl(y / model->size) + y * log1pl(model->size / y);
+    case FPOP_MEANVAR:
+        return 2 * logl(model->min_sigma);
     default:
         return 0;
     }
@@ -40,6 +42,8 @@ long double divergence(const fpop_model *model, size_t channel, long double y, l
                     ? 0
                     : y * log_ratio(y * (mean + size), mean * (y + size), size * residual)) -
                size * log_ratio(y + size, mean + size, residual);
+    case FPOP_MEANVAR: /* only the squares, which cost_of turns into a cost */
+        return residual / model->min_sigma * (residual / model->min_sigma);
     default:
         residual /= model->sigmas ? model->sigmas[channel] : model->sigma;
         return residual * residual;

@@ -24,6 +24,15 @@ typedef struct {
     size_t segment_count;
 } answer;
 
+/* What a segment's cost follows from. Start with zeros. */
+typedef struct {
+    long double weight, mean[3], scatter;
+    long double x, origin[2], triangle[2][3], unexplained; /* for `linear` */
+} segment_sums;
+
+void extend(const fpop_model *model, segment_sums *own, const observation *next);
+long double cost_of(const fpop_model *model, const segment_sums *own);
+
 /* What an answer really costs, and the least that a search could find. */
 typedef struct {
     long double own, least;

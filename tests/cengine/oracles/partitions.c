@@ -1,11 +1,37 @@
 /* Every way to cut the series, for the models that have a closed form per segment. */
 #include "oracles/oracle.h"
 
-typedef struct {
-    long double weight, mean[3], scatter;
-} segment_sums;
+/* Rotate the row (1, x, y) of the pooled observations into the triangle of a QR factorisation. What
+ * is left of y is its residual. */
+static void rotate_in(segment_sums *own) {
+    if (!own->triangle[0][0])
+        own->origin[0] = own->x, own->origin[1] = *own->mean;
+    long double root = sqrtl(own->weight);
+    long double row[3] = {root, root * (own->x - own->origin[0]),
+                          root * (*own->mean - own->origin[1])};
+    for (int k = 0; k < 2; k++) {
+        long double *top = own->triangle[k], length = sqrtl(top[k] * top[k] + row[k] * row[k]);
+        if (length == 0)
+            continue;
+        long double cosine = top[k] / length, sine = row[k] / length;
+        for (int j = k; j < 3; j++) {
+            long double rotated = cosine * top[j] + sine * row[j];
+            row[j] = cosine * row[j] - sine * top[j];
+            top[j] = rotated;
+        }
+    }
+    own->unexplained += row[2] * row[2];
+    own->weight = 0;
+}
 
-static void extend(const fpop_model *model, segment_sums *own, const observation *next) {
+/* Under `linear`, observations at one x are first pooled as for `mean`. */
+void extend(const fpop_model *model, segment_sums *own, const observation *next) {
+    if (model->kind == FPOP_LINEAR) {
+        long double x = model->axis == FPOP_TIME ? next->value[1] : next->index;
+        if (own->weight && x != own->x)
+            rotate_in(own);
+        own->x = x;
+    }
     long double total = own->weight + next->weight;
     for (size_t c = 0; c < (model->sigmas ? model->channels : 1); c++) {
         long double y = next->value[c], old = own->mean[c];
@@ -18,7 +44,16 @@ static void extend(const fpop_model *model, segment_sums *own, const observation
     own->weight = total;
 }
 
-static long double cost_of(const fpop_model *model, const segment_sums *own) {
+long double cost_of(const fpop_model *model, const segment_sums *own) {
+    if (model->kind == FPOP_LINEAR) {
+        segment_sums whole = *own;
+        rotate_in(&whole);
+        return whole.scatter + whole.unexplained / model->sigma / model->sigma;
+    }
+    if (model->kind == FPOP_MEANVAR) {
+        long double variance = fmaxl(own->scatter / own->weight, 1);
+        return own->scatter / variance + own->weight * logl(variance);
+    }
     long double free = parameter_of(model, *own->mean);
     long double bounded = fminl(fmaxl(free, model->bounds.low), model->bounds.high);
     if (!model->bounds.set || bounded == free)
