@@ -17,7 +17,9 @@ from fpopstream.connectors.core.text import printable
 
 # A spreadsheet may also split cells at semicolons, so a formula can start after one.
 FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff20])')
-SEGMENT_HEADER = "stream start end start_time end_time channel parameter state forced"
+SEGMENT_HEADER = (
+    "stream start end start_time end_time channel parameter state forced slope spread aspect"
+)
 
 Row = Sequence[Any]
 
@@ -58,8 +60,9 @@ def _segment_rows(stream: str, segmentation: Segmentation) -> Iterator[Row]:
         levels: Iterable[tuple[Any, float]] = [("", segment.parameter)]
         if isinstance(segment.parameter, tuple):
             levels = zip(segmentation._series.channels or count(1), segment.parameter, strict=False)
+        details = segment.state, int(segment.forced), segment.slope, segment.spread, segment.aspect
         for channel, level in levels:
-            yield [*span, channel, level, segment.state, int(segment.forced)]
+            yield [*span, channel, level, *details]
 
 
 def _escape_formula(cell: Any) -> Any:

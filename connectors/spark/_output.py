@@ -18,6 +18,9 @@ SEGMENT_COLUMNS = {
     "forced": "boolean",
     "shares": "map<string, double>",
     "error": "string",
+    "slope": "double",
+    "spread": "double",
+    "aspect": "string",
 }
 EVENT_COLUMNS = {
     "kind": "string",
@@ -35,6 +38,11 @@ EVENT_COLUMNS = {
     "shares": "map<string, double>",
     "rows": "long",
     "reason": "string",
+    "slope_before": "double",
+    "slope_after": "double",
+    "spread_before": "double",
+    "spread_after": "double",
+    "aspect": "string",
 }
 MISSING_TIME_MESSAGE = "the time is null or not finite"
 

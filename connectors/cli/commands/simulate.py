@@ -34,6 +34,12 @@ log = logging.getLogger(__name__)
 @click.option("--channels", type=int, help="For multivariate. Default: 2.")
 @click.option("--drift-sigma", type=float, help="For drift. Default: 0.1 sigma.")
 @click.option("--phi", type=float, help="For drift. Default: 0.5.")
+@click.option(
+    "--slopes",
+    type=FloatList(),
+    help="For linear: each segment's rise per observation. Default: 0.05 sigma, up and down.",
+)
+@click.option("--spreads", type=FloatList(), help="For meanvar: each segment's. Default: 1,3,3,1.")
 @click.option("--outliers", type=float, help="The share of values that are thrown off.")
 @click.option("--outlier-size", type=float, default=10, help="By this many sigmas. Default: 10.")
 @seed_option

@@ -9,6 +9,7 @@ from fpopstream import Model, ModelError, load_model
 from fpopstream._internal import (
     MODEL_KINDS,
     PRESETS,
+    Axis,
     Geometry,
     SigmaMethod,
     exact_kinds,
@@ -20,7 +21,7 @@ from .numbers import FloatList
 
 PRESET_FLAGS = ("gap", "decay", "count", "baseline")
 # With --kind, a model file's defaults for these keys are dropped, as that kind may lack them.
-METHOD_DEFAULTS = {"sigma_method": "mad", "geometry": "auto"}
+METHOD_DEFAULTS = {"sigma_method": "mad", "geometry": "auto", "axis": "index"}
 
 Keys = dict[str, Any]
 
@@ -106,6 +107,11 @@ model_options = flag_group(
     drift_sigma=number_flag("For drift: the size of the level's steps. Default: estimated."),
     phi=number_flag("For drift: the noise's autocorrelation. Default: estimated."),
     geometry={"type": click.Choice(get_args(Geometry)), "help": "For multivariate: how to prune."},
+    axis={
+        "type": click.Choice(get_args(Axis)),
+        "help": "For linear: what the lines are fitted along. Default: index.",
+    },
+    min_sigma=number_flag("For meanvar: the least spread of a segment. Default: estimated."),
     min_size=count_flag("The least observations in a segment."),
     outlier_cap=number_flag("The most that one observation can cost; 9 is three sigmas."),
     preset={"type": click.Choice(list(PRESETS)), "help": "A graph of what may follow what."},

@@ -28,6 +28,10 @@ def test_flags_override_a_model_file(tmp_path):
         (("--phi", 0.1), "drift"),
         (("--center", 0), "variance"),
         (("--size", 3), "negbin"),
+        (("--sigma", 1, "--sigma-method", "sd", "--min-size", 3), "mean"),
+        (("--axis", "index"), "linear"),
+        (("--axis", "index", "--sigma", 1, "--min-size", 3), "linear"),
+        (("--min-sigma", 0.5), "meanvar"),
     ],
 )
 def test_the_flags_tell_the_kind(flags, kind):
@@ -73,6 +77,9 @@ def test_min_shift_filters_events_only():
         (("segment", "-", "--kind", "poisson"), "1\n-2", 1, "index 1: the count -2 is negative"),
         (("segment", "-", "--preset", "segments", "--count", 3), "1\n2", 1, "too short"),
         (("replay", "-", "--preset", "segments", "--count", 3), "1\n2", 1, "too short"),
+        (("segment", "-", "--min-sigma", 0), STEPS, 2, "min_sigma must be above 0"),
+        (("segment", "-", "--kind", "linear", "--preset", "updown"), STEPS, 2, "takes no graph"),
+        (("simulate", "--slopes", 1), "", 2, "slopes is for linear"),
         (("estimate", "-"), "1\n2", 1, "too few"),
         (("graph",), "", 2, "has no graph"),
         (("simulate", "--kind", "poisson", "--phi", 0.5), "", 2, "phi is for drift"),

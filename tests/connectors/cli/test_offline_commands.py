@@ -15,7 +15,9 @@ def segmented(*flags, stdin=STEPS):
     return result
 
 
-@pytest.mark.parametrize("kind", ["variance", "poisson", "exponential", "negbin", "drift"])
+@pytest.mark.parametrize(
+    "kind", ["variance", "poisson", "exponential", "negbin", "drift", "meanvar"]
+)
 def test_each_kind_is_simulated_and_found(kind):
     data = invoke("simulate", "--kind", kind, "--at", "300,700").stdout
     assert segmented("--kind", kind, "--horizon", 1e6, stdin=data)["changepoints"] == approx(

@@ -21,6 +21,11 @@ def test_json_lines_have_the_documented_fields():
         "sigmas": pytest.approx(9),
         "evidence": detected["evidence"],
         "shares": None,
+        "slope_before": None,
+        "slope_after": None,
+        "spread_before": None,
+        "spread_after": None,
+        "aspect": "level",
     }
     assert detected["evidence"] > 20
     assert (confirmed["kind"], confirmed["proven"]) == ("confirmed", True)
