@@ -24,6 +24,11 @@ ENGINES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "biweight": (MEAN | {"outlier_cap": 9}, {"shift": 1}),
     "updown": (MEAN | {"graph": {"preset": "updown"}}, {"shift": 1}),
     "drift": (MEAN | {"kind": "drift", "drift_sigma": 0.1, "phi": 0.5}, {"kind": "drift"}),
+    "linear": (
+        {"kind": "linear", "sigma": 1, "penalty": 40},
+        {"kind": "linear", "slopes": [0.01, -0.01]},
+    ),
+    "meanvar": ({"kind": "meanvar", "min_sigma": 0.1, "penalty": 46}, {"kind": "meanvar"}),
     "2 channels": (
         {"kind": "multivariate", "sigma": [1, 1], "penalty": 46},
         {"kind": "multivariate", "shift": 1},

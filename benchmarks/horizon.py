@@ -1,5 +1,6 @@
 """False changes per `horizon` observations of pure noise, for each kind: the promise is about 1."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {"kind": "multivariate", "channels": 3},
     ),
     "drift": ({"kind": "drift", "sigma": 1, "drift_sigma": 0.1, "phi": 0.5}, {"kind": "drift"}),
+    "linear": ({"kind": "linear", "sigma": 1}, {"kind": "linear"}),
+    "meanvar, min_sigma 0.1": ({"kind": "meanvar", "min_sigma": 0.1}, {"kind": "meanvar"}),
+    "meanvar, min_sigma 0.001": ({"kind": "meanvar", "min_sigma": 0.001}, {"kind": "meanvar"}),
     "auto": ({"kind": "auto"}, {}),
     "auto, AR(1) noise of 0.9": ({"kind": "auto"}, {"kind": "drift", "drift_sigma": 0, "phi": 0.9}),
     "auto, Poisson counts": ({"kind": "auto"}, {"kind": "poisson"}),
@@ -33,7 +37,8 @@ def false_events(model: dict[str, Any], y: Any) -> list[int]:
 
 
 def main() -> None:
-    for name, (model, keys) in KINDS.items():
+    for name in sys.argv[1:] or KINDS:
+        model, keys = KINDS[name]
         noises, cells = [fp.simulate(LENGTH, seed=seed, **keys).values for seed in SEEDS], []
         for horizon in HORIZONS:
             counts = np.mean(

@@ -23,6 +23,8 @@ RUNS: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
     "biweight": (MEAN | {"outlier_cap": 9}, {}, 10**7),
     "isotonic": (MEAN | {"graph": {"preset": "isotonic"}}, {"max_delay": 2000}, 10**7),
     "drift": (MEAN | {"kind": "drift", "drift_sigma": 0.1, "phi": 0.5}, {}, 10**7),
+    "linear": ({"kind": "linear", "sigma": 1}, {}, 10**7),
+    "meanvar": ({"kind": "meanvar", "min_sigma": 0.1}, {}, 10**7),
 }
 
 
@@ -47,4 +49,4 @@ def stays_flat(name: str) -> bool:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:  # each has its own peak
-        sys.exit(not all(list(pool.map(stays_flat, RUNS))))
+        sys.exit(not all(list(pool.map(stays_flat, sys.argv[1:] or RUNS))))

@@ -97,6 +97,7 @@ class BaseModel(
     estimable: ClassVar[tuple[str, ...]] = ()  # the keys that are estimated when left out
 
     _simulator: ClassVar[type[Simulator] | None] = None
+    _penalty_margin: ClassVar[float] = 0  # added to the penalty that a horizon stands for
     _calibrates: ClassVar[bool] = False  # whether the kind reweights or alters the engine's input
     _fit_needs_values: ClassVar[bool] = False  # whether a result must keep values for `_fitted`
 
@@ -142,7 +143,8 @@ class BaseModel(
         return channel_count
 
     def _horizon_penalty(self, horizon: float, channel_count: int) -> float:
-        return self.loss_scale * horizon_penalty(horizon, self._parameter_count(channel_count))
+        usual = horizon_penalty(horizon, self._parameter_count(channel_count))
+        return self.loss_scale * usual + self._penalty_margin
 
     def _with_penalty(self, default_horizon: int, channel_count: int) -> Self:
         """Set the penalty from the horizon, unless it was given."""

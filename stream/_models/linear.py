@@ -26,8 +26,8 @@ from .simulator import Chunk, Draw, GaussianSimulator, number_cycle
 Axis = Literal["index", "time"]  # in the order of fpop_axis
 
 PERMISSIVE_SIGMA = 1e260  # with which the engine admits every value that it ever could
-MAX_TIED_SHARE = 0.05  # If more deviations than this equal their median, it is too coarse to use.
-WINSORIZE_SIGMAS = 4
+OUTLIER_SIGMAS = 4
+LONG_STRETCH = 20  # values
 
 
 class LinearSimulator(GaussianSimulator):
@@ -74,6 +74,7 @@ class Linear(BaseModel, frozen=True, kw_only=True, tag="linear"):
     parameter_name = "level"
     estimable = ("sigma",)
     _simulator = LinearSimulator
+    _penalty_margin = 4  # because second differences give a rough sigma
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -153,7 +154,7 @@ def _estimate_sigma(x: Floats, y: Floats, weights: Floats, method: SigmaMethod) 
     """Estimate sigma from how far each value lies off the chord between its two neighbours.
 
     On even spacing those are second differences. Rounding can be far from independent, as on a slow
-    ramp, so the estimate is never below the error of rounding.
+    ramp, so the estimate is never below the largest error of rounding.
     """
     if len(y) < 3 or y.min() == y.max():
         return 1.0  # every sigma gives the same answer
@@ -162,8 +163,9 @@ def _estimate_sigma(x: Floats, y: Floats, weights: Floats, method: SigmaMethod) 
     later = np.divide(x[1:-1] - x[:-2], span, out=np.full(len(span), 0.5), where=span > 0)
     offsets = (1 - later) * (y[1:-1] - y[:-2]) - later * (y[2:] - y[1:-1])
     offsets /= np.sqrt(1 / weights[1:-1] + (1 - later) ** 2 / weights[:-2] + later**2 / weights[2:])
+    offsets = offsets[_outside_constant_stretches(y)]
     noiseless = NOISELESS_SIGMA * float(np.median(np.abs(np.diff(y))) or np.ptp(y))
-    rounding = max(resolution(y) / math.sqrt(12), 2 * float(np.spacing(np.median(np.abs(y)))))
+    rounding = max(resolution(y) / 2, 2 * float(np.spacing(np.median(np.abs(y)))))
     sigma = _robust_scale(offsets) if method == "mad" else 0.0
     if sigma <= noiseless:
         sigma = root_mean_square(offsets)
@@ -171,11 +173,25 @@ def _estimate_sigma(x: Floats, y: Floats, weights: Floats, method: SigmaMethod) 
     return min(max(16 * sigma, SIGMA_RANGE[0]), SIGMA_RANGE[1])
 
 
+def _outside_constant_stretches(y: Floats) -> Any:
+    """Select the inner values that tell of the noise. A feed that is stuck tells nothing.
+
+    If the feed never varies for long, it is clean or coarse rather than stuck, and all count.
+    """
+    varies = (y[:-2] != y[1:-1]) | (y[1:-1] != y[2:])
+    starts = np.append(0, np.flatnonzero(varies[1:] != varies[:-1]) + 1)
+    lengths = np.diff(starts, append=len(varies))
+    is_long = lengths >= LONG_STRETCH
+    if not (is_long & varies[starts]).any():
+        return slice(None)
+    return np.repeat(varies[starts] | ~is_long, lengths)
+
+
 def _robust_scale(offsets: Floats) -> float:
+    """Return the root mean square of the offsets that the MAD does not mark as outliers.
+
+    The MAD itself varies too much on a short warm-up, and moves in coarse steps on rounded values.
+    """
     deviations = np.abs(offsets - np.median(offsets))
-    median = float(np.median(deviations))
-    if np.mean(np.abs(deviations - median) <= 1e-6 * median) <= max(
-        MAX_TIED_SHARE, 2 / len(offsets)
-    ):
-        return MAD_TO_SIGMA * median
-    return root_mean_square(np.minimum(deviations, WINSORIZE_SIGMAS * MAD_TO_SIGMA * median))
+    limit = OUTLIER_SIGMAS * MAD_TO_SIGMA * np.median(deviations)
+    return root_mean_square(deviations[deviations <= limit])

@@ -52,6 +52,7 @@ class MeanVar(BaseModel, frozen=True, kw_only=True, tag="meanvar"):
 
     estimable = ("min_sigma",)
     _simulator = MeanVarSimulator
+    _penalty_margin = 4  # because a few values that happen to be close gain much under a low floor
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 import fpopstream as fp
 from fpopstream import scoring
@@ -56,6 +57,18 @@ def examples():
     }
 
 
+def without_aspects(item):
+    """The first release had no `aspect`, so its events and segments come back with None there."""
+    if isinstance(item, list):
+        return list(map(without_aspects, item))
+    if isinstance(item, fp.Event | fp.Segment):
+        return replace(item, aspect=None)
+    if isinstance(item, fp.PathStep):
+        segments = without_aspects(item.segmentation.segments)
+        return replace(item, segmentation=replace(item.segmentation, segments=segments))
+    return item
+
+
 @pytest.fixture(params=sorted(FOLDER.glob("*.pickle")), ids=lambda path: path.stem)
 def path(request):
     return request.param
@@ -63,9 +76,9 @@ def path(request):
 
 def test_released_values_equal_todays(path):
     old, new = pickle.loads(path.read_bytes()), examples()
-    assert old["values"] == new["values"]
+    assert without_aspects(old["values"]) == without_aspects(new["values"])
     assert [(type(e), str(e)) for e in old["errors"]] == [(type(e), str(e)) for e in new["errors"]]
-    assert old["result"].segments == new["result"].segments
+    assert without_aspects(old["result"].segments) == without_aspects(new["result"].segments)
     assert np.array_equal(old["result"].fitted(), new["result"].fitted())
     assert np.array_equal(old["result"].trace.objective, new["result"].trace.objective)
     assert old["simulation"].values.tolist() == [0, 0, 3, 3, 3]

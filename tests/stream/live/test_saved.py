@@ -1,6 +1,6 @@
 """States that released versions wrote. Every later version must open them and go on.
 
-Never write these files again. For a new format, add files: python tests/stream/live/test_saved.py 3
+Never write these files again. For a new format or case, add files: python tests/stream/live/test_saved.py 3
 """
 
 import sys
@@ -32,6 +32,10 @@ CASES = {
     "auto": (fp.Auto(), SERIES, 215),
     "auto-channels": (fp.Auto(), ROWS, 215),
     "auto-warmup": (fp.Auto(), SERIES, 90),
+    "linear": (fp.Linear(), SERIES, 215),
+    "linear-time": (fp.Linear(axis="time", min_size=3), SERIES, 215),
+    "linear-time-warmup": (fp.Linear(axis="time"), SERIES, 90),
+    "meanvar": (fp.MeanVar(), SERIES, 215),
 }
 
 
@@ -51,6 +55,7 @@ def test_a_saved_detector_goes_on(path):
     levels = np.array([s.parameter for s in result.segments]) ** (
         -1 if name == "exponential" else 1
     )
+    levels = (levels.T + [(s.slope or 0) * (s.end - s.start - 1) / 2 for s in result.segments]).T
     assert levels == pytest.approx(np.array(means), abs=0.1)
 
 
@@ -62,5 +67,5 @@ if __name__ == "__main__":
     for name, (model, y, cut) in CASES.items():
         detector = fp.Detector(model, warmup=100, max_delay=500, history=50, min_shift=0.01)
         detector.update_many(y[:cut], range(cut))
-        with open(FOLDER / f"{name}-{sys.argv[1]}.state", "xb") as file:
-            file.write(detector.to_bytes())
+        if not (path := FOLDER / f"{name}-{sys.argv[1]}.state").exists():
+            path.write_bytes(detector.to_bytes())
