@@ -44,7 +44,8 @@ def precision(model: fp.Model, slope: float) -> None:
     slope_error = (result.segments[0].slope or 0) - (slope + xy / xx if slope else 0)
     print(
         f"| {model.kind} | changes: {len(result.changepoints)} | exact: {result.exact} |",
-        f"cost {result.cost:.3g}, off by {result.cost - cost:.1g} | slope off by {slope_error:.1g} |",
+        f"cost {result.cost:.3g}, off by {result.cost - cost:.1g} |",
+        f"slope off by {slope_error:.1g} |",
         flush=True,
     )
 

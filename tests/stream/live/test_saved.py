@@ -1,6 +1,7 @@
 """States that released versions wrote. Every later version must open them and go on.
 
-Never write these files again. For a new format or case, add files: python tests/stream/live/test_saved.py 3
+Never write these files again. For a new format or case, add files with:
+python tests/stream/live/test_saved.py 3
 """
 
 import sys

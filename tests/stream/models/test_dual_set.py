@@ -132,12 +132,12 @@ def test_the_penalty_path_holds_the_answer_at_each_penalty(model):
 def test_evidence_is_what_the_cost_would_rise_by(model):
     y = fp.simulate(400, model.kind, changepoints=[200], seed=1).values
     y[200:] += 9
-    detector = fp.Detector(model, settle=10**6)
-    detector.update_many(y[:215])
-    event = detector.finish()[-1]
-    rise = cost_of(model, set(), y[:215]) - cost_of(model, {event.index}, y[:215])
-    assert (event.kind, event.seen) == ("confirmed", 215)
-    assert event.evidence == pytest.approx(rise)
+    events = fp.Detector(model).update_many(y)
+    assert events[-1].kind == "confirmed"
+    for event in events:
+        seen = y[: event.seen]
+        rise = cost_of(model, set(), seen) - cost_of(model, {event.index}, seen)
+        assert event.evidence == pytest.approx(rise)
 
 
 @each_kind

@@ -68,7 +68,7 @@ static void compact(dual_set *set) {
 static score best_score(const candidate_set *head) {
     const dual_set *set = (const dual_set *)head;
     double penalties = set->penalty * (double)tree_node(head->changes, head->tip)->depth;
-    return score_of(dual_objective(set, set->best), penalties, false);
+    return score_of(dual_objective(set, set->best), penalties, set->cost_per_weight >= 0);
 }
 
 static void parameter(const candidate_set *head, double *last_segment) {
