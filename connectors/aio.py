@@ -12,6 +12,7 @@ from .core.errors import ConnectorError
 from .core.settings import Table, UnusableSetting, load_settings
 from .core.source import Source, SourceContext
 from .daemon.feeding import feed_detectors
+from .daemon.timelines import Timelines
 from .sources.zeromq import ZeroMQSourceSettings
 
 __all__ = ["watch"]
@@ -49,13 +50,13 @@ async def watch(
         "payload": payload,
         "curve": _curve_table(curve_key, curve_allow, curve_server),
     }
-    context = SourceContext()
+    context, timelines = SourceContext(), Timelines(detectors)
     try:
         with load_settings(ZeroMQSourceSettings, table).open(context) as source:
             while True:
                 await _wait_for_data(source)
                 for batch in source.read(BATCH_SIZE):
-                    for item in feed_detectors(detectors, batch, context.stats).events:
+                    for item in feed_detectors(detectors, batch, context.stats, timelines).events:
                         yield item
     except UnusableSetting as error:
         raise OSError(error.reason) from None

@@ -1,5 +1,7 @@
 """The private names that the connectors need. They may import no other private module."""
 
+import operator
+
 from ._base.settings_file import read_keys
 from ._base.stray_bytes import STRAY_BYTES
 from ._data.seconds import seconds_of
@@ -18,6 +20,8 @@ from ._results.event import KINDS as EVENT_KINDS
 from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
 from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
+
+uses_times = operator.methodcaller("_uses_times")  # of a model
 
 __all__ = [
     "DEFAULT_OPTIONS",
@@ -44,4 +48,5 @@ __all__ = [
     "new_figure",
     "read_keys",
     "seconds_of",
+    "uses_times",
 ]

@@ -8,6 +8,7 @@ from typing import Protocol
 from .ingest_stats import IngestStats
 from .registry import ConnectorSettings
 from .results import Result
+from .times import TimeScale
 
 
 class Sink(Protocol):
@@ -16,6 +17,10 @@ class Sink(Protocol):
     @abstractmethod
     def send(self, results: Sequence[Result]) -> None:
         """Deliver the results in order. A ConnectorError or an OSError ends the run."""
+
+    def set_time_scale(self, stream: str, scale: TimeScale) -> None:
+        """Learn how a stream's slopes relate to time. This comes before results with slopes."""
+        return None
 
     def poll(self) -> None:
         """Do any upkeep, such as reconnecting. The loop calls this on every turn."""

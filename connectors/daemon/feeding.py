@@ -1,12 +1,17 @@
 """Feeding a batch to keyed detectors. The daemon and the asyncio wrapper both do it this way."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from fpopstream import Event
+from fpopstream import DataError, Event
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
 from fpopstream.keyed import Detectors
+
+from .timelines import Timelines
+
+Outcome = tuple[str, Event | DataError]
 
 
 class FeedOutcome(NamedTuple):
@@ -15,12 +20,21 @@ class FeedOutcome(NamedTuple):
     error: str | None = None  # the refusal at which `events` stops, if there were no stats
 
 
-def feed_detectors(detectors: Detectors, batch: Batch, stats: IngestStats | None) -> FeedOutcome:
-    """Feed a non-empty batch. A refused observation is counted in `stats`, or else is an error."""
+def feed_detectors(
+    detectors: Detectors, batch: Batch, stats: IngestStats | None, timelines: Timelines | None
+) -> FeedOutcome:
+    """Feed a non-empty batch. A refused observation is counted in `stats`, or else is an error.
+
+    `timelines` may be None if no model has slopes.
+    """
     untimed = batch.times[0] is None and batch.times.count(None) == len(batch)
-    times = None if untimed else batch.times  # detectors are faster without times
+    if untimed or timelines is None:
+        times = None if untimed else batch.times  # detectors are faster without times
+        outcomes = iter(detectors.update_many(batch.streams, batch.values, times, batch.weights))
+    else:
+        outcomes = _feed_with_seconds(detectors, batch, stats, timelines)
     events, accepted = [], len(batch)
-    for stream, item in detectors.update_many(batch.streams, batch.values, times, batch.weights):
+    for stream, item in outcomes:
         if isinstance(item, Event):
             events.append((stream, item))
         elif stats is None:
@@ -29,3 +43,31 @@ def feed_detectors(detectors: Detectors, batch: Batch, stats: IngestStats | None
             accepted -= 1
             stats.refuse(stream, item.reason, stream in detectors)
     return FeedOutcome(events, accepted)
+
+
+def _feed_with_seconds(
+    detectors: Detectors, batch: Batch, stats: IngestStats | None, timelines: Timelines
+) -> Iterator[Outcome]:
+    """A row whose time has no seconds is fed alone, so that its refusal can be given the cause."""
+    times, problems = timelines.stamp(batch, stats)
+
+    def feed(start: int, end: int) -> list[Outcome]:
+        rows = slice(start, end)
+        return detectors.update_many(
+            batch.streams[rows], batch.values[rows], times[rows], batch.weights[rows]
+        )
+
+    start = 0
+    try:
+        for row in sorted(problems):
+            if timelines.needs_seconds(batch.streams[row]):
+                yield from feed(start, row)
+                for stream, item in feed(row, row + 1):
+                    # An error without an index is about the stream, and not about this row.
+                    if isinstance(item, DataError) and item.index is not None:
+                        item = DataError(problems[row], item.index)
+                    yield stream, item
+                start = row + 1
+        yield from feed(start, len(batch))
+    finally:
+        timelines.adopt_new()

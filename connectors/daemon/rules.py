@@ -11,8 +11,10 @@ from typing import Any
 import msgspec
 
 from fpopstream import Model, load_model
+from fpopstream._internal import uses_times
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.reader import Timeline, TimelineState
 from fpopstream.connectors.store.database import SavedStream
 
 
@@ -30,6 +32,22 @@ class Rule:
         return json.dumps({"model": msgspec.to_builtins(self.model), "options": self.options})
 
 
+def settings_to_save(rule: Rule, timeline: Timeline | None) -> str:
+    """Return a stream's settings for the store, with how its times are read if it has slopes."""
+    if timeline is None:
+        return rule.settings_json
+    state = msgspec.to_builtins(timeline.state())
+    return json.dumps(json.loads(rule.settings_json) | {"timeline": state})
+
+
+def saved_timeline(saved: SavedStream) -> Timeline | None:
+    settings = json.loads(saved.settings)
+    if "timeline" not in settings:
+        return None
+    state = msgspec.convert(settings["timeline"], TimelineState)
+    return Timeline(uses_times(load_model(settings["model"])), state)
+
+
 def find_rule(rules: Sequence[Rule], name: str) -> Rule:
     """Return the first rule that matches. The last one must match every name."""
     return next(rule for rule in rules if fnmatchcase(name, rule.match))
@@ -43,7 +61,7 @@ def require_same_settings(store_path: str, saved: SavedStream, rules: Sequence[R
         )
 
 
-@functools.cache
+@functools.lru_cache(maxsize=256)
 def _describe_changes(old_json: str, new_json: str) -> str:
     old, new = _flatten(old_json), _flatten(new_json)
     return "; ".join(

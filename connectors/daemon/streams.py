@@ -12,16 +12,17 @@ from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import TimeConverter
-from fpopstream.connectors.reader import as_seconds
+from fpopstream.connectors.core.times import TimeConverter, has_slopes
+from fpopstream.connectors.reader import Timeline, as_seconds
 from fpopstream.connectors.store.database import SavedStream, Store
 from fpopstream.connectors.store.errors import NoCheckpointError
 from fpopstream.keyed import Detectors
 
 from .event_ids import EventIds
 from .feeding import feed_detectors
-from .rules import Rule, find_rule, require_same_settings
+from .rules import Rule, find_rule, require_same_settings, saved_timeline, settings_to_save
 from .settings import Limits
+from .timelines import Timelines
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,8 @@ class Streams:
         self.sink_failed = False  # the sink raised, so it may have missed results
         self._rules, self._sink, self._store, self._limits = rules, sink, store, limits
         self._ids = EventIds(store)
+        any_slopes = any(has_slopes(rule.model) for rule in rules)
+        self._timelines = Timelines(self.detectors) if any_slopes else None
         self._channels: tuple[str, ...] = ()  # of the batch that is being fed
         self._unsaved: set[str] = set()
         self._clocks: dict[str, TimeConverter | None] = {}  # of each stream's latest batch
@@ -58,6 +61,8 @@ class Streams:
                     f"{store.path}, stream {quoted(saved.name)}: {error}"
                 ) from None
             self._ids.restore(saved.name, saved.id_offset)
+            if self._timelines and (timeline := saved_timeline(saved)):
+                self._timelines.restore(self.detectors[saved.name], timeline)
 
     def feed(self, batch: Batch, stats: IngestStats | None) -> int:
         """Feed a batch, emit its events, and return how many observations were accepted.
@@ -66,12 +71,14 @@ class Streams:
         rest of the batch has been fed, no checkpoint may follow.
         """
         self._channels = batch.channels
-        events, accepted, error = feed_detectors(self.detectors, batch, stats)
+        events, accepted, error = feed_detectors(self.detectors, batch, stats, self._timelines)
         if self._store is not None:
             names = list(filter(self.detectors.__contains__, set(batch.streams)))
             self._unsaved.update(names)
             self._clocks.update(dict.fromkeys(names, batch.clock))
         self.observation_count += accepted
+        for name in {name for name, _ in events}:
+            self._share_time_scale(name, self.detectors[name])
         self._emit([self._number_event(name, event) for name, event in events])
         if error is not None:
             raise NoCheckpointError(error)
@@ -89,6 +96,7 @@ class Streams:
         self._save(name, detector, ended=True)
         self._unsaved.discard(name)
         self._ids.end(name)
+        self._share_time_scale(name, detector)
         self._emit(results)
         self._clocks.pop(name, None)
 
@@ -99,6 +107,7 @@ class Streams:
     def emit_segmentations(self) -> None:
         """Emit each stream's segmentation so far, and leave the streams open."""
         for name, detector in self.detectors.items():
+            self._share_time_scale(name, detector)
             try:
                 self._emit([Result(name, detector.segmentation())])
             except DataError as error:
@@ -120,13 +129,20 @@ class Streams:
         except ModelError as error:  # the model does not suit these channels
             raise DataError(str(error)) from None
 
+    def _timeline(self, detector: Detector) -> Timeline | None:
+        return self._timelines.of(detector) if self._timelines else None
+
+    def _share_time_scale(self, name: str, detector: Detector) -> None:
+        if timeline := self._timeline(detector):
+            self._sink.set_time_scale(name, timeline)
+
     def _number_event(self, name: str, event: Event) -> Result:
         self.event_counts[event.kind] += 1
         return Result(name, self._ids.renumber(name, event))
 
     def _save(self, name: str, detector: Detector, ended: bool) -> None:
         if self._store is not None:
-            settings = find_rule(self._rules, name).settings_json
+            settings = settings_to_save(find_rule(self._rules, name), self._timeline(detector))
             self._store.save_stream(
                 SavedStream(name, settings, self._ids.offset(name), int(ended), detector.to_bytes())
             )

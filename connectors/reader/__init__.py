@@ -21,11 +21,14 @@ from .read import read_file
 from .recording import Recording, Stream
 from .times.parsing import zone_offset
 from .times.seconds import as_seconds
+from .times.timeline import Timeline, TimelineState
 
 __all__ = [
     "ByteStream",
     "Recording",
     "Stream",
+    "Timeline",
+    "TimelineState",
     "as_seconds",
     "display_name",
     "erase_progress",

@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from fpopstream import DataError
-from fpopstream._internal import Floats
+from fpopstream import DataError, Model
+from fpopstream._internal import Floats, uses_times
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
@@ -16,6 +16,7 @@ from fpopstream.connectors.core.times import Time
 
 from .bytes.stream import display_name
 from .read import read_file
+from .times.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,21 @@ class Recording:
                 self._errors.append(f"{self._name}, stream {printable(stream.name)}: {error}")
             else:
                 yield stream, result
+
+    def times_for(self, stream: Stream, model: Model | None) -> Sequence[Any]:
+        """Return the stream's times, with their seconds if the model fits along them."""
+        if model is None or not uses_times(model):
+            return stream.times
+        stamps, problems, _ = Timeline(along_time=True).stamp(stream.times, self.clock)
+        for row, problem in problems.items():
+            if not np.isnan(stream.values[row]).all():  # a gap needs no time
+                raise DataError(problem, row)
+        return stamps
+
+    def timeline(self, stream: Stream, model: Model) -> Timeline:
+        timeline = Timeline(uses_times(model))
+        timeline.observe(stream.times, self.clock)
+        return timeline
 
     def require_all_solved(self) -> None:
         """Raise the last error that `solve` kept, after logging the earlier ones."""

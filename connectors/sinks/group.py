@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
+from fpopstream.connectors.core.times import TimeScale
 
 
 class SinkGroup(Sink):
@@ -20,6 +21,10 @@ class SinkGroup(Sink):
     def send(self, results: Sequence[Result]) -> None:
         for sink in self._sinks:
             sink.send(results)
+
+    def set_time_scale(self, stream: str, scale: TimeScale) -> None:
+        for sink in self._sinks:
+            sink.set_time_scale(stream, scale)
 
     def poll(self) -> None:
         for sink in self._sinks:

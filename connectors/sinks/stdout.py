@@ -8,6 +8,7 @@ from typing import BinaryIO
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
+from fpopstream.connectors.core.times import TimeScale
 from fpopstream.connectors.reader import erase_progress
 
 from .csv_tables import SegmentCsvSink
@@ -52,3 +53,6 @@ class _ProgressErasingSink(Sink):
         for result in results:
             erase_progress()
             self._sink.send([result])
+
+    def set_time_scale(self, stream: str, scale: TimeScale) -> None:
+        self._sink.set_time_scale(stream, scale)

@@ -56,10 +56,12 @@ def segment_by_key(
     columns = InputColumns.resolve(frame, key, time, value, weight)
     channels, schema = columns.channels, columns.output_schema(SEGMENT_COLUMNS)
     loaded, arrow_schema = _load_model(model, channels), to_arrow_schema(schema)
+    time_unit = columns.time_unit
 
     def segment_key(table: pyarrow.Table) -> pyarrow.Table:
         key_cell = {KEY: table[KEY][0].as_py()}
-        rows = segment_series(Series.from_chunks([table], len(channels)), loaded, channels)
+        series = Series.from_chunks([table], len(channels))
+        rows = segment_series(series, loaded, channels, time_unit)
         return pyarrow.Table.from_pylist([row | key_cell for row in rows], arrow_schema)
 
     segments = columns.encode(frame).groupBy(KEY).applyInArrow(segment_key, schema)

@@ -92,10 +92,11 @@ class KeyProcessor:
         """
         first_index, start, size = detector.stats.observations, 0, len(series)
         gaps: dict[int, str] = {}
+        times = series.times_for(detector.model, self._notes.settings.time_unit)
         while start < len(series):
-            part = series[start : start + size]
+            part, part_times = series[start : start + size], times[start : start + size]
             try:
-                self._emit_events(detector.update_many(part.values, part.times, part.weights))
+                self._emit_events(detector.update_many(part.values, part_times, part.weights))
                 start, size = start + len(part), 2 * size
             except (fp.DataError, fp.ModelError) as error:
                 index = error.index if isinstance(error, fp.DataError) else None

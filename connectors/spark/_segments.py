@@ -8,14 +8,15 @@ from ._output import MISSING_TIME_MESSAGE, OutputRow, to_output_row
 from ._series import Series
 
 
-def segment_series(series: Series, model: fp.Model, channels: Sequence[str]) -> list[OutputRow]:
+def segment_series(
+    series: Series, model: fp.Model, channels: Sequence[str], time_unit: str
+) -> list[OutputRow]:
     """Return a row for each segment, or else one row with an error, so that no key vanishes."""
     if untimed := series.untimed_count:
         return [{"error": f"{MISSING_TIME_MESSAGE} in {untimed} of {untimed + len(series)} rows"}]
+    times = series.times_for(model, time_unit)
     try:
-        result = fp.segment(
-            series.values, model, series.weights, times=series.times, channels=channels
-        )
+        result = fp.segment(series.values, model, series.weights, times=times, channels=channels)
     except fp.DataError as error:
         time = None if error.index is None else series.times[error.index]
         return [{"error": str(error), "start_time": time}]

@@ -7,8 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from fpopstream import Model
+from fpopstream._internal import Stamp, uses_times
+
 # The names of the columns that workers receive. HAS_TIME is false where TIME stands for a null.
 KEY, TIME, HAS_TIME, WEIGHT = "key", "time", "timed", "weight"
+# By `InputColumns.time_unit`. A column of plain numbers is taken as it is, as the library does.
+SECONDS_PER_TICK = {"timestamp": 1e-6, "timestamp_ntz": 1e-6, "date": 86400.0}
 
 
 def value_column(channel: int) -> str:
@@ -52,6 +57,13 @@ class Series:
         """Return a view that shares its arrays with this series."""
         weights = None if self.weights is None else self.weights[rows]
         return Series(self.times[rows], self.values[rows], weights, 0)
+
+    def times_for(self, model: Model, time_unit: str) -> Any:
+        """Return the encoded times, with their seconds if the model fits along them."""
+        if not uses_times(model) or time_unit not in SECONDS_PER_TICK:
+            return self.times
+        seconds = self.times * SECONDS_PER_TICK[time_unit]
+        return list(map(Stamp, self.times.tolist(), seconds.tolist()))
 
     def make_gap(self, row: int) -> None:
         self.values[row] = np.nan

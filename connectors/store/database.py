@@ -59,7 +59,7 @@ class SavedStream(NamedTuple):
     """A row of the table `streams`."""
 
     name: str
-    settings: str  # JSON: the model and the options as they were given
+    settings: str  # JSON: the model and the options as they were given, and any timeline
     id_offset: int  # added to the detector's own event ids
     ended: int
     state: bytes
@@ -80,6 +80,11 @@ class Store:
     def streams(self, ended: bool = False) -> Iterator[SavedStream]:
         query = f"SELECT {STREAM_COLUMNS} FROM streams WHERE ended = ? ORDER BY number"
         return map(SavedStream._make, self._read_rows(query, [ended]))
+
+    def stream(self, name: str) -> SavedStream | None:
+        query = f"SELECT {STREAM_COLUMNS} FROM streams WHERE name = ?"
+        rows = list(self._read_rows(query, [name]))
+        return SavedStream._make(rows[0]) if rows else None
 
     def progress(self) -> dict[str, Progress]:
         self._progress = dict(self._read_rows("SELECT name, progress, crc FROM sources"))

@@ -11,6 +11,7 @@ from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.core.text import is_number, parse_number
+from fpopstream.connectors.daemon.rules import saved_timeline
 from fpopstream.connectors.reader import as_seconds
 from fpopstream.connectors.sinks.csv_tables import EventCsvSink
 from fpopstream.connectors.sinks.group import open_sinks
@@ -59,5 +60,12 @@ def events(
     It may run beside them, and shows what their last checkpoint holds.
     """
     with read_store(store) as opened, open_sinks(sinks) as sink:
-        for stream, event in opened.events(streams, kinds, since, until) if opened else ():
+        if opened is None:
+            return
+        with_slopes = set()
+        for stream, event in opened.events(streams, kinds, since, until):
+            if event.slope_after is not None and stream not in with_slopes:
+                with_slopes.add(stream)
+                if (saved := opened.stream(stream)) and (timeline := saved_timeline(saved)):
+                    sink.set_time_scale(stream, timeline)
             sink.send([Result(stream, event)])

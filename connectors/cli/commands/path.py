@@ -73,8 +73,10 @@ def path(
         log.warning("--penalty has no effect on a path; give its range with --low and --high")
 
     def solve(stream: Stream) -> list[fp.PathStep]:
-        channels = recording.channels or None
-        return fp.penalty_path(stream.values, model, low, high, stream.weights, channels=channels)
+        times, channels = recording.times_for(stream, model), recording.channels or None
+        return fp.penalty_path(
+            stream.values, model, low, high, stream.weights, times=times, channels=channels
+        )
 
     format_step = _format_text if is_text_format(format) else _format_json
     recording = Recording(file, reading.columns)

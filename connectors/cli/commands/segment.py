@@ -14,6 +14,7 @@ from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, sa
 from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.core.times import has_slopes
 from fpopstream.connectors.reader import Recording, Stream
 from fpopstream.connectors.sinks.group import open_sinks
 
@@ -49,7 +50,7 @@ def segment(
             stream.values,
             model,
             stream.weights,
-            times=stream.times,
+            times=recording.times_for(stream, model),
             channels=recording.channels or None,
             changes=changes,
             select=select,
@@ -59,6 +60,8 @@ def segment(
     with open_sinks(sinks) as sink:
         recording = Recording(file, reading.columns)
         for stream, result in recording.solve(solve):
+            if has_slopes(result.model):
+                sink.set_time_scale(stream.name, recording.timeline(stream, result.model))
             sink.send([Result(stream.name, result)])
             if plot:
                 axis = time_axis(stream.times, recording.clock)

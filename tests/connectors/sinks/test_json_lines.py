@@ -34,7 +34,7 @@ def test_json_lines_have_the_documented_fields():
     )
     assert (
         " ".join(result["segments"][0])
-        == "start end parameter state forced start_time end_time shares"
+        == "start end parameter state forced start_time end_time shares slope spread aspect"
     )
 
 

@@ -1,5 +1,10 @@
+import datetime as dt
 import json
+import re
+from itertools import groupby
 
+import numpy as np
+import pytest
 from command import MODEL, invoke, run
 
 
@@ -17,3 +22,61 @@ def test_names_survive_a_terminal_that_knows_only_ascii(monkeypatch):
     assert (
         "caf\\xe9: 0 changes" in run("segment", "-", "--format", "text", stdin="café\n1\n").stdout
     )
+
+
+def text(command, values, *flags, step=None):
+    """The output for values that are `step` apart from noon on 1 March, or that have no times."""
+    noon = dt.datetime(2025, 3, 1, 12)
+    rows = [f"{noon + k * step},{y}" if step else str(y) for k, y in enumerate(values)]
+    data = "\n".join(["time,disk" if step else "disk", *rows])
+    return invoke(command, "-", "--format", "text", *flags, stdin=data).stdout
+
+
+def bend(first, second):
+    return np.cumsum([first] * 150 + [second] * 150)
+
+
+@pytest.mark.parametrize("axis", ["index", "time"])
+@pytest.mark.parametrize(
+    ("step", "rise", "before", "after"),
+    [
+        (dt.timedelta(milliseconds=10), 0.02, "+2", "-6 a second"),
+        (dt.timedelta(seconds=10), 0.4 / 360, "+0.4", "-1.2 an hour"),
+        (dt.timedelta(minutes=1), 5000, "+5,000", "-15,000 a minute"),
+        (dt.timedelta(days=1), 3, "+3", "-9 a day"),
+    ],
+)
+def test_slopes_are_per_a_natural_unit_of_time(axis, step, rise, before, after):
+    arguments = bend(rise, -3 * rise), "--axis", axis, "--sigma", rise / 100
+    live = text("replay", *arguments, step=step)
+    assert f"): trend {before} -> {after}, level " in live
+    for table in (live.partition("1 change")[2], text("segment", *arguments, step=step)):
+        assert re.search(rf"{re.escape(after)} +trend", table)
+
+
+def test_slopes_are_per_observation_without_times():
+    output = text("replay", bend(1, -3), "--kind", "linear", "--sigma", 0.01)
+    assert ": trend +1 -> -3 per observation, level " in output
+
+
+def test_an_outage_does_not_count_towards_the_spacing():
+    rows = (f"{1740823200 + 3600 * (k + 5000 * (k > 99))},{0.4 * k}" for k in range(200))
+    flags = "--kind", "linear", "--format", "text"
+    assert (
+        "+0.4 an hour" in invoke("segment", "-", *flags, stdin="\n".join(["time,x", *rows])).stdout
+    )
+
+
+@pytest.mark.parametrize("axis", ["index", "time"])
+def test_a_live_sparkline_follows_the_lines(axis):
+    arguments, step = (bend(1, -1), "--axis", axis, "--sigma", 0.01), dt.timedelta(minutes=1)
+    (line,) = re.findall("[▁-█]+", text("replay", *arguments, step=step))
+    assert "".join(block for block, _ in groupby(line)) == "▁▂▃▄▅▆▇█▇▆▅▄▃▂▁"
+
+
+def test_the_aspect_that_changed_comes_first():
+    values = [-1, 1] * 50 + [-5, 5] * 50 + [45, 55] * 50
+    output = text("replay", values, "--min-sigma", 0.1)
+    assert re.search(r"confirmed .* at 100: spread 1 -> 5, level ", output)
+    assert re.search(r"confirmed .* at 200: level \S+ -> \S+, spread 5 -> ", output)
+    assert re.search(r"200 +300 +50 +5 +level", output)

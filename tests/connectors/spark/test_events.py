@@ -107,3 +107,14 @@ def test_notes_as_first_released_are_still_read():
     output, state = step(settings(), (detector.to_bytes(), notes), [7, 9], [1, 1])
     assert [(row["kind"], row["since"]) for row in output] == [("late", 7)]
     assert fp.Detector.from_bytes(state[0]).stats.observations == 3
+
+
+@pytest.mark.parametrize(("unit", "tick"), [("timestamp", 1e-6), ("date", 86400), ("integer", 1)])
+def test_slopes_along_time_are_per_second_across_micro_batches(unit, tick):
+    lines, times = settings(fp.Linear(axis="time", sigma=0.1), unit=unit), np.arange(60) ** 2
+    values = np.where(times < 900, 2.0, -3.0) * times
+    values[40] = np.inf
+    _, state = step(lines, None, times[:20], values[:20])
+    (event, *_, error), _ = step(lines, state, times[20:], values[20:])
+    assert (event["index"], event["time"], error["time"]) == (30, 900, 1600)
+    assert [event["slope_before"] * tick, event["slope_after"] * tick] == pytest.approx([2, -3])

@@ -194,3 +194,22 @@ def test_the_manuals_example_prints_what_the_manual_shows(spark, tmp_path, monke
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     exec(code, {})
     assert capsys.readouterr().out.strip() == shown.strip()
+
+
+@pytest.mark.parametrize(
+    ("time_type", "start", "step", "seconds"),
+    [
+        ("timestamp", TWICE, dt.timedelta(minutes=1), 60),
+        ("timestamp_ntz", SKIPPED, dt.timedelta(minutes=1), 60),
+        ("date", dt.date(2025, 3, 1), dt.timedelta(days=1), 86400),
+        ("long", 0, 5, 5),
+    ],
+)
+def test_slopes_along_time_are_per_second(spark, time_type, start, step, seconds):
+    rows = [("k", start + k * k * step, 2.0 * k * k if k < 10 else -3.0 * k * k) for k in range(20)]
+    frame = spark.createDataFrame(rows, f"sensor string, t {time_type}, x double")
+    segments = segment_by_key(frame, fp.Linear(axis="time", sigma=0.1), **COLUMNS)
+    assert segments.columns[-4:] == ["error", "slope", "spread", "aspect"]
+    found = by_key(segments)["k"]
+    assert [row["slope"] * seconds for row in found] == pytest.approx([2, -3])
+    assert [row["start_time"] for row in found] == [rows[0][1], rows[10][1]]

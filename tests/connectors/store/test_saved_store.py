@@ -11,6 +11,7 @@ import pytest
 from command import MODEL, invoke, records
 
 FLAGS = ("--kind", "mean", *MODEL)
+NEW_FIELDS = ("slope_before", "slope_after", "spread_before", "spread_after", "aspect")
 FEED = [
     json.dumps(
         {"stream": name, "time": t, "seq": t + 1, "value": step * (t // 70 % 2) + t**3 % 7 / 7}
@@ -32,5 +33,8 @@ def test_a_saved_store_goes_on(version, tmp_path):
         return [(name, k, t, t) for name in ("fan", "pump") for k, t in enumerate(changes, 1)]
 
     assert confirmed() == expected(70, 140)
+    for event in records(invoke("events", store).stdout):
+        assert list(event.items())[-5:] == [(name, None) for name in NEW_FIELDS]
+    assert "pump #1 at 70" in invoke("events", store, "--format", "text").stdout
     invoke("watch", "-", "--store", store, *FLAGS, stdin="\n".join(FEED[200:]))  # with some repeats
     assert confirmed() == expected(70, 140, 210, 280, 350)

@@ -1,0 +1,195 @@
+"""Follows one stream's times from batch to batch, for a model that has slopes.
+
+A model that fits along time needs each time in seconds, on a scale that never changes. So a
+stream's first time fixes the form of all its times, and the order of day and month is chosen once,
+as late as possible: while both orders give the same time since the first, no choice is needed.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from fpopstream import Segment
+from fpopstream._internal import Floats, Stamp
+from fpopstream.connectors.core.columns import DateOrder
+from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.core.times import Time, TimeConverter
+
+from .clock import DATE_ORDERS, SECONDS_PER_DAY, Clock
+
+RECENT_STEPS = 1000  # between times; the spacing comes from these and the latest batch
+MAX_UNPARSED = 64  # times that `observe` collects, because parsing one costs as much as many
+OUTAGE_STEPS = 20  # A step of this many usual ones is an outage, and no part of the spacing.
+
+
+class TimelineState(msgspec.Struct):
+    """What a resumed stream needs. Stores contain it, so the field names must not change."""
+
+    form: str | None = None  # this and the next two are those of `Clock`
+    unit: float = 1.0
+    origin: float = 0.0
+    order: DateOrder | None = None
+    shift: float | None = None  # makes the first time the same number of seconds in both orders
+    last: float | None = None  # the latest time, in seconds
+    days: int = 0  # the midnights that times without a date have passed
+    spacing: float | None = None
+
+
+class Stamped(NamedTuple):
+    stamps: list[Stamp]
+    problems: dict[int, str]  # by row, why a time that is there has no seconds
+    guess: str | None  # says which order of day and month was assumed, if one was just now
+
+
+class Timeline:
+    """One stream's times. It implements `TimeScale`."""
+
+    def __init__(self, along_time: bool, state: TimelineState | None = None) -> None:
+        self.along_time = along_time
+        self._state = state = state or TimelineState()
+        # This clock is never given an order, so that it parses in both.
+        self._clock = Clock(form=state.form, unit=state.unit, origin=state.origin)
+        self._steps: Floats = np.empty(0)
+        self._unparsed: list[Time] = []
+        self._file_clock: TimeConverter | None = None
+
+    def stamp(self, times: Sequence[Time], file_clock: TimeConverter | None) -> Stamped:
+        """Pair the stream's next times with their seconds."""
+        self._file_clock = file_clock
+        seconds, problems, guess = self._advance(times)
+        return Stamped(list(map(Stamp, times, seconds.tolist())), problems, guess)
+
+    def observe(self, times: Sequence[Time], file_clock: TimeConverter | None) -> None:
+        """Take the stream's next times only to learn their spacing."""
+        self._file_clock = file_clock
+        self._unparsed += times
+        if len(self._unparsed) >= MAX_UNPARSED:
+            self._parse_observed()
+
+    def state(self) -> TimelineState:
+        self._parse_observed()
+        state, clock = self._state, self._clock
+        if len(rises := self._steps[self._steps > 0]):
+            usual = self._steps[self._steps <= OUTAGE_STEPS * np.median(rises)]
+            state.spacing = float(usual.mean())
+        state.form, state.unit, state.origin = clock.form, clock.unit, clock.origin
+        return state
+
+    @property
+    def spacing(self) -> float | None:
+        state = self.state()
+        return state.spacing if self._clock.dated or self._clock.form == "clock" else None
+
+    def duration(self, segment: Segment) -> float:
+        state = self.state()
+        if self._clock.form != "clock":  # whose times do not say how many days have passed
+            by_order = self._parse([segment.start_time, segment.end_time])
+            first, last = by_order[DATE_ORDERS.index(state.order or "day-first")].tolist()
+            if last >= first:
+                return float(last - first)
+        return (state.spacing or 0) * (segment.end - segment.start - 1)
+
+    def _parse_observed(self) -> None:
+        times, self._unparsed = self._unparsed, []
+        if times:
+            self._advance(times)
+
+    def _advance(self, times: Sequence[Time]) -> tuple[Floats, dict[int, str], str | None]:
+        state, by_order = self._state, self._parse(times)
+        undecided, guess = self._settle_order(by_order, times)
+        seconds = by_order[DATE_ORDERS.index(state.order or "day-first")].copy()
+        seconds[undecided | np.isinf(seconds)] = math.nan
+        known = ~np.isnan(seconds)
+        if known.any():
+            seconds[known] = self._take_steps(seconds[known])
+        problems = {
+            row: self._explain(
+                str(times[row]), undecided[row], not np.isnan(by_order[:, row]).all()
+            )
+            for row in np.flatnonzero(~known).tolist()
+            if times[row] is not None
+        }
+        return seconds, problems, guess
+
+    def _parse(self, times: Sequence[Time]) -> Floats:
+        """Return a row of seconds for each order of day and month, on the stream's one scale."""
+        state, file_clock = self._state, self._file_clock
+        if self._clock.form is None and isinstance(file_clock, Clock) and file_clock.form == "days":
+            # Only the column's name tells a spreadsheet's dates from other numbers.
+            self._clock = Clock(form="days", unit=file_clock.unit, origin=file_clock.origin)
+        if self._clock.form in (None, "compact"):
+            times = list(map(_unquote_number, times))
+        by_order = np.array(self._clock.parse(times))
+        if state.shift is None and (readable := ~np.isnan(by_order).all(axis=0)).any():
+            day_first, month_first = by_order[:, readable.argmax()].tolist()
+            state.shift = 0.0 if math.isnan(day_first - month_first) else day_first - month_first
+        if state.shift:
+            by_order[1] += state.shift
+        return by_order
+
+    def _settle_order(self, by_order: Floats, times: Sequence[Time]) -> tuple[Any, str | None]:
+        """Choose an order if one is needed. Return a mask of the times that still lack one."""
+        state, file_clock = self._state, self._file_clock
+        none = np.zeros(len(times), bool)
+        if state.order or self._clock.form != "date":
+            return none, None
+        invalid = np.isnan(by_order)
+        decisive = np.flatnonzero(invalid[0] != invalid[1])
+        undecided = np.abs(by_order[0] - by_order[1]) > 1
+        if file_clock and file_clock.order:
+            state.order = file_clock.order
+        elif len(decisive):
+            state.order = DATE_ORDERS[int(invalid[0, decisive[0]])]
+        elif undecided.any():
+            example = str(times[int(undecided.argmax())])
+            has_evidence = file_clock and file_clock.ambiguous_date
+            clock = file_clock if file_clock and has_evidence else Clock(ambiguous_date=example)
+            state.order = clock.likely_order
+            if state.order is None:
+                return undecided, None
+            return none, f"taking dates such as {quoted(example)} as {state.order}"
+        return none, None
+
+    def _take_steps(self, seconds: Floats) -> Floats:
+        """Record the steps between the times, and carry times without a date over midnight."""
+        state = self._state
+        seconds = seconds + state.days * SECONDS_PER_DAY
+        with np.errstate(over="ignore"):
+            written = np.diff(seconds, prepend=seconds[0] if state.last is None else state.last)
+        steps = self._clock.unwrap_midnight(written)
+        if self._clock.form == "clock":
+            days = np.rint(np.cumsum(steps - written) / SECONDS_PER_DAY)
+            seconds, state.days = seconds + days * SECONDS_PER_DAY, state.days + int(days[-1])
+        steps = steps[int(state.last is None) :]
+        forward = steps[(steps >= 0) & (steps < 1e30)]
+        self._steps = np.concatenate([self._steps[-RECENT_STEPS:], forward])
+        state.last = float(seconds[-1])
+        return seconds
+
+    def _explain(self, time: str, undecided: bool, in_other_order: bool) -> str:
+        if undecided:
+            advice = (
+                "say which with --dates day-first or --dates month-first"
+                if self._file_clock
+                else "send dates with the year first"
+            )
+            return f"the time {quoted(time)} could be day first or month first; {advice}"
+        if in_other_order and self._state.order:
+            return f"the time {quoted(time)} is not a {self._state.order} date like the others"
+        return (
+            f"the time {quoted(time)} is not a date, a time of day or a number, "
+            'which axis = "time" needs'
+        )
+
+
+def _unquote_number(time: Time) -> Time:
+    """JSON often has a long integer as text, which would otherwise be a label."""
+    if isinstance(time, str):
+        try:
+            return int(time) if time.isdecimal() else float(time)
+        except ValueError:
+            pass
+    return time
