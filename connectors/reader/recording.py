@@ -62,6 +62,10 @@ class Recording:
                 raise DataError(problem, row)
         return stamps
 
+    def seconds(self, stream: Stream) -> Floats | None:
+        """Return the stream's times in seconds, or None if they have no one meaning."""
+        return self.clock.seconds(stream.times) if self.clock else None
+
     def timeline(self, stream: Stream, model: Model) -> Timeline:
         timeline = Timeline(uses_times(model))
         timeline.observe(stream.times, self.clock)
