@@ -1,14 +1,12 @@
 """The private names that the connectors need. They may import no other private module."""
 
-import operator
-
 from ._base.settings_file import read_keys
 from ._base.stray_bytes import STRAY_BYTES
 from ._data.seconds import seconds_of
 from ._data.times import Stamp
 from ._graph.presets import PRESETS
 from ._models import KINDS as MODEL_KINDS
-from ._models import ModelSource, exact_kinds, load_or_default
+from ._models import ModelSource, exact_kinds, has_slopes, load_or_default, uses_times
 from ._models.base import DEFAULT_WARMUP
 from ._models.drift import DRIFT_WARMUP
 from ._models.linear import Axis
@@ -20,8 +18,6 @@ from ._results.event import KINDS as EVENT_KINDS
 from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
 from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
-
-uses_times = operator.methodcaller("_uses_times")  # of a model
 
 __all__ = [
     "DEFAULT_OPTIONS",
@@ -44,6 +40,7 @@ __all__ = [
     "draw_all",
     "draw_path",
     "exact_kinds",
+    "has_slopes",
     "load_or_default",
     "new_figure",
     "read_keys",

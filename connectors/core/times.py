@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from fpopstream import Linear, Model, Segment
+from fpopstream import Segment
 from fpopstream._internal import Floats
 
 from .columns import DateOrder
@@ -43,8 +43,3 @@ class TimeScale(Protocol):
 
     def duration(self, segment: Segment) -> float:
         """Return the time from a segment's first observation to its last, as slopes count it."""
-
-
-def has_slopes(model: Model | None) -> bool:
-    """Return whether a model's results have slopes, so that its streams need a `TimeScale`."""
-    return isinstance(model, Linear)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from fpopstream import DataError, Detector, Event, ModelError, StateError
+from fpopstream._internal import has_slopes
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import TimeConverter, has_slopes
+from fpopstream.connectors.core.times import TimeConverter
 from fpopstream.connectors.reader import Timeline, as_seconds
 from fpopstream.connectors.store.database import SavedStream, Store
 from fpopstream.connectors.store.errors import NoCheckpointError

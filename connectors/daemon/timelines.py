@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from fpopstream import Detector
-from fpopstream._internal import uses_times
+from fpopstream._internal import has_slopes, uses_times
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import has_slopes
 from fpopstream.connectors.reader import Timeline
 from fpopstream.keyed import Detectors
 

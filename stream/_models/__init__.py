@@ -77,6 +77,16 @@ def exact_kinds(several_channels: bool = False) -> list[str]:
     ]
 
 
+def has_slopes(model: Model | None) -> bool:
+    """Return whether a model's results have slopes. None stands for the default model."""
+    return load_or_default(model)._has_slopes
+
+
+def uses_times(model: Model) -> bool:
+    """Return whether a model fits along time, and so needs to know each time in seconds."""
+    return model._uses_times()
+
+
 def _from_keys(keys: Mapping[str, Any]) -> Model:
     settings = dict(keys)
     kind = settings.pop("kind", "mean")

@@ -99,6 +99,7 @@ class BaseModel(
     _simulator: ClassVar[type[Simulator] | None] = None
     _penalty_margin: ClassVar[float] = 0  # added to the penalty that a horizon stands for
     _calibrates: ClassVar[bool] = False  # whether the kind reweights or alters the engine's input
+    _has_slopes: ClassVar[bool] = False  # whether its segments and events do
     _fit_needs_values: ClassVar[bool] = False  # whether a result must keep values for `_fitted`
 
     # Keys

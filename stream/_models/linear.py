@@ -74,6 +74,7 @@ class Linear(BaseModel, frozen=True, kw_only=True, tag="linear"):
     parameter_name = "level"
     estimable = ("sigma",)
     _simulator = LinearSimulator
+    _has_slopes = True
     _penalty_margin = 4  # because second differences give a rough sigma
 
     def __post_init__(self) -> None:

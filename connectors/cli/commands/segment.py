@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import fpopstream as fp
-from fpopstream._internal import Panel, draw_all
+from fpopstream._internal import Panel, draw_all, has_slopes
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.output import output_options
 from fpopstream.connectors.cli.flags.source import reading_options
@@ -14,7 +14,6 @@ from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, sa
 from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import SinkSettings
-from fpopstream.connectors.core.times import has_slopes
 from fpopstream.connectors.reader import Recording, Stream
 from fpopstream.connectors.sinks.group import open_sinks
 

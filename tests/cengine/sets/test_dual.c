@@ -12,7 +12,7 @@ static double noise(void) {
 /* Quiet for long, so that pruning is thorough, and then with a change that is slow to show. */
 static double reading(int round, int t) {
     double late = t > 1000 ? (t - 1000) / 300.0 : 0;
-    double value = noise() * (round % 2 ? 1 + late : 1) + (round % 2 ? 0 : late);
+    double value = noise() * (round % 2 ? 1 + late : 1) + 2 * late;
     return round == 2 ? floor(value) : round == 3 ? 1e9 + value : value;
 }
 
