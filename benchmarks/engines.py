@@ -3,6 +3,7 @@
 Then the inputs that are worst for pruning.
 """
 
+import sys
 import time
 from functools import partial
 from typing import Any
@@ -13,6 +14,8 @@ from signals import PENALTY, seconds, steps
 import fpopstream as fp
 
 MEAN = {"sigma": 1, "penalty": PENALTY}
+LINEAR = {"kind": "linear", "sigma": 1, "penalty": 40}
+MEANVAR = {"kind": "meanvar", "min_sigma": 0.1, "penalty": 46}
 # A model, and how to simulate data for it.
 ENGINES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "mean": (MEAN, {"shift": 1}),
@@ -25,10 +28,10 @@ ENGINES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "updown": (MEAN | {"graph": {"preset": "updown"}}, {"shift": 1}),
     "drift": (MEAN | {"kind": "drift", "drift_sigma": 0.1, "phi": 0.5}, {"kind": "drift"}),
     "linear": (
-        {"kind": "linear", "sigma": 1, "penalty": 40},
+        LINEAR,
         {"kind": "linear", "slopes": [0.01, -0.01]},
     ),
-    "meanvar": ({"kind": "meanvar", "min_sigma": 0.1, "penalty": 46}, {"kind": "meanvar"}),
+    "meanvar": (MEANVAR, {"kind": "meanvar"}),
     "2 channels": (
         {"kind": "multivariate", "sigma": [1, 1], "penalty": 46},
         {"kind": "multivariate", "shift": 1},
@@ -71,6 +74,9 @@ def worst_inputs() -> None:
         ("A smooth ramp, penalty 1e9", ramp, MEAN | {"penalty": 1e9}),
         ("Noise, penalty 1e9", noise, MEAN | {"penalty": 1e9}),
         ("Constant data", 0 * ramp, MEAN),
+        ("`linear` on a faint curve", ramp**2 / 250, LINEAR),
+        ("`linear` on rare flickers", (0.2 * noise).round(), LINEAR),
+        ("`meanvar` on a smooth ramp", ramp / 10, MEANVAR),
         ("`isotonic` on a long noisy rise", 100 * ramp + noise, MEAN | {"graph": isotonic}),
         (
             "`spikes` on noise",
@@ -90,6 +96,6 @@ def worst_inputs() -> None:
 
 
 if __name__ == "__main__":
-    for name, (model, keys) in ENGINES.items():
-        engine_row(name, model, keys)
+    for name in sys.argv[1:] or ENGINES:
+        engine_row(name, *ENGINES[name])
     worst_inputs()

@@ -24,6 +24,7 @@ SEGMENT = np.dtype(
         ("aspect", "i4"),
         ("slope", "f8"),
         ("spread", "f8"),
+        ("span", "f8"),
     ],
     align=True,
 )

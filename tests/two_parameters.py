@@ -94,7 +94,9 @@ def series(draw, lengths):
 
     y = by_piece(0, 0.5, 4) + np.cumsum(by_piece(0, 0, 0.003, 0.1, 100))
     y += (
-        draw(st.sampled_from([1, 1, 1, 0.3, 0])) * np.exp(by_piece(0, 0.5)) * rng.standard_normal(n)
+        draw(st.sampled_from([1, 1, 1, 0.3, 0.2, 0]))
+        * np.exp(by_piece(0, 0.5))
+        * rng.standard_normal(n)
     )
     if draw(st.booleans()):
         y = y.round()

@@ -295,6 +295,8 @@ typedef struct {
     bool forced;          /* the change at `start` meets its constraint with equality */
     fpop_aspect aspect;   /* of the change at `start`, if there is one */
     double slope, spread; /* NaN if the kind has none */
+    double
+        span; /* under FPOP_LINEAR, x from its first value to the next change or the newest value */
 } fpop_segment;
 
 /* Write the best segmentation so far, oldest first, less what `history` has forgotten. Both arrays

@@ -8,6 +8,7 @@ import datetime
 import math
 import reprlib
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def with_seconds(values: Floats, times: Sequence[Any] | None, first: int) -> Flo
     for at in np.flatnonzero(np.isnan(seconds) & ~np.isnan(values))[:1].tolist():
         time = None if times is None else times[at]
         time = time.label if isinstance(time, Stamp) else time
-        if time is None or time != time:
+        if time is None or time is np.ma.masked or str(time) in ("nan", "NaT", "<NA>"):
             raise DataError('the value has no time, which axis = "time" needs', first + at)
         raise DataError(
             f"the time {reprlib.repr(time)} is not a number, a duration or an ISO 8601 date, "
@@ -39,11 +40,12 @@ def with_seconds(values: Floats, times: Sequence[Any] | None, first: int) -> Flo
 def all_seconds(times: Any) -> Floats:
     if getattr(times, "tz", None) is not None:  # a pandas array
         times = times.tz_convert(None)
-    kind = getattr(getattr(times, "dtype", None), "kind", "O")
-    if kind in "mM":
-        return _numpy_seconds(np.asarray(times))
-    if kind in "iuf" and isinstance(times, np.ndarray):
-        return times.astype(np.float64)
+    if isinstance(getattr(times, "dtype", None), np.dtype) and not np.ma.isMaskedArray(times):
+        if times.dtype.kind in "iuf":
+            return np.asarray(times, np.float64)
+        if times.dtype.kind in "mM":
+            with suppress(TypeError):  # A duration in months has no length in seconds.
+                return _numpy_seconds(np.asarray(times))
     return np.fromiter(map(seconds_of, times), np.float64, len(times))
 
 
@@ -55,22 +57,15 @@ def seconds_of(time: Any) -> float:
         if isinstance(time, np.datetime64 | np.timedelta64):
             return float(_numpy_seconds(np.array([time]))[0])
         if isinstance(time, str):
-            time = _parse(time)
+            time = datetime.datetime.fromisoformat(time.strip())
         if isinstance(time, datetime.date):
             time = _since_epoch(time)
         if isinstance(time, datetime.timedelta):
             nanoseconds = 1000 * time.microseconds + getattr(time, "nanoseconds", 0)
             return (86400 * time.days + time.seconds) + nanoseconds / 1e9
-        return float(time)
+        return math.nan if time is np.ma.masked else float(time)
     except (TypeError, ValueError, OverflowError):
         return math.nan
-
-
-def _parse(text: str) -> float | datetime.datetime:
-    try:
-        return float(text)
-    except ValueError:
-        return datetime.datetime.fromisoformat(text.strip())
 
 
 def _since_epoch(date: datetime.date) -> datetime.timedelta:

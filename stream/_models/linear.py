@@ -9,7 +9,7 @@ import numpy as np
 
 from fpopstream._base import checks
 from fpopstream._base.checks import validate
-from fpopstream._statistics.resolution import resolution
+from fpopstream._statistics.resolution import float_error, resolution
 from fpopstream._statistics.sigma import (
     MAD_TO_SIGMA,
     NOISELESS_SIGMA,
@@ -27,7 +27,9 @@ Axis = Literal["index", "time"]  # in the order of fpop_axis
 
 PERMISSIVE_SIGMA = 1e260  # with which the engine admits every value that it ever could
 OUTLIER_SIGMAS = 4
-LONG_STRETCH = 20  # values
+MIN_STUCK, MIN_NOISY = 20, 6  # values in a row, for a stretch to count as stuck, and as noisy
+FEW_OFFSETS = 100  # to be left with, once stuck stretches are skipped
+NOISELESS_SHARE = 0.01  # of a typical step, for lines on which no noise can be seen
 
 
 class LinearSimulator(GaussianSimulator):
@@ -159,19 +161,49 @@ def _estimate_sigma(x: Floats, y: Floats, weights: Floats, method: SigmaMethod) 
     """
     if len(y) < 3 or y.min() == y.max():
         return 1.0  # every sigma gives the same answer
+    error, grid = float_error(y) / 16, resolution(y) / 16
     y = y / 16  # This is exact, and keeps differences of the largest floats from overflowing.
+    scale = _robust_scale if method == "mad" else root_mean_square
+    unit = math.sqrt(np.median(weights))  # turns a size in the data into one at a weight of 1
+    step = float(np.median(np.abs(np.diff(y))))
+    error += step * (
+        float(np.spacing(np.abs(x).max())) / (float(np.median(np.diff(x))) or math.inf)
+    )
+    offsets = _chord_offsets(x, y, weights)[_outside_constant_stretches(y)]
+    sigma = scale(offsets)
+    if len(offsets) < min(len(y) - 2, FEW_OFFSETS):  # Too low a guess would flood a long stream.
+        sigma *= 1 + 3 / math.sqrt(len(offsets))
+    if sigma <= 2 * unit * error:
+        noiseless = NOISELESS_SHARE * step or NOISELESS_SIGMA * float(np.ptp(y))
+        sigma = max(root_mean_square(offsets), unit * max(noiseless, 2 * error))
+    if len(scatter := _offsets_at_equal_times(x, y, weights)):
+        sigma = max(sigma, scale(scatter))
+    return min(max(16 * max(sigma, unit * grid / 2), SIGMA_RANGE[0]), SIGMA_RANGE[1])
+
+
+def _chord_offsets(x: Floats, y: Floats, weights: Floats) -> Floats:
+    """Return each inner value's offset from its chord, scaled to the noise at a weight of 1."""
     span = x[2:] - x[:-2]
     later = np.divide(x[1:-1] - x[:-2], span, out=np.full(len(span), 0.5), where=span > 0)
     offsets = (1 - later) * (y[1:-1] - y[:-2]) - later * (y[2:] - y[1:-1])
-    offsets /= np.sqrt(1 / weights[1:-1] + (1 - later) ** 2 / weights[:-2] + later**2 / weights[2:])
-    offsets = offsets[_outside_constant_stretches(y)]
-    noiseless = NOISELESS_SIGMA * float(np.median(np.abs(np.diff(y))) or np.ptp(y))
-    rounding = max(resolution(y) / 2, 2 * float(np.spacing(np.median(np.abs(y)))))
-    sigma = _robust_scale(offsets) if method == "mad" else 0.0
-    if sigma <= noiseless:
-        sigma = root_mean_square(offsets)
-    sigma = max(sigma, math.sqrt(np.median(weights)) * max(noiseless, rounding))
-    return min(max(16 * sigma, SIGMA_RANGE[0]), SIGMA_RANGE[1])
+    variance = 1 / weights[1:-1] + (1 - later) ** 2 / weights[:-2] + later**2 / weights[2:]
+    return np.asarray(offsets / np.sqrt(variance))
+
+
+def _offsets_at_equal_times(x: Floats, y: Floats, weights: Floats) -> Floats:
+    """Return offsets from the mean at each repeated time, if most values share their time.
+
+    No line can follow what happens within one time, so to the model that is noise too.
+    """
+    starts = np.flatnonzero(np.diff(x, prepend=-np.inf) > 0)
+    counts = np.diff(starts, append=len(x))
+    if 4 * len(starts) > 3 * len(x):
+        return np.empty(0)
+    rise, totals = y - np.repeat(y[starts], counts), np.add.reduceat(weights, starts)
+    offsets = rise - np.repeat(np.add.reduceat(weights * rise, starts) / totals, counts)
+    variance = 1 / weights - np.repeat(1 / totals, counts)
+    shared = np.repeat(counts > 1, counts) & (variance > 0)
+    return np.asarray(offsets[shared] / np.sqrt(variance[shared]))
 
 
 def _outside_constant_stretches(y: Floats) -> Any:
@@ -182,10 +214,9 @@ def _outside_constant_stretches(y: Floats) -> Any:
     varies = (y[:-2] != y[1:-1]) | (y[1:-1] != y[2:])
     starts = np.append(0, np.flatnonzero(varies[1:] != varies[:-1]) + 1)
     lengths = np.diff(starts, append=len(varies))
-    is_long = lengths >= LONG_STRETCH
-    if not (is_long & varies[starts]).any():
+    if not (varies[starts] & (lengths >= MIN_NOISY)).any():
         return slice(None)
-    return np.repeat(varies[starts] | ~is_long, lengths)
+    return np.repeat(varies[starts] | (lengths < MIN_STUCK), lengths)
 
 
 def _robust_scale(offsets: Floats) -> float:

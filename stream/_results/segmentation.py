@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from fpopstream._data.channels import Names, shares
 from fpopstream._data.observations import as_array
-from fpopstream._data.seconds import seconds_of
 from fpopstream._data.times import index_of
 from fpopstream._models import Model
 from fpopstream._models.base import Aspect, BaseModel
@@ -61,6 +60,7 @@ class Series:
     """The data behind a result, as far as they were kept. Comparing results ignores them."""
 
     seconds: Floats | None = None  # the times, if the model fits along them
+    spans: Sequence[float] = ()  # of each segment along those times, as in fpop_segment
 
     def __init__(
         self,
@@ -114,19 +114,22 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
             ages = np.arange(self.segments[0].start, self.observations) - np.repeat(starts, lengths)
             steps *= np.repeat(decays, lengths) ** np.maximum(ages, 0)
         if self.segments[0].slope is not None:
-            steps += np.concatenate([(s.slope or 0) * self._distances(s) for s in self.segments])
+            steps += np.concatenate(
+                [(s.slope or 0) * self._distances(k) for k, s in enumerate(self.segments)]
+            )
         return self.model._fitted(steps, self._series.values, self.changepoints)
 
-    def _distances(self, segment: Segment) -> Floats:
+    def _distances(self, number: int) -> Floats:
         """Return how far along the model's axis each index of a segment is from its first value."""
+        segment = self.segments[number]
         first, seconds = segment.start or self._series.leading_gaps, self._series.seconds
         steps = np.arange(segment.start - first, segment.end - first, dtype=np.float64)
         if not self.model._uses_times():
             return steps
         if seconds is not None:
             return np.asarray(seconds[segment.start : segment.end] - seconds[first])
-        duration = seconds_of(segment.end_time) - seconds_of(segment.start_time)
-        return steps * (duration / max(segment.end - segment.start - 1, 1))
+        last = min(segment.end, self.observations - 1)
+        return steps * (self._series.spans[number] / max(last - first, 1))
 
     def plot(self, values: Any = None, times: Any = None) -> "Figure":
         """Draw the data, the fitted signal and the changes, and return a matplotlib Figure.
@@ -180,6 +183,8 @@ def read_segmentation(
     summary, (spans, parameters) = engine.summary(), engine.segments()
     starts, ends, graph = spans["start"].tolist(), spans["end"].tolist(), model._compiled_graph()
     series.leading_gaps = summary.leading_gaps
+    if summary.timed and series.seconds is None:
+        series.spans = spans["span"].tolist()
     levels: list[Any] = parameters[:, 0].tolist()
     channel_shares: Iterable[dict[str, float] | None] = repeat(None)
     if sigmas := model._channel_sigmas():

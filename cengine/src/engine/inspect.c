@@ -52,8 +52,11 @@ void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *pa
                                                : parameters + (count - 1) * engine->channels;
     engine->set->ops->parameter(engine->set, parameter);
     const node *change = tree_node(changes, engine->set->tip);
-    fpop_segment own = {
-        .end = engine->next.index, .state = engine->set->state, .slope = NAN, .spread = NAN};
+    fpop_segment own = {.end = engine->next.index,
+                        .state = engine->set->state,
+                        .slope = NAN,
+                        .spread = NAN,
+                        .span = NAN};
     for (size_t k = count; k-- > 0;) {
         const closed_segment *kept = k < closed ? list_at(&engine->closed, k) : NULL;
         const double *before = change->before; /* of the change at this segment's start */

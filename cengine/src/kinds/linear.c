@@ -186,7 +186,8 @@ static void serialize_keys(fpop_model *model, codec *io) {
 }
 
 static interval value_range(const fpop_model *model, UNUSED size_t channel) {
-    return gaussian_value_range(model->sigma * (MAX_SIGMAS / MAX_MAGNITUDE));
+    double limit = fmin(MAX_SIGMAS * model->sigma, gaussian_value_range(model->sigma).high);
+    return (interval){-limit, limit};
 }
 
 static fpop_status create_set(const fpop_model *model, candidate_set **set) {
@@ -252,6 +253,7 @@ static void describe_change(const fpop_model *model, const double *before, const
 
 static void describe_segment(const double *line, fpop_segment *segment) {
     segment->slope = line[SLOPE];
+    segment->span = line[TO_END];
 }
 
 const model_kind linear_kind = {

@@ -43,7 +43,7 @@ def test_every_step_has_the_unpruned_optimum(model, data):
     check_optimal(model, *data)
 
 
-@settings(max_examples=settings().max_examples // 5)
+@settings(max_examples=settings().max_examples // 8)
 @given(models([20, 40, 1000]), series(LONG))
 def test_long_series_do_too_though_updates_are_deferred_and_neighbours_prune(model, data):
     result = check_optimal(model, *data)

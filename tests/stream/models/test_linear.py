@@ -76,6 +76,8 @@ TIMES = {
     "text": [date.astimezone(dt.timezone(dt.timedelta(hours=2))).isoformat() for date in DATES],
     "numpy": np.array([date.replace(tzinfo=None) for date in DATES], "datetime64[ns]"),
     "pandas": pd.DatetimeIndex(DATES).tz_convert("Europe/Berlin"),
+    "arrow": pd.Series(DATES).astype("timestamp[us, tz=UTC][pyarrow]"),
+    "masked": np.ma.masked_invalid(SECONDS),
     "durations": [date - START for date in DATES],
     "numpy durations": np.array([date - START for date in DATES], "timedelta64[ms]"),
 }
@@ -97,6 +99,10 @@ def test_a_live_result_takes_the_times_in_a_segment_as_evenly_spaced():
     y = np.r_[np.arange(50.0), 100 - np.arange(50.0)]
     _, live = stream(TIMED, y, times=1.7e9 + 60 * np.arange(100))
     assert live.fitted() == pytest.approx(y, abs=1e-9)
+    gaps = np.isin(np.arange(100), [0, 49])
+    times = [None if gap else 1.7e9 + 60 * t for t, gap in enumerate(gaps)]
+    _, live = stream(TIMED, np.where(gaps, np.nan, y), times=times)
+    assert live.fitted() == pytest.approx(y, abs=1e-9)
 
 
 def test_values_at_one_time_share_a_point_of_the_line():
@@ -116,6 +122,9 @@ def test_values_at_one_time_share_a_point_of_the_line():
         (None, "has no time"),
         (np.nan, "has no time"),
         ("noon", "'noon' is not a number, a duration or an ISO 8601 date"),
+        ("20200131.5", "is not a number, a duration or an ISO 8601 date"),
+        (np.timedelta64(3, "M"), "is not a number, a duration or an ISO 8601 date"),
+        (pd.NaT, "has no time"),
         (1e31, "range of 1e30"),
     ],
 )
@@ -132,6 +141,14 @@ def test_a_bad_time_is_named_and_leaves_the_detector_as_it_was(model, time, caus
     assert detector.to_bytes() == before
     events += stream_events(detector, BEND[50:], SECONDS[50:])
     assert events == stream_events(fp.Detector(model), BEND, SECONDS)
+
+
+@pytest.mark.parametrize(
+    "times", [pd.array([1, pd.NA], "Int64"), np.ma.masked_array([1, 2], [False, True])]
+)
+def test_a_missing_time_in_an_array_is_named(times):
+    with pytest.raises(fp.DataError, match="index 1: the value has no time"):
+        fp.segment([1, 2], TIMED, times=times)
 
 
 def test_a_gap_needs_no_time_and_a_row_is_no_value_with_a_time():
@@ -195,6 +212,31 @@ def test_a_constant_stretch_gives_no_flood(start, axis):
     y[start : start + 1000] = 0
     assert len(fp.segment(y, model, times=range(5000)).changepoints) <= 2
     assert len(confirmed(stream_events(fp.Detector(model), y, range(5000)))) <= 2
+
+
+def test_a_feed_that_sticks_during_the_warm_up_gives_no_flood():
+    y = np.r_[noise(10), np.full(500, noise(10)[9]), noise(3000, 1)]
+    assert len(confirmed(stream_events(fp.Detector(fp.Linear()), y))) <= 3
+
+
+@pytest.mark.parametrize(
+    ("y", "times"),
+    [
+        ((0.1 * np.arange(20_000)).astype(np.float32), np.arange(20_000)),
+        (0.25 * np.arange(3000), pd.date_range("2024", periods=3000, freq="10ms")),
+        (10 * np.arange(3000) + noise(3000), np.arange(3000) // 10),
+    ],
+    ids=["single precision", "rounded seconds", "ten values a stamp"],
+)
+def test_rounded_numbers_on_one_line_give_no_change(y, times):
+    model = fp.Linear(axis="time")
+    assert fp.segment(y, model, times=times).changepoints == []
+    assert stream_events(fp.Detector(model), y, times) == ()
+
+
+def test_a_tiny_scale_is_in_range():
+    y = 1e-280 * (noise(200) + 20 * (np.arange(200) >= 90))
+    assert fp.segment(y, fp.Linear(sigma=1e-280)).changepoints == [90]
 
 
 def test_clean_lines_are_found_with_no_keys():

@@ -61,6 +61,40 @@ def test_rounded_readings_give_no_flood(level, sigma, scale):
     assert [len(found) <= 1 for found in changes(y)] == [True, True]
 
 
+ROUNDED = (0.03 * noise(3000)).round(1)
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        20 + np.where(np.arange(3000) == 50, 0.003, ROUNDED),
+        (ROUNDED + 273.15).round(2) - 273.15,
+        np.diff((1e4 + np.cumsum(1 + ROUNDED)).round(1)),
+        (1000 + ROUNDED).astype(np.float32),
+    ],
+    ids=["one off the grid", "converted", "a counter's differences", "single precision"],
+)
+@pytest.mark.parametrize("model", [fp.MeanVar(), fp.Linear()], ids=lambda model: model.kind)
+def test_an_imperfect_grid_gives_no_flood(y, model):
+    detector = fp.Detector(model)
+    assert len(confirmed(detector.update_many(y) + detector.finish())) <= 1
+    assert len(fp.segment(y, model).changepoints) <= 1
+
+
+@pytest.mark.parametrize("offset", [0, 1e9, 1e12])
+@pytest.mark.parametrize("glitch", [0, np.finfo(np.float32).max])
+def test_glitches_are_not_taken_for_a_grid(offset, glitch):
+    y = offset + noise(2000)
+    y[100::100] = glitch
+    assert fp.segment(y, fp.MeanVar()).model.min_sigma == pytest.approx(0.1, rel=0.1)
+
+
+def test_sparse_flickers_are_pruned():
+    detector = fp.Detector(fp.MeanVar())
+    detector.update_many((0.2 * noise(100_000)).round())
+    assert detector.exact and detector.stats.candidates < 600
+
+
 def test_a_change_in_rounded_readings_is_still_found():
     y = np.round(np.r_[0.5 * noise(500), 2 * noise(500, 1), 4 + 2 * noise(500, 2)])
     for found in changes(y):

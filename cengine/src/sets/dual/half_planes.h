@@ -10,11 +10,11 @@ typedef struct {
     double x, y, offset;
 } half_plane;
 
-/* Up to three items, by position, each with a weight that is not negative. */
+/* A few items, by position, each with a weight that is not negative. */
 typedef struct {
     size_t count;
-    size_t items[3];
-    double weights[3];
+    size_t items[4];
+    double weights[4];
 } mixture;
 
 #define MAX_HALF_PLANES 32
@@ -33,7 +33,7 @@ static inline double half_plane_excess(half_plane plane, const double *point) {
 bool intersection_move_point(intersection *common, mixture *conflict);
 
 /* Add a half-plane. If no common point is left, return false and write the Farkas certificate: a
- * mixture of the half-planes whose x and y are 0 and whose offset is positive. */
+ * mixture of up to three half-planes whose x and y are 0 and whose offset is positive. */
 static inline bool intersection_add(intersection *common, half_plane plane, mixture *conflict) {
     common->planes[common->count++] = plane;
     return !(half_plane_excess(plane, common->point) > 0) ||

@@ -16,6 +16,14 @@
 #include <string.h>
 
 #define LINE_SEARCH_STEPS 12
+/* A mixture of close neighbours may lack curvature. A second search then starts this far away. */
+#define SECOND_DISTANCE 8
+/* Inside a run of equal values, a candidate's half-planes only touch, and their mixture has no
+ * curvature. So each half-plane is shrunk by this share, and a mixture gets this share of the
+ * newest candidate, which adds more curvature than rounding takes away and costs less than a tie.
+ */
+#define STRICTNESS 1e-7
+#define NEWEST_SHARE 0x1p-42
 
 /* A lower bound on the minimum of the weighted sum of candidate k's gaps to some others. */
 static double dual_bound(const dual_set *set, size_t k, mixture others) {
@@ -32,10 +40,12 @@ static double dual_bound(const dual_set *set, size_t k, mixture others) {
 }
 
 /* Whether candidate k can at best tie. Data without noise have ties everywhere. */
-static bool never_wins(const dual_set *set, size_t k, mixture others) {
+static bool never_wins(const dual_set *set, size_t k, size_t newest, mixture others) {
     double total = 0;
     for (size_t j = 0; j < others.count; j++)
         total += others.weights[j];
+    others.items[others.count] = newest;
+    others.weights[others.count++] = NEWEST_SHARE * total;
     return dual_bound(set, k, others) > -total * tie_tolerance(set->penalty);
 }
 
@@ -59,14 +69,16 @@ INLINE bool add_neighbour(neighbour_search *search, size_t neighbour) {
     for (size_t term = 1; term < TERMS; term++)
         image += search->map.columns[term] *
                  (search->own->terms[term] - search->functions[neighbour].terms[term]);
+    image[2] += STRICTNESS * fabs(image[2]);
     search->neighbours[search->common.count] = neighbour;
     return intersection_add(&search->common, (half_plane){image[0], image[1], image[2]},
                             &search->conflict);
 }
 
-/* Try neighbours at growing distances on either side. Earlier ones come from the first `kept` of
+/* Try neighbours on either side, from `distance` on. Earlier ones come from the first `kept` of
  * the set's survivors: if a dropped one counted, two that tie could drop each other. */
-static mixture find_neighbour_mixture(const dual_set *set, size_t k, size_t newest, size_t kept) {
+static mixture find_neighbour_mixture(const dual_set *set, size_t k, size_t newest, size_t kept,
+                                      size_t distance) {
     neighbour_search search;
     search.functions = set->functions;
     search.own = &set->functions[k];
@@ -74,8 +86,8 @@ static mixture find_neighbour_mixture(const dual_set *set, size_t k, size_t newe
     search.common.point[0] = search.common.point[1] = 0;
     set->family->linearize(search.own, &set->functions[set->best], &search.map);
     bool feasible = add_neighbour(&search, newest);
-    for (size_t distance = 1; feasible && search.common.count + 2 <= MAX_HALF_PLANES &&
-                              (distance <= kept || k + distance < newest);
+    for (; feasible && search.common.count + 2 <= MAX_HALF_PLANES &&
+           (distance <= kept || k + distance < newest);
          distance *= 2) {
         feasible = (distance > kept || add_neighbour(&search, set->survivors[kept - distance])) &&
                    (k + distance >= newest || add_neighbour(&search, k + distance));
@@ -116,13 +128,15 @@ static bool loses_to_best_or_newest(const dual_set *set, size_t k, size_t newest
 
 static bool loses_to_neighbours(const dual_set *set, size_t k, size_t newest, size_t kept) {
     if (*dual_field(set, k, COST) >= set->penalty - tie_tolerance(set->penalty) &&
-        never_wins(set, k, (mixture){1, {newest}, {1}}))
+        never_wins(set, k, newest, (mixture){1, {newest}, {1}}))
         return true;
-    mixture others = find_neighbour_mixture(set, k, newest, kept);
-    if (others.count > 0 && never_wins(set, k, others))
+    mixture others = find_neighbour_mixture(set, k, newest, kept, 1);
+    if (others.count > 0 && never_wins(set, k, newest, others))
         return true;
-    /* A mixture of one means that there is no gradient, as on constant values. */
-    return others.count == 1 && loses_to_best_or_newest(set, k, newest);
+    if (others.count <= 1) /* One means that there is no gradient, as on constant values. */
+        return others.count == 1 && loses_to_best_or_newest(set, k, newest);
+    others = find_neighbour_mixture(set, k, newest, kept, SECOND_DISTANCE);
+    return others.count > 0 && never_wins(set, k, newest, others);
 }
 
 void dual_mark_dominated(dual_set *set, bool thorough) {

@@ -8,7 +8,10 @@
 
 /* Measured: a candidate younger than this is cheaper to carry than to test. */
 #define FIRST_TEST_AGE 64
-#define MAX_PRUNE_INTERVAL 40
+/* A pruning visits every candidate, and each step until the next visits all the new ones. So where
+ * many survive, the interval grows with the square root of their number. */
+#define PRUNE_INTERVAL 40
+#define PRUNE_INTERVAL_PER_SQRT 1.5
 /* The sentinel gains about a chi-squared of two degrees on the best, which seldom exceeds this. */
 #define MIN_DEFERRED_COST 12
 
@@ -155,7 +158,9 @@ static void rebase(dual_set *set) {
 static bool is_time_to_prune(dual_set *set) {
     int64_t age = set->rank - tree_node(set->head.changes, set->head.tip)->start.rank;
     int64_t steps = ++set->steps_since_prune;
-    return steps >= MIN_PRUNE_INTERVAL && (2 * steps >= age || steps >= MAX_PRUNE_INTERVAL);
+    if (steps < PRUNE_INTERVAL)
+        return steps >= MIN_PRUNE_INTERVAL && 2 * steps >= age;
+    return (double)steps >= PRUNE_INTERVAL_PER_SQRT * sqrt((double)set->head.count);
 }
 
 fpop_status dual_set_step(candidate_set *head, const double *value, double weight,
