@@ -162,10 +162,13 @@ class _NoiseFit:
         self.changes = NO_CHANGES
 
     def weights(self) -> Floats:
-        surge = self.nearby_squares - AUTO.SURGE_RATIO * self.short_run
-        variance = np.maximum(self.long_run, surge) / self.given_weights
-        variance = np.maximum(variance, self.outlier_variance)
-        return np.asarray(1 / np.clip(variance, AUTO.MIN_WEIGHT, AUTO.MAX_WEIGHT))
+        """Work in place, because allocating arrays of this size is much of the time."""
+        variance = self.nearby_squares - AUTO.SURGE_RATIO * self.short_run
+        np.maximum(variance, self.long_run, out=variance)
+        variance /= self.given_weights
+        np.maximum(variance, self.outlier_variance, out=variance)
+        np.clip(variance, AUTO.MIN_WEIGHT, AUTO.MAX_WEIGHT, out=variance)
+        return np.asarray(np.divide(1, variance, out=variance))
 
     def segment_means(self, x: Floats, changes: Indices) -> Floats:
         """Return, at each index, the weighted mean of its segment."""
