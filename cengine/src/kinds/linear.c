@@ -165,7 +165,7 @@ static void linearize(const cost_function *own, const cost_function *best, linea
 
 static const dual_family family = {
     .fields = FIELDS,
-    .cheap_count = 700,
+    .cheap_count = 1024,
     .add = add,
     .segment_cost = segment_cost,
     .parameter = parameter,

@@ -127,7 +127,7 @@ static void linearize(const cost_function *own, const cost_function *best, linea
 
 static const dual_family family = {
     .fields = FIELDS,
-    .cheap_count = 300,
+    .cheap_count = 128,
     .add = add,
     .segment_cost = segment_cost,
     .parameter = parameter,

@@ -3,15 +3,15 @@
 #include "oracles/oracle.h"
 #include "sets/dual/half_planes.h"
 
-enum { LENGTH = 1300 };
+enum { LENGTH = 1600 };
 
 static double noise(void) {
     return 2 * (uniform() + uniform() + uniform() - 1.5);
 }
 
-/* Quiet for long, so that pruning is thorough, and then with a change that is slow to show. */
+/* Quiet for long, so that neighbours are tested, and then with a change that is slow to show. */
 static double reading(int round, int t) {
-    double late = t > 1000 ? (t - 1000) / 300.0 : 0;
+    double late = t > 1300 ? (t - 1300) / 300.0 : 0;
     double value = noise() * (round % 2 ? 1 + late : 1) + 2 * late;
     return round == 2 ? floor(value) : round == 3 ? 1e9 + value : value;
 }
@@ -47,7 +47,7 @@ void long_series_get_the_unpruned_objective_at_every_step(void) {
             CHECK(end < model.min_size || fabsl(summary.objective - best[end] - constant) < 1e-6);
             most = summary.candidates > most ? summary.candidates : most;
         }
-        CHECK(most < 800 && fpop_summarize(engine).exact && fpop_summarize(engine).changes > 0);
+        CHECK(most < 1100 && fpop_summarize(engine).exact && fpop_summarize(engine).changes > 0);
         fpop_free(engine);
         round++;
     }

@@ -13,7 +13,7 @@ from two_parameters import cost_of, least_size, series, unpruned
 import fpopstream as fp
 
 sizes = st.sampled_from([None, None, 1, 3, 7])
-SHORT, LONG = st.integers(0, 12) | st.integers(13, 200), st.integers(800, 1300)
+SHORT, LONG = st.integers(0, 12) | st.integers(13, 200), st.integers(1100, 1500)
 NAMED = [fp.Linear(sigma=1), fp.MeanVar(min_sigma=0.1)]
 each_kind = pytest.mark.parametrize("model", NAMED, ids=lambda model: model.kind)
 

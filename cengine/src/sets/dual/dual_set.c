@@ -76,14 +76,14 @@ static void parameter(const candidate_set *head, double *last_segment) {
     set->family->parameter(set, set->last_x, last_segment);
 }
 
-void dual_prune(dual_set *set, bool thorough) {
+void dual_prune(dual_set *set, size_t enough) {
     dual_update_all(set);
-    dual_mark_dominated(set, thorough);
+    dual_mark_dominated(set, enough);
     compact(set);
 }
 
 static void prune(candidate_set *head) {
-    dual_prune((dual_set *)head, true);
+    dual_prune((dual_set *)head, 0);
 }
 
 static bool commit(candidate_set *head, node_id change) {

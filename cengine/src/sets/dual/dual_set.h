@@ -54,8 +54,7 @@ typedef struct dual_set dual_set;
 
 typedef struct {
     size_t fields;
-    size_t
-        cheap_count; /* up to this many candidates are cheaper to carry than to prune thoroughly */
+    size_t cheap_count; /* measured: so many candidates are cheaper to carry than to test */
     /* Update the fits and costs in some blocks, and return their lowest cost. */
     double (*add)(bool vector, lanes *blocks, size_t count, const dual_step *step);
     /* The cost of candidate k's last segment, as `add` counts it. */
@@ -146,8 +145,9 @@ fpop_status dual_set_step(candidate_set *head, const double *value, double weigh
                           stream_position at);
 /* Bring the deferred candidates up to date. */
 void dual_update_all(dual_set *set);
-/* Set every candidate's mark, to NaN if it cannot win. All must be up to date. */
-void dual_mark_dominated(dual_set *set, bool thorough);
-void dual_prune(dual_set *set, bool thorough);
+/* Set every candidate's mark, to NaN if it cannot win. All must be up to date. The costly tests
+ * stop once only `enough` candidates are left. */
+void dual_mark_dominated(dual_set *set, size_t enough);
+void dual_prune(dual_set *set, size_t enough);
 
 #endif

@@ -1,12 +1,12 @@
 /* Chooses the weights of the dual test. There are three choices, from cheap to costly.
  *
  * 1. The newest candidate alone. This is the PELT test.
- * 2. Up to three neighbours, each time a candidate's age has doubled, in a thorough pruning. In a
- * quiet stretch, a candidate costs no less than any other at one point: the best fit of the
- * observations before it. Take a mixture of its gaps to others whose gradients there cancel, and
- * whose curvature is positive. That point is then the mixture's minimum, so the test succeeds.
- * Finding the mixture is a linear programme in the plane. Only a power of log n of n quiet
- * candidates survive it.
+ * 2. Up to three neighbours, each time a candidate's age has doubled, while the set is large. In a
+ *    quiet stretch, a candidate costs no less than any other at one point: the best fit of the
+ *    observations before it. Take a mixture of its gaps to others whose gradients there cancel, and
+ *    whose curvature is positive. That point is then the mixture's minimum, so the test succeeds.
+ *    Finding the mixture is a linear programme in the plane. Only a power of log n of n quiet
+ *    candidates survive it.
  * 3. The best and the newest candidate, in a proportion found by a line search. This removes the
  *    rivals of the best path, which delay its confirmation. */
 #include "sets/dual/dual_set.h"
@@ -139,20 +139,21 @@ static bool loses_to_neighbours(const dual_set *set, size_t k, size_t newest, si
     return others.count > 0 && never_wins(set, k, newest, others);
 }
 
-void dual_mark_dominated(dual_set *set, bool thorough) {
+void dual_mark_dominated(dual_set *set, size_t enough) {
     /* Only a candidate that has reached min_size may rule out others. Without a minimum size, the
      * newest is the next step's, whose cost is the penalty everywhere. */
     size_t eligible = dual_eligible_count(set), newest = eligible - (set->min_size > 1), kept = 0;
     set->family->expand(set, eligible);
     set->functions[eligible] = (cost_function){{set->penalty}};
     memset(set->marks, 0, set->head.count * sizeof *set->marks);
+    size_t remaining = set->head.count;
     int surviving_rivals = 0;
     for (size_t k = 0; k < newest; k++) {
         if (k == set->best)
             continue;
         dual_history *history = &set->histories[k];
         bool loses = fails_pelt_test(set, k, newest);
-        if (!loses && thorough && history->due <= set->rank) {
+        if (!loses && remaining > enough && history->due <= set->rank) {
             int64_t start = tree_node(set->head.changes, history->change)->start.rank;
             history->due = set->rank + (set->rank - start);
             loses = k > set->best ? loses_to_neighbours(set, k, newest, kept)
@@ -163,6 +164,7 @@ void dual_mark_dominated(dual_set *set, bool thorough) {
             loses = loses_to_best_or_newest(set, k, newest);
             surviving_rivals += !loses;
         }
+        remaining -= loses;
         if (loses)
             set->marks[k] = NAN;
         else if (k > set->best)

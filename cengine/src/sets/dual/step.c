@@ -13,7 +13,9 @@
 #define PRUNE_INTERVAL 40
 #define PRUNE_INTERVAL_PER_SQRT 1.5
 /* The sentinel gains about a chi-squared of two degrees on the best, which seldom exceeds this. */
-#define MIN_DEFERRED_COST 12
+#define MIN_DEFERRED_COST 10
+/* Steps between attempts to defer, while no candidate is deferred. */
+#define DEFER_INTERVAL 8
 
 /* A shorter step in time counts as none. Slopes over it could overflow. */
 #define MIN_TIME_STEP 1e-30
@@ -175,7 +177,8 @@ fpop_status dual_set_step(candidate_set *head, const double *value, double weigh
         step.x = step.x < MIN_TIME_STEP ? 0 : step.x;
         step.y = (*value - set->last_y) / set->unit;
     }
-    if (at.rank >= set->min_size && set->steps_since_prune == 0)
+    if (at.rank >= set->min_size && set->steps_since_prune % DEFER_INTERVAL == 0 &&
+        set->deferred.from == set->deferred.to)
         defer_costly(set);
     if (at.rank == 0 || at.rank >= set->min_size)
         admit(set, x, at);
@@ -190,7 +193,7 @@ fpop_status dual_set_step(candidate_set *head, const double *value, double weigh
         update_best(set);
     rebase(set);
     if (is_time_to_prune(set)) {
-        dual_prune(set, head->count > set->family->cheap_count);
+        dual_prune(set, set->family->cheap_count);
         set->steps_since_prune = 0;
     }
     return FPOP_OK;
