@@ -17,8 +17,6 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest.mock import patch
 
-from fpopstream.connectors.cli import main
-
 COMMAND = str(Path(sys.executable).with_name("fpopstream"))
 DEADLINE = 30
 MODEL = ("--sigma", 1, "--penalty", 20)
@@ -39,6 +37,9 @@ def run(*arguments, stdin="", status=0):
 
 def invoke(*arguments, stdin="", status=0):
     """As `run`, but in this process. `stdin` is text or bytes."""
+    # manual/readme.py imports this file before the package is installed.
+    from fpopstream.connectors.cli import main
+
     stdout, stderr = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
     with tempfile.TemporaryFile("w+", encoding="utf-8") as file:
         file.buffer.write(stdin if isinstance(stdin, bytes) else stdin.encode())
