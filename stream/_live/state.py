@@ -86,6 +86,7 @@ def _is_consistent(model: BaseModel, stage: Engine | Warmup, channels: Names | N
             stage.is_valid(required and required + timed)
             and (model._can_collapse_constant_run() or not stage.can_collapse)
             and name_count in (0, stage.channel_count - timed)
+            and (not timed or stage.times_are_sorted())
         )
     summary, graph = stage.summary(), model._compiled_graph()
     return (

@@ -56,6 +56,11 @@ class Warmup(msgspec.Struct):
             )
         )
 
+    def times_are_sorted(self) -> bool:
+        """For a valid warm-up whose rows are each a value and its time."""
+        rows = [self.level] * (self.run > 0) + [row for _, row, _ in self.held]
+        return all(a <= b for a, b in pairwise(np.ravel(row)[1] for row in rows))
+
     @property
     def replay_steps(self) -> int:
         """The number of steps that the engine takes in a replay, gaps aside."""

@@ -124,6 +124,16 @@ def test_parts_that_do_not_fit_are_refused(length, change):
         fp.Detector.from_bytes(altered(detector, change))
 
 
+def test_a_warmup_whose_times_fall_is_refused():
+    def change(body):
+        body["warmup"]["held"][2][1][1] = 1e9
+
+    detector = fp.Detector(fp.Linear(axis="time"))
+    detector.update_many(steps(5, 100, 4), times=range(5))
+    with pytest.raises(fp.StateError, match="damaged"):
+        fp.Detector.from_bytes(altered(detector, change))
+
+
 @pytest.mark.parametrize("model", [fp.Mean(), fp.Auto(), fp.NegBin(), fp.Multivariate()])
 def test_a_feed_that_was_constant_beyond_32_bits_wakes_at_once(model):
     detector, run = fp.Detector(model), 2**40
