@@ -32,7 +32,7 @@ def precision(model: fp.Model, slope: float) -> None:
         y = OFFSET + slope * t + steps(BATCH, BATCH, 0, seed=start)
         detector.update_many(y, EPOCH + t if slope else None)
         x = t.astype(np.longdouble) - (LENGTH - 1) / 2
-        noise = y.astype(np.longdouble) - OFFSET - np.longdouble(slope) * t
+        noise = y.astype(np.longdouble) - OFFSET - slope * t.astype(np.longdouble)
         sums += len(t), noise.sum(), noise @ noise, x @ noise, x @ x
         if start + BATCH in (10**6, 10**7, LENGTH):
             stats = detector.stats

@@ -17,6 +17,7 @@ MIN_RATIO = 1.5  # between the largest spread and the smallest, for a change tha
 HORIZON_RECORDINGS = 100  # about one in this many recordings may get a false change
 SCORE_SIGMA = 1.3  # above 1, because neighbouring differences share values
 TRIMMED_SHARE = 0.1
+GRAIN = 2.0**-45  # of values below 1; well above the rounding error of their differences
 
 
 def even_stretches(values: Floats) -> list[slice]:
@@ -24,10 +25,9 @@ def even_stretches(values: Floats) -> list[slice]:
     whole = [slice(0, len(values))]
     if len(values) < 2 * MIN_STRETCH + 2:
         return whole
-    sizes = np.abs(np.diff(values / 4, 2))
+    below_one = np.ldexp(values, -np.frexp(np.abs(values).max())[1])
     # Rounding would otherwise tell apart differences that are equal, by the level they occur at.
-    grain = 64 * np.spacing(np.abs(values).max())
-    sizes = np.rint(sizes / grain)
+    sizes = np.rint(np.abs(np.diff(below_one, 2)) / GRAIN)
     model = fp.Mean(
         sigma=SCORE_SIGMA, horizon=HORIZON_RECORDINGS * len(sizes), min_size=MIN_STRETCH
     )

@@ -162,7 +162,7 @@ def test_a_gap_needs_no_time_and_a_row_is_no_value_with_a_time():
 def exact_line(y, slope):
     """The least-squares slope and cost of y, from its exact differences from a line near it."""
     t = np.arange(len(y), dtype=np.longdouble)
-    off = y - np.longdouble(y[0]) - np.longdouble(slope) * t
+    off = y.astype(np.longdouble) - y[0] - slope * t
     t, off = t - t.mean(), off - off.mean()
     extra = (t @ off) / (t @ t)
     return float(slope + extra), float(((off - extra * t) ** 2).sum())
