@@ -1,4 +1,5 @@
 import json
+import select
 import stat
 import time
 from contextlib import ExitStack, suppress
@@ -40,15 +41,18 @@ def test_a_client_without_an_allowed_key_gets_nothing_in(context, keys, intruder
     (keys / "data").write_text("\n".join(map(str, LEVELS)))
     server = ("--curve-key", keys / "server.key_secret", "--curve-allow", keys / "friend.key")
     client = ("--curve-key", keys / "friend.key_secret", "--curve-server", keys / "server.key")
-    with (
-        started("watch", *PULL, *server, "--limit", 60, *MODEL) as watch,
-        context.socket(zmq.PUSH) as sender,
-    ):
-        sender.linger = 0
-        if intruder:
-            as_client(sender, keys, intruder)
-        sender.connect(address := address_of(watch))
-        sender.send(b"intruder 1")
+    with started("watch", *PULL, *server, "--limit", 60, *MODEL) as watch, ExitStack() as senders:
+        address, logged = address_of(watch), False
+        # A client without CURVE may hang up before it has greeted, so the server sees no cause.
+        while not logged:
+            sender = senders.enter_context(context.socket(zmq.PUSH))
+            sender.linger = 0
+            if intruder:
+                as_client(sender, keys, intruder)
+            sender.connect(address)
+            with suppress(zmq.Again):  # already refused
+                sender.send(b"intruder 1", zmq.DONTWAIT)
+            logged = select.select([watch.stderr], [], [], 1)[0]
         assert "a connection was refused" in watch.stderr.readline()
         invoke("publish", keys / "data", address, "--connect", "--socket", "push", *client)
         found = segmentations(finished(watch)[0])
