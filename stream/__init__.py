@@ -13,6 +13,7 @@ from ._graph.edge import Edge
 from ._graph.graph import Graph
 from ._live.detector import Detector, Stats
 from ._models import Model, load_model
+from ._models.adaptive import Adaptive
 from ._models.auto import Auto
 from ._models.drift import Drift
 from ._models.exponential import Exponential
@@ -32,6 +33,7 @@ from ._results.segmentation import Segment, Segmentation, Trace
 from ._simulate import Simulation, simulate
 
 __all__ = [
+    "Adaptive",
     "Auto",
     "DataError",
     "Detector",

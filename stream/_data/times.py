@@ -6,6 +6,7 @@ ends a segment.
 """
 
 import datetime
+import math
 import reprlib
 import zoneinfo
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
@@ -23,11 +24,13 @@ class Stamp(NamedTuple):
     """A time whose meaning the caller has worked out, such as a date in a file's own format.
 
     Results carry the `label`. A model that fits along time uses `seconds`, which is NaN if unknown.
+    For a date, `offset` is the seconds by which the clock that it is written in is ahead of UTC.
     If the first time of a batch is a Stamp, all must be.
     """
 
     label: Any
     seconds: float
+    offset: float = math.nan
 
 
 def labels_of(times: Sequence[Any] | None) -> Sequence[Any] | None:

@@ -12,6 +12,7 @@ from fpopstream._base import checks
 from fpopstream._base.errors import ModelError
 from fpopstream._base.settings_file import read_keys
 
+from .adaptive import Adaptive
 from .auto import Auto
 from .drift import Drift
 from .exponential import Exponential
@@ -35,6 +36,7 @@ Model: TypeAlias = (
     | Auto
     | Linear
     | MeanVar
+    | Adaptive
 )
 ModelSource: TypeAlias = Model | Mapping[str, Any] | str | os.PathLike[str]
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from fpopstream._base import checks
 from fpopstream._base.checks import validate
 from fpopstream._base.errors import DataError, ModelError
+from fpopstream._data.clock import Clock
 from fpopstream._data.observations import channel_count_of, observed_count, observed_rows
 from fpopstream._graph.compiler import CompiledGraph
 from fpopstream._statistics.penalty import horizon_penalty
@@ -28,7 +29,7 @@ EngineOptions = Mapping[str, int | None]  # the fields of fpop_options; None is 
 OFFLINE_OPTIONS: EngineOptions = {"events": False, "max_candidates": None}
 
 
-Aspect = Literal["level", "trend", "spread"]  # in the order of fpop_aspect
+Aspect = Literal["level", "trend", "spread", "stuck"]  # in the order of fpop_aspect
 
 
 class Change(Protocol):
@@ -123,6 +124,10 @@ class BaseModel(
     def _uses_times(self) -> bool:
         """Return whether the engine takes each value in a row with its time in seconds."""
         return False
+
+    def _clock(self) -> Clock | None:
+        """Return how to read times as dates, if the kind makes use of those that are."""
+        return None
 
     def _min_segment_size(self) -> int:
         return 1

@@ -1,0 +1,118 @@
+"""Reads the times of observations as dates, for a model that follows the clock.
+
+A reading is two numbers: the seconds since 1970 in UTC, and the seconds by which the local clock is
+ahead of UTC. Both are NaN for a time that is not a date. One time and an array of them give the
+same bits, so results do not depend on how a stream is batched.
+"""
+
+import datetime
+import functools
+import math
+import zoneinfo
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fpopstream.cengine.engine import Floats
+
+from .seconds import EPOCH, all_seconds, seconds_of
+from .times import Stamp
+
+# A number is an epoch count if, in one of these units, it is a date from 1990 to 2128.
+EPOCH_UNITS = (1.0, 1e3, 1e6, 1e9)  # per second
+EPOCH_RANGE = (631_152_000, 5e9)
+MAX_SECONDS = 1e15  # from 1970; a time beyond this is not a date
+OFFSET_STEP = 900  # in seconds; zones change their offsets only at multiples of this
+NO_DATE = (math.nan, math.nan)
+
+
+class Clock(NamedTuple):
+    """How to read times.
+
+    With a `timezone`, the local clock is that zone's, and dates without a zone count as UTC.
+    Otherwise it is the clock in which each time is written. With `any_seconds`, durations and
+    numbers that are not epoch counts are taken as seconds.
+    """
+
+    timezone: str | None = None
+    any_seconds: bool = False
+
+    def read(self, time: Any) -> tuple[float, float]:
+        seconds, offset = self._as_written(time)
+        if not abs(seconds) <= MAX_SECONDS:
+            return NO_DATE
+        if self.timezone:
+            return seconds, _zone_offset(self.timezone, seconds // OFFSET_STEP)
+        return seconds, offset
+
+    def read_all(self, times: Sequence[Any] | None) -> Floats | None:
+        """Return a row for each time, or None if there is no date among them."""
+        if times is None:
+            return None
+        rows = self._read_array(times)
+        if rows is None:
+            rows = np.array(list(map(self.read, times)), np.float64).reshape(-1, 2)
+        return None if np.isnan(rows[:, 0]).all() else rows
+
+    def _as_written(self, time: Any) -> tuple[float, float]:
+        if isinstance(time, Stamp):
+            if not math.isnan(time.offset):
+                return time.seconds, time.offset
+            time = time.seconds
+        elif isinstance(time, str):
+            time = _parse_text(time)
+        seconds = seconds_of(time)
+        if isinstance(time, datetime.datetime) and not math.isnan(seconds):
+            return seconds, (time.utcoffset() or datetime.timedelta()).total_seconds()
+        if isinstance(time, datetime.date | np.datetime64):
+            return seconds, 0.0
+        if not isinstance(time, datetime.timedelta | np.timedelta64):
+            for unit in EPOCH_UNITS:
+                if EPOCH_RANGE[0] * unit <= seconds < EPOCH_RANGE[1] * unit:
+                    return seconds / unit, 0.0
+        return (seconds, 0.0) if self.any_seconds else NO_DATE
+
+    def _read_array(self, times: Any) -> Floats | None:
+        """Read a numpy or pandas array of numbers or dates at once. Return None for any other."""
+        kind = getattr(getattr(times, "dtype", None), "kind", "O")
+        if kind not in "iufM" or np.ma.isMaskedArray(times):
+            return None
+        seconds, offsets = all_seconds(times), np.zeros(len(times))
+        if kind != "M":
+            numbers, seconds = seconds, np.where(self.any_seconds, seconds, np.nan)
+            for unit in EPOCH_UNITS:
+                counts = (EPOCH_RANGE[0] * unit <= numbers) & (numbers < EPOCH_RANGE[1] * unit)
+                seconds[counts] = numbers[counts] / unit
+        dated = np.abs(seconds) <= MAX_SECONDS
+        if self.timezone:
+            steps, places = np.unique(seconds[dated] // OFFSET_STEP, return_inverse=True)
+            offsets[dated] = np.array([_zone_offset(self.timezone, s) for s in steps])[places]
+        elif getattr(times, "tz", None) is not None:
+            offsets = np.round(all_seconds(times.tz_localize(None)) - seconds)
+        return np.where(dated[:, None], np.column_stack([seconds, offsets]), np.nan)
+
+
+def _parse_text(text: str) -> datetime.datetime | float:
+    """A number is tried first, because ISO 8601 would read some epoch counts as dates."""
+    try:
+        return float(text) if len(text.strip()) != len("YYYYMMDD") else _parse_date(text)
+    except ValueError:
+        return _parse_date(text)
+
+
+def _parse_date(text: str) -> datetime.datetime | float:
+    try:
+        return datetime.datetime.fromisoformat(text.strip())
+    except ValueError:
+        return math.nan
+
+
+@functools.lru_cache(maxsize=256)
+def _zone_offset(zone: str, step: float) -> float:
+    try:
+        moment = EPOCH + datetime.timedelta(seconds=step * OFFSET_STEP)
+        offset = moment.astimezone(zoneinfo.ZoneInfo(zone)).utcoffset()
+    except OverflowError:
+        return 0.0
+    return offset.total_seconds() if offset else 0.0

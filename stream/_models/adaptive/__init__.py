@@ -1,0 +1,57 @@
+"""The `adaptive` kind: departures from what is usual for a feed."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+from fpopstream._base import checks
+from fpopstream._base.checks import validate
+from fpopstream._base.durations import parse_duration
+from fpopstream._data.clock import Clock
+from fpopstream._models.auto import Auto
+from fpopstream._models.base import Aspect
+from fpopstream._models.linear import Axis
+
+from .keys import Baseline, Period, check_aspects, check_flag, check_period, check_timezone
+
+
+class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
+    """Changes of level, trend and spread, and stuck readings, beside any cycle, trend or wander.
+
+    This is the model that you get when you give none. It takes one channel or several.
+
+    aspects: which of "level", "trend", "spread" and "stuck" to report. The default is all.
+    period: a duration such as "1d", a count of observations, or False. The default is to learn it.
+    counter: whether the values are a running total. The default is to learn it.
+    timezone: the zone whose clock the cycle follows. The default is the times as written.
+
+    The model of a result or a detector shows what was learnt in `period` and `counter`, and in
+    three fields that are not settings. `sigma` is the noise. `baseline` says whether the feed,
+    without its cycle, is "flat", a "trend", a "wander" or a "counter". `axis` is "time" if the
+    feed has dates, and slopes are then per second; with "index" they are per observation.
+    """
+
+    aspects: Sequence[Aspect] | None = None
+    period: Period | None = None
+    counter: bool | None = None
+    timezone: str | None = None
+    baseline: Baseline | None = None
+    axis: Axis | None = None
+
+    parameter_name = "level"
+    _has_slopes = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        validate(self, "aspects", check_aspects)
+        validate(self, "period", check_period)
+        validate(self, "counter", check_flag)
+        validate(self, "timezone", check_timezone)
+        for key, choices in (("baseline", Baseline), ("axis", Axis)):
+            if getattr(self, key) is not None:
+                checks.choice(key, getattr(self, key), get_args(choices))
+
+    def _clock(self) -> Clock:
+        return Clock(self.timezone, any_seconds=isinstance(self.period, str))
+
+    def _period_seconds(self) -> float | None:
+        return parse_duration(self.period) if isinstance(self.period, str) else None
