@@ -67,7 +67,7 @@ def load_model(source: ModelSource) -> Model:
 
 def load_or_default(source: ModelSource | None) -> Model:
     """Load a model, or return the one that users get when they give none."""
-    return Auto() if source is None else load_model(source)
+    return Adaptive() if source is None else load_model(source)
 
 
 def exact_kinds(several_channels: bool = False) -> list[str]:

@@ -31,8 +31,9 @@ class Segment(msgspec.Struct, frozen=True):
     the change at `start` meets a graph's constraint with equality. For several channels,
     `parameter` is a tuple, and `shares` says how much of that change is each channel's.
 
-    `aspect` is that of the change at `start`. `slope` is given under `Linear`, and `spread` under
-    `MeanVar`; otherwise they are None.
+    `aspect`, `sigmas` and `evidence` are those of the change at `start`, as in an `Event`. `slope`
+    is given under `Adaptive` and `Linear`, and `spread` under `Adaptive` and `MeanVar`; otherwise
+    they are None. For several channels they are tuples.
     """
 
     start: int
@@ -43,9 +44,11 @@ class Segment(msgspec.Struct, frozen=True):
     start_time: Any
     end_time: Any
     shares: dict[str, float] | None = None
-    slope: float | None = None
-    spread: float | None = None
+    slope: Any = None
+    spread: Any = None
     aspect: Aspect | None = None
+    sigmas: float | None = None
+    evidence: float | None = None
 
 
 class Trace(msgspec.Struct, frozen=True, eq=False):
@@ -61,6 +64,8 @@ class Series:
 
     seconds: Floats | None = None  # the times, if the model fits along them
     spans: Sequence[float] = ()  # of each segment along those times, as in fpop_segment
+    fitted: Floats | None = None  # at every index, if the segments alone do not give it
+    cycle: Floats | None = None  # the part of `fitted` that is a cycle
 
     def __init__(
         self,
@@ -100,6 +105,8 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
         A detector keeps no values, so under `Drift` it can give only each segment's first level.
         Nor does it keep times, so a line along time takes those of a segment as evenly spaced.
         """
+        if self._series.fitted is not None:
+            return self._series.fitted.copy()
         if not self.segments:
             channel_count = len(self.model._channel_sigmas())
             return np.full(
