@@ -20,6 +20,7 @@ from fpopstream._graph.compiler import CompiledGraph
 from fpopstream._statistics.penalty import horizon_penalty
 from fpopstream.cengine.engine import MAX_CHANNELS, Engine, EngineError, Floats, kind_number
 
+from .series_fit import SeriesFit
 from .simulator import Simulator
 
 LIVE_HORIZON = 1_000_000  # the default for a stream, whose length is unknown
@@ -197,6 +198,12 @@ class BaseModel(
         if model.penalty is None:
             model = model._with_penalty(observed_count(values), channel_count_of(values))
         return EngineInput(model, values, weights)
+
+    def _fit_series(
+        self, values: Floats, weights: Floats | None, clock: Floats | None
+    ) -> SeriesFit | None:
+        """Segment a checked series, if one run of an engine does not. `clock` is from `_clock`."""
+        return None
 
     # A stream
 

@@ -10,8 +10,11 @@ from fpopstream._data.clock import Clock
 from fpopstream._models.auto import Auto
 from fpopstream._models.base import Aspect
 from fpopstream._models.linear import Axis
+from fpopstream._models.series_fit import SeriesFit
+from fpopstream.cengine.engine import Floats
 
 from .keys import Baseline, Period, check_aspects, check_flag, check_period, check_timezone
+from .series import fit_series
 
 
 class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
@@ -55,3 +58,8 @@ class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
 
     def _period_seconds(self) -> float | None:
         return parse_duration(self.period) if isinstance(self.period, str) else None
+
+    def _fit_series(
+        self, values: Floats, weights: Floats | None, clock: Floats | None
+    ) -> SeriesFit | None:
+        return fit_series(self, values, weights, clock)
