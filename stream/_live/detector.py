@@ -23,6 +23,7 @@ from fpopstream._data.times import (
 from fpopstream._feeding import check_series, feed, finish_engine
 from fpopstream._models import Model, ModelSource, load_or_default
 from fpopstream._models.base import BaseModel
+from fpopstream._results.direction import Direction
 from fpopstream._results.event import Event, read_events
 from fpopstream._results.segmentation import Segmentation, Series, read_segmentation
 from fpopstream.cengine.engine import DEFAULT_OPTIONS, Engine, Floats, step, step_row, step_weighted
@@ -59,6 +60,7 @@ class Detector:
     warmup: how many observations to hold back and estimate from, if the model leaves keys out.
     min_shift: withhold a change's events until its parameter has moved this far.
     channels: the names of several channels.
+    direction: report only rises ("up") or only falls ("down") of the aspect that changed.
 
     One thread at a time may use a detector; a second one gets a RuntimeError.
 
@@ -81,11 +83,14 @@ class Detector:
         warmup: int | None = None,
         min_shift: float | None = None,
         channels: Sequence[str] | None = None,
+        direction: Direction | None = None,
     ) -> None:
         given = load_or_default(model)
         options = Options(settle, max_delay, max_candidates, history)
         names = as_names(channels, given._channel_count())
-        shift_filter = None if min_shift is None else ShiftFilter(min_shift)
+        shift_filter = None
+        if min_shift is not None or direction is not None:
+            shift_filter = ShiftFilter(0 if min_shift is None else min_shift, direction=direction)
         warmup_size = None if warmup is None else checks.count("warmup", warmup, 2)
         channel_count = given._channel_count() or len(names or ())
         in_force, stage = first_stage(given, options, warmup_size, channel_count)

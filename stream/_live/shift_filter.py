@@ -1,9 +1,12 @@
-"""Withholds the events of changes that are too small to matter."""
+"""Withholds the events of changes that are too small to matter, or go the wrong way."""
+
+from typing import get_args
 
 import msgspec
 
-from fpopstream._base.checks import number
+from fpopstream._base.checks import choice, number
 from fpopstream._models.base import BaseModel
+from fpopstream._results.direction import Direction, direction_of
 from fpopstream._results.event import Event
 
 
@@ -12,9 +15,12 @@ class ShiftFilter(msgspec.Struct):
 
     min_shift: float = msgspec.field(name="least")  # as saved states name it
     withheld: list[int] = []  # the ids of open changes that have not been reported
+    direction: Direction | None = None
 
     def __post_init__(self) -> None:
         self.min_shift = number("min_shift", self.min_shift, 0, 1e308)
+        if self.direction is not None:
+            choice("direction", self.direction, get_args(Direction))
 
     def __call__(self, events: tuple[Event, ...], model: BaseModel) -> tuple[Event, ...]:
         passed = []
@@ -23,9 +29,15 @@ class ShiftFilter(msgspec.Struct):
                 passed.append(event)
                 continue
             self.withheld = [id for id in self.withheld if id != event.id]
-            if event.kind != "retracted" and model._shift_size(event) >= self.min_shift:
+            if event.kind != "retracted" and self._matters(event, model):
                 passed.append(msgspec.structs.replace(event, kind="detected", proven=False))
                 passed += [event] * (event.kind == "confirmed")
             elif event.kind in ("detected", "moved"):
                 self.withheld.append(event.id)
         return tuple(passed)
+
+    def _matters(self, event: Event, model: BaseModel) -> bool:
+        """A stuck feed hides rises and falls alike, so it passes under either direction."""
+        if self.direction and direction_of(event) not in (self.direction, None):
+            return False
+        return not self.min_shift or model._shift_size(event) >= self.min_shift

@@ -1,14 +1,17 @@
 """The `adaptive` kind: departures from what is usual for a feed."""
 
+import math
 from collections.abc import Sequence
 from typing import get_args
+
+import numpy as np
 
 from fpopstream._base import checks
 from fpopstream._base.checks import validate
 from fpopstream._base.durations import parse_duration
 from fpopstream._data.clock import Clock
 from fpopstream._models.auto import Auto
-from fpopstream._models.base import Aspect
+from fpopstream._models.base import Aspect, Change
 from fpopstream._models.linear import Axis
 from fpopstream._models.series_fit import SeriesFit
 from fpopstream.cengine.engine import Floats
@@ -55,6 +58,19 @@ class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
 
     def _clock(self) -> Clock:
         return Clock(self.timezone, any_seconds=isinstance(self.period, str))
+
+    def _shift_size(self, change: Change) -> float:
+        """A trend's size is how far its lines have parted. A stuck feed always matters."""
+        if change.aspect == "stuck":
+            return math.inf
+        if change.aspect == "spread":
+            return float(np.abs(np.subtract(change.spread_after, change.spread_before)).max())
+        if change.aspect == "trend":
+            noise = np.maximum(change.spread_before, change.spread_after)
+            shares = list(change.shares.values()) if change.shares else 1
+            sigmas = abs(change.sigmas) * np.sqrt(shares)
+            return float(np.max(sigmas * np.where(noise > 0, noise, self.sigma or 0)))
+        return super()._shift_size(change)
 
     def _period_seconds(self) -> float | None:
         return parse_duration(self.period) if isinstance(self.period, str) else None
