@@ -1,12 +1,22 @@
 """The private names that the connectors need. They may import no other private module."""
 
 from ._base.settings_file import read_keys
+from ._base.slopes import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
 from ._base.stray_bytes import STRAY_BYTES
+from ._data.clock import Clock as DateReader
 from ._data.seconds import seconds_of
 from ._data.times import Stamp
 from ._graph.presets import PRESETS
+from ._models import (
+    ADAPTIVE_SETTINGS,
+    ModelSource,
+    exact_kinds,
+    has_slopes,
+    load_or_default,
+    reads_dates,
+    uses_times,
+)
 from ._models import KINDS as MODEL_KINDS
-from ._models import ModelSource, exact_kinds, has_slopes, load_or_default, uses_times
 from ._models.base import DEFAULT_WARMUP
 from ._models.drift import DRIFT_WARMUP
 from ._models.linear import Axis
@@ -14,36 +24,48 @@ from ._models.multivariate import Geometry
 from ._plot.figure import new_figure
 from ._plot.penalty_path import draw_path
 from ._plot.segmentation import Panel, draw_all
+from ._results.direction import Direction, of_channel
+from ._results.event import ASPECTS
 from ._results.event import KINDS as EVENT_KINDS
 from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
 from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
 
 __all__ = [
+    "ADAPTIVE_SETTINGS",
+    "ASPECTS",
     "DEFAULT_OPTIONS",
     "DEFAULT_WARMUP",
     "DRIFT_WARMUP",
     "EVENT_KINDS",
     "MAX_CHANNELS",
     "MODEL_KINDS",
+    "PER_OBSERVATION",
+    "PER_UNIT_OF_TIME",
     "PRESETS",
     "SIMULATORS",
     "STRAY_BYTES",
     "Axis",
+    "DateReader",
+    "Direction",
     "Floats",
     "Geometry",
     "ModelSource",
     "Panel",
     "Scenario",
     "SigmaMethod",
+    "SlopeUnit",
     "Stamp",
     "draw_all",
     "draw_path",
     "exact_kinds",
     "has_slopes",
     "load_or_default",
+    "natural_unit",
     "new_figure",
+    "of_channel",
     "read_keys",
+    "reads_dates",
     "seconds_of",
     "uses_times",
 ]

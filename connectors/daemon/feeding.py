@@ -25,7 +25,7 @@ def feed_detectors(
 ) -> FeedOutcome:
     """Feed a non-empty batch. A refused observation is counted in `stats`, or else is an error.
 
-    `timelines` may be None if no model has slopes.
+    `timelines` may be None if no model has a use for times.
     """
     untimed = batch.times[0] is None and batch.times.count(None) == len(batch)
     if untimed or timelines is None:

@@ -10,8 +10,8 @@ from typing import Any
 
 import msgspec
 
-from fpopstream import Model, load_model
-from fpopstream._internal import uses_times
+from fpopstream import Adaptive, Auto, Detector, Model, StateError, load_model
+from fpopstream._internal import load_or_default
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader import Timeline, TimelineState
@@ -33,7 +33,7 @@ class Rule:
 
 
 def settings_to_save(rule: Rule, timeline: Timeline | None) -> str:
-    """Return a stream's settings for the store, with how its times are read if it has slopes."""
+    """Return a stream's settings for the store, with how its times are read if that matters."""
     if timeline is None:
         return rule.settings_json
     state = msgspec.to_builtins(timeline.state())
@@ -45,7 +45,7 @@ def saved_timeline(saved: SavedStream) -> Timeline | None:
     if "timeline" not in settings:
         return None
     state = msgspec.convert(settings["timeline"], TimelineState)
-    return Timeline(uses_times(load_model(settings["model"])), state)
+    return Timeline.for_model(load_or_default(settings["model"]), state)
 
 
 def find_rule(rules: Sequence[Rule], name: str) -> Rule:
@@ -54,11 +54,32 @@ def find_rule(rules: Sequence[Rule], name: str) -> Rule:
 
 
 def require_same_settings(store_path: str, saved: SavedStream, rules: Sequence[Rule]) -> None:
-    if changes := _describe_changes(saved.settings, find_rule(rules, saved.name).settings_json):
+    rule = find_rule(rules, saved.name)
+    changes = _describe_changes(saved.settings, rule.settings_json)
+    if changes and not _has_old_default(saved, rule):
         raise ConnectorError(
             f"{store_path}: the model or options of stream {quoted(saved.name)} have changed: "
             f"{changes}. Restore the old settings, or use a new store."
         )
+
+
+def _has_old_default(saved: SavedStream, rule: Rule) -> bool:
+    """Return whether the stream was made when the default was `auto`, and can carry on so.
+
+    Its store names no model, or with only a horizon it names `auto`. The rule may still leave the
+    model to the default, or may name `auto` to keep it for new streams too.
+    """
+    settings = json.loads(saved.settings)
+    old = load_or_default(settings["model"])
+    defaults = Adaptive(horizon=old.horizon), Auto(horizon=old.horizon)
+    if old not in defaults or (settings["model"] and old.horizon is None):
+        return False
+    if load_or_default(rule.model) not in defaults or settings["options"] != rule.options:
+        return False
+    try:
+        return Detector.from_bytes(saved.state).model.kind == "auto"
+    except StateError:
+        return False
 
 
 @functools.lru_cache(maxsize=256)

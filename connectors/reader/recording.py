@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from fpopstream import DataError, Model
-from fpopstream._internal import Floats, uses_times
+from fpopstream._internal import Floats, load_or_default
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
@@ -19,6 +19,8 @@ from .read import read_file
 from .times.timeline import Timeline
 
 log = logging.getLogger(__name__)
+
+SAMPLE = 1000  # times that are enough to learn how a stream writes them
 
 Result = TypeVar("Result")
 
@@ -52,11 +54,14 @@ class Recording:
             else:
                 yield stream, result
 
-    def times_for(self, stream: Stream, model: Model | None) -> Sequence[Any]:
-        """Return the stream's times, with their seconds if the model fits along them."""
-        if model is None or not uses_times(model):
+    def times_for(self, stream: Stream, model: Model | None) -> Sequence[Any] | None:
+        """Return the stream's times, with their seconds if the model has a use for them."""
+        timeline = Timeline.for_model(load_or_default(model))
+        if timeline is None or not timeline.along_time:
             return stream.times
-        stamps, problems, _ = Timeline(along_time=True).stamp(stream.times, self.clock)
+        if stream.times[0] is None and stream.times.count(None) == len(stream.times):
+            return None
+        stamps, problems, _ = timeline.stamp(stream.times, self.clock)
         for row, problem in problems.items():
             if not np.isnan(stream.values[row]).all():  # a gap needs no time
                 raise DataError(problem, row)
@@ -66,9 +71,10 @@ class Recording:
         """Return the stream's times in seconds, or None if they have no one meaning."""
         return self.clock.seconds(stream.times) if self.clock else None
 
-    def timeline(self, stream: Stream, model: Model) -> Timeline:
-        timeline = Timeline(uses_times(model))
-        timeline.observe(stream.times, self.clock)
+    def timeline(self, stream: Stream, model: Model) -> Timeline | None:
+        """Return what relates the model's slopes to time, or None if it has no slopes."""
+        if timeline := Timeline.for_model(model):
+            timeline.observe(stream.times[: SAMPLE if timeline.dates_only else None], self.clock)
         return timeline
 
     def require_all_solved(self) -> None:

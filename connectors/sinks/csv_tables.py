@@ -5,12 +5,12 @@ import io
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count
 from typing import Any, BinaryIO
 
 import msgspec
 
 from fpopstream import Event, Segmentation
+from fpopstream._internal import of_channel
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import printable
@@ -18,7 +18,8 @@ from fpopstream.connectors.core.text import printable
 # A spreadsheet may also split cells at semicolons, so a formula can start after one.
 FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff1d\uff0b\uff0d\uff20])')
 SEGMENT_HEADER = (
-    "stream start end start_time end_time channel parameter state forced slope spread aspect"
+    "stream start end start_time end_time channel parameter state forced slope spread aspect "
+    "sigmas evidence"
 )
 
 Row = Sequence[Any]
@@ -57,12 +58,15 @@ def _event_row(result: Result) -> Row:
 def _segment_rows(stream: str, segmentation: Segmentation) -> Iterator[Row]:
     for segment in segmentation.segments:
         span = stream, segment.start, segment.end, segment.start_time, segment.end_time
-        levels: Iterable[tuple[Any, float]] = [("", segment.parameter)]
+        names: Iterable[Any] = [""]
         if isinstance(segment.parameter, tuple):
-            levels = zip(segmentation._series.channels or count(1), segment.parameter, strict=False)
-        details = segment.state, int(segment.forced), segment.slope, segment.spread, segment.aspect
-        for channel, level in levels:
-            yield [*span, channel, level, *details]
+            names = segmentation._series.channels or range(1, len(segment.parameter) + 1)
+        state = segment.state, int(segment.forced)
+        change = segment.aspect, segment.sigmas, segment.evidence
+        fits = segment.parameter, segment.slope, segment.spread
+        for k, name in enumerate(names):
+            level, slope, spread = (of_channel(fit, k) for fit in fits)
+            yield [*span, name, level, *state, slope, spread, *change]
 
 
 def _escape_formula(cell: Any) -> Any:

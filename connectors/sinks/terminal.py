@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -12,17 +12,22 @@ from rich.measure import Measurement
 from rich.table import Table
 from rich.text import Text
 
-from fpopstream import Event, Segment, Segmentation
+from fpopstream import Adaptive, Event, Segment, Segmentation
+from fpopstream._internal import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.core.times import TimeScale
+from fpopstream.connectors.reader import Timeline
 
-from .slopes import choose_unit
+from .feed_kind import describe_feed
 from .sparkline import sparkline
 
 COLOURS = {"detected": "yellow", "moved": "cyan", "retracted": "magenta", "confirmed": "green"}
 MAX_CHANNELS_SHOWN = 4
+# The columns to leave out, in this order, while a table is too wide. The next row's "from" says
+# nearly the same as "to", and its "start" the same as "end".
+SPARE_COLUMNS = ("evidence", "to", "end")
 
 
 class _Console(Console):
@@ -50,6 +55,8 @@ class TerminalSink(Sink):
 
     def _print_segmentation(self, name: str, result: Segmentation, scale: TimeScale | None) -> None:
         console = self._console
+        if isinstance(result.model, Adaptive):  # whose axis is learnt
+            scale = (scale or Timeline(along_time=True)) if result.model.axis == "time" else None
         console.print(_heading(name, result), soft_wrap=True)
         if result.segments and console.options.encoding.startswith("utf"):
             values = result._series.values  # None for a live stream, which keeps only its fit
@@ -57,14 +64,31 @@ class TerminalSink(Sink):
                 sparkline(_sample_fit(result, scale) if values is None else values, console.width)
             )
         columns = _segment_columns(result, scale)
-        if "aspect" in columns and not self._fits(_table(columns)):
-            columns.pop("to", None)  # the next row's "from" says nearly the same
+        for heading in SPARE_COLUMNS:
+            if columns.keys() & {"aspect", "sigmas"} and not self._fits(_table(columns)):
+                columns.pop(heading, None)
         console.print(_table(columns))
 
     def _fits(self, table: Table) -> bool:
         console = self._console
         roomy = console.options.update_width(console.width + 1)
         return Measurement.get(console, roomy, table).maximum <= console.width
+
+
+def _choose_unit(slopes: Sequence[float], scale: TimeScale | None) -> SlopeUnit:
+    if scale is None or not (spacing := scale.spacing):
+        return PER_UNIT_OF_TIME if scale and scale.along_time else PER_OBSERVATION
+    per_second = 1 if scale.along_time else 1 / spacing
+    unit = natural_unit([slope * per_second for slope in slopes], spacing)
+    return SlopeUnit(unit.name, unit.factor * per_second)
+
+
+def _table_unit(result: Segmentation, scale: TimeScale | None) -> SlopeUnit:
+    slopes = np.ravel([s.slope for s in result.segments if s.slope is not None]).tolist()
+    if not (slopes and scale and isinstance(result.model, Adaptive)):
+        return _choose_unit(slopes, scale)
+    longest = max(result.segments, key=lambda segment: segment.end - segment.start)
+    return natural_unit(slopes, scale.duration(longest) / (longest.end - longest.start))
 
 
 def _sample_fit(result: Segmentation, scale: TimeScale | None) -> Any:
@@ -77,13 +101,14 @@ def _sample_fit(result: Segmentation, scale: TimeScale | None) -> Any:
     if segments[0].slope is None:
         return levels
     rises = {k: _rise_per_observation(segments[k], scale) for k in set(owners)}
-    return levels + np.array([rises[k] for k in owners]) * (places - starts[owners])
+    return levels + (np.array([rises[k] for k in owners]).T * (places - starts[owners])).T
 
 
-def _rise_per_observation(segment: Segment, scale: TimeScale | None) -> float:
+def _rise_per_observation(segment: Segment, scale: TimeScale | None) -> Any:
     if scale is None or not scale.along_time:
-        return segment.slope or 0
-    return (segment.slope or 0) * scale.duration(segment) / max(segment.end - segment.start - 1, 1)
+        return segment.slope
+    steps = max(segment.end - segment.start - 1, 1)
+    return np.multiply(segment.slope, scale.duration(segment) / steps)
 
 
 def _format_level(value: float, shift: float) -> str:
@@ -92,10 +117,11 @@ def _format_level(value: float, shift: float) -> str:
     return f"{value:.{3 + math.ceil(math.log10(min(max(ratio, 10), 1e14)))}g}"
 
 
-def _format_parameter(value: Any, shift: Any) -> str:
+def _format_channels(format_number: Callable[..., str], value: Any, *more: Any) -> str:
+    """Format a number, or the first numbers of a tuple. `more` has further arguments for each."""
     if not isinstance(value, tuple):
-        return _format_level(value, shift)
-    shown = ", ".join(map(_format_level, value[:MAX_CHANNELS_SHOWN], shift))
+        return format_number(value, *more)
+    shown = ", ".join(map(format_number, value[:MAX_CHANNELS_SHOWN], *more))
     return f"[{shown}{', …' * (len(value) > MAX_CHANNELS_SHOWN)}]"
 
 
@@ -105,36 +131,50 @@ def _format_shares(shares: dict[str, float] | None) -> str:
     return ", ".join(f"{printable(name)} {share:.0%}" for name, share in largest if share >= 0.005)
 
 
-def _format_change(event: Event, scale: TimeScale | None) -> str:
-    """Say what changed. If the model has two aspects, name both, and first the one that changed."""
+def _format_levels(event: Event) -> str:
     shift = np.subtract(event.after, event.before).tolist()
-    if event.slope_before is not None and event.slope_after is not None:
-        unit = choose_unit([event.slope_before, event.slope_after], scale)
-        before, after = unit.number(event.slope_before), unit.number(event.slope_after)
-        other = f"trend {before} -> {after} {unit.name}"
-    elif event.spread_before is not None and event.spread_after is not None:
-        other = f"spread {event.spread_before:.3g} -> {event.spread_after:.3g}"
-    else:
-        return (
-            f"{_format_parameter(event.before, shift)} -> {_format_parameter(event.after, shift)}"
-        )
-    if event.aspect != "level":  # the shift is only noise, so it needs few digits
+    if event.aspect not in ("level", None):  # the shift is only noise, so it needs few digits
         shift = max(100 * abs(shift), 1e-8 * abs(event.after))
-    level = f"level {_format_level(event.before, shift)} -> {_format_level(event.after, shift)}"
-    return f"{level}, {other}" if event.aspect == "level" else f"{other}, {level}"
+    return " -> ".join(
+        _format_channels(_format_level, x, shift) for x in (event.before, event.after)
+    )
+
+
+def _format_undescribed(event: Event, scale: TimeScale | None) -> str:
+    """Give what the description leaves out, under a model that fits exactly two aspects at once.
+
+    That is the other aspect, and the time that slopes along the index stand for.
+    """
+    if (event.slope_after is None) == (event.spread_after is None):
+        return ""
+    figures = []
+    if event.slope_after is not None:
+        if event.aspect != "trend" or (scale and not scale.along_time and scale.spacing):
+            unit = _choose_unit([event.slope_before, event.slope_after], scale)
+            before, after = unit.number(event.slope_before), unit.number(event.slope_after)
+            figures.append(f"trend {before} -> {after} {unit.name}")
+    elif event.aspect != "spread":
+        figures.append(f"spread {event.spread_before:.3g} -> {event.spread_after:.3g}")
+    if event.aspect != "level":
+        figures.append(f"level {_format_levels(event)}")
+    return ", ".join(figures)
 
 
 def _event_line(name: str, event: Event, scale: TimeScale | None) -> Text:
     when = "" if event.time is None else f" ({printable(str(event.time))})"
-    forced = ", not proven" if event.kind == "confirmed" and not event.proven else ""
-    delay = event.seen - event.index
-    detail = _format_shares(event.shares) or printable(event.state or "")
+    figures = [
+        _format_undescribed(event, scale),
+        _format_shares(event.shares),
+        f"{abs(event.sigmas):.3g} sigma" * (event.aspect != "stuck"),
+        f"{event.seen - event.index} observations on",
+        "not proven" * (event.kind == "confirmed" and not event.proven),
+    ]
     return Text.assemble(
         (f"{event.kind:9}", f"bold {COLOURS[event.kind]}"),
         f"  {name} #{event.id} at {event.index}{when}: ",
-        _format_change(event, scale),
-        f", {detail}" if detail else "",
-        (f"  ({abs(event.sigmas):.3g} sigma, {delay} observations on{forced})", "dim"),
+        printable(event.description or _format_levels(event)),
+        f", {printable(event.state)}" if event.state else "",
+        (f"  ({', '.join(filter(None, figures))})", "dim"),
     )
 
 
@@ -143,27 +183,34 @@ def _heading(name: str, result: Segmentation) -> Text:
     graph = getattr(model, "graph", None)
     keys = [*model.estimable, *(() if graph and graph.edges else ("penalty",))]
     numbers = [f"{key} {x:.4g}" for key in keys if isinstance(x := getattr(model, key), float)]
+    learnt = describe_feed(model) if isinstance(model, Adaptive) else ""
     return Text.assemble(
         (f"\n{name}: {count} change{'' if count == 1 else 's'}", "bold"),
         f" in {result.observations:,} observations",
         f" ({', '.join([model.kind, *numbers, 'exact' if result.exact else 'not exact'])})",
+        f"\n{learnt}" if learnt else "",
     )
 
 
 def _segment_columns(result: Segmentation, scale: TimeScale | None) -> dict[str, list[str]]:
     """Return the table's cells by heading, without the columns that would be empty."""
-    segments = result.segments
+    segments, unit = result.segments, _table_unit(result, scale)
     slopes = [s.slope for s in segments if s.slope is not None]
     spreads = [s.spread for s in segments if s.spread is not None]
-    unit = choose_unit(slopes, scale)
     extent = np.ptp([segment.parameter for segment in segments] or [0], axis=0).tolist()
+    levels = [_format_channels(_format_level, s.parameter, extent) for s in segments]
     columns: dict[str, list[str]] = {
         "start": [str(s.start) for s in segments],
         "end": [str(s.end) for s in segments],
-        result.model.parameter_name: [_format_parameter(s.parameter, extent) for s in segments],
-        "slope": [f"{unit.number(slope)} {unit.name}" for slope in slopes],
-        "spread": [f"{spread:.3g}" for spread in spreads],
+        result.model.parameter_name: levels,
+        "slope": [
+            f"{_format_channels(unit.number, slope)} {unit.name}" if np.any(slope) else ""
+            for slope in slopes
+        ],
+        "spread": [_format_channels("{:.3g}".format, spread) for spread in spreads],
         "aspect": [s.aspect or "" for s in segments if slopes or spreads],
+        "sigmas": ["" if s.sigmas is None else f"{s.sigmas:.3g}" for s in segments],
+        "evidence": ["" if s.evidence is None else f"{s.evidence:.4g}" for s in segments],
         "state": [printable(s.state or "") + " (forced)" * s.forced for s in segments],
         "moved": [_format_shares(s.shares) for s in segments],
         "from": ["" if s.start_time is None else printable(str(s.start_time)) for s in segments],

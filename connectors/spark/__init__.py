@@ -10,6 +10,7 @@ from datetime import timedelta
 from typing import Any
 
 import fpopstream as fp
+from fpopstream._internal import load_or_default
 
 try:
     import pandas
@@ -89,7 +90,7 @@ def detect_by_key(
         raise ValueError("detect_by_key needs a stream; for whole series use segment_by_key")
     columns = InputColumns.resolve(frame, key, time, value, weight)
     channels, schema = columns.channels, columns.output_schema(EVENT_COLUMNS)
-    loaded = _load_model(model, channels)
+    loaded = None if model is None else _load_model(model, channels)
     settings = Settings.create(loaded, _DEFAULT_OPTIONS | options, channels, columns.time_unit)
     idle_ms = None if idle is None else _idle_milliseconds(idle)
     names = schema.names
@@ -119,7 +120,7 @@ def detect_by_key(
 
 def _load_model(source: Any, channels: Sequence[str]) -> fp.Model:
     """Load and validate the model on the driver, so that a mistake fails before any job starts."""
-    model = fp.Auto() if source is None else fp.load_model(source)
+    model = load_or_default(source)
     fp.Detector(model, channels=channels)
     return model
 

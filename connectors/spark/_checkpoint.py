@@ -11,6 +11,7 @@ from typing import Any, Self
 import msgspec
 
 import fpopstream as fp
+from fpopstream._internal import load_or_default
 
 STATE_SCHEMA = "detector binary, notes string"
 
@@ -28,14 +29,20 @@ class Settings(msgspec.Struct, frozen=True):
     options: dict[str, Any]
     channels: tuple[str, ...]
     time_unit: str
+    is_default: bool | None = None  # whether no model was given; None where a release did not say
 
     @classmethod
     def create(
-        cls, model: fp.Model, options: dict[str, Any], channels: Sequence[str], time_unit: str
+        cls,
+        model: fp.Model | None,
+        options: dict[str, Any],
+        channels: Sequence[str],
+        time_unit: str,
     ) -> Self:
         """Validate the arguments. A round trip through JSON makes them equal to saved ones."""
         fp.Detector(model, channels=channels, **options)
-        settings = cls(msgspec.to_builtins(model), options, tuple(channels), time_unit)
+        keys = msgspec.to_builtins(load_or_default(model))
+        settings = cls(keys, options, tuple(channels), time_unit, model is None)
         return msgspec.json.decode(msgspec.json.encode(settings, enc_hook=float), type=cls)
 
     def new_detector(self) -> fp.Detector:
@@ -44,11 +51,18 @@ class Settings(msgspec.Struct, frozen=True):
     def has_same_columns(self, other: "Settings") -> bool:
         return (self.channels, self.time_unit) == (other.channels, other.time_unit)
 
-    def has_same_detector(self, other: "Settings") -> bool:
-        """Compare the options and the loaded models, as a later release may write more keys."""
-        return self.options == other.options and (
-            self.model == other.model or fp.load_model(self.model) == fp.load_model(other.model)
-        )
+    def has_same_detector(self, saved: "Settings") -> bool:
+        """Compare the options and the loaded models, as a later release may write more keys.
+
+        A detector that was made when the default was `auto` carries on under today's default.
+        """
+        if self.options != saved.options:
+            return False
+        if self.model == saved.model:
+            return True
+        old = fp.load_model(saved.model)
+        was_default = saved.is_default is None and old == fp.Auto()
+        return old == fp.load_model(self.model) or bool(was_default and self.is_default)
 
 
 class Notes(msgspec.Struct):

@@ -114,4 +114,4 @@ class KeyProcessor:
     def _emit_events(self, events: Sequence[fp.Event]) -> None:
         channel_count = len(self._notes.settings.channels)
         for event in events:
-            self._emit(**to_output_row(event, ["before", "after"], channel_count))
+            self._emit(**to_output_row(event, channel_count))

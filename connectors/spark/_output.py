@@ -3,7 +3,6 @@
 The column types are Spark's, except for "time" and "parameter", which depend on the input.
 """
 
-from collections.abc import Iterable
 from typing import Any
 
 import fpopstream as fp
@@ -18,9 +17,11 @@ SEGMENT_COLUMNS = {
     "forced": "boolean",
     "shares": "map<string, double>",
     "error": "string",
-    "slope": "double",
-    "spread": "double",
+    "slope": "parameter",
+    "spread": "parameter",
     "aspect": "string",
+    "sigmas": "double",
+    "evidence": "double",
 }
 EVENT_COLUMNS = {
     "kind": "string",
@@ -38,23 +39,22 @@ EVENT_COLUMNS = {
     "shares": "map<string, double>",
     "rows": "long",
     "reason": "string",
-    "slope_before": "double",
-    "slope_after": "double",
-    "spread_before": "double",
-    "spread_after": "double",
+    "slope_before": "parameter",
+    "slope_after": "parameter",
+    "spread_before": "parameter",
+    "spread_after": "parameter",
     "aspect": "string",
+    "description": "string",
 }
 MISSING_TIME_MESSAGE = "the time is null or not finite"
 
 OutputRow = dict[str, Any]  # a column that it lacks is null
 
 
-def to_output_row(
-    result: fp.Segment | fp.Event, parameter_fields: Iterable[str], channel_count: int
-) -> OutputRow:
+def to_output_row(result: fp.Segment | fp.Event, channel_count: int) -> OutputRow:
     """Convert a result. With one channel, parameters are plain numbers under any model."""
     row = {name: getattr(result, name) for name in result.__struct_fields__}
-    for name in parameter_fields:
-        if isinstance(row[name], tuple):
-            row[name] = list(row[name]) if channel_count > 1 else row[name][0]
+    for name, cell in row.items():
+        if isinstance(cell, tuple):
+            row[name] = list(cell) if channel_count > 1 else cell[0]
     return row if channel_count > 1 else row | {"shares": None}

@@ -22,5 +22,5 @@ def segment_series(
         return [{"error": str(error), "start_time": time}]
     except fp.ModelError as error:  # the model may conflict with what was estimated from this key
         return [{"error": str(error)}]
-    rows = [to_output_row(segment, ["parameter"], len(channels)) for segment in result.segments]
+    rows = [to_output_row(segment, len(channels)) for segment in result.segments]
     return rows or [{"error": "every row has a missing value"}]

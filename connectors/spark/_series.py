@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream import Model
-from fpopstream._internal import Stamp, uses_times
+from fpopstream._internal import Stamp, reads_dates, uses_times
 
 # The names of the columns that workers receive. HAS_TIME is false where TIME stands for a null.
 KEY, TIME, HAS_TIME, WEIGHT = "key", "time", "timed", "weight"
@@ -59,11 +60,14 @@ class Series:
         return Series(self.times[rows], self.values[rows], weights, 0)
 
     def times_for(self, model: Model, time_unit: str) -> Any:
-        """Return the encoded times, with their seconds if the model fits along them."""
-        if not uses_times(model) or time_unit not in SECONDS_PER_TICK:
+        """Return the encoded times, as dates if the model has a use for them.
+
+        A timestamp keeps no zone, so its clock is UTC.
+        """
+        if not (uses_times(model) or reads_dates(model)) or time_unit not in SECONDS_PER_TICK:
             return self.times
         seconds = self.times * SECONDS_PER_TICK[time_unit]
-        return list(map(Stamp, self.times.tolist(), seconds.tolist()))
+        return list(map(Stamp, self.times.tolist(), seconds.tolist(), repeat(0.0)))
 
     def make_gap(self, row: int) -> None:
         self.values[row] = np.nan

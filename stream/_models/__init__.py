@@ -41,6 +41,7 @@ Model: TypeAlias = (
 ModelSource: TypeAlias = Model | Mapping[str, Any] | str | os.PathLike[str]
 
 KINDS: dict[str, type[Model]] = {kind.__struct_config__.tag: kind for kind in get_args(Model)}
+ADAPTIVE_SETTINGS = frozenset({"aspects", "period", "counter", "timezone"})  # which imply the kind
 
 
 def load_model(source: ModelSource) -> Model:
@@ -89,9 +90,14 @@ def uses_times(model: Model) -> bool:
     return model._uses_times()
 
 
+def reads_dates(model: Model) -> bool:
+    """Return whether a model makes use of times that are dates, and accepts any others."""
+    return model._clock() is not None
+
+
 def _from_keys(keys: Mapping[str, Any]) -> Model:
     settings = dict(keys)
-    kind = settings.pop("kind", "mean")
+    kind = settings.pop("kind", "adaptive" if ADAPTIVE_SETTINGS & settings.keys() else "mean")
     checks.choice("kind", kind, KINDS)
     if settings.get("graph") is not None and not issubclass(KINDS[kind], Univariate):
         kinds = ", ".join(name for name, other in KINDS.items() if issubclass(other, Univariate))

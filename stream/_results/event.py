@@ -10,6 +10,8 @@ from fpopstream._data.channels import Names, shares
 from fpopstream._models.base import Aspect, BaseModel
 from fpopstream.cengine.engine import Engine
 
+from .description import describe
+
 Kind = Literal["detected", "moved", "retracted", "confirmed"]
 KINDS: tuple[Kind, ...] = get_args(Kind)  # in the order of fpop_event_kind
 ASPECTS: tuple[Aspect, ...] = get_args(Aspect)
@@ -27,8 +29,11 @@ class Event(msgspec.Struct, frozen=True):
     cost would rise without the change. For several channels, `before` and `after` are tuples,
     `sigmas` is the shift's length, and `shares` says how much of it is each channel's.
 
-    `aspect` says whether the level, the trend or the spread changed. The slopes are given under
-    `Linear`, and the spreads under `MeanVar`; otherwise they are None.
+    `aspect` says whether the level, the trend or the spread changed, or whether the feed stuck or
+    recovered. The slopes are given under `Adaptive` and `Linear`, and the spreads under `Adaptive`
+    and `MeanVar`; otherwise they are None. For several channels they are tuples.
+
+    `description` says what happened in plain words. It is for people, and its wording may change.
     """
 
     kind: Kind
@@ -43,11 +48,12 @@ class Event(msgspec.Struct, frozen=True):
     sigmas: float = 0.0
     evidence: float = 0.0
     shares: dict[str, float] | None = None
-    slope_before: float | None = None
-    slope_after: float | None = None
-    spread_before: float | None = None
-    spread_after: float | None = None
+    slope_before: Any = None
+    slope_after: Any = None
+    spread_before: Any = None
+    spread_after: Any = None
     aspect: Aspect | None = None  # None only in an event that an earlier release stored
+    description: str | None = None  # likewise
 
 
 def nan_to_none(number: float) -> float | None:
@@ -88,4 +94,11 @@ def read_events(
                 aspect=ASPECTS[raw.aspect],
             )
         )
-    return tuple(events)
+    return tuple(_described(event, model, time_at, channels) for event in events)
+
+
+def _described(
+    event: Event, model: BaseModel, time_at: Callable[[int], Any], channels: Names | None
+) -> Event:
+    times = time_at(event.index - 1), event.time
+    return msgspec.structs.replace(event, description=describe(event, model, channels, times))

@@ -162,13 +162,20 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
         def cells(*names: str) -> dict[str, list[Any]]:
             return {name: [getattr(segment, name) for segment in self.segments] for name in names}
 
+        def by_channel(field: str) -> dict[str, list[Any]]:
+            return {
+                f"{field}_{name}": [getattr(segment, field)[k] for segment in self.segments]
+                for k, name in enumerate(self._series.channels or range(1, channel_count + 1))
+            }
+
         columns = cells("start", "end", "parameter", "state", "forced", "start_time", "end_time")
-        channel_count = len(self.model._channel_sigmas())
-        if channel_count:
-            parameters = columns.pop("parameter")
-            for k, name in enumerate(self._series.channels or range(1, channel_count + 1)):
-                columns[f"parameter_{name}"] = [parameter[k] for parameter in parameters]
-        return pandas.DataFrame(columns | cells("slope", "spread", "aspect"))
+        if channel_count := len(self.model._channel_sigmas()):
+            del columns["parameter"]
+            columns |= by_channel("parameter")
+        for field in ("slope", "spread"):
+            tuples = any(isinstance(getattr(s, field), tuple) for s in self.segments)
+            columns |= by_channel(field) if tuples else cells(field)
+        return pandas.DataFrame(columns | cells("aspect", "sigmas", "evidence"))
 
     def __repr__(self) -> str:
         shown = ", ".join(map(str, self.changepoints[:MAX_SHOWN]))

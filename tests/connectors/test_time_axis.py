@@ -122,7 +122,7 @@ def test_stored_slopes_are_listed_in_every_format(store, tmp_path):
     listing = "events", store, "--kind", "confirmed", "--format"
     (row,) = csv.DictReader(invoke(*listing, "csv").stdout.splitlines())
     assert " ".join(row).endswith(
-        "shares slope_before slope_after spread_before spread_after aspect"
+        "shares slope_before slope_after spread_before spread_after aspect description"
     )
     assert [float(row["slope_before"]), float(row["slope_after"])] == approx(SLOPES)
     assert (row["spread_after"], row["aspect"]) == ("", "level")

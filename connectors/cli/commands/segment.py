@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import fpopstream as fp
-from fpopstream._internal import Panel, draw_all, has_slopes
+from fpopstream._internal import Panel, draw_all
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.output import output_options
 from fpopstream.connectors.cli.flags.source import reading_options
@@ -59,8 +59,8 @@ def segment(
     with open_sinks(sinks) as sink:
         recording = Recording(file, reading.columns)
         for stream, result in recording.solve(solve):
-            if has_slopes(result.model):
-                sink.set_time_scale(stream.name, recording.timeline(stream, result.model))
+            if timeline := recording.timeline(stream, result.model):
+                sink.set_time_scale(stream.name, timeline)
             sink.send([Result(stream.name, result)])
             if plot:
                 axis = time_axis(stream.times, recording.clock)

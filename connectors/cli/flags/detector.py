@@ -1,16 +1,16 @@
 """The flags that give a detector's options."""
 
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from fpopstream import Detector, ModelError
-from fpopstream._internal import DEFAULT_OPTIONS, DEFAULT_WARMUP, DRIFT_WARMUP
+from fpopstream._internal import DEFAULT_OPTIONS, DEFAULT_WARMUP, DRIFT_WARMUP, Direction
 
 from .groups import count_flag, flag_group, number_flag, only_given
 
 
-def _validate_options(**flags: float | None) -> dict[str, Any]:
+def _validate_options(**flags: float | str | None) -> dict[str, Any]:
     given = only_given(**flags)
     try:
         Detector(**given)
@@ -35,4 +35,8 @@ detector_options = flag_group(
         f"Observations to estimate from. Default: {DEFAULT_WARMUP}; {DRIFT_WARMUP:,} for drift."
     ),
     min_shift=number_flag("Withhold a change until it is this large, in the data's units."),
+    direction={
+        "type": click.Choice(get_args(Direction)),
+        "help": "Report only rises, or only falls. Default: both.",
+    },
 )

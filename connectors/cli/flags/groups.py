@@ -10,7 +10,7 @@ from fpopstream.connectors.cli.help import SectionedOption
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
-OptionSpec = dict[str, Any]  # the keyword arguments of `click.option`
+OptionSpec = dict[str, Any]  # the keyword arguments of `click.option`, and optionally its "flag"
 
 
 def flag_group(
@@ -26,7 +26,8 @@ def flag_group(
 
         for name, spec in reversed(options.items()):
             settings = {"cls": SectionedOption, "section": section, **spec}
-            click.option("--" + name.replace("_", "-"), name, **settings)(wrapper)
+            flag = settings.pop("flag", "--" + name.replace("_", "-"))
+            click.option(flag, name, **settings)(wrapper)
         return wrapper
 
     return decorate

@@ -7,6 +7,8 @@ import msgspec
 
 from fpopstream import Model, ModelError, load_model
 from fpopstream._internal import (
+    ADAPTIVE_SETTINGS,
+    ASPECTS,
     MODEL_KINDS,
     PRESETS,
     Axis,
@@ -48,6 +50,8 @@ def _build_model(model: str | None, **values: Any) -> Model | None:
         raise click.UsageError(
             f"the {kind} model finds sigma for itself; to give it, use --kind mean"
         )
+    if "axis" in flags and kind == "adaptive":
+        raise click.UsageError("--axis is for linear; the adaptive model follows any dates")
     try:
         return load_model(keys)
     except ModelError as error:
@@ -57,9 +61,11 @@ def _build_model(model: str | None, **values: Any) -> Model | None:
 def _implied_kind(flags: Keys) -> str:
     """Choose a kind for flags that name none.
 
-    It is the first kind that suits the number of channels and does not calibrate itself, unless a
-    flag is a key that only a later kind has.
+    It is `adaptive` for a flag of its own. Otherwise it is the first kind that suits the number of
+    channels and does not calibrate itself, unless a flag is a key that only a later kind has.
     """
+    if ADAPTIVE_SETTINGS & flags.keys():
+        return "adaptive"
     columns = click.get_current_context().params.get("column") or ()
     several_channels = len(columns) > 1 or isinstance(flags.get("sigma"), list)
     kinds = exact_kinds(several_channels)
@@ -85,6 +91,20 @@ def _move_graph_flags(keys: Keys, flags: Keys) -> None:
         keys["graph"] = graph
 
 
+def _parse_period(text: str) -> str | float | bool:
+    """Return a count, False for no cycle, or else the text, which the model checks."""
+    if text.lower() in ("false", "none"):
+        return False
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _parse_names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
 model_options = flag_group(
     "model",
     "Model",
@@ -92,11 +112,32 @@ model_options = flag_group(
     model={"metavar": "FILE", "help": "A TOML or JSON model. The flags below override it."},
     kind={
         "type": click.Choice(list(MODEL_KINDS)),
-        "help": "What changes. Default: auto, "
+        "help": "What changes. Default: adaptive, "
         "or with any model flag but --horizon, the kind that it belongs to, or mean.",
     },
     horizon=number_flag("Observations in which about one false change is acceptable."),
     penalty=number_flag("The price of one change. Default: from the horizon."),
+    aspects={
+        "type": _parse_names,
+        "metavar": "NAME,...",
+        "help": f"For adaptive: which of {', '.join(ASPECTS)} to report. Default: all.",
+    },
+    period={
+        "type": _parse_period,
+        "metavar": "PERIOD",
+        "help": "For adaptive: the cycle, as a duration such as 1d, a count of observations, "
+        "or none. Default: learnt.",
+    },
+    counter={
+        "flag": "--counter/--no-counter",
+        "default": None,
+        "help": "For adaptive: whether the values are a running total. Default: learnt.",
+    },
+    timezone={
+        "metavar": "ZONE",
+        "help": "For adaptive: the zone whose clock the cycle follows, such as Europe/Berlin. "
+        "Default: the times as written.",
+    },
     sigma={
         "type": FloatList(),
         "help": "The noise's standard deviation, or each channel's. Default: estimated.",

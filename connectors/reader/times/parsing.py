@@ -4,8 +4,9 @@ import datetime
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -104,6 +105,19 @@ def zone_offset(time: Time) -> int:
     """Return the seconds by which the time's zone is ahead of UTC, or 0 if it names no zone."""
     match = TIME_OF_DAY.search(time) if isinstance(time, str) else None
     return _utc_offset(match) if match else 0
+
+
+def zone_offsets(times: Sequence[Time]) -> Floats:
+    """Return `zone_offset` for each time. ISO dates of one shape and zone are not parsed."""
+    first: Any = times[0] if len(times) else None
+    if isinstance(first, str) and (match := ISO.fullmatch(first)):
+        with suppress(TypeError):  # some time is not text
+            text, zone = "\n".join([*cast(Sequence[str], times), ""]), match[1] or ""
+            shapes = text.encode(errors="replace").translate(DIGITS_TO_ZERO)
+            alike = shapes == shapes[: len(first) + 1] * len(times)
+            if alike and text.count(zone + "\n") == len(times):
+                return np.full(len(times), float(zone_offset(first)))
+    return np.fromiter(map(zone_offset, times), np.float64, len(times))
 
 
 def _utc_offset(time_of_day: re.Match[str]) -> int:

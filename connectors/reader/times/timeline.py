@@ -3,6 +3,9 @@
 A model that fits along time needs each time in seconds, on a scale that never changes. So a
 stream's first time fixes the form of all its times, and the order of day and month is chosen once,
 as late as possible: while both orders give the same time since the first, no choice is needed.
+
+A model that follows the clock needs each date with its offset from UTC, and refuses no time. So for
+it an order is always chosen, and a time that is not a date simply stays a label.
 """
 
 import math
@@ -12,15 +15,17 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from fpopstream import Segment
-from fpopstream._internal import Floats, Stamp
+from fpopstream import Model, Segment
+from fpopstream._internal import Floats, Stamp, has_slopes, reads_dates, uses_times
 from fpopstream.connectors.core.columns import DateOrder
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time, TimeConverter
 
 from .clock import DATE_ORDERS, SECONDS_PER_DAY, Clock
+from .parsing import zone_offsets
 
 RECENT_STEPS = 1000  # between times; the spacing comes from these and the latest batch
+FEW_STEPS = 32  # are enough where the spacing serves only a sparkline
 MAX_UNPARSED = 64  # times that `observe` collects, because parsing one costs as much as many
 OUTAGE_STEPS = 20  # A step of this many usual ones is an outage, and no part of the spacing.
 
@@ -45,10 +50,15 @@ class Stamped(NamedTuple):
 
 
 class Timeline:
-    """One stream's times. It implements `TimeScale`."""
+    """One stream's times. It implements `TimeScale`.
 
-    def __init__(self, along_time: bool, state: TimelineState | None = None) -> None:
-        self.along_time = along_time
+    `dates_only` is for a model that follows the clock.
+    """
+
+    def __init__(
+        self, along_time: bool, state: TimelineState | None = None, dates_only: bool = False
+    ) -> None:
+        self.along_time, self.dates_only = along_time, dates_only
         self._state = state = state or TimelineState()
         # This clock is never given an order, so that it parses in both.
         self._clock = Clock(form=state.form, unit=state.unit, origin=state.origin)
@@ -56,11 +66,27 @@ class Timeline:
         self._unparsed: list[Time] = []
         self._file_clock: TimeConverter | None = None
 
+    @classmethod
+    def for_model(cls, model: Model, state: TimelineState | None = None) -> "Timeline | None":
+        """Return a timeline that suits the model, or None if that has no use for times."""
+        if reads_dates(model):
+            return cls(True, state, dates_only=True)
+        return cls(uses_times(model), state) if has_slopes(model) else None
+
+    @classmethod
+    def is_date(cls, time: Time, file_clock: TimeConverter | None) -> bool:
+        """Return whether a stream that starts with this time has dates or times of day."""
+        timeline = cls(along_time=True)
+        timeline._file_clock = file_clock
+        timeline._parse([time])
+        return timeline._clock.dated or timeline._clock.form == "clock"
+
     def stamp(self, times: Sequence[Time], file_clock: TimeConverter | None) -> Stamped:
         """Pair the stream's next times with their seconds."""
         self._file_clock = file_clock
         seconds, problems, guess = self._advance(times)
-        return Stamped(list(map(Stamp, times, seconds.tolist())), problems, guess)
+        offsets = np.where(np.isnan(seconds), np.nan, self._offsets(times))
+        return Stamped(list(map(Stamp, times, seconds.tolist(), offsets.tolist())), problems, guess)
 
     def observe(self, times: Sequence[Time], file_clock: TimeConverter | None) -> None:
         """Take the stream's next times only to learn their spacing."""
@@ -92,6 +118,12 @@ class Timeline:
                 return float(last - first)
         return (state.spacing or 0) * (segment.end - segment.start - 1)
 
+    def _offsets(self, times: Sequence[Time]) -> Floats | float:
+        """Return by how much each time's clock is ahead of UTC, or NaN if they are not dates."""
+        if self._clock.form in ("date", "clock"):
+            return zone_offsets(times)
+        return 0.0 if self._clock.dated else math.nan
+
     def _parse_observed(self) -> None:
         times, self._unparsed = self._unparsed, []
         if times:
@@ -109,7 +141,7 @@ class Timeline:
             row: self._explain(
                 str(times[row]), undecided[row], not np.isnan(by_order[:, row]).all()
             )
-            for row in np.flatnonzero(~known).tolist()
+            for row in ([] if self.dates_only else np.flatnonzero(~known).tolist())
             if times[row] is not None
         }
         return seconds, problems, guess
@@ -123,6 +155,8 @@ class Timeline:
         if self._clock.form in (None, "compact"):
             times = list(map(_unquote_number, times))
         by_order = np.array(self._clock.parse(times))
+        if state.shift is None and self.dates_only and file_clock and file_clock.order:
+            state.shift = 0.0  # which keeps the true dates, and so their daylight saving
         if state.shift is None and (readable := ~np.isnan(by_order).all(axis=0)).any():
             day_first, month_first = by_order[:, readable.argmax()].tolist()
             state.shift = 0.0 if math.isnan(day_first - month_first) else day_first - month_first
@@ -148,10 +182,18 @@ class Timeline:
             has_evidence = file_clock and file_clock.ambiguous_date
             clock = file_clock if file_clock and has_evidence else Clock(ambiguous_date=example)
             state.order = clock.likely_order
+            if state.order is None and self.dates_only:
+                state.order = self._order_of_shorter_step(by_order, int(undecided.argmax()))
             if state.order is None:
                 return undecided, None
             return none, f"taking dates such as {quoted(example)} as {state.order}"
         return none, None
+
+    def _order_of_shorter_step(self, by_order: Floats, row: int) -> DateOrder:
+        """Choose the order in which a row, the first to depend on it, is nearer the time before."""
+        earlier = by_order[0, :row][~np.isnan(by_order[0, :row])]
+        last = earlier[-1] if len(earlier) else self._state.last or 0
+        return DATE_ORDERS[int(np.abs(by_order[:, row] - last).argmin())]
 
     def _take_steps(self, seconds: Floats) -> Floats:
         """Record the steps between the times, and carry times without a date over midnight."""
@@ -166,6 +208,8 @@ class Timeline:
         steps = steps[int(state.last is None) :]
         forward = steps[(steps >= 0) & (steps < 1e30)]
         self._steps = np.concatenate([self._steps[-RECENT_STEPS:], forward])
+        if self.dates_only:  # which is the default, and so must be small in each of many streams
+            self._steps = self._steps[-FEW_STEPS:].copy()
         state.last = float(seconds[-1])
         return seconds
 

@@ -1,6 +1,6 @@
 import pytest
-from command import invoke, records, segmentations
-from feeds import STEP
+from command import invoke, records, run, segmentations
+from feeds import STEP, events_in
 
 STEPS = "\n".join(map(str, [0] * 30 + [9] * 20 + [0] * 40))
 
@@ -22,8 +22,11 @@ def test_flags_override_a_model_file(tmp_path):
 @pytest.mark.parametrize(
     ("flags", "kind"),
     [
-        ((), "auto"),
-        (("--horizon", 100), "auto"),
+        ((), "adaptive"),
+        (("--horizon", 100), "adaptive"),
+        (("--kind", "auto", "--horizon", 100), "auto"),
+        (("--period", "none", "--penalty", 30), "adaptive"),
+        (("--no-counter",), "adaptive"),
         (("--penalty", 9), "mean"),
         (("--phi", 0.1), "drift"),
         (("--center", 0), "variance"),
@@ -36,6 +39,27 @@ def test_flags_override_a_model_file(tmp_path):
 )
 def test_the_flags_tell_the_kind(flags, kind):
     assert segmented(*flags)["model"]["kind"] == kind
+
+
+@pytest.mark.parametrize(
+    ("flags", "key", "value"),
+    [
+        (("--aspects", "stuck, level"), "aspects", ["level", "stuck"]),
+        (("--period", 12), "period", 12),
+        (("--timezone", "Asia/Tokyo"), "timezone", "Asia/Tokyo"),
+        (("--counter",), "counter", True),
+    ],
+)
+def test_a_flag_of_adaptive_sets_its_key(flags, key, value):
+    model = segmented(*flags, stdin="\n".join(map(str, range(90))))["model"]
+    assert (model["kind"], model[key]) == ("adaptive", value)
+
+
+@pytest.mark.parametrize(("direction", "index"), [("up", 30), ("down", 50)])
+def test_direction_filters_events_only(direction, index):
+    output = run("replay", "-", "--sigma", 1, "--direction", direction, stdin=STEPS).stdout
+    assert {event["index"] for event in events_in(output)} == {index}
+    assert segmentations(output)["default"]["changepoints"] == [30, 50]
 
 
 def test_a_preset_gives_states_in_every_format():
@@ -58,7 +82,7 @@ def test_joined_columns_name_the_one_that_moved():
     event = records(invoke("replay", *flags, stdin=data).stdout)[0]
     assert (event["before"], event["after"], event["shares"]) == ([1, 0], [1, 9], {"a": 0, "b": 1})
     assert (
-        "[1, 0] -> [1, 9], b 100%"
+        "b: level rose from 0 to 9  (b 100%, "
         in invoke("replay", *flags, "--format", "text", stdin=data).stdout
     )
 
@@ -80,6 +104,13 @@ def test_min_shift_filters_events_only():
         (("segment", "-", "--min-sigma", 0), STEPS, 2, "min_sigma must be above 0"),
         (("segment", "-", "--kind", "linear", "--preset", "updown"), STEPS, 2, "takes no graph"),
         (("simulate", "--slopes", 1), "", 2, "slopes is for linear"),
+        (("segment", "-", "--period", "daily"), STEPS, 2, "period must be a duration"),
+        (("segment", "-", "--period", 1), STEPS, 2, "period must be"),
+        (("replay", "-", "--timezone", "Mars/Base"), STEPS, 2, "timezone must be the name"),
+        (("watch", "-", "--aspects", "level,shape"), STEPS, 2, "each of aspects must be one of"),
+        (("segment", "-", "--period", "1d", "--sigma", 1), STEPS, 2, "finds sigma for itself"),
+        (("segment", "-", "--counter", "--axis", "time"), STEPS, 2, "--axis is for linear"),
+        (("segment", "-", "--kind", "auto", "--counter"), STEPS, 2, "unknown key 'counter'"),
         (("estimate", "-"), "1\n2", 1, "too few"),
         (("graph",), "", 2, "has no graph"),
         (("simulate", "--kind", "poisson", "--phi", 0.5), "", 2, "phi is for drift"),

@@ -8,7 +8,8 @@ from command import invoke
 def test_segments_as_csv(segment_step):
     header, first, second = csv.reader(segment_step("--format", "csv").splitlines())
     assert " ".join(header) == (
-        "stream start end start_time end_time channel parameter state forced slope spread aspect"
+        "stream start end start_time end_time channel parameter state forced slope spread aspect "
+        "sigmas evidence"
     )
     assert first[:5] == ["flow", "0", "30", "-30", "-1"]
     assert float(second[6]) == pytest.approx(9)

@@ -26,6 +26,7 @@ def test_json_lines_have_the_documented_fields():
         "spread_before": None,
         "spread_after": None,
         "aspect": "level",
+        "description": "level rose from 0 to 9",
     }
     assert detected["evidence"] > 20
     assert (confirmed["kind"], confirmed["proven"]) == ("confirmed", True)
@@ -34,7 +35,8 @@ def test_json_lines_have_the_documented_fields():
     )
     assert (
         " ".join(result["segments"][0])
-        == "start end parameter state forced start_time end_time shares slope spread aspect"
+        == "start end parameter state forced start_time end_time shares slope spread aspect "
+        "sigmas evidence"
     )
 
 

@@ -12,7 +12,7 @@ def test_text_output_shows_names_as_text_and_shifts_above_an_offset():
     rows = [{"stream": "[red]\x1b[2J", "value": 1e9 + 9 * (t > 29)} for t in range(60)]
     lines = "\n".join(map(json.dumps, rows))
     output = invoke("replay", "-", "--format", "text", *MODEL, stdin=lines).stdout
-    assert "[red]\\x1b[2J #1 at 30: 1000000000 -> 1000000009" in output
+    assert "[red]\\x1b[2J #1 at 30: level rose from 1000000000 to 1000000009" in output
     assert "1 change in 60 observations" in output
     assert "\x1b" not in output
 
@@ -49,14 +49,18 @@ def bend(first, second):
 def test_slopes_are_per_a_natural_unit_of_time(axis, step, rise, before, after):
     arguments = bend(rise, -3 * rise), "--axis", axis, "--sigma", rise / 100
     live = text("replay", *arguments, step=step)
-    assert f"): trend {before} -> {after}, level " in live
+    if axis == "index":
+        assert f"per observation  (trend {before} -> {after}, level " in live
+    else:
+        sizes = (slope[1:].replace(",", "") for slope in (before, after))
+        assert "): turned from rising by {} to falling by {}  (level ".format(*sizes) in live
     for table in (live.partition("1 change")[2], text("segment", *arguments, step=step)):
         assert re.search(rf"{re.escape(after)} +trend", table)
 
 
 def test_slopes_are_per_observation_without_times():
     output = text("replay", bend(1, -3), "--kind", "linear", "--sigma", 0.01)
-    assert ": trend +1 -> -3 per observation, level " in output
+    assert ": turned from rising by 1 to falling by 3 per observation  (level " in output
 
 
 def test_an_outage_does_not_count_towards_the_spacing():
@@ -77,6 +81,6 @@ def test_a_live_sparkline_follows_the_lines(axis):
 def test_the_aspect_that_changed_comes_first():
     values = [-1, 1] * 50 + [-5, 5] * 50 + [45, 55] * 50
     output = text("replay", values, "--min-sigma", 0.1)
-    assert re.search(r"confirmed .* at 100: spread 1 -> 5, level ", output)
-    assert re.search(r"confirmed .* at 200: level \S+ -> \S+, spread 5 -> ", output)
+    assert re.search(r"confirmed .* at 100: noise rose from 1 to 5  \(level ", output)
+    assert re.search(r"confirmed .* at 200: level rose from \S+ to \S+  \(spread 5 -> ", output)
     assert re.search(r"200 +300 +50 +5 +level", output)

@@ -11,7 +11,14 @@ import pytest
 from command import MODEL, invoke, records
 
 FLAGS = ("--kind", "mean", *MODEL)
-NEW_FIELDS = ("slope_before", "slope_after", "spread_before", "spread_after", "aspect")
+NEW_FIELDS = (
+    "slope_before",
+    "slope_after",
+    "spread_before",
+    "spread_after",
+    "aspect",
+    "description",
+)
 FEED = [
     json.dumps(
         {"stream": name, "time": t, "seq": t + 1, "value": step * (t // 70 % 2) + t**3 % 7 / 7}
@@ -34,7 +41,7 @@ def test_a_saved_store_goes_on(version, tmp_path):
 
     assert confirmed() == expected(70, 140)
     for event in records(invoke("events", store).stdout):
-        assert list(event.items())[-5:] == [(name, None) for name in NEW_FIELDS]
-    assert "pump #1 at 70" in invoke("events", store, "--format", "text").stdout
+        assert list(event.items())[-6:] == [(name, None) for name in NEW_FIELDS]
+    assert "pump #1 at 70 (70): 0.4286 -> 9 " in invoke("events", store, "--format", "text").stdout
     invoke("watch", "-", "--store", store, *FLAGS, stdin="\n".join(FEED[200:]))  # with some repeats
     assert confirmed() == expected(70, 140, 210, 280, 350)
