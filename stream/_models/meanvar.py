@@ -15,7 +15,7 @@ from fpopstream._statistics.sigma import PERMISSIVE_SIGMA, SIGMA_RANGE, noise_si
 from fpopstream.cengine.engine import Floats
 
 from .base import Aspect, BaseModel, Change, Observed
-from .simulator import Chunk, Draw, Simulator, number_cycle
+from .simulator import CYCLE_KEYS, Chunk, Draw, Simulator, number_cycle
 
 DEFAULT_MIN_SIZE = 2
 NOISE_SHARE = 0.1  # the estimate of min_sigma, as a share of the noise
@@ -27,7 +27,7 @@ RESOLUTION_SHARE = 0.7
 class MeanVarSimulator(Simulator):
     """By default the spread and the level change in turn."""
 
-    keys = ("spreads",)
+    keys = ("spreads", *CYCLE_KEYS)
     default_parameters = (0, 0, 6, 6)
 
     def __init__(self, given: Mapping[str, Any]) -> None:

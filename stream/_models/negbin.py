@@ -21,7 +21,7 @@ WINDOW = 50  # values over which the estimate takes the mean to be constant
 
 
 class NegBinSimulator(Simulator):
-    keys = ("size",)
+    keys = ("size", "counter")
     default_parameters = (0.7, 0.2)
     parameter_range = (1e-5, 1)
 

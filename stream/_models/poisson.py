@@ -6,14 +6,18 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .simulator import Chunk, Draw, Simulator
+from .simulator import CYCLE_KEYS, Chunk, Draw, Simulator
 from .univariate import Univariate, explain_bad_nonnegative
 
 
 class PoissonSimulator(Simulator):
-    keys = ("decay",)
+    keys = ("decay", "counter", *CYCLE_KEYS)
     default_parameters = (2, 10)
     parameter_range = (0, 1e15)
+
+    def amplitude(self, parameters: Floats) -> float:
+        lowest = 0 if "decay" in self.given else float(parameters.min())  # no rate may be negative
+        return self.number("amplitude", lowest / 2, 0, lowest)
 
     def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
         for rate, _, _ in chunks:

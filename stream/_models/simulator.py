@@ -11,6 +11,8 @@ from fpopstream._base import checks
 from fpopstream._base.errors import ModelError
 from fpopstream.cengine.engine import Floats
 
+CYCLE_KEYS = ("period", "amplitude")  # for the kinds whose parameter is in the data's units
+
 
 class Chunk(NamedTuple):
     """At some consecutive indices: the true parameter, the segment, and the segment's age."""
@@ -50,6 +52,10 @@ class Simulator(ABC):
             raise ModelError(f"parameters must list one for each segment, not {cycle.shape}")
         return np.resize(cycle, (len(changepoints) + 1, *cycle.shape[1:]))
 
+    def amplitude(self, parameters: Floats) -> float:
+        """Return how far a cycle swings to either side of the parameter."""
+        return self.number("amplitude", 10, 0, 1e299)
+
     @abstractmethod
     def draw(self, random: "np.random.Generator", chunks: Iterable[Chunk]) -> Iterator[Draw]:
         """Draw the values of each chunk."""
@@ -62,7 +68,7 @@ class Simulator(ABC):
 class GaussianSimulator(Simulator):
     """Gaussian noise around a level, whose changes `shift` may size in place of `parameters`."""
 
-    keys: ClassVar[tuple[str, ...]] = ("sigma", "shift")
+    keys: ClassVar[tuple[str, ...]] = ("sigma", "shift", *CYCLE_KEYS)
     default_shift: ClassVar[float] = 3  # in sigmas
 
     def __init__(self, given: Mapping[str, Any]) -> None:

@@ -52,9 +52,44 @@ def test_outliers():
         ({"kind": "poisson", "parameters": [-1]}, "parameters must be between 0"),
         ({"kind": "poisson", "sigma": 1}, "sigma is for mean"),
         ({"sigma": [1, 2]}, "sigma must be one number"),
+        ({"period": "1d"}, "needs every"),
+        ({"period": "1h", "every": "1h"}, "period must be at least twice"),
+        ({"every": "often"}, "every must be a duration"),
+        ({"every": "1h", "start": "Monday"}, "start must be a date"),
+        ({"amplitude": 1}, "amplitude has no effect without period"),
+        ({"kind": "poisson", "period": 5, "amplitude": 3}, "amplitude must be between 0 and 2"),
+        ({"counter": True}, "counter is for poisson, negbin"),
+        ({"stuck": [3, 5]}, "stuck must list pairs"),
+        ({"stuck": [(5, 3)]}, "an end in stuck must be between 6 and 10"),
         ({"sigmas": 1}, "unknown key"),
     ],
 )
 def test_bad_keys_are_named(keys, message):
     with pytest.raises(fp.ModelError, match=message):
         fp.simulate(10, **keys)
+
+
+def test_a_cycle_is_added_to_the_same_noise():
+    plain = fp.simulate(N, "linear", changepoints=[900])
+    data = fp.simulate(N, "linear", changepoints=[900], period="1d", every="1h", amplitude=3)
+    cycle = data.values - plain.values
+    assert cycle[[0, 6, 12, 24 * 5000 + 12]] == approx([-3, 0, 3, 3], abs=1e-6)
+    assert data.signal - plain.signal == approx(cycle, abs=1e-6)
+    assert plain.times is None
+    assert list(map(str, data.times[[0, 25]])) == ["2025-01-06T00:00:00", "2025-01-07T01:00:00"]
+
+
+def test_a_counter_is_the_total_of_the_same_counts():
+    keys = {"changepoints": [70_000], "parameters": [20, 35], "period": 100}
+    totals = fp.simulate(N, "poisson", counter=True, **keys).values
+    assert (totals == np.cumsum(fp.simulate(N, "poisson", **keys).values)).all()
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"kind": "multivariate"}, {"kind": "poisson", "counter": True}]
+)
+def test_a_stuck_stretch_holds_its_reading_and_counts_as_two_changes(keys):
+    data = fp.simulate(N, changepoints=[10], stuck=[(30_000, 70_000)], **keys)
+    assert data.changepoints == [10, 30_000, 70_000]
+    assert (data.values[30_000:70_000] == data.values[30_000]).all()
+    assert (data.values[70_000:70_005] != data.values[30_000]).any()

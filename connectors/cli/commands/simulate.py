@@ -8,7 +8,7 @@ import msgspec
 
 from fpopstream import ModelError
 from fpopstream._internal import SIMULATORS, Scenario
-from fpopstream.connectors.cli.flags.numbers import FloatList, seed_option
+from fpopstream.connectors.cli.flags.numbers import FloatList, parse_period, seed_option
 from fpopstream.connectors.cli.help import SectionedCommand
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,29 @@ log = logging.getLogger(__name__)
     help="For linear: each segment's rise per observation. Default: 0.05 sigma, up and down.",
 )
 @click.option("--spreads", type=FloatList(), help="For meanvar: each segment's. Default: 1,3,3,1.")
+@click.option(
+    "--period",
+    type=parse_period,
+    metavar="PERIOD",
+    help="Add a cycle of this many observations, or with --every of a duration such as 1d.",
+)
+@click.option(
+    "--amplitude", type=float, help="Its swing to either side. Default: 10, or half the least rate."
+)
+@click.option(
+    "--counter", is_flag=True, default=None, help="For poisson and negbin: write the running total."
+)
+@click.option(
+    "--stuck",
+    type=FloatList(),
+    multiple=True,
+    metavar="START,END",
+    help="Freeze the reading between these indices. May be repeated.",
+)
+@click.option(
+    "--every", metavar="DURATION", help="Write dates that are this far apart, such as 5m."
+)
+@click.option("--start", metavar="DATE", help="The first of them. Default: 2025-01-06.")
 @click.option("--outliers", type=float, help="The share of values that are thrown off.")
 @click.option("--outlier-size", type=float, default=10, help="By this many sigmas. Default: 10.")
 @seed_option
@@ -58,14 +81,19 @@ def simulate(changes: int | None, output: TextIO, truth: TextIO | None, **keys: 
         changepoints, levels = scenario.truth()
     except ModelError as error:
         raise click.UsageError(str(error)) from None
-    log.info("True changepoints: %s", changepoints)
+    known = scenario.all_changes(changepoints)
+    log.info("True changepoints: %s", known)
     if truth is not None:
-        print(msgspec.json.encode({"changepoints": changepoints}).decode(), file=truth, flush=True)
+        print(msgspec.json.encode({"changepoints": known}).decode(), file=truth, flush=True)
     names = [f"value{k + 1}" for k in range(levels.shape[1])] if levels.ndim > 1 else ["value"]
-    print(",".join(names), file=output)
+    print(",".join(["time", *names] if keys["every"] else names), file=output)
+    first = 0
     for values, _ in scenario.chunks(changepoints, levels):
-        columns = (map(repr, column) for column in values.reshape(len(values), -1).T.tolist())
+        columns = [map(repr, column) for column in values.reshape(len(values), -1).T.tolist()]
+        if (times := scenario.times(first, len(values))) is not None:
+            columns.insert(0, map(str, times))
         print("\n".join(map(",".join, zip(*columns, strict=True))), file=output, flush=True)
+        first += len(values)
 
 
 def _evenly_spaced(length: int, changes: int) -> list[int]:

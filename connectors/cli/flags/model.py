@@ -19,7 +19,7 @@ from fpopstream._internal import (
 )
 
 from .groups import count_flag, flag_group, number_flag, only_given
-from .numbers import FloatList
+from .numbers import FloatList, parse_period
 
 PRESET_FLAGS = ("gap", "decay", "count", "baseline")
 # With --kind, a model file's defaults for these keys are dropped, as that kind may lack them.
@@ -91,16 +91,6 @@ def _move_graph_flags(keys: Keys, flags: Keys) -> None:
         keys["graph"] = graph
 
 
-def _parse_period(text: str) -> str | float | bool:
-    """Return a count, False for no cycle, or else the text, which the model checks."""
-    if text.lower() in ("false", "none"):
-        return False
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
 def _parse_names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
@@ -123,7 +113,7 @@ model_options = flag_group(
         "help": f"For adaptive: which of {', '.join(ASPECTS)} to report. Default: all.",
     },
     period={
-        "type": _parse_period,
+        "type": parse_period,
         "metavar": "PERIOD",
         "help": "For adaptive: the cycle, as a duration such as 1d, a count of observations, "
         "or none. Default: learnt.",

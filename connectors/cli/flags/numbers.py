@@ -28,6 +28,16 @@ class FloatList(click.ParamType[list[float]]):
             self.fail(f"{value!r} is not a number, or several with commas between them", param, ctx)
 
 
+def parse_period(text: str) -> str | float | bool:
+    """Return a count, False for no cycle, or else the text, which should be a duration."""
+    if text.lower() in ("false", "none"):
+        return False
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 seed_option = click.option(
     "--seed", type=click.IntRange(0), default=0, help="Seeds the noise. Default: 0."
 )

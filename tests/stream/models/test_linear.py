@@ -48,7 +48,7 @@ def test_segments_and_events_give_the_least_squares_lines():
     assert (event.before, event.slope_before) == pytest.approx((np.polyval(old, 140), old[0]))
     assert (event.after, event.slope_after) == pytest.approx((np.polyval(known, 140), known[0]))
     assert event.aspect == "level" and event.proven and event.seen < 200
-    assert list(live.to_frame().columns[-3:]) == ["slope", "spread", "aspect"]
+    assert list(live.to_frame().columns[7:]) == ["slope", "spread", "aspect", "sigmas", "evidence"]
 
 
 def test_one_observation_has_slope_zero():
