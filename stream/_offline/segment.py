@@ -1,7 +1,7 @@
 """`segment` and `penalty_path`, which feed a whole series to the engine in one call."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from fpopstream._base import checks
 from fpopstream._base.errors import ModelError
@@ -9,17 +9,38 @@ from fpopstream._data.channels import as_names, names_in
 from fpopstream._data.observations import as_series
 from fpopstream._data.seconds import with_seconds
 from fpopstream._data.times import as_times, index_of, labels_of
+from fpopstream._feeding import check_series
 from fpopstream._models import ModelSource, load_or_default
+from fpopstream._models.base import BaseModel
+from fpopstream._models.series_fit import SeriesFit
 from fpopstream._results.segmentation import Segmentation, Series
+from fpopstream.cengine.engine import Floats
 
 from .fixed_count import segment_with_count
+from .own_method import fit_segmentation, level_problem, with_cycle
 from .problem import Problem, build_problem
 from .selection import PathStep, birge_massart, crops
 
 
-def _problem(
-    y: Any, source: ModelSource | None, weights: Any, times: Any, channels: object
-) -> Problem:
+class _Input(NamedTuple):
+    """A checked series. `fit` is the model's own answer, if one run of an engine is not that."""
+
+    model: BaseModel
+    values: Floats
+    weights: Floats | None
+    series: Series
+    fit: SeriesFit | None
+
+    def problem(self) -> Problem:
+        if self.fit is None:
+            return build_problem(self.model, self.values, self.weights, self.series)
+        return level_problem(self.fit, self.model, self.weights, self.series)
+
+    def completed(self, result: Segmentation) -> Segmentation:
+        return result if self.fit is None else with_cycle(result)
+
+
+def _read(y: Any, source: ModelSource | None, weights: Any, times: Any, channels: object) -> _Input:
     model = load_or_default(source)
     names = as_names(channels, model._channel_count())
     channel_count = model._channel_count() or (len(names) if names else None)
@@ -31,7 +52,11 @@ def _problem(
     if model._uses_times():
         values = with_seconds(values, times, 0)
         series.seconds = values[:, 1]
-    return build_problem(model, values, weights, series)
+    fit = None
+    if clock := model._clock():
+        check_series(model, values, weights)
+        fit = model._fit_series(values, weights, clock.read_all(times))
+    return _Input(model, values, weights, series, fit)
 
 
 def segment(
@@ -47,7 +72,7 @@ def segment(
     first_count: int = 1,
     max_rounds: int = 100,
 ) -> Segmentation:
-    """Return the exact best segmentation of `y`: a list, an array, or a pandas Series or DataFrame.
+    """Return the best segmentation of `y`: a list, an array, or a pandas Series or DataFrame.
 
     NaN and None are gaps. What the model leaves out is estimated from the whole series, and the
     default `horizon` is the number of values observed. A pandas index serves as `times`, and its
@@ -55,6 +80,10 @@ def segment(
 
     In place of a penalty, `changes` asks for exactly that many. Or `select` sets the penalty from
     the number of segments, starting at `first_count`, and repeats for up to `max_rounds`.
+
+    The default model, `Adaptive`, reports those changes of an exact search that are unusual for the
+    feed. With `trace`, `changes` or `select`, it runs only the exact search for shifts in level, on
+    the values without their cycle, or on a counter's rates.
 
     >>> result = segment([1.0, 1.5, None, 9.0, 9.5], {"sigma": 0.5}, times=list("abcde"))
     >>> result.changepoints, result.segments[1].start_time
@@ -64,17 +93,21 @@ def segment(
     """
     if bool(trace) + (changes is not None) + (select is not None) > 1:
         raise ModelError("trace, changes and select do not go together; give one")
-    problem = _problem(y, model, weights, times, channels)
+    given = _read(y, model, weights, times, channels)
     if changes is not None:
-        return segment_with_count(problem, checks.count("changes", changes, 0))
-    if select is not None:
+        result = segment_with_count(given.problem(), checks.count("changes", changes, 0))
+    elif select is not None:
         checks.choice("select", select, ["birge-massart"])
-        return birge_massart(
-            problem,
+        result = birge_massart(
+            given.problem(),
             checks.count("first_count", first_count, 1),
             checks.count("max_rounds", max_rounds, 1),
         )
-    return problem.solve(trace)
+    elif trace or given.fit is None:
+        result = given.problem().solve(trace)
+    else:
+        return fit_segmentation(given.fit, given.model, given.series)
+    return given.completed(result)
 
 
 def penalty_path(
@@ -89,7 +122,8 @@ def penalty_path(
 ) -> list[PathStep]:
     """List every distinct best segmentation for the penalties from `low` to `high`, in that order.
 
-    A segmentation that holds over a wide range is a safe choice.
+    A segmentation that holds over a wide range is a safe choice. Under `Adaptive`, the search is
+    for shifts in level alone, in the values without their cycle or in a counter's rates.
 
     >>> for step in penalty_path([0, 0, 1, 1, 9, 9], {"kind": "mean", "sigma": 1}, 0.5, 200):
     ...     print(round(step.low, 1), round(step.high), step.segmentation.changepoints)
@@ -99,4 +133,8 @@ def penalty_path(
     """
     low = checks.number("low", low, 0, 1e100)
     high = checks.number("high", high, low, 1e100)
-    return crops(_problem(y, model, weights, times, channels), low, high)
+    given = _read(y, model, weights, times, channels)
+    return [
+        PathStep(step.low, step.high, given.completed(step.segmentation))
+        for step in crops(given.problem(), low, high)
+    ]

@@ -8,6 +8,7 @@ from fpopstream.cengine.engine import AUTO, Floats
 CHUNK = 32  # differences in one local estimate of the noise
 WINSORIZED_SHARE = 0.85  # of a Gaussian chunk's variance that is left after winsorizing, about
 CHANCE_RATIO = 1.3  # by which local estimates differ when the noise is in fact even
+CACHED_VALUES = 8192  # in a part of the series whose temporary arrays fit the CPU's cache
 
 MIN_BLOCKS = 32  # in the series, to measure a correlation between them
 MIN_BLOCKS_PER_SEGMENT = 8  # with fewer, the fitted levels absorb that correlation
@@ -46,10 +47,33 @@ def variance_inflation(residuals: Floats, segment_length: int) -> float:
 
 def running_median(x: Floats, window: int) -> Floats:
     """`window` is odd, and is centred on each value."""
-    half = window // 2
-    windows = sliding_window_view(np.pad(x, half, "reflect"), window)
-    parts = np.array_split(windows, len(x) // 65536 + 1)  # sorting copies each window
-    return np.concatenate([np.sort(part, axis=1)[:, half].copy() for part in parts])
+    padded, medians = np.pad(x, window // 2, "reflect"), np.empty(len(x))
+    for start in range(0, len(x), CACHED_VALUES):
+        part = padded[start : start + CACHED_VALUES + window - 1]
+        medians[start : start + CACHED_VALUES] = _window_medians(part, window)
+    return medians
+
+
+def _window_medians(x: Floats, window: int) -> Floats:
+    """The two usual windows use networks of minima and maxima, which are far faster than sorts."""
+    if window not in (5, 9):
+        return np.sort(sliding_window_view(x, window), axis=1)[:, window // 2]
+    low, high = np.minimum(x[:-1], x[1:]), np.maximum(x[:-1], x[1:])
+    if window == 5:
+        return _middle(np.maximum(low[:-3], low[2:-1]), np.minimum(high[:-3], high[2:-1]), x[4:])
+    # With three sorted triples, the median is the middle one of the highest low, the middle
+    # middle and the lowest high.
+    middle = np.maximum(low[:-1], np.minimum(high[:-1], x[2:]))
+    low, high = np.minimum(low[:-1], x[2:]), np.maximum(high[:-1], x[2:])
+    return _middle(
+        np.maximum(np.maximum(low[:-6], low[3:-3]), low[6:]),
+        _middle(middle[:-6], middle[3:-3], middle[6:]),
+        np.minimum(np.minimum(high[:-6], high[3:-3]), high[6:]),
+    )
+
+
+def _middle(a: Floats, b: Floats, c: Floats) -> Floats:
+    return np.asarray(np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)))
 
 
 def rounding_variance(x: Floats) -> float:

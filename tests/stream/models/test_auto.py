@@ -57,7 +57,7 @@ def live(y, weights=None):
 
 
 def offline(y, weights=None):
-    return fp.segment(y, weights=weights).changepoints
+    return fp.segment(y, fp.Auto(), weights).changepoints
 
 
 both = pytest.mark.parametrize("changes", [live, offline])

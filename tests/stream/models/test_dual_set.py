@@ -99,13 +99,13 @@ def test_each_number_of_changes_gets_the_exhaustive_best(model, data, changes):
 def test_a_count_that_no_penalty_gives_is_described_as_the_engine_would(model):
     """The second solver fits the same segments as the engine wherever both give the same cuts."""
     from fpopstream._offline import segment_neighbourhood
-    from fpopstream._offline.segment import _problem
+    from fpopstream._offline.segment import _read
 
     y = fp.simulate(500, model.kind, changepoints=[100, 200, 300, 400], seed=3).values
     y[[0, 150, 151]], y[400:] = np.nan, y[400:] + 20
     weights = np.random.default_rng(0).uniform(0.8, 1.2, 500)
     engine = fp.segment(y, model, weights)
-    problem = _problem(y, model, weights, None, None)
+    problem = _read(y, model, weights, None, None).problem()
     second = segment_neighbourhood.solve(problem, len(engine.changepoints), engine)
     assert {segment.aspect for segment in engine.segments} > {None, "level"}
     assert second.cost == pytest.approx(engine.cost)

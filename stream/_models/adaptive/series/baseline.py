@@ -1,0 +1,170 @@
+"""Finds the jumps and bends of a channel that has no cycle.
+
+1. The exact `mean` search proposes changes as if the noise were independent.
+2. They are merged into flat and sloped segments.
+3. Those that are not unusual at any time scale are dropped, weakest first. Each one that goes adds
+   to what the residuals show as usual, so a wander loses all of them, and real steps lose none.
+4. In a short series, the changes that explain much of it are added.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fpopstream._models.auto.calibration import auto_penalty
+from fpopstream._models.auto.noise import CHUNK
+from fpopstream._models.base import BaseModel
+from fpopstream._models.linear import Linear
+from fpopstream._models.mean import Mean
+from fpopstream.cengine.engine import Floats
+
+from .arrays import Flags, Indices, prefix_sums, run_lengths
+from .cleaning import Cleaned, Signal
+from .contrast import Inflation, Residuals
+from .lines import (
+    SLOPE_PRICE,
+    Lines,
+    best_boundaries,
+    change_gains,
+    fit_lines,
+    merge,
+    simplify,
+    weakest,
+    without,
+)
+
+SHORT_SERIES = 1000  # values; fewer show too little of the long scales
+MAX_TRANSITION, TRANSITION_SHARE = 64, 0.2  # values, and of the shorter segment beside it
+MAJOR_SHARE = 0.06  # of a short series' variance, for a change to be kept on that ground
+
+
+class Baseline(NamedTuple):
+    """The lines, and for each change its evidence, whether it is a bend, and its jump."""
+
+    lines: Lines
+    evidence: Floats
+    is_bend: Flags
+    jumps: Floats
+    inflation: Inflation
+
+
+def exact_starts(model: BaseModel, x: Floats, weights: Floats | None) -> Indices:
+    engine = model._start_engine(1 if x.ndim == 1 else x.shape[1])
+    engine.feed(np.ascontiguousarray(x), weights)
+    return np.array(engine.segments()[0]["start"], np.intp)
+
+
+def propose(cleaned: Cleaned, penalty: float) -> Lines:
+    """Return the segments that would be best if the noise were independent."""
+    signal, drift = cleaned.signal, cleaned.drift
+    x = signal.x if drift is None else signal.x - drift
+    starts = exact_starts(Mean(sigma=1, penalty=penalty), x, signal.w)
+    if drift is not None:  # which hides its own bends from the search
+        chunks = np.arange(1, len(x), CHUNK // 2)
+        starts = np.union1d(starts, chunks[drift[chunks] != drift[chunks - 1]])
+    return simplify(signal, starts, penalty)
+
+
+def verify(signal: Signal, lines: Lines, penalty: float) -> Baseline:
+    """Keep the proposed changes that are unusual at some time scale."""
+    weight_sums, inflation, proposed = (
+        prefix_sums(signal.w),
+        Inflation(np.ones(1), np.ones(1)),
+        lines.starts,
+    )
+    while True:
+        residuals = Residuals(signal, _significant(signal, lines, inflation, penalty), weight_sums)
+        inflation = residuals.inflation()
+        if len(lines.starts) == 1:
+            lines = _significant(signal, lines, inflation, penalty)
+            return Baseline(lines, np.empty(0), np.empty(0, bool), np.empty(0), inflation)
+        jumps, bends = residuals.jumps(inflation), residuals.bends(inflation)
+        evidence = np.maximum(jumps.evidence, bends)
+        if len(failed := weakest(evidence, penalty)) == 0:
+            break
+        lines = without(lines, failed)
+
+    is_bend, lines = jumps.evidence < penalty, residuals.lines
+    if len(lines.starts) < len(proposed) or is_bend.any():
+        before, after = lines.select(slice(-1)), lines.select(slice(1, None))
+        starts = best_boundaries(
+            signal,
+            before._replace(mean=before.mean + jumps.before),
+            after._replace(mean=after.mean + jumps.after),
+            np.where(is_bend, 0, jumps.scale // 2),
+        )
+        starts = _at_corners(signal.t, lines._replace(starts=starts), is_bend)
+        lines = fit_lines(signal, starts).flattened(lines.slope == 0)
+    return _with_abrupt_transitions(
+        signal, Baseline(lines, evidence, is_bend, jumps.size, inflation)
+    )
+
+
+def _with_abrupt_transitions(signal: Signal, found: Baseline) -> Baseline:
+    """A brief slope from one level to another is one jump, at its middle."""
+    lines = found.lines
+    lengths = run_lengths(lines.starts, len(signal.x))
+    longest = np.minimum(TRANSITION_SHARE * np.minimum(lengths[:-2], lengths[2:]), MAX_TRANSITION)
+    brief = 1 + np.flatnonzero((lines.slope[1:-1] != 0) & (lengths[1:-1] <= longest))
+    middles = lines.starts[brief] + lengths[brief] // 2
+    before, after = (lines.select(brief + side).at(signal.t[middles]) for side in (-1, 1))
+    between = (lines.mean[brief] - before) * (after - lines.mean[brief]) > (after - before) ** 2 / 8
+    if not between.any():
+        return found
+    brief, starts = brief[between], lines.starts.copy()
+    evidence, is_bend, jumps = found.evidence.copy(), found.is_bend.copy(), found.jumps.copy()
+    starts[brief + 1], is_bend[brief], jumps[brief] = (
+        middles[between],
+        False,
+        (after - before)[between],
+    )
+    evidence[brief] += evidence[brief - 1]
+    kept = np.delete(np.arange(len(starts)), brief)
+    changes = kept[1:] - 1
+    lines = lines._replace(starts=starts).select(kept)
+    return Baseline(lines, evidence[changes], is_bend[changes], jumps[changes], found.inflation)
+
+
+def _significant(signal: Signal, lines: Lines, inflation: Inflation, penalty: float) -> Lines:
+    """Keep the slopes that are unusual at the scale of their segments."""
+    usual = inflation.at(run_lengths(lines.starts, len(signal.x)) / 2)
+    return lines.flattened(lines.slope_gain() <= SLOPE_PRICE * penalty * usual)
+
+
+def _at_corners(t: Floats, lines: Lines, is_bend: Flags) -> Indices:
+    """Return the starts, with each bend moved to where its lines meet, if that is near."""
+    before, after = lines.select(slice(-1)), lines.select(slice(1, None))
+    at, turn = t[after.starts], np.where(is_bend, before.slope - after.slope, np.inf)
+    corners = at + (after.at(at) - before.at(at)) / np.where(turn == 0, np.inf, turn)
+    places = np.searchsorted(t, corners - 1e-3)  # a value on the corner starts the new segment
+    lengths, moves = run_lengths(lines.starts, len(t)), places - after.starts
+    near = is_bend & (-2 * moves < lengths[:-1]) & (2 * moves < lengths[1:])
+    return np.append(0, np.where(near, places, after.starts))
+
+
+def with_major_changes(cleaned: Cleaned, found: Baseline, penalty: float) -> Baseline:
+    """Add the changes that explain a major share of a short series, whatever is usual for it."""
+    x, w, t = cleaned.signal
+    if not 4 <= len(x) < SHORT_SERIES:
+        return found
+    even = Signal(x, np.full(len(x), 1 / np.mean(1 / w)), t)
+    total = float(np.sum(even.w * (x - x.mean()) ** 2))
+    price = penalty * max(MAJOR_SHARE * total / auto_penalty(len(x)), 1)
+    if not price < min(total, 1e100):
+        return found
+    proposals = [exact_starts(kind(sigma=1, penalty=price), x, even.w) for kind in (Mean, Linear)]
+    major = simplify(even, np.union1d(*proposals), price).starts
+    lines = merge(fit_lines(even, np.union1d(major, found.lines.starts)), price, found.lines.starts)
+    if len(lines.starts) == len(found.lines.starts):
+        return found
+
+    evidence = change_gains(lines, price) * penalty / price
+    lines = fit_lines(cleaned.signal, lines.starts).flattened(lines.priced(price).slope == 0)
+    residuals = Residuals(cleaned.signal, lines, prefix_sums(w))
+    jumps, lengths = residuals.line_gaps(), residuals.lengths
+    parting = np.abs(np.diff(lines.slope)) * np.minimum(lengths[:-1], lengths[1:]) / math.sqrt(3)
+    is_bend, verified = parting > np.abs(jumps), np.isin(lines.starts[1:], found.lines.starts)
+    evidence[verified], is_bend[verified] = found.evidence, found.is_bend
+    jumps[verified] = found.jumps
+    return Baseline(lines, evidence, is_bend, jumps, found.inflation)

@@ -1,0 +1,286 @@
+"""Learns a channel's cycles, and takes them off.
+
+The model is y = L + (1 + k (L - L0)) p, for a level L, a sum of profiles p, and a gain k by which
+the cycle grows with the level. The level and the profiles are fitted in turn. A period is taken if
+each cycle predicts the next, and if the series is then cheaper to describe with lines and steps.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fpopstream._models.auto.noise import running_median
+from fpopstream.cengine.engine import Floats
+
+from .arrays import run_lengths, run_means, sample, typical_size
+from .baseline import Baseline, propose, verify
+from .bursts import without_bursts
+from .cleaning import Cleaned, Signal, clean
+from .lines import SLOPE_PRICE, Lines
+from .periods import (
+    CALENDAR,
+    Period,
+    fold,
+    moving_mean,
+    refine_period,
+    repeat_score,
+    spectral_periods,
+)
+from .profile import Profile, fit_profile, fit_shapes
+from .timeline import Timeline
+
+# The repeat scores that a period needs. One from the spectrum was picked from many, so needs more.
+CALENDAR_SCORE, SPECTRAL_SCORE = 4.0, 5.0
+# Off the calendar, steps are part of a cycle only if it is this short and repeats this often.
+MAX_STEPPED_PERIOD, MIN_STEPPED_CYCLES = 600, 6
+MAX_SPECTRAL_SEARCHES = 3
+MIN_GIVEN_CYCLES = 2  # with fewer, a profile would be the series itself
+REFITS = 2  # of the profiles, first beside a running median, and then beside the changes found
+LEVEL_BLOCKS = 32  # in the window of that median
+PROFILE_PRECISION = 5e-3  # of the cycle's size; what is left of it is never taken as quieter
+MIN_ERROR = 0.01  # in noise variances; a noiseless fit is no cheaper than this
+MIN_GAIN_CYCLES = 6
+MIN_GAIN_SHARE = 0.6  # of the variance of the cycles' amplitudes that their levels must explain
+MAX_GAIN = 1.5  # times the depth of the cycle
+MIN_FACTOR = 0.1  # the least part of a change of level, or of the noise, that a phase has
+MAX_LEVEL_SIZES = 1e6  # typical deviations; the level's moving mean loses precision beyond this
+
+
+class Cycle(NamedTuple):
+    """`noise` is a profile of the noise's size, about a mean of 1."""
+
+    profiles: tuple[Profile, ...] = ()
+    gain: float = 0.0
+    usual_level: float = 0.0
+    noise: Profile | None = None
+
+    def longest(self, timeline: Timeline) -> tuple[Profile, float]:
+        """Return the profile that has the longest period, and that period in steps."""
+        profile = max(self.profiles, key=lambda profile: profile.period.steps(timeline))
+        return profile, profile.period.steps(timeline)
+
+    def _parts(self, timeline: Timeline) -> tuple[Floats, Floats]:
+        """Return the cycle at the usual level, and by what factor each phase shows a change."""
+        shape = np.sum([profile.at(timeline) for profile in self.profiles], axis=0)
+        return shape, np.maximum(1 + self.gain * shape, MIN_FACTOR)
+
+    def at(self, timeline: Timeline, level: Floats) -> Floats:
+        shape, factor = self._parts(timeline)
+        return shape + (level - self.usual_level) * (factor - 1)
+
+    def removed(self, x: Floats, timeline: Timeline) -> Floats:
+        shape, factor = self._parts(timeline)
+        return self.usual_level + (x - self.usual_level - shape) / factor
+
+
+class Search(NamedTuple):
+    """A search for changes in the values `raw`, from which `cycle` has been taken.
+
+    `length` is what it costs to describe the series that way, as minus twice a log-likelihood.
+    """
+
+    cycle: Cycle
+    raw: Signal
+    cleaned: Cleaned
+    baseline: Baseline
+    length: float
+
+
+class CycleFinder:
+    def __init__(self, raw: Signal, timeline: Timeline, min_noise: float, penalty: float) -> None:
+        self.raw, self.timeline, self.min_noise, self.penalty = raw, timeline, min_noise, penalty
+
+    def search(self, cycle: Cycle) -> Search:
+        raw, min_noise = self.raw, self.min_noise
+        if cycle.profiles:
+            raw = raw._replace(x=cycle.removed(raw.x, self.timeline))
+            size = max(float(profile.table.std()) for profile in cycle.profiles)
+            min_noise = max(min_noise, PROFILE_PRECISION * size)
+        if cycle.noise:
+            raw = raw._replace(w=raw.w / cycle.noise.at(self.timeline) ** 2)
+        cleaned = clean(raw, min_noise)
+        proposed = propose(cleaned, self.penalty)
+        fitted = sum(profile.parameters for profile in cycle.profiles)
+        length = _description_length(raw, cleaned.signal, proposed, fitted, self.penalty)
+        signal, proposed = without_bursts(cleaned.signal, proposed, self.penalty)
+        baseline = verify(signal, proposed, self.penalty)
+        cleaned = cleaned._replace(signal=signal)
+        return Search(cycle, raw, cleaned, baseline, length)
+
+    def without_cycle(self) -> Search:
+        return self.search(Cycle())
+
+    def with_period(self, period: Period) -> Search:
+        """Fit a period that was given."""
+        best = self.without_cycle()
+        if len(self.raw.x) < MIN_GIVEN_CYCLES * max(period.steps(self.timeline), 2):
+            return best
+        return self._polished(self._extended(best, period), refine=False)
+
+    def learn(self) -> Search:
+        best = self.without_cycle()
+        if self.timeline.local is not None:
+            for seconds in CALENDAR:
+                period = Period(seconds, "local")
+                if repeat_score(best.raw.x, self.timeline, period) >= CALENDAR_SCORE:
+                    best = self._better(best, period)
+        for _ in range(MAX_SPECTRAL_SEARCHES):
+            before = best
+            for period in self._spectral_periods(before):
+                best = self._better(best, period)
+            if best is before:
+                break
+        return self._polished(best, refine=True) if best.cycle.profiles else best
+
+    def _spectral_periods(self, search: Search) -> Iterator[Period]:
+        """Slow periods are looked for beside the jumps, so that regular steps stay changes."""
+        timeline, lines = self.timeline, search.baseline.lines
+        count = len(timeline.ticks)
+        limit = max(min(MAX_STEPPED_PERIOD, count / MIN_STEPPED_CYCLES), 2)
+        jumps = np.append(0, np.where(search.baseline.is_bend, 0, search.baseline.jumps))
+        steps = np.repeat(np.cumsum(jumps), run_lengths(lines.starts, count))
+        x = _without_glitches(search)
+        for values, low, high in ((x, 2, limit), (x - steps, limit, count)):
+            for period in spectral_periods(values, timeline, low, high):
+                # A rough period is enough to tell whether one cycle is like the next.
+                if repeat_score(values, timeline, period) < SPECTRAL_SCORE:
+                    continue
+                period = refine_period(_detail(values, timeline, period), timeline, period)
+                if not any(self._ratio(p.period, period) for p in search.cycle.profiles):
+                    yield period
+
+    def _ratio(self, long: Period, short: Period) -> int:
+        """Return how many times one period holds another, or 0 if not a whole number of times."""
+        ratio = long.steps(self.timeline) / short.steps(self.timeline)
+        drift = abs(ratio - round(ratio)) * len(self.raw.x) / long.steps(self.timeline)
+        return round(ratio) if drift < 1 else 0
+
+    def _better(self, best: Search, period: Period) -> Search:
+        trial = self._extended(best, period)
+        return trial if trial.length + self.penalty < best.length else best
+
+    def _extended(self, search: Search, period: Period) -> Search:
+        """Add a period. It replaces those that divide it, if it predicts as well without them."""
+        timeline, profiles = self.timeline, search.cycle.profiles
+        choices = [profiles]
+        if len(others := tuple(p for p in profiles if not self._ratio(period, p.period))) < len(
+            profiles
+        ):
+            choices.insert(0, others)
+        trials = []
+        for kept in choices:
+            x = self.raw.x - np.sum([profile.at(timeline) for profile in kept], axis=0)
+            trials.append((*kept, fit_profile(_detail(x, timeline, period), timeline, period)))
+        chosen = min(trials, key=lambda trial: trial[-1].error)
+        cycle = Cycle(chosen)
+        for _ in range(REFITS):
+            cycle = self._refitted(cycle, self._slow_level(cycle), refine=False)
+        return self.search(cycle)
+
+    def _polished(self, search: Search, refine: bool) -> Search:
+        for _ in range(REFITS):
+            level = self._level(search)
+            cycle = self._refitted(search.cycle, level, refine)
+            search = self.search(self._with_noise(cycle, level))
+        return search
+
+    def _slow_level(self, cycle: Cycle) -> Floats:
+        """Return a running median over one period. It keeps steps, and takes none of the cycle.
+
+        A search would take an error in the profile for changes, and the next fit would keep it.
+        """
+        x, steps = cycle.removed(self.raw.x, self.timeline), cycle.longest(self.timeline)[1]
+        block = max(round(steps / LEVEL_BLOCKS), 1)
+        starts = np.arange(0, len(x), block)
+        window = min(round(max(steps / block, LEVEL_BLOCKS / 2)), len(starts) - 1) | 1
+        return np.repeat(running_median(run_means(x, starts), window), run_lengths(starts, len(x)))
+
+    def _level(self, search: Search) -> Floats:
+        """Return the lines, and whatever else is too slow to be part of the cycle."""
+        x, _, t = search.cleaned.signal
+        lines = search.baseline.lines.values(t)
+        return lines + moving_mean(x - lines, round(search.cycle.longest(self.timeline)[1]))
+
+    def _refitted(self, cycle: Cycle, level: Floats, refine: bool) -> Cycle:
+        timeline = self.timeline
+        profiles, usual = list(cycle.profiles), float(np.median(sample(level)))
+        shapes = [profile.at(timeline) for profile in profiles]
+        gain = _gain(self.raw.x - level, level - usual, profiles, timeline)
+        x = (self.raw.x - level) / np.maximum(1 + gain * (level - usual), MIN_FACTOR)
+        for k, profile in enumerate(profiles):
+            own, period = x - np.sum(shapes[:k] + shapes[k + 1 :], axis=0), profile.period
+            if refine and period.axis != "local":
+                period = refine_period(own, timeline, period)
+            profiles[k] = fit_profile(own, timeline, period)
+            shapes[k] = profiles[k].at(timeline)
+        return Cycle(tuple(profiles), gain, usual)
+
+    def _with_noise(self, cycle: Cycle, level: Floats) -> Cycle:
+        timeline = self.timeline
+        sizes = np.abs(cycle.removed(self.raw.x, timeline) - level)
+        sizes *= np.sqrt(self.raw.w)
+        longest, _ = cycle.longest(timeline)
+        noise = fit_shapes(sizes, timeline, longest.period, longest.habits)
+        means = noise.table.mean(axis=1, keepdims=True)
+        table = np.maximum(noise.table / np.where(means > 0, means, 1), MIN_FACTOR)
+        return cycle._replace(noise=noise._replace(table=table))
+
+
+def _description_length(
+    raw: Signal, signal: Signal, lines: Lines, parameters: float, penalty: float
+) -> float:
+    """Count the noise, the spikes that were clipped, and the lines. A cycle's `parameters` cost
+    just what they gain by fitting noise.
+    """
+    (x, w, t), lines = signal, lines.priced(penalty)
+    error = float(np.sum(w * (x - lines.values(t)) ** 2)) / max(len(x) - parameters, 1)
+    clipped = np.flatnonzero(raw.x != x)
+    return (
+        len(x) * math.log(max(error, MIN_ERROR))
+        - float(np.sum(np.log(w)))
+        + 2 * float(np.sum(np.log1p(w[clipped] * (raw.x[clipped] - x[clipped]) ** 2)))
+        + penalty * (len(lines.starts) + SLOPE_PRICE * int(np.count_nonzero(lines.slope)))
+    )
+
+
+def _without_glitches(search: Search) -> Floats:
+    """Return the values with only their rarest spikes clipped, since a cycle may be all spikes."""
+    spikes = search.raw.x - search.cleaned.signal.x
+    limit = float(np.quantile(np.abs(sample(spikes)), 1 - 0.5 / MAX_STEPPED_PERIOD, method="lower"))
+    return search.cleaned.signal.x + np.clip(spikes, -limit, limit)
+
+
+def _detail(x: Floats, timeline: Timeline, period: Period) -> Floats:
+    """Return the values less their mean over one period."""
+    center, limit = np.median(sample(x)), MAX_LEVEL_SIZES * typical_size(np.diff(x))
+    x = np.clip(x - center, -limit, limit)
+    return x - moving_mean(x, round(period.steps(timeline)))
+
+
+def _gain(x: Floats, level: Floats, profiles: list[Profile], timeline: Timeline) -> float:
+    """Return by what share the cycle in `x` grows for each unit of level, or 0 if by none.
+
+    It is the slope of each cycle's amplitude against its level.
+    """
+    shape = np.sum([profile.pooled().at(timeline) for profile in profiles], axis=0)
+    main = max(profiles, key=lambda profile: float(profile.table.std()))
+    cycles, _ = fold(main.period.turns(timeline), 1)
+    weights = np.bincount(cycles, shape * shape)
+    whole = weights > np.median(weights) / 2
+    if np.count_nonzero(whole) < MIN_GAIN_CYCLES:
+        return 0.0
+    amplitudes, levels = (
+        np.bincount(cycles, shape * part)[whole] / weights[whole] for part in (x, shape * level)
+    )
+    rises, runs = amplitudes - amplitudes.mean(), levels - levels.mean()
+    if (product := float(np.sum(rises * runs))) <= 0:
+        return 0.0
+    slope = product / float(np.sum(runs**2))
+    usual = float(amplitudes.mean() - slope * levels.mean())
+    explains = slope * product >= MIN_GAIN_SHARE * np.sum(rises**2)
+    if not explains or usual + slope * levels.min() <= MIN_FACTOR * abs(usual):
+        return 0.0
+    # A feed in proportion to its level has a factor of at least 0 at every phase.
+    return slope / usual if slope * shape.min() > -MAX_GAIN * usual else 0.0

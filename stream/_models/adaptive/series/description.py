@@ -1,0 +1,183 @@
+"""Describes a channel in the data's units: its segments, and its fitted curve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fpopstream.cengine.engine import AUTO, Floats
+
+from .arrays import Indices, prefix_sums, run_lengths, run_means
+from .changes import LEVEL, SPREAD, STUCK, Changes
+from .channel import Channel
+from .timeline import Timeline
+
+MAX_DIFFERENCE = 4.0  # noises; a larger one is a spike or a jump, and not part of the spread
+MIN_SPREAD_COUNT = 8  # values; a shorter segment takes the noise measured around it
+WANDER_GROWTH = 2.0  # of the inflation over one doubling, at which longer means stop improving
+
+
+class Description(NamedTuple):
+    """The first four have an entry for each segment, and the curves one for each value.
+
+    `adjusted` is the values without their cycle, or a counter's rates.
+    """
+
+    levels: Floats
+    slopes: Floats
+    spreads: Floats
+    sigmas: Floats
+    noise: float
+    cost: float
+    fitted: Floats
+    cycle: Floats | None
+    adjusted: Floats
+
+
+def describe(
+    channel: Channel, changes: Changes, sigmas: Floats, observed: Indices, timeline: Timeline
+) -> Description:
+    """`observed` has the indices of the channel's values in `timeline`, which includes the gaps.
+
+    `sigmas` is the size of each change that this channel found itself, and 0 for the others.
+    """
+    search, units = channel.search, channel.units
+    x, w, t = search.cleaned.signal
+    starts, used = np.append(0, changes.starts), observed[channel.rows]
+    firsts = np.searchsorted(channel.rows, starts)
+    first_ticks, stuck = timeline.ticks[observed[starts]], channel.stuck[starts]
+    lines = search.baseline.lines.values(t)
+    levels, slopes = _segment_lines(channel, lines, firsts, first_ticks)
+    spreads = _spreads(channel, lines, firsts)
+    stuck &= np.diff(firsts, append=len(x)) == 0
+    levels[stuck], slopes[stuck], spreads[stuck] = channel.x[starts[stuck]], 0, 0
+
+    wander = _wander(channel, x - lines)
+    cost = float(np.sum(w * (x - lines - wander) ** 2))
+    edges = np.append(0, observed[starts[1:]])
+    fitted = _through_gaps(channel, lines + wander, used, timeline)
+    cycle = search.cycle.at(timeline, fitted) if search.cycle.profiles else None
+    adjusted = np.full(len(fitted), np.nan)
+    adjusted[used] = search.raw.x
+    sigmas = _sigmas(changes, sigmas, levels, slopes, spreads, first_ticks, search.cleaned.noise)
+
+    if channel.kind == "counter":
+        rates = fitted if cycle is None else fitted + cycle
+        fitted, cycle = _totals(channel, rates, cycle, edges, observed, timeline)
+        spans = timeline.ticks[np.append(edges[1:], len(fitted)) - 1] - first_ticks
+        levels, slopes = channel.x[starts], levels + slopes * spans / 2
+        adjusted = units.size(adjusted) / timeline.step
+    else:
+        fitted = fitted if cycle is None else fitted + cycle
+        fitted[observed[channel.stuck]] = adjusted[observed[channel.stuck]] = channel.x[
+            channel.stuck
+        ]
+        if cycle is not None:
+            cycle[observed[channel.stuck]] = 0
+        adjusted = units.level(adjusted)
+    noise = float(units.size(np.array(search.cleaned.noise)))
+    return Description(
+        units.level(levels),
+        units.size(slopes / timeline.step),
+        units.size(spreads),
+        sigmas,
+        min(max(noise, AUTO.MIN_SIGMA), AUTO.MAX_SIGMA),
+        cost,
+        units.level(fitted),
+        None if cycle is None else units.size(cycle),
+        adjusted,
+    )
+
+
+def _segment_means(x: Floats, w: Floats, firsts: Indices) -> Floats:
+    """A segment that has no values takes the next value, or the last."""
+    filled = firsts < len(x)
+    means = np.full(len(firsts), x[-1])
+    means[filled] = np.add.reduceat(x * w, firsts[filled]) / np.add.reduceat(w, firsts[filled])
+    return means
+
+
+def _segment_lines(
+    channel: Channel, fit: Floats, firsts: Indices, first_ticks: Floats
+) -> tuple[Floats, Floats]:
+    """Return each segment's first level and slope. One that splits a line keeps that slope."""
+    (x, w, t), lines = channel.search.cleaned.signal, channel.search.baseline.lines
+    if np.array_equal(firsts, lines.starts):
+        return lines.at(first_ticks), lines.slope.copy()
+    slopes = _segment_means(np.repeat(lines.slope, run_lengths(lines.starts, len(x))), w, firsts)
+    anchors = fit[np.minimum(firsts, len(x) - 1)]  # so that the mean of equal values is exact
+    means = anchors + _segment_means(x - np.repeat(anchors, run_lengths(firsts, len(x))), w, firsts)
+    return means - slopes * (_segment_means(t, w, firsts) - first_ticks), slopes
+
+
+def _spreads(channel: Channel, fit: Floats, firsts: Indices) -> Floats:
+    """Return each segment's noise from one value to the next, at a weight of 1."""
+    raw, w = channel.search.raw, channel.search.cleaned.signal.w
+    residuals, around = (raw.x - fit) * np.sqrt(raw.w), raw.w / w
+    squares = np.diff(residuals, prepend=residuals[0]) ** 2 / 2
+    np.minimum(squares, MAX_DIFFERENCE**2 * around, out=squares)
+    lengths = run_lengths(firsts, len(w))
+    short = np.repeat(lengths < MIN_SPREAD_COUNT, lengths)
+    squares[short] = around[short]
+    variances = _segment_means(squares, np.broadcast_to(1.0, len(w)), firsts)
+    return np.sqrt(np.maximum(variances, channel.search.cleaned.min_noise**2))
+
+
+def _sigmas(
+    changes: Changes,
+    own: Floats,
+    levels: Floats,
+    slopes: Floats,
+    spreads: Floats,
+    first_ticks: Floats,
+    noise: float,
+) -> Floats:
+    """Measure the changes that the channel did not find as a jump or a bend of its own."""
+    jumps = levels[1:] - levels[:-1] - slopes[:-1] * np.diff(first_ticks)
+    of_spread = np.isin(changes.aspects, (SPREAD, STUCK))
+    sizes = np.where(of_spread, np.diff(spreads), jumps * (changes.aspects == LEVEL))
+    units = np.where(spreads[:-1] > 0, spreads[:-1], np.where(spreads[1:] > 0, spreads[1:], noise))
+    return np.append(0, np.where((own == 0) | of_spread, sizes / units, own))
+
+
+def _wander(channel: Channel, residuals: Floats) -> Floats | float:
+    """Return a moving mean within each segment, over the scale at which means agree best."""
+    baseline = channel.search.baseline
+    by_scale, count = baseline.inflation.by_scale, len(residuals)
+    growing = np.flatnonzero(by_scale[1:] > WANDER_GROWTH * by_scale[:-1])
+    if not channel.wanders or len(growing) == 0:
+        return 0.0
+    starts, index, reach = baseline.lines.starts, np.arange(count), 2 ** int(growing[0])
+    lengths = run_lengths(starts, count)
+    lows = np.maximum(index - reach, np.repeat(starts, lengths))
+    highs = np.minimum(index + reach + 1, np.repeat(starts + lengths, lengths))
+    sums = prefix_sums(residuals)
+    return np.asarray((sums[highs] - sums[lows]) / (highs - lows))
+
+
+def _through_gaps(channel: Channel, fit: Floats, used: Indices, timeline: Timeline) -> Floats:
+    """Extend a fit to every index, along the line of the last value before it."""
+    ticks, lines = timeline.ticks, channel.search.baseline.lines
+    if len(used) == len(ticks):
+        return fit
+    last = np.maximum(np.searchsorted(used, np.arange(len(ticks)), "right") - 1, 0)
+    slopes = np.repeat(lines.slope, run_lengths(lines.starts, len(used)))
+    return np.asarray(fit[last] + slopes[last] * (ticks - ticks[used[last]]))
+
+
+def _totals(
+    channel: Channel,
+    rates: Floats,
+    cycle: Floats | None,
+    edges: Indices,
+    observed: Indices,
+    timeline: Timeline,
+) -> tuple[Floats, Floats | None]:
+    """Add up a counter's fitted rates. Between changes and resets, they have the totals' mean."""
+    spans = np.diff(timeline.ticks, prepend=timeline.ticks[0])
+    totals, starts = np.cumsum(rates * spans), np.union1d(edges, observed[channel.breaks])
+    offsets = run_means(channel.x - totals[observed], np.searchsorted(observed, starts))
+    totals += np.repeat(offsets, run_lengths(starts, len(totals)))
+    if cycle is None:
+        return totals, None
+    cycle = np.cumsum(cycle * spans)
+    return totals, cycle - cycle.mean()

@@ -1,0 +1,192 @@
+"""Finds the periods that a channel may have, and tests whether it repeats with one."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fpopstream.cengine.engine import Floats
+
+from .arrays import Indices, binned_sums, prefix_sums, run_lengths, run_starts, sample, typical_size
+from .timeline import AxisName, Timeline
+
+CALENDAR = (3600.0, 86_400.0, 604_800.0)  # an hour, a day and a week
+MIN_CYCLES = 2.8
+MAX_GRID_RATIO = 8  # of a series' span in steps to its count, for a spectrum along time
+PEAK_MARGIN = 4.0  # noise makes a peak in about one spectrum in e to this power
+BAND_RATIO, MIN_BAND, MAX_BAND = 1.3, 12, 512  # of the bands that give the spectrum's background
+MAX_HARMONIC = 64  # the highest harmonic that the strongest peak may be
+MAX_REPEAT_BINS, MIN_REPEAT_BINS = 256, 6
+MAX_CELLS = 2**17  # in the test for repeats; more add time and no power
+FOLD_BINS, FOLD_HARMONICS = 4096, 256
+SNAP_ENERGY = 12.0  # in noise variances; a whole number of steps that fits within this is taken
+
+
+class Period(NamedTuple):
+    """`length` is along the timeline's axis of that name."""
+
+    length: float
+    axis: AxisName
+
+    def turns(self, timeline: Timeline) -> Floats:
+        """Return the number of cycles at each time. The fraction is the phase."""
+        return np.asarray(getattr(timeline, self.axis) / self.length)
+
+    def steps(self, timeline: Timeline) -> float:
+        """Return the length in usual steps between observations."""
+        return self.length / timeline.step if self.axis == "local" else self.length
+
+
+def fold(turns: Floats, bin_count: int) -> tuple[Indices, Indices]:
+    """Return each value's cycle, counting only those that have values, and its bin of phase."""
+    # Regular times fall on the edges of bins, where rounding must not decide.
+    cycles, bins = np.divmod(np.floor(turns * bin_count + 0.01).astype(np.intp), bin_count)
+    starts = run_starts(cycles)
+    return np.repeat(np.arange(len(starts)), run_lengths(starts, len(turns))), bins
+
+
+def moving_mean(x: Floats, width: int) -> Floats:
+    """The window is centred, except near the ends, where it keeps its width."""
+    width = min(max(width, 1), len(x))
+    sums = prefix_sums(x)
+    means = (sums[width:] - sums[:-width]) / width
+    return np.pad(means, (width // 2, (width - 1) // 2), "edge")
+
+
+def repeat_score(x: Floats, timeline: Timeline, period: Period) -> float:
+    """Return by how many standard errors each cycle predicts the next, at the best resolution.
+
+    It correlates the differences between the means of bins. In those a step is one outlier, a
+    trend is a constant, and a wander is independent noise.
+    """
+    steps = period.steps(timeline)
+    if steps < 2 or len(x) < MIN_CYCLES * steps:
+        return 0.0
+    bin_count = round(steps) if steps < 2 * MIN_REPEAT_BINS else 2 ** int(math.log2(steps))
+    bin_count = min(bin_count, MAX_REPEAT_BINS)
+    while len(x) / steps * bin_count > MAX_CELLS and bin_count >= 2 * MIN_REPEAT_BINS:
+        bin_count //= 2
+    cycles, bins = fold(period.turns(timeline), bin_count)
+    size = (int(cycles[-1]) + 1) * bin_count
+    if size > MAX_GRID_RATIO * len(x):
+        return 0.0
+    cells = cycles * bin_count + bins
+    sums, counts = binned_sums(cells, x, size), np.bincount(cells, minlength=size)
+    score = _lag_score(sums, counts, bin_count)
+    while bin_count >= 2 * MIN_REPEAT_BINS:
+        sums, counts, bin_count = sums[::2] + sums[1::2], counts[::2] + counts[1::2], bin_count // 2
+        score = max(score, _lag_score(sums, counts, bin_count))
+    return score
+
+
+def _lag_score(sums: Floats, counts: Indices, lag: int) -> float:
+    known = (counts[1:] > 0) & (counts[:-1] > 0)
+    pairs = np.count_nonzero(known[lag:] & known[:-lag])
+    if pairs < max(lag, 8):
+        return 0.0
+    moves = np.diff(sums / np.maximum(counts, 1))
+    moves = np.where(known, moves - np.median(sample(moves[known])), 0)
+    # What happens once in every cycle is not an outlier.
+    limit = max(4 * typical_size(moves), float(np.quantile(np.abs(sample(moves)), 1 - 0.5 / lag)))
+    moves = np.clip(moves, -limit, limit)
+    fast = np.where(known, moves - moving_mean(moves, lag), 0)
+    total = np.sum(moves**2) / np.count_nonzero(known)
+    correlation = np.sum(fast[lag:] * fast[:-lag]) / pairs / total if total else 0.0
+    # Neighbouring differences of independent noise are correlated, which widens the error by this.
+    return math.atanh(min(max(correlation, 0), 0.999)) * math.sqrt(pairs / 1.5)
+
+
+def spectral_periods(x: Floats, timeline: Timeline, low: float, high: float) -> list[Period]:
+    """Return the period of the strongest peak from `low` to `high` steps, and the multiples of it
+    that have peaks at most of their lower harmonics.
+    """
+    along_time = timeline.ticks[-1] - timeline.ticks[0] < MAX_GRID_RATIO * len(x)
+    axis: AxisName = "ticks" if along_time else "indices"
+    block = max(int(low) // 16, 1)
+    grid = _on_grid(x, getattr(timeline, axis), block)
+    if grid is None:
+        return []
+    size = _fast_size(len(grid) * (2 if len(grid) < MAX_CELLS else 1))
+    spectrum = np.fft.rfft(grid, size)
+    power, span = spectrum.real**2 + spectrum.imag**2, size * block
+    first = math.ceil(max(span / high, MIN_CYCLES * size / len(grid)))
+    last = min(int(span / low), len(power) - 1)
+    if first > last:
+        return []
+    ratios = power / _background(power)
+    peaks = first + np.flatnonzero(ratios[first : last + 1] > math.log(len(grid)) + PEAK_MARGIN)
+    if len(peaks) == 0:
+        if first > 4 * MIN_BAND:
+            return []
+        # Few cycles leave too few frequencies between their harmonics to show the background.
+        peaks = np.arange(first, min(last + 1, 4 * MIN_BAND))
+        return [Period(span / float(peaks[np.argmax(power[peaks] * peaks)]), axis)]
+    top = int(peaks[np.argmax(power[peaks])])
+    is_peak = np.zeros(len(power) + 1, bool)
+    is_peak[peaks] = True
+    multiples = [1]
+    for multiple in range(2, min(MAX_HARMONIC, top // first) + 1):
+        lower = np.arange(1, multiple) * top // multiple
+        seen = is_peak[lower] | is_peak[lower + 1]
+        if seen[0] and seen.mean() > 0.5:
+            multiples.append(multiple)
+    return [Period(multiple * span / top, axis) for multiple in sorted({1, *multiples[-2:]})]
+
+
+def _on_grid(x: Floats, t: Floats, block: int) -> Floats | None:
+    """Return the means in even blocks of time, without their trend. Gaps are interpolated."""
+    if len(x) < 12 or t[-1] - t[0] > MAX_GRID_RATIO * len(x) or t[-1] - t[0] < 8 * block:
+        return None
+    places = ((t - (t[0] - 0.5)) / block).astype(np.intp)
+    counts = np.bincount(places)
+    grid, ticks = np.bincount(places, x) / np.maximum(counts, 1), np.arange(float(len(counts)))
+    if not counts.all():
+        grid = np.interp(ticks, ticks[counts > 0], grid[counts > 0])
+    ticks -= ticks[-1] / 2
+    return np.asarray(grid - grid.mean() - ticks * (np.sum(grid * ticks) / np.sum(ticks * ticks)))
+
+
+def _fast_size(count: int) -> int:
+    """Return a length of at least `count` that has only small prime factors."""
+    return min(odd << max(math.ceil(math.log2(count / odd)), 0) for odd in (1, 3, 5, 9, 15, 25))
+
+
+def _background(power: Floats) -> Floats:
+    """Return the mean power that noise has at each frequency, from the medians of bands."""
+    edges = [1]
+    while edges[-1] + 2 * MIN_BAND <= len(power):
+        edges.append(min(max(int(edges[-1] * BAND_RATIO), edges[-1] + MIN_BAND), len(power) - 4))
+    edges = [*edges[: max(len(edges) - 1, 1)], len(power)]
+    bands = [power[a : b : (b - a) // MAX_BAND | 1] for a, b in pairwise(edges)]
+    medians = np.maximum([np.median(band) for band in bands], 1e-20 * power.max() + 1e-200)
+    centers = np.add(edges[:-1], edges[1:]) / 2
+    return np.asarray(np.interp(np.arange(len(power)), centers, medians) / math.log(2))
+
+
+def refine_period(x: Floats, timeline: Timeline, period: Period) -> Period:
+    """Return the nearby period at which `x`, which has no level, folds to the strongest profile."""
+    t = getattr(timeline, period.axis)
+    t, span = t - t[0], float(t[-1] - t[0])
+    limit = max(6 * typical_size(x), float(np.quantile(np.abs(sample(x)), 1 - 0.5 / period.length)))
+    x = np.clip(x, -limit, limit)
+    noise = min(typical_size(np.diff(x)), typical_size(x) * 1.5) ** 2
+    harmonics = min(max(int(period.length / 2), 1), FOLD_HARMONICS)
+
+    def energy(cycles: float, count: int) -> float:
+        bins = (t * (cycles / span * FOLD_BINS)).astype(np.intp) % FOLD_BINS
+        spectrum = np.fft.rfft(np.bincount(bins, x, FOLD_BINS))[1 : count + 1]
+        return float(np.sum(np.maximum(2 * np.abs(spectrum) ** 2 / len(x) - 4 * noise, 0)))
+
+    # The peak of harmonic h is 1 / h cycles wide, so each finer grid can use more harmonics.
+    cycles = span / period.length
+    for stride in 0.25 / 3.0 ** np.arange(7):
+        count = min(harmonics, round(0.5 / stride))
+        trials = cycles + stride * np.array([0, -1, 1, -2, 2])
+        cycles = float(max(trials, key=lambda trial: energy(trial, count)))
+    whole = max(round(span / cycles), 2)
+    # Few cycles bias the peak, so a drift of under a hundredth of a cycle in all is no evidence.
+    lost = energy(cycles, harmonics) - energy(span / whole, harmonics)
+    snaps = abs(span / whole - cycles) < 0.5 and lost <= SNAP_ENERGY * noise
+    snaps = snaps or abs(span / whole - cycles) < 0.01
+    return Period(float(whole) if snaps else max(span / cycles, 2), period.axis)
