@@ -1,6 +1,13 @@
-"""Proposes a model for a recorded stream, with remarks that say why, for `estimate`."""
+"""Proposes a model for a recorded stream, with remarks that say why, for `estimate`.
 
+The default model's fit says what kind of feed it is. A named kind is proposed if it covers all
+that the fit shows, because such a kind reacts sooner and keeps its answers. Otherwise the proposal
+is the default model, told what it has learnt.
+"""
+
+import math
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +15,7 @@ from numpy.typing import NDArray
 
 import fpopstream as fp
 from fpopstream._internal import Floats
-
-from .spreads import even_stretches
-from .trends import fit_trends, is_flat, sigma_of
+from fpopstream.connectors.sinks.feed_kind import describe_feed, has_trends
 
 # A model without drift is good enough if, over a typical segment, the sum of the values has at most
 # this many times the variance that the model expects.
@@ -18,53 +23,76 @@ MAX_VARIANCE_INFLATION = 1.5
 TYPICAL_SEGMENT_LENGTH = 100
 SPIKE_SIGMAS = 5
 NOTABLE_SPIKE_SHARE = 0.001
-MAX_STRETCHES_TESTED = 3
-STRETCH_MARGIN = 15  # observations at either end, which may belong to a neighbour
+UNEVEN_RATIO = 1.2  # of the longest step between times to the shortest
+MIN_LINE = 10  # observations; shorter lines would win by fitting bursts of noise
+
+Keys = dict[str, object]
 
 
 class Proposal(NamedTuple):
     remarks: list[str]
-    keys: dict[str, object]
+    keys: Keys
 
 
-def propose_for_channels(values: Floats) -> Proposal:
+def propose(values: Floats, fit: fp.Segmentation, seconds: Floats | None) -> Proposal:
+    """`fit` is the default model's, and `seconds` are the values' times, if they are known."""
+    learnt = fit.model
+    assert isinstance(learnt, fp.Adaptive)
+    if values.ndim > 1:
+        measured = _propose_for_channels(values)
+        needs_default = learnt.baseline != "flat" or has_trends(fit)
+    else:
+        measured = _propose_for_series(values, fit, seconds)
+        needs_default = learnt.baseline == "counter"
+    remarks = [describe_feed(fit), *measured.remarks]
+    if needs_default or learnt.period:
+        counter = {"counter": True} if learnt.counter else {}
+        period = {"period": learnt.period} if learnt.period else {}
+        return Proposal(remarks, {"kind": "adaptive", **period, **counter})
+    return Proposal(remarks, measured.keys)
+
+
+def _propose_for_channels(values: Floats) -> Proposal:
     remarks = [f"{len(values):,} observations of {values.shape[1]} channels."]
     sigmas = list(map(fp.estimate_sigma, values.T))
     return Proposal(remarks, {"kind": "multivariate", "sigma": sigmas})
 
 
-def propose_for_series(values: Floats, seconds: Floats | None) -> Proposal:
-    """`seconds` are the values' times, if they are known."""
+def _propose_for_series(values: Floats, fit: fp.Segmentation, seconds: Floats | None) -> Proposal:
+    assert isinstance(fit.model, fp.Adaptive)
     drift, sigma = fp.estimate_drift(values), fp.estimate_sigma(values)
-    observed = ~np.isnan(values)
-    present = values[observed]
-    stretches = even_stretches(present)
-    sigmas = [fp.estimate_sigma(present[stretch]) for stretch in stretches]
-    spikes = _find_spikes(present, np.repeat(sigmas, [s.stop - s.start for s in stretches]))
+    present = values[~np.isnan(values)]
+    stretches = _even_stretches(values, fit)
+    sigmas = [fp.estimate_sigma(part) if np.ptp(part / 2) else 0.0 for part in stretches]
+    spikes = _find_spikes(present, np.repeat(sigmas, list(map(len, stretches))))
     spike_share = spikes[1:-1].mean()
-    has_spikes = spike_share > NOTABLE_SPIKE_SHARE
     remarks = [
         f"{len(present):,} values from {present.min():.6g} to {present.max():.6g}; "
         f"{np.isnan(values).sum():,} gaps.",
         f"Noise from one value to the next: {sigma:.4g}.",
         f"Spikes beyond {SPIKE_SIGMAS} times that: {spike_share:.2%}.",
     ]
+    if len(stretches) > 1:
+        remarks.append(
+            f"The noise changes in size, between {min(sigmas):.3g} and {max(sigmas):.3g}."
+        )
+    if fit.model.period or fit.model.counter:
+        return Proposal(remarks, {})
+    has_spikes = spike_share > NOTABLE_SPIKE_SHARE
     if has_spikes or np.mean(np.diff(present) == 0) > 0.5:
         remarks.append(
             "Spikes or repeated values are common, so the default model may suit it better."
         )
-    clean = values.copy()
-    clean[np.flatnonzero(observed)[spikes]] = np.nan
-    if len(stretches) > 1:
-        remarks.append(_describe_spreads(present, stretches))
-        with suppress(fp.DataError):  # the values may span more sigmas than a model allows
-            if _has_flat_levels(clean[observed], stretches):
-                model = fp.segment(values, fp.MeanVar()).model
-                assert isinstance(model, fp.MeanVar)
-                return Proposal(remarks, {"kind": "meanvar", "min_sigma": model.min_sigma})
-    if lines := fit_trends(clean, _if_uneven(seconds, observed)):
-        return _propose_lines(remarks, lines, max(sigmas) if len(stretches) > 1 else 0)
-    if _drift_matters(values, sigma, drift):
+    with suppress(fp.DataError):  # the values may span more sigmas than a model allows
+        if has_trends(fit):
+            clean = values.copy()
+            clean[np.flatnonzero(~np.isnan(values))[spikes]] = np.nan
+            return _propose_lines(remarks, clean, seconds, max(sigmas) * (len(stretches) > 1))
+        if fit.model.baseline == "flat" and len(stretches) > 1:
+            model = fp.segment(values, fp.MeanVar()).model
+            assert isinstance(model, fp.MeanVar)
+            return Proposal(remarks, {"kind": "meanvar", "min_sigma": model.min_sigma})
+    if fit.model.baseline == "wander" or _drift_matters(values, sigma, drift):
         remarks.append(f"Autocorrelation of the noise: {drift.phi:g}.")
         remarks.append(f"Wander of the level per step: {drift.drift_sigma:.4g}.")
         keys = {"sigma": drift.sigma, "drift_sigma": drift.drift_sigma, "phi": drift.phi}
@@ -74,43 +102,48 @@ def propose_for_series(values: Floats, seconds: Floats | None) -> Proposal:
     return Proposal(remarks, {"kind": "mean", "sigma": sigma, **cap})
 
 
+def _even_stretches(values: Floats, fit: fp.Segmentation) -> list[Floats]:
+    """Cut the values where their noise changes in size, and leave out the gaps."""
+    cuts = [segment.start for segment in fit.segments if segment.aspect in ("spread", "stuck")]
+    parts = (values[start:end] for start, end in pairwise([0, *cuts, len(values)]))
+    return [part[~np.isnan(part)] for part in parts]
+
+
 def _find_spikes(present: Floats, sigmas: Floats) -> NDArray[np.bool_]:
     running_median = np.median([present[:-2], present[1:-1], present[2:]], axis=0)
     return np.pad(np.abs(present[1:-1] - running_median) > SPIKE_SIGMAS * sigmas[1:-1], 1)
 
 
-def _describe_spreads(present: Floats, stretches: list[slice]) -> str:
-    parts = [present[stretch] for stretch in stretches]
-    sigmas = [fp.estimate_sigma(part) if part.min() < part.max() else 0 for part in parts]
-    return f"The noise changes in size, between {min(sigmas):.3g} and {max(sigmas):.3g}."
+def _propose_lines(
+    remarks: list[str], values: Floats, seconds: Floats | None, min_sigma: float
+) -> Proposal:
+    """Propose `linear`, along time if that is another axis than the index and fits better."""
+    fits = [fp.segment(values, fp.Linear(min_size=MIN_LINE))]
+    if _are_uneven(seconds, ~np.isnan(values)):
+        fits.append(fp.segment(values, fp.Linear(axis="time", min_size=MIN_LINE), times=seconds))
+    model = min(fits, key=_score_lines).model
+    assert isinstance(model, fp.Linear) and model.sigma is not None
+    keys: Keys = {"kind": "linear", "sigma": max(model.sigma, min_sigma)}
+    if model.axis == "time":
+        remarks.append(
+            "Its times are uneven, and lines fit better along them than along the index."
+        )
+        keys["axis"] = "time"
+    return Proposal(remarks, keys)
 
 
-def _has_flat_levels(values: Floats, stretches: list[slice]) -> bool:
-    """Look for trends and drift within stretches of even noise, as both tests assume that."""
-    inner = (values[s.start + STRETCH_MARGIN : s.stop - STRETCH_MARGIN] for s in stretches)
-    longest = sorted(inner, key=len)[-MAX_STRETCHES_TESTED:]
-    return all(map(is_flat, longest))
+def _score_lines(lines: fp.Segmentation) -> float:
+    """Return -2 log likelihood plus the penalties, which fits with different sigmas share."""
+    assert isinstance(lines.model, fp.Linear) and lines.model.sigma is not None
+    return lines.objective + 2 * lines.observations * math.log(lines.model.sigma)
 
 
-def _if_uneven(seconds: Floats | None, observed: NDArray[np.bool_]) -> Floats | None:
-    """Return the times if they could be an axis, and would be another one than the index."""
+def _are_uneven(seconds: Floats | None, observed: NDArray[np.bool_]) -> bool:
+    """Return whether the times could be an axis, and would be another one than the index."""
     if seconds is None or not np.all(np.abs(seconds[observed]) < 1e30):
-        return None
+        return False
     steps = np.diff(seconds[observed]) / np.diff(np.flatnonzero(observed))
-    return seconds if steps.min() >= 0 and steps.max() > 1.2 * steps.min() else None
-
-
-def _propose_lines(remarks: list[str], lines: fp.Segmentation, min_sigma: float) -> Proposal:
-    assert isinstance(lines.model, fp.Linear)
-    count, sigma = len(lines.segments), max(sigma_of(lines), min_sigma)
-    fit = "One straight line fits" if count == 1 else f"{count:,} straight lines fit"
-    remarks = [*remarks, f"It has trends. {fit} it better than steps or a wander do."]
-    if lines.model.axis == "index":
-        return Proposal(remarks, {"kind": "linear", "sigma": sigma})
-    remarks.append(
-        "Its times are uneven, and the lines fit better along them than along the index."
-    )
-    return Proposal(remarks, {"kind": "linear", "sigma": sigma, "axis": "time"})
+    return bool(steps.min() >= 0 and steps.max() > UNEVEN_RATIO * steps.min())
 
 
 def _drift_matters(values: Floats, sigma: float, drift: fp.Drift) -> bool:

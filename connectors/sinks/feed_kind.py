@@ -1,6 +1,8 @@
 """Says in a sentence what the `adaptive` model has learnt about a feed."""
 
-from fpopstream import Adaptive
+import numpy as np
+
+from fpopstream import Adaptive, Segmentation
 
 BASELINES = {
     "flat": "a flat level",
@@ -11,15 +13,22 @@ BASELINES = {
 NAMED_CYCLES = {"1h": "an hourly cycle", "1d": "a daily cycle", "1w": "a weekly cycle"}
 
 
-def describe_feed(model: Adaptive) -> str:
-    """Return the sentence, which is empty if the model has learnt nothing yet.
+def has_trends(result: Segmentation) -> bool:
+    """Return whether the feed is a trend, or is flat except for some."""
+    baseline = getattr(result.model, "baseline", None)
+    any_slope = any(np.any(segment.slope) for segment in result.segments)
+    return baseline == "trend" or (baseline == "flat" and any_slope)
 
-    >>> describe_feed(Adaptive(baseline="trend", period="1d"))
-    'The feed is a trend with a daily cycle.'
-    """
-    if model.baseline is None:
+
+def describe_feed(result: Segmentation) -> str:
+    """Return the sentence, which is empty if the model is another or has learnt nothing yet."""
+    model = result.model
+    if not isinstance(model, Adaptive) or model.baseline is None:
         return ""
-    return f"The feed is {BASELINES[model.baseline]} with {_describe_cycle(model.period)}."
+    baseline = BASELINES[model.baseline]
+    if model.baseline == "flat" and has_trends(result):
+        baseline = "partly flat and partly a trend,"
+    return f"The feed is {baseline} with {_describe_cycle(model.period)}."
 
 
 def _describe_cycle(period: str | float | None) -> str:

@@ -27,7 +27,7 @@ COLOURS = {"detected": "yellow", "moved": "cyan", "retracted": "magenta", "confi
 MAX_CHANNELS_SHOWN = 4
 # The columns to leave out, in this order, while a table is too wide. The next row's "from" says
 # nearly the same as "to", and its "start" the same as "end".
-SPARE_COLUMNS = ("evidence", "to", "end")
+SPARE_COLUMNS = ("evidence", "to", "end", "sigmas")
 
 
 class _Console(Console):
@@ -183,7 +183,7 @@ def _heading(name: str, result: Segmentation) -> Text:
     graph = getattr(model, "graph", None)
     keys = [*model.estimable, *(() if graph and graph.edges else ("penalty",))]
     numbers = [f"{key} {x:.4g}" for key in keys if isinstance(x := getattr(model, key), float)]
-    learnt = describe_feed(model) if isinstance(model, Adaptive) else ""
+    learnt = describe_feed(result)
     return Text.assemble(
         (f"\n{name}: {count} change{'' if count == 1 else 's'}", "bold"),
         f" in {result.observations:,} observations",

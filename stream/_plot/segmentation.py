@@ -133,6 +133,7 @@ def _views(stream: Panel, table: Floats, has_room: bool) -> list[View]:
             views.append(whole._replace(fit_label="fitted total", in_detail=False))
             if has_room:
                 rates = _increases(whole.values), _increases(whole.fitted)
+                rates[1][list(result.changepoints)] = np.nan  # the fitted totals need not meet
                 views.append(View(name, *rates, k, "increase", "fitted increase"))
         elif cycle is not None:
             views.append(whole._replace(fit_label="level and cycle", in_detail=not has_room))

@@ -137,3 +137,37 @@ def test_matplotlib_is_loaded_only_to_draw(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(ImportError, match=r"\.\[plot\]"):
         draw(RESULT, STEP)
+
+
+def test_changes_are_marked_by_aspect():
+    y = np.repeat([0.0, 9, 0, 9, 0, 9], 30)
+    aspects = [None, "level", "trend", "spread", "stuck", "stuck"]
+    marks = draw(with_segments(fp.segment(y, MODEL), aspect=aspects), y).axes[0].collections
+    assert {mark.get_label(): [rule[0, 0] for rule in mark.get_segments()] for mark in marks} == {
+        "change of level": [30],
+        "change of trend": [60],
+        "change of spread": [90],
+        "stuck, or recovered": [120, 150],
+    }
+    assert len({tuple(mark.get_color()[0]) for mark in marks}) == 4
+
+
+def test_a_cycle_is_drawn_and_then_taken_off():
+    data = fp.simulate(2000, changepoints=[1200], period=100, parameters=[5, 8])
+    whole, detail = map(lines, fp.segment(data.values).plot().axes)
+    assert whole["level and cycle"].get_ydata() == pytest.approx(data.signal, abs=1)
+    assert detail["level"].get_ydata() == pytest.approx(np.repeat([5, 8], [1200, 800]), abs=0.3)
+    assert np.std(detail["without cycle"].get_ydata()[:1200]) == pytest.approx(1, abs=0.1)
+
+
+def test_a_counters_increases_are_drawn():
+    data = fp.simulate(2000, "poisson", changepoints=[1200], parameters=[20, 35], counter=True)
+    _, detail = map(lines, fp.segment(data.values).plot().axes)
+    assert detail["fitted increase"].get_ydata()[[600, 1600]] == pytest.approx([20, 35], rel=0.05)
+
+
+def test_each_channel_has_its_own_band_of_noise():
+    y = np.random.default_rng(0).normal(0, np.repeat([[1, 100], [5, 100]], 500, axis=0))
+    bands = [axes.collections[0] for axes in fp.segment(y).plot().axes]
+    tops = [band.get_paths()[0].vertices[:, 1].max() for band in bands]
+    assert tops == pytest.approx([10, 200], rel=0.2)
