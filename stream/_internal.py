@@ -1,5 +1,6 @@
 """The private names that the connectors need. They may import no other private module."""
 
+from ._base.iso_dates import parse_iso_dates
 from ._base.settings_file import read_keys
 from ._base.slopes import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
 from ._base.stray_bytes import STRAY_BYTES
@@ -64,6 +65,7 @@ __all__ = [
     "natural_unit",
     "new_figure",
     "of_channel",
+    "parse_iso_dates",
     "read_keys",
     "reads_dates",
     "seconds_of",

@@ -50,6 +50,7 @@ class Detectors(Mapping[str, Detector]):
             math.inf if max_streams is None else checks.count("max_streams", max_streams, 1)
         )
         self._detectors: dict[str, Detector] = {}
+        self._prepared: dict[str, Detector] = {}  # for new keys whose first update is imminent
         self._last_update: dict[str, float] = {}
         self._lock = threading.Lock()
 
@@ -131,10 +132,25 @@ class Detectors(Mapping[str, Detector]):
         finally:
             self._lock.release()
 
+    def _prepare(self, key: str) -> Detector | None:
+        """Return the detector that the key's next update goes to, or None if the key is refused.
+
+        The connectors need its model to convert times. They must then update the key.
+        """
+        with self._exclusive():
+            if key in self._detectors:
+                return self._detectors[key]
+            try:
+                self._prepared[key] = self._create(key)
+            except DataError:
+                return None
+            return self._prepared[key]
+
     def _create(self, key: str) -> Detector:
+        prepared = self._prepared.pop(key, None)
         if len(self._detectors) >= self._max_streams:
             raise DataError(f"there are already {self._max_streams} streams, which is max_streams")
-        return self._new(key)
+        return prepared or self._new(key)
 
     def _feed_rows(
         self,

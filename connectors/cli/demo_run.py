@@ -19,13 +19,16 @@ from fpopstream.connectors.zeromq.publisher import open_publisher
 
 log = logging.getLogger(__name__)
 
-LENGTH, CHANGES, VALUES_PER_SECOND = 1500, (350, 620, 950, 1230), 250
+# Four weeks of a reading every 15 minutes. The shift is small beside the daily swing.
+LENGTH, EVERY, CHANGES = 2688, "15m", (1010, 1570, 2200)
+LEVELS, AMPLITUDE, SIGMA = (70, 72), 10, 0.5
+SPEED = 400_000  # times the real pace, at which the four weeks take 6 seconds
 SEND_TIMEOUT = 10.0  # seconds
 
 
 def run_demo(seed: int, sinks: Sequence[SinkSettings]) -> None:
     watch_ended = threading.Event()
-    batches = paced([_simulate_boiler(seed)], VALUES_PER_SECOND)
+    batches = paced([_simulate_boiler(seed)], SPEED)
 
     def sender_failed() -> bool:
         return sending.done() and sending.exception() is not None
@@ -36,7 +39,9 @@ def run_demo(seed: int, sinks: Sequence[SinkSettings]) -> None:
         pipeline.open_sinks(sinks)
         pipeline.open_source(ZeroMQSourceSettings(publisher.address))
         log.info("A simulated boiler is publishing on %s.", publisher.address)
-        log.info("Its level really changes at %s. The detector is told nothing.", list(CHANGES))
+        log.info("Its temperature swings by %d degrees every day.", 2 * AMPLITUDE)
+        shift = LEVELS[1] - LEVELS[0]
+        log.info("It shifts by %d at %s. The detector is told nothing.", shift, list(CHANGES))
         pool = stack.enter_context(ThreadPoolExecutor(1))
         stack.callback(watch_ended.set)
         sending = pool.submit(
@@ -48,5 +53,16 @@ def run_demo(seed: int, sinks: Sequence[SinkSettings]) -> None:
 
 
 def _simulate_boiler(seed: int) -> Batch:
-    data = simulate(LENGTH, changepoints=CHANGES, parameters=[70, 71.5], sigma=0.5, seed=seed)
-    return Batch.from_readings([Reading("boiler", value) for value in data.values.tolist()])
+    data = simulate(
+        LENGTH,
+        changepoints=CHANGES,
+        parameters=LEVELS,
+        sigma=SIGMA,
+        period="1d",
+        amplitude=AMPLITUDE,
+        every=EVERY,
+        seed=seed,
+    )
+    assert data.times is not None
+    pairs = zip(data.values.tolist(), map(str, data.times), strict=True)
+    return Batch.from_readings([Reading("boiler", value, time) for value, time in pairs])

@@ -60,14 +60,13 @@ def _feed_with_seconds(
     start = 0
     try:
         for row in sorted(problems):
-            if timelines.needs_seconds(batch.streams[row]):
-                yield from feed(start, row)
-                for stream, item in feed(row, row + 1):
-                    # An error without an index is about the stream, and not about this row.
-                    if isinstance(item, DataError) and item.index is not None:
-                        item = DataError(problems[row], item.index)
-                    yield stream, item
-                start = row + 1
+            yield from feed(start, row)
+            for stream, item in feed(row, row + 1):
+                # An error without an index is about the stream, and not about this row.
+                if isinstance(item, DataError) and item.index is not None:
+                    item = DataError(problems[row], item.index)
+                yield stream, item
+            start = row + 1
         yield from feed(start, len(batch))
     finally:
         timelines.adopt_new()

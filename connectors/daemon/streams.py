@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from fpopstream import DataError, Detector, Event, Model, ModelError, StateError
-from fpopstream._internal import has_slopes, load_or_default
+from fpopstream import DataError, Detector, Event, ModelError, StateError
+from fpopstream._internal import has_slopes
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
@@ -46,7 +46,7 @@ class Streams:
         self._rules, self._sink, self._store, self._limits = rules, sink, store, limits
         self._ids = EventIds(store)
         any_slopes = any(has_slopes(rule.model) for rule in rules)
-        self._timelines = Timelines(self.detectors, self._model_for) if any_slopes else None
+        self._timelines = Timelines(self.detectors) if any_slopes else None
         self._channels: tuple[str, ...] = ()  # of the batch that is being fed
         self._unsaved: set[str] = set()
         self._clocks: dict[str, TimeConverter | None] = {}  # of each stream's latest batch
@@ -129,9 +129,6 @@ class Streams:
             return Detector(rule.model, **channels, **rule.options)
         except ModelError as error:  # the model does not suit these channels
             raise DataError(str(error)) from None
-
-    def _model_for(self, name: str) -> Model:
-        return load_or_default(find_rule(self._rules, name).model)
 
     def _timeline(self, detector: Detector) -> Timeline | None:
         return self._timelines.of(detector) if self._timelines else None

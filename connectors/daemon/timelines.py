@@ -1,17 +1,14 @@
 """The timelines of the streams whose models need help with their times."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from fpopstream import Detector, Model
-from fpopstream._internal import DateReader, reads_dates, uses_times
+from fpopstream import Detector
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import Time, TimeConverter
-from fpopstream.connectors.reader import Timeline, TimelineState
+from fpopstream.connectors.reader import Timeline
 from fpopstream.keyed import Detectors
 
 
@@ -21,32 +18,18 @@ class BatchTimes(NamedTuple):
 
 
 class Timelines:
-    """A timeline lasts as long as its detector, which its owner may drop or replace at any time.
+    """A timeline lasts as long as its detector, which its owner may drop or replace at any time."""
 
-    A detector reads ISO dates and epoch counts for itself. If it follows the clock, and its first
-    time is one of those or no date at all, it gets no timeline and costs nothing more here.
-
-    `model_for` gives a new stream's model. Without it, that is unknown until the stream has been
-    fed. So its first times get their seconds in any case, which other models ignore.
-    """
-
-    def __init__(
-        self, detectors: Detectors, model_for: Callable[[str], Model] | None = None
-    ) -> None:
-        self._detectors, self._model_for = detectors, model_for
+    def __init__(self, detectors: Detectors) -> None:
+        self._detectors = detectors
         self._timelines = WeakKeyDictionary[Detector, Timeline | None]()
-        self._new: dict[str, tuple[Time, Timeline | None]] = {}  # of this batch, with first times
+        self._new: dict[str, Timeline | None] = {}  # of the streams that this batch has settled
 
     def of(self, detector: Detector) -> Timeline | None:
         return self._timelines.get(detector)
 
     def restore(self, detector: Detector, timeline: Timeline) -> None:
         self._timelines[detector] = timeline
-
-    def needs_seconds(self, stream: str) -> bool:
-        """Return whether the stream's model fits along time, or may do so because it is new."""
-        detector = self._detectors.get(stream)
-        return detector is None or uses_times(detector.model)
 
     def stamp(self, batch: Batch, stats: IngestStats | None) -> BatchTimes:
         """Give seconds to the times that need them. Call `adopt_new` after feeding the batch."""
@@ -72,11 +55,9 @@ class Timelines:
         return BatchTimes(times, problems)
 
     def adopt_new(self) -> None:
-        """Keep the new timelines of the streams that got a detector, and suit each to its model."""
-        for stream, (first, timeline) in self._new.items():
+        """Keep the new timelines of the streams that got a detector."""
+        for stream, timeline in self._new.items():
             if (detector := self._detectors.get(stream)) is not None:
-                if timeline and self._model_for is None:
-                    timeline = _timeline_for(detector.model, first, None, timeline.state())
                 self._timelines[detector] = timeline
         self._new.clear()
 
@@ -94,23 +75,7 @@ class Timelines:
                 break
             if time is not None and stream in unsettled:
                 unsettled.remove(stream)
-                found[stream] = self._start(stream, time, batch.clock)
-                self._new[stream] = time, found[stream]
+                if (detector := self._detectors._prepare(stream)) is not None:
+                    timeline = Timeline.for_stream(detector.model, time, batch.clock)
+                    found[stream] = self._new[stream] = timeline
         return {stream: timeline for stream, timeline in found.items() if timeline}
-
-    def _start(self, stream: str, time: Time, file_clock: TimeConverter | None) -> Timeline | None:
-        if (detector := self._detectors.get(stream)) is not None:
-            return _timeline_for(detector.model, time, file_clock)
-        if self._model_for is not None:
-            return _timeline_for(self._model_for(stream), time, file_clock)
-        return Timeline(along_time=True)
-
-
-def _timeline_for(
-    model: Model, first: Time, file_clock: TimeConverter | None, state: TimelineState | None = None
-) -> Timeline | None:
-    if reads_dates(model):
-        is_readable = not math.isnan(DateReader().read(first)[0])
-        if is_readable or not Timeline.is_date(first, file_clock):
-            return None
-    return Timeline.for_model(model, state)

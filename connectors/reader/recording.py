@@ -56,11 +56,12 @@ class Recording:
 
     def times_for(self, stream: Stream, model: Model | None) -> Sequence[Any] | None:
         """Return the stream's times, with their seconds if the model has a use for them."""
-        timeline = Timeline.for_model(load_or_default(model))
+        first = next((time for time in stream.times if time is not None), None)
+        if first is None:
+            return None
+        timeline = Timeline.for_stream(load_or_default(model), first, self.clock)
         if timeline is None or not timeline.along_time:
             return stream.times
-        if stream.times[0] is None and stream.times.count(None) == len(stream.times):
-            return None
         stamps, problems, _ = timeline.stamp(stream.times, self.clock)
         for row, problem in problems.items():
             if not np.isnan(stream.values[row]).all():  # a gap needs no time

@@ -45,3 +45,11 @@ def test_rivers_own_learners_recover_from_a_drift_with_it():
         trees.learn_one({"x": 1}, label)
     assert wrapped.predict_one({"x": 1}) is True
     assert trees.n_drifts_detected() == 2
+
+
+def test_the_default_model_takes_a_direction():
+    detector, drifts = FPOP(options={"direction": "down"}), []
+    for index, x in enumerate(fp.simulate(1500, changepoints=[500, 1000], shift=5).values):
+        detector.update(x)
+        drifts += [index] * detector.drift_detected
+    assert (detector.detector.model.kind, drifts) == ("adaptive", [pytest.approx(1010, abs=10)])

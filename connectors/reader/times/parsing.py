@@ -4,13 +4,12 @@ import datetime
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import lru_cache
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from fpopstream._internal import Floats
+from fpopstream._internal import Floats, parse_iso_dates
 from fpopstream.connectors.core.times import Time
 
 EPOCH = datetime.datetime(1970, 1, 1)
@@ -32,8 +31,6 @@ AM_PM = re.compile(r"[ap]m", re.IGNORECASE)
 YEAR_FIRST = re.compile(r"(\d{4})([-/.年])(\d\d?)(?:(?:\2|月)(\d\d?)日?)?")
 YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
-ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d:?\d\d)?)?")
-DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 def parse_time(text: str) -> tuple[float, float]:
@@ -68,22 +65,8 @@ def parse_time(text: str) -> tuple[float, float]:
 
 def parse_iso_times(times: Sequence[Any]) -> Floats | None:
     """Parse many times in one numpy call. Return None unless all are ISO dates in one zone."""
-    if not isinstance(times[0], str) or not (match := ISO.fullmatch(times[0])):
-        return None
-    zone = match[1] or ""
-    try:
-        text = "\n".join([*times, ""])
-        if zone:
-            if text.count(zone + "\n") != len(times):
-                return None
-            text = text.replace(zone + "\n", "\n")
-            times = text.split("\n")[:-1]
-        if not _are_iso_without_zone(text, len(times)):
-            return None
-        microseconds = np.array(times, "datetime64[us]").view(np.int64)
-    except (TypeError, ValueError):
-        return None
-    return microseconds / 1e6 - zone_offset("00:00" + zone)
+    dates = parse_iso_dates(times)
+    return None if dates is None else dates.local.view(np.int64) / 1e6 - dates.offset
 
 
 def is_time(text: str) -> bool:
@@ -107,36 +90,11 @@ def zone_offset(time: Time) -> int:
     return _utc_offset(match) if match else 0
 
 
-def zone_offsets(times: Sequence[Time]) -> Floats:
-    """Return `zone_offset` for each time. ISO dates of one shape and zone are not parsed."""
-    first: Any = times[0] if len(times) else None
-    if isinstance(first, str) and (match := ISO.fullmatch(first)):
-        with suppress(TypeError):  # some time is not text
-            text, zone = "\n".join([*cast(Sequence[str], times), ""]), match[1] or ""
-            shapes = text.encode(errors="replace").translate(DIGITS_TO_ZERO)
-            alike = shapes == shapes[: len(first) + 1] * len(times)
-            if alike and text.count(zone + "\n") == len(times):
-                return np.full(len(times), float(zone_offset(first)))
-    return np.fromiter(map(zone_offset, times), np.float64, len(times))
-
-
 def _utc_offset(time_of_day: re.Match[str]) -> int:
     zone, sign, hours, minutes = time_of_day.group(5, 6, 7, 8)
     if sign:
         return int(sign + "60") * (60 * int(hours) + int(minutes or 0))
     return 3600 * ZONE_HOURS.get(zone, 0)
-
-
-def _are_iso_without_zone(lines: str, count: int) -> bool:
-    """Check every line, because numpy warns about a zone and accepts words such as "now".
-
-    The first line is known to pass. With its digits zeroed, each other line is usually the same.
-    """
-    shapes = lines.encode().translate(DIGITS_TO_ZERO)
-    if shapes == shapes[: shapes.index(b"\n") + 1] * count:
-        return True
-    matches = map(ISO.fullmatch, set(shapes.decode().splitlines()))
-    return all(match and not match[1] for match in matches)
 
 
 @lru_cache(1 << 12)

@@ -16,13 +16,13 @@ import msgspec
 import numpy as np
 
 from fpopstream import Model, Segment
-from fpopstream._internal import Floats, Stamp, has_slopes, reads_dates, uses_times
+from fpopstream._internal import DateReader, Floats, Stamp, has_slopes, reads_dates, uses_times
 from fpopstream.connectors.core.columns import DateOrder
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time, TimeConverter
 
 from .clock import DATE_ORDERS, SECONDS_PER_DAY, Clock
-from .parsing import zone_offsets
+from .parsing import zone_offset
 
 RECENT_STEPS = 1000  # between times; the spacing comes from these and the latest batch
 FEW_STEPS = 32  # are enough where the spacing serves only a sparkline
@@ -74,12 +74,21 @@ class Timeline:
         return cls(uses_times(model), state) if has_slopes(model) else None
 
     @classmethod
-    def is_date(cls, time: Time, file_clock: TimeConverter | None) -> bool:
-        """Return whether a stream that starts with this time has dates or times of day."""
-        timeline = cls(along_time=True)
+    def for_stream(
+        cls, model: Model, first: Time, file_clock: TimeConverter | None
+    ) -> "Timeline | None":
+        """Return a timeline for a stream that starts with this time, or None if it needs none.
+
+        A model that follows the clock reads ISO dates and epoch counts for itself.
+        """
+        timeline = cls.for_model(model)
+        if timeline is None or not timeline.dates_only:
+            return timeline
+        if not math.isnan(DateReader().read(first)[0]):
+            return None
         timeline._file_clock = file_clock
-        timeline._parse([time])
-        return timeline._clock.dated or timeline._clock.form == "clock"
+        timeline._parse([first])
+        return timeline if timeline._clock.dated or timeline._clock.form == "clock" else None
 
     def stamp(self, times: Sequence[Time], file_clock: TimeConverter | None) -> Stamped:
         """Pair the stream's next times with their seconds."""
@@ -119,9 +128,11 @@ class Timeline:
         return (state.spacing or 0) * (segment.end - segment.start - 1)
 
     def _offsets(self, times: Sequence[Time]) -> Floats | float:
-        """Return by how much each time's clock is ahead of UTC, or NaN if they are not dates."""
+        """Return by how much each time's clock is ahead of UTC, or NaN if that is of no use."""
+        if not self.dates_only:
+            return math.nan
         if self._clock.form in ("date", "clock"):
-            return zone_offsets(times)
+            return np.fromiter(map(zone_offset, times), np.float64, len(times))
         return 0.0 if self._clock.dated else math.nan
 
     def _parse_observed(self) -> None:

@@ -73,8 +73,9 @@ def test_the_demo_shows_events_live_and_loses_nothing():
         time.sleep(0.2)
         assert (first["kind"], demo.poll()) == ("detected", None)
         result = segmentations(finished(demo)[0])["boiler"]
-    assert result["observations"] == 1500
-    assert result["changepoints"] == pytest.approx([350, 620, 950, 1230], abs=3)
+    assert result["observations"] == 2688
+    assert result["changepoints"] == pytest.approx([1010, 1570, 2200], abs=3)
+    assert result["model"]["period"] == "1d"
 
 
 def test_a_library_is_loaded_only_by_the_kind_that_uses_it():

@@ -97,7 +97,9 @@ def counts(seed, n=800):
 
 
 @pytest.mark.parametrize(
-    ("model", "channels"), [(None, ["x"]), (fp.Multivariate(), ["x", "y"])], ids=["auto", "several"]
+    ("model", "channels"),
+    [(None, ["x"]), (fp.Multivariate(), ["x", "y"])],
+    ids=["default", "several"],
 )
 def test_a_restarted_query_gives_exactly_the_local_events(spark, tmp_path, model, channels):
     night = dt.datetime(2025, 10, 25, 21)  # runs through the hour that Berlin has twice

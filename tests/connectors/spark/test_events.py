@@ -118,3 +118,27 @@ def test_slopes_along_time_are_per_second_across_micro_batches(unit, tick):
     (event, *_, error), _ = step(lines, state, times[20:], values[20:])
     assert (event["index"], event["time"], error["time"]) == (30, 900, 1600)
     assert [event["slope_before"] * tick, event["slope_after"] * tick] == pytest.approx([2, -3])
+
+
+def test_a_key_that_was_saved_under_the_old_default_carries_on_as_auto():
+    y = fp.simulate(900, changepoints=[600], shift=5).values
+    _, (detector, notes) = step(settings(fp.Auto()), None, range(300), y[:300])
+    assert notices(step(settings(None), (detector, notes), [300], [0])[0]) == [
+        ("ended", None, "the model or the options changed")
+    ]
+    state = detector, notes.replace(',"is_default":false', "")  # as a release wrote them
+    for rows in (range(300, 500), range(500, 900)):
+        output, state = step(settings(None), state, rows, y[rows])
+        assert notices(output) == []
+    assert (output[0]["index"], fp.Detector.from_bytes(state[0]).model.kind) == (600, "auto")
+
+
+@pytest.mark.parametrize(("unit", "tick"), [("timestamp", "us"), ("integer", "ms")])
+def test_the_default_gets_dates_and_a_direction(unit, tick):
+    data = fp.simulate(3000, changepoints=[2000, 2500], shift=-4, period="1d", every="15m")
+    ticks = data.times.astype(f"datetime64[{tick}]").astype(np.int64)
+    output, state = step(settings(None, unit=unit, direction="up"), None, ticks, data.values)
+    assert fp.Detector.from_bytes(state[0]).model.period == "1d"
+    assert {(row["time"], row["description"][:10]) for row in output} == {
+        (ticks[2500], "level rose")
+    }

@@ -66,7 +66,7 @@ def as_rows(result):
         ({"kind": "mean", "graph": {"preset": "updown", "gap": 20}}, ["x"], False),
         (fp.Multivariate(), ["y", "x"], True),
     ],
-    ids=["auto", "auto-channels", "weights", "graph", "multivariate"],
+    ids=["default", "default-channels", "weights", "graph", "multivariate"],
 )
 def test_shuffled_rows_give_the_local_answer_for_every_key(fleet, model, channels, weighted):
     columns = COLUMNS | {"value": channels, "weight": "w" if weighted else None}
@@ -209,7 +209,7 @@ def test_slopes_along_time_are_per_second(spark, time_type, start, step, seconds
     rows = [("k", start + k * k * step, 2.0 * k * k if k < 10 else -3.0 * k * k) for k in range(20)]
     frame = spark.createDataFrame(rows, f"sensor string, t {time_type}, x double")
     segments = segment_by_key(frame, fp.Linear(axis="time", sigma=0.1), **COLUMNS)
-    assert segments.columns[-4:] == ["error", "slope", "spread", "aspect"]
+    assert segments.columns[-6:] == ["error", "slope", "spread", "aspect", "sigmas", "evidence"]
     found = by_key(segments)["k"]
     assert [row["slope"] * seconds for row in found] == pytest.approx([2, -3])
     assert [row["start_time"] for row in found] == [rows[0][1], rows[10][1]]

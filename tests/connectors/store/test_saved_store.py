@@ -1,6 +1,7 @@
 """A store that a released version wrote. Every later version must open it and go on.
 
 Never write that file again. For a new schema, add one: `watch` the first 410 of FEED with FLAGS.
+The stores named old-* were written likewise, with other flags, when the default was `auto`.
 """
 
 import json
@@ -8,7 +9,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from command import MODEL, invoke, records
+from command import MODEL, invoke, records, run, segmentations
 
 FLAGS = ("--kind", "mean", *MODEL)
 NEW_FIELDS = (
@@ -45,3 +46,38 @@ def test_a_saved_store_goes_on(version, tmp_path):
     assert "pump #1 at 70 (70): 0.4286 -> 9 " in invoke("events", store, "--format", "text").stdout
     invoke("watch", "-", "--store", store, *FLAGS, stdin="\n".join(FEED[200:]))  # with some repeats
     assert confirmed() == expected(70, 140, 210, 280, 350)
+
+
+def old_store(name, folder):
+    return shutil.copy(Path(__file__).parent / "saved" / f"old-{name}.db", folder)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "new_kind"),
+    [
+        ("default", (), "adaptive"),
+        ("default", ("--kind", "auto"), "auto"),
+        ("horizon", ("--horizon", 1e5), "adaptive"),
+    ],
+)
+def test_streams_of_the_old_default_carry_on_as_auto(name, flags, new_kind, tmp_path):
+    arguments = "watch", "-", "--store", old_store(name, tmp_path), *flags
+    invoke(*arguments, stdin="\n".join(FEED[410:500]))
+    newcomer = [line.replace("pump", "valve") for line in FEED[::2]]
+    results = segmentations(run(*arguments, stdin="\n".join(FEED[500:] + newcomer)).stdout)
+    kinds = {stream: result["model"]["kind"] for stream, result in results.items()}
+    assert kinds == {"pump": "auto", "fan": "auto", "valve": new_kind}
+    assert results["pump"]["changepoints"] == [70, 140, 210, 280, 350]
+
+
+@pytest.mark.parametrize(
+    "flags", [("--horizon", 1e6), ("--period", 70), ("--direction", "up")], ids=lambda f: f[0]
+)
+def test_other_settings_for_a_stream_of_the_old_default_are_refused(flags, tmp_path):
+    store = old_store("default", tmp_path)
+    assert "have changed" in invoke("watch", "-", "--store", store, *flags, status=1).stderr
+
+
+def test_a_stream_that_named_auto_does_not_pass_for_the_default(store):
+    invoke("watch", "-", "--store", store, "--kind", "auto", stdin=FEED[0])
+    assert "have changed" in invoke("watch", "-", "--store", store, status=1).stderr
