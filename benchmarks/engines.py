@@ -19,6 +19,8 @@ MEANVAR = {"kind": "meanvar", "min_sigma": 0.1, "penalty": 46}
 # A model, and how to simulate data for it.
 ENGINES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "mean": (MEAN, {"shift": 1}),
+    "adaptive": ({"kind": "adaptive"}, {"shift": 1}),
+    "adaptive, with a cycle": ({"kind": "adaptive"}, {"shift": 1, "period": 288}),
     "auto": ({"kind": "auto"}, {"shift": 1}),
     "poisson": (
         {"kind": "poisson", "penalty": PENALTY / 2},

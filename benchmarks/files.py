@@ -13,6 +13,7 @@ from signals import PENALTY, steps
 COMMAND = [str(Path(sys.executable).with_name("fpopstream")), "replay"]
 BLOCK = 20_000
 ROUNDS = 3
+MODELS = {"mean": ["--sigma", "1", "--penalty", str(PENALTY)], "adaptive": []}
 
 
 def write(path: Path, rows: int) -> None:
@@ -25,11 +26,11 @@ def write(path: Path, rows: int) -> None:
             file.writelines(map("{},{:.6f}\n".format, times.astype(str).tolist(), values))
 
 
-def replay(path: Path) -> tuple[float, float, float]:
+def replay(path: Path, flags: list[str]) -> tuple[float, float, float]:
     """Processor seconds, elapsed seconds and megabytes, of the whole process."""
     start = time.perf_counter()
     process = subprocess.Popen(
-        [*COMMAND, path, "--sigma", "1", "--penalty", str(PENALTY)],
+        [*COMMAND, path, *flags],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
@@ -49,11 +50,14 @@ def main() -> None:
         path = Path(folder, "recording.csv")
         for rows in (10**6, 10**7):
             write(path, rows)
-            processor, elapsed, megabytes = min(replay(path) for _ in range(ROUNDS))
-            print(
-                f"{rows:>10,} rows  {processor:5.2f} s processor  {elapsed:5.2f} s elapsed  "
-                f"{rows / processor / 1e6:.2f} million rows a second  {megabytes:.0f} MB"
-            )
+            for name, flags in MODELS.items():
+                processor, elapsed, megabytes = min(replay(path, flags) for _ in range(ROUNDS))
+                print(
+                    f"{name:8} {rows:>10,} rows  {processor:5.2f} s processor  "
+                    f"{elapsed:5.2f} s elapsed  {rows / processor:,.0f} rows a second  "
+                    f"{megabytes:.0f} MB",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

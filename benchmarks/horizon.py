@@ -24,6 +24,8 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "linear": ({"kind": "linear", "sigma": 1}, {"kind": "linear"}),
     "meanvar, min_sigma 0.1": ({"kind": "meanvar", "min_sigma": 0.1}, {"kind": "meanvar"}),
     "meanvar, min_sigma 0.001": ({"kind": "meanvar", "min_sigma": 0.001}, {"kind": "meanvar"}),
+    "adaptive": ({"kind": "adaptive"}, {}),
+    "adaptive, with a cycle": ({"kind": "adaptive"}, {"period": 288}),
     "auto": ({"kind": "auto"}, {}),
     "auto, AR(1) noise of 0.9": ({"kind": "auto"}, {"kind": "drift", "drift_sigma": 0, "phi": 0.9}),
     "auto, Poisson counts": ({"kind": "auto"}, {"kind": "poisson"}),

@@ -18,6 +18,8 @@ MEAN = {"sigma": 1, "penalty": PENALTY}
 # A model, the detector's options, and the stream's length.
 RUNS: dict[str, tuple[dict[str, Any], dict[str, Any], int]] = {
     "mean": (MEAN, {}, 10**8),
+    "adaptive": ({"kind": "adaptive"}, {}, 10**7),
+    "adaptive, period = false": ({"kind": "adaptive", "period": False}, {}, 10**7),
     "auto": ({"kind": "auto"}, {}, 10**7),
     "updown": (MEAN | {"graph": {"preset": "updown"}}, {}, 10**7),
     "biweight": (MEAN | {"outlier_cap": 9}, {}, 10**7),

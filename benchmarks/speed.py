@@ -44,8 +44,9 @@ def beside_peers() -> None:
             f"`mean`, {name}", n, partial(fp.segment, y, MEAN), "skchange", partial(skchange, y)
         )
     y = steps(n, 10**4, shift=1)
-    ours, theirs = partial(fp.segment, y), partial(skchange, y)
-    compare("`auto` (no settings), a change every 10,000", n, ours, "skchange", theirs)
+    for model in (fp.Adaptive(), fp.Auto()):
+        ours, theirs = partial(fp.segment, y, model), partial(skchange, y)
+        compare(f"`{model.kind}`, a change every 10,000", n, ours, "skchange", theirs)
     for channels in (1, 2, 10):
         y = fp.simulate(
             30_000,
@@ -59,7 +60,7 @@ def beside_peers() -> None:
         name = f"`{model.kind}`, {channels} channels, every 1,000"
         compare(name, len(y), ours, "ruptures", theirs)
     values = steps(200_000, 10**4, shift=1).tolist()
-    for model in (MEAN, fp.Auto()):
+    for model in (MEAN, fp.Adaptive(), fp.Auto()):
         ours, theirs = (
             partial(loop, partial(fp.Detector, model), values),
             partial(loop, ADWIN, values),

@@ -27,7 +27,8 @@ def test_every_command_is_listed():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_every_flag_that_is_named_exists(page):
-    flags = {flag for c in main.commands.values() for option in c.params for flag in option.opts}
+    options = [option for command in main.commands.values() for option in command.params]
+    flags = {flag for option in options for flag in option.opts + option.secondary_opts}
     named = set(re.findall(r"--[a-z][\w-]*", " ".join(spans(text(page)))))
     assert named - OF_OTHER_PROGRAMS <= flags | {"--help"}
 

@@ -100,7 +100,7 @@ def test_the_small_config_is_checked_and_then_run(blocks, shell, bind, invoke):
         send(sensor, topic)
         read_until(watcher.stdout, f'{CONFIRMED},"stream":"{topic}"')
     models = {name: r["model"] for name, r in segmentations(interrupted(watcher)).items()}
-    assert (models["boiler-1"]["sigma"], models["pump"]["kind"]) == (0.5, "auto")
+    assert (models["boiler-1"]["sigma"], models["pump"]["kind"]) == (0.5, "adaptive")
     kept = records(invoke("events plant.db --stream pump --kind confirmed"))
     assert [event["index"] for event in kept] == [300]
 
