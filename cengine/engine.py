@@ -22,8 +22,6 @@ SEGMENT = np.dtype(
         ("state", "i4"),
         ("forced", "?"),
         ("aspect", "i4"),
-        ("slope", "f8"),
-        ("spread", "f8"),
         ("span", "f8"),
     ],
     align=True,
@@ -50,6 +48,7 @@ ARRAYS = {
 
 # The fast calls, which shim.h describes.
 step, step_weighted, step_row = lib.shim_step, lib.shim_step_weighted, lib.shim_step_row
+step_dated, step_dated_row = lib.shim_step_dated, lib.shim_step_dated_row
 NO_ENGINE = ffi.NULL
 
 
@@ -79,6 +78,16 @@ def _check_status(status: int, position: int = 0) -> None:
 
 def _pointer(item: str, array: NDArray[Any] | None) -> Any:
     return ffi.NULL if array is None else ffi.from_buffer(f"{item}[]", array)
+
+
+def _auto_fields(penalty: float, sample: Floats, weights: Floats, repeated: int) -> tuple[Any, ...]:
+    arrays = _pointer("double", sample), _pointer("double", weights)
+    return penalty, math.prod(sample.shape[1:]), *arrays, len(sample), repeated
+
+
+def choice_number(choice: bool | None) -> int:
+    """Return the fpop_choice for True, False, or None to learn it."""
+    return int({None: lib.FPOP_LEARN, False: lib.FPOP_NO, True: lib.FPOP_YES}[choice])
 
 
 def drift_levels(model: dict[str, Any], values: Floats, changes: list[int]) -> Floats:
@@ -113,12 +122,20 @@ class Engine:
         cls, penalty: float, sample: Floats, weights: Floats, repeated: int, **options: int | None
     ) -> Self:
         """Take the fields of fpop_auto, and options as `create` does."""
-        arrays, channels = (
-            (_pointer("double", sample), _pointer("double", weights)),
-            math.prod(sample.shape[1:]),
-        )
-        settings = ffi.new("fpop_auto *", (penalty, channels, *arrays, len(sample), repeated))
-        return cls._create(lib.fpop_create_auto, settings, options)
+        start = _auto_fields(penalty, sample, weights, repeated)
+        return cls._create(lib.fpop_create_auto, ffi.new("fpop_auto *", start), options)
+
+    @classmethod
+    def create_adaptive(
+        cls,
+        start: tuple[float, Floats, Floats, int],
+        dates: Floats | None,
+        keys: dict[str, Any],
+        **options: int | None,
+    ) -> Self:
+        """Take the arguments of `create_auto` as `start`, and the other fields of fpop_adaptive."""
+        fields = keys | {"start": _auto_fields(*start), "times": _pointer("fpop_time", dates)}
+        return cls._create(lib.fpop_create_adaptive, ffi.new("fpop_adaptive *", fields), options)
 
     @classmethod
     def _create(cls, function: Any, model: Any, options: dict[str, int | None]) -> Self:
@@ -146,9 +163,15 @@ class Engine:
         self._run(lib.fpop_check, values, weights)
 
     def feed(
-        self, values: Floats, weights: Floats | None, trace: NDArray[np.void] | None = None
+        self,
+        values: Floats,
+        weights: Floats | None,
+        trace: NDArray[np.void] | None = None,
+        dates: Floats | None = None,
     ) -> None:
-        self._run(lib.shim_update_many, values, weights, _pointer("fpop_trace", trace))
+        """`dates` has the two fields of fpop_time in each row."""
+        more = _pointer("fpop_time", dates), _pointer("fpop_trace", trace)
+        self._run(lib.shim_update_many, values, weights, *more)
 
     def feed_run(self, row: Floats, weight: float, count: int) -> None:
         _check_status(lib.fpop_update_run(self.handle, _pointer("double", row), weight, count))
@@ -175,6 +198,12 @@ class Engine:
         sigmas = ffi.new("double[]", self.summary().channels)
         return list(sigmas) if lib.fpop_noise(self.handle, sigmas) else []
 
+    def habits(self, channel: int, points: int = 0) -> tuple[Any, Floats]:
+        """Return an fpop_habits, or None for another kind, and the cycle at so many points."""
+        habits, cycle = ffi.new("fpop_habits *"), np.zeros(points)
+        known = lib.fpop_learnt(self.handle, channel, habits, _pointer("double", cycle), points)
+        return habits if known else None, cycle
+
     def summary(self) -> Any:
         """Return an fpop_summary."""
         return lib.fpop_summarize(self.handle)
@@ -188,6 +217,15 @@ class Engine:
             self.handle, _pointer("fpop_segment", segments), _pointer("double", parameters)
         )
         return segments, parameters
+
+    def segment_details(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return each segment's evidence, and its rows of sigmas, slopes and spreads."""
+        summary = self.summary()
+        evidence = np.empty(summary.segments)
+        sigmas, slopes, spreads = np.empty((3, summary.segments, summary.channels))
+        details = evidence, sigmas, slopes, spreads
+        lib.fpop_segment_details(self.handle, *(_pointer("double", array) for array in details))
+        return details
 
     def live_indices(self, since: int) -> list[int]:
         count = lib.fpop_live_indices(self.handle, since, ffi.NULL, 0)

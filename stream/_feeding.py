@@ -37,6 +37,7 @@ def feed(
     weights: Floats | None,
     trace: Any = None,
     repeats: int = 1,
+    dates: Floats | None = None,
 ) -> None:
     """With `repeats` above 1, the batch is one observation, fed that many times in one step."""
     first = engine.observations()
@@ -44,7 +45,7 @@ def feed(
         if repeats > 1 and weights is not None:
             engine.feed_run(values, float(weights[0]), repeats)
         else:
-            engine.feed(values, weights, trace)
+            engine.feed(values, weights, trace, dates)
     except EngineError as error:
         raise _data_error(error, model, values, weights, first) from None
 

@@ -61,11 +61,12 @@ typedef enum {
     FPOP_EXPONENTIAL,  /* y p - log p; y is 0, or from 1e-100 to 1e100 */
     FPOP_NEGBIN,       /* -size log p - y log(1 - p); y from 0 to 1e100 */
     FPOP_MULTIVARIATE, /* FPOP_MEAN summed over the channels; |y| <= 1e100 sigma */
-    FPOP_DRIFT,  /* jumps in a random walk under AR(1) noise; |y| <= 1e100 sigma; weights are 1 */
-    FPOP_AUTO,   /* made only by fpop_create_auto */
-    FPOP_LINEAR, /* ((y - p - slope * x) / sigma)^2, x counted from the segment's start;
- |y| <= 1e50 sigma */
-    FPOP_MEANVAR /* ((y - p) / spread)^2 + 2 log spread; |y| <= 1e100 min_sigma */
+    FPOP_DRIFT,   /* jumps in a random walk under AR(1) noise; |y| <= 1e100 sigma; weights are 1 */
+    FPOP_AUTO,    /* made only by fpop_create_auto */
+    FPOP_LINEAR,  /* ((y - p - slope * x) / sigma)^2, x counted from the segment's start;
+  |y| <= 1e50 sigma */
+    FPOP_MEANVAR, /* ((y - p) / spread)^2 + 2 log spread; |y| <= 1e100 min_sigma */
+    FPOP_ADAPTIVE /* made only by fpop_create_adaptive */
 } fpop_kind;
 /* A deviation or a waiting time of 0 would cost minus infinity. It counts as half the smallest
  * other one so far, and as a gap while there is none. */
@@ -184,6 +185,35 @@ typedef struct {
 fpop_status fpop_create_auto(const fpop_auto *settings, const fpop_options *options,
                              fpop_engine **engine);
 
+/* What a change is a change of. A change in two aspects at once has the one that explains more. */
+typedef enum { FPOP_LEVEL, FPOP_TREND, FPOP_SPREAD, FPOP_STUCK } fpop_aspect;
+
+/* The date of an observation: seconds since 1970 in UTC, and the seconds by which the local clock
+ * is ahead of that. Dates may repeat, fall, or be NaN. */
+typedef struct {
+    double seconds, utc_offset;
+} fpop_time;
+
+typedef enum { FPOP_LEARN, FPOP_NO, FPOP_YES } fpop_choice;
+
+/* Departures from what is usual for a feed, which may have a cycle, a trend or a wander, or be a
+ * counter. The search of FPOP_AUTO runs on the values with the cycle and the trend taken off. A
+ * change that it finds is reported if it is unusual for this feed at some time scale. */
+typedef struct {
+    fpop_auto start;
+    /* NULL, or a date for each observation of the sample. Only if the sample has dates are those of
+     * later observations used, and slopes are then per second rather than per index. */
+    const fpop_time *times;
+    unsigned aspects;  /* the sum of 1 << aspect over those to report, or 0 for all */
+    fpop_choice cycle; /* with FPOP_YES, give one of the next two */
+    double period_seconds, period_observations; /* at most 1e12; the second is at least 2 */
+    fpop_choice counter;                        /* whether the values are a running total */
+} fpop_adaptive;
+
+/* `period_seconds` for a sample without dates gives FPOP_BAD_TIME. */
+fpop_status fpop_create_adaptive(const fpop_adaptive *settings, const fpop_options *options,
+                                 fpop_engine **engine);
+
 /* Accepts NULL. */
 void fpop_free(fpop_engine *engine);
 
@@ -219,6 +249,13 @@ typedef struct {
 fpop_status fpop_update_many(fpop_engine *engine, const double *values, const double *weights,
                              size_t count, fpop_trace *trace, size_t *reached);
 
+/* As fpop_update and fpop_update_many, with a date for each observation, or NULL for none. Only
+ * FPOP_ADAPTIVE uses them. */
+fpop_status fpop_update_at(fpop_engine *engine, const double *value, double weight,
+                           const fpop_time *time);
+fpop_status fpop_update_many_at(fpop_engine *engine, const double *values, const double *weights,
+                                const fpop_time *times, size_t count, size_t *reached);
+
 /* Check observations as fpop_update_many would, without feeding them. */
 fpop_status fpop_check(const fpop_engine *engine, const double *values, const double *weights,
                        size_t count, size_t *reached);
@@ -234,10 +271,6 @@ fpop_status fpop_finish(fpop_engine *engine);
  * of its events have the same id. */
 typedef enum { FPOP_DETECTED, FPOP_MOVED, FPOP_RETRACTED, FPOP_CONFIRMED } fpop_event_kind;
 
-/* What a change is a change of. FPOP_LINEAR and FPOP_MEANVAR can change in two aspects at once, and
- * report the one that explains more. */
-typedef enum { FPOP_LEVEL, FPOP_TREND, FPOP_SPREAD } fpop_aspect;
-
 typedef struct {
     fpop_event_kind kind;
     int64_t id;           /* from 1 */
@@ -250,8 +283,11 @@ typedef struct {
     const double *sigmas; /* the shift in units of one observation's noise, by channel */
     double evidence; /* about how much the cost would rise without it; compare with the penalty */
     fpop_aspect aspect;
-    double slope_before, slope_after;   /* per unit of x under FPOP_LINEAR, and otherwise NaN */
-    double spread_before, spread_after; /* under FPOP_MEANVAR, and otherwise NaN */
+    /* One value per channel, or NULL if the kind has none. FPOP_LINEAR has slopes, per unit of x.
+     * FPOP_MEANVAR has spreads. FPOP_ADAPTIVE has both, and its spread is 0 while it is stuck. */
+    const double *slope_before, *slope_after;
+    const double *spread_before, *spread_after;
+    bool counter; /* the change is in a running total, so the slopes are its rates */
 } fpop_event;
 
 size_t fpop_pending_events(const fpop_engine *engine);
@@ -281,28 +317,50 @@ typedef struct {
 
 fpop_summary fpop_summarize(const fpop_engine *engine);
 
-/* For each channel, the noise from one value to the next, as FPOP_AUTO now estimates it. False,
- * with nothing written, for other kinds. */
+/* For each channel, the noise from one value to the next, as FPOP_AUTO or FPOP_ADAPTIVE now
+ * estimates it. False, with nothing written, for other kinds. */
 bool fpop_noise(const fpop_engine *engine, double *sigmas);
+
+/* What a feed is like once its cycle is taken off. */
+typedef enum { FPOP_FLAT, FPOP_SLOPED, FPOP_WANDERING, FPOP_COUNTING } fpop_baseline;
+
+typedef struct {
+    bool dated;                        /* whether dates are in use */
+    bool learns_cycle, learns_counter; /* whether those settings are FPOP_LEARN */
+    fpop_baseline baseline;
+    double period_seconds;      /* 0 without a cycle, or if that follows the index */
+    double period_observations; /* 0 without a cycle; with dates, the average so far */
+} fpop_habits;
+
+/* What FPOP_ADAPTIVE has learnt about a channel. It also writes the cycle's value at `count` evenly
+ * spaced points of one period, starting at the newest observation. False, with nothing written, for
+ * other kinds or a channel that does not exist. */
+bool fpop_learnt(const fpop_engine *engine, size_t channel, fpop_habits *habits, double *cycle,
+                 size_t count);
 
 /* The summary's `observations`, without the cost of computing the rest. */
 int64_t fpop_observations(const fpop_engine *engine);
 
 typedef struct {
     int64_t start;
-    int64_t end;          /* exclusive */
-    int32_t state;        /* in which it begins; 0 in a model without states */
-    bool forced;          /* the change at `start` meets its constraint with equality */
-    fpop_aspect aspect;   /* of the change at `start`, if there is one */
-    double slope, spread; /* NaN if the kind has none */
-    double
-        span; /* under FPOP_LINEAR, x from its first value to the next change or the newest value */
+    int64_t end;        /* exclusive */
+    int32_t state;      /* in which it begins; 0 in a model without states */
+    bool forced;        /* the change at `start` meets its constraint with equality */
+    fpop_aspect aspect; /* of the change at `start`, if there is one */
+    /* In a kind with slopes, x from its first value to the next change or the newest value. */
+    double span;
 } fpop_segment;
 
 /* Write the best segmentation so far, oldest first, less what `history` has forgotten. Both arrays
  * have room for the summary's `segments`; `parameters` takes one value per channel for each. A
  * parameter that decays or drifts is given as at the segment's first observed value. */
 void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *parameters);
+
+/* Write more about the same segments, as an event has it: one `evidence` for each, and a value per
+ * channel in the other arrays. `evidence` and `sigmas` are those of the change at the segment's
+ * start. What the kind does not have, or `history` has forgotten, is NaN. */
+void fpop_segment_details(const fpop_engine *engine, double *evidence, double *sigmas,
+                          double *slopes, double *spreads);
 
 /* Write the level of an FPOP_DRIFT model at each of a whole series' values, given the series'
  * changes in rising order. */

@@ -26,7 +26,16 @@ from fpopstream._models.base import BaseModel
 from fpopstream._results.direction import Direction
 from fpopstream._results.event import Event, read_events
 from fpopstream._results.segmentation import Segmentation, Series, read_segmentation
-from fpopstream.cengine.engine import DEFAULT_OPTIONS, Engine, Floats, step, step_row, step_weighted
+from fpopstream.cengine.engine import (
+    DEFAULT_OPTIONS,
+    Engine,
+    Floats,
+    step,
+    step_dated,
+    step_dated_row,
+    step_row,
+    step_weighted,
+)
 
 from .options import Options
 from .shift_filter import ShiftFilter
@@ -109,6 +118,9 @@ class Detector:
         self._model, self._stage = model, stage
         self._guard.engine = stage if isinstance(stage, Engine) else None
         self._timed = model._uses_times()
+        self._clock = model._clock()
+        if isinstance(stage, Engine) and getattr(model, "axis", None) != "time":
+            self._clock = None  # the warm-up had no dates, so later times are only labels
         self._slot.channels = (len(model._channel_sigmas()) or 1) + self._timed
 
     def update(self, x: Any, time: Any = None, weight: float = UNIT_WEIGHT) -> tuple[Event, ...]:
@@ -124,7 +136,10 @@ class Detector:
             if not outcome:
                 return ()
         elif isinstance(weight, PLAIN_NUMBERS) and isinstance(time, FAST_TIMES):
-            outcome = self._fast_step((x, seconds_of(time)) if self._timed else x, weight)
+            if self._clock and time is not None:
+                outcome = self._fast_step(x, weight, self._clock.read(time))
+            else:
+                outcome = self._fast_step((x, seconds_of(time)) if self._timed else x, weight)
             if outcome >= 0:
                 if time is not None:
                     self._times.known[outcome >> 1] = time.label if type(time) is Stamp else time
@@ -224,14 +239,15 @@ class Detector:
     def __repr__(self) -> str:
         return f"Detector({self._model!r}, observations={self._seen()})"
 
-    def _fast_step(self, x: Any, weight: Any) -> int:
+    def _fast_step(self, x: Any, weight: Any, date: tuple[float, ...] = ()) -> int:
         """Feed plain numbers by the fast path. Return -1 to leave anything else to the slow one."""
         try:
             if isinstance(x, PLAIN_NUMBERS):
-                return int(step_weighted(self._slot, x, weight))
+                return int((step_dated if date else step_weighted)(self._slot, x, weight, *date))
             row = x.tolist() if type(x) is np.ndarray and x.dtype.kind in "fiu" else x
             if isinstance(row, list | tuple) and ROW_TYPES.issuperset(map(type, row)):
-                return int(step_row(self._slot, row, len(row), weight))
+                step_of = step_dated_row if date else step_row
+                return int(step_of(self._slot, row, len(row), weight, *date))
         except (OverflowError, TypeError):
             pass
         return -1
@@ -255,18 +271,20 @@ class Detector:
         first, model, stage, held = self._seen(), self._model, self._stage, 0
         if self._timed:
             y = with_seconds(y, times, first)
+        dates = self._clock.read_all(times) if self._clock else None
         if isinstance(stage, Warmup):
             self._check_for_warmup(stage, y, w)
             stage = stage.copy() if stage.may_fill(len(y)) else stage
             if not stage.channel_count and (y.ndim > 1 or observed_rows(y).any()):
                 stage.channel_count = channel_count_of(y)
-            held = stage.add_many(y, w, self._timed)
+            held = stage.add_many(y, w, self._timed, dates)
             if stage.full:
                 model, stage = start_engine(model, self._options, stage)
         elif len(y) > 1 and (graph := model._compiled_graph()) and graph.can_dead_end:
             stage = Engine.load(stage.save())
         if isinstance(stage, Engine):
-            feed(stage, model, y[held:], None if w is None else w[held:])
+            w, dates = (None if column is None else column[held:] for column in (w, dates))
+            feed(stage, model, y[held:], w, dates=dates)
         self._channels = channels
         if stage is not self._stage:
             self._set_stage(model, stage)

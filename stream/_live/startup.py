@@ -10,7 +10,7 @@ from fpopstream._results.segmentation import Series
 from fpopstream.cengine.engine import Engine
 
 from .options import Options
-from .warmup import MAX_REPLAYED_RUN, Warmup
+from .warmup import Warmup
 
 
 def first_stage(
@@ -35,12 +35,13 @@ def first_stage(
 
 def start_engine(model: BaseModel, options: Options, warmup: Warmup) -> tuple[BaseModel, Engine]:
     """Return the model with its estimates, and an engine that has been fed the whole warm-up."""
-    if model._calibrates and not warmup.full and warmup.seen <= MAX_REPLAYED_RUN:
+    max_run = model._max_replayed_run
+    if model._calibrates and not warmup.full and warmup.seen <= max_run:
         return _start_as_whole_series(model, options, warmup)
-    sample = WarmupSample(*warmup.sample(), warmup.replay_steps)
+    sample = WarmupSample(*warmup.sample(max_run), warmup.replay_steps(max_run))
     model, engine = model._start_after_warmup(sample, msgspec.structs.asdict(options))
-    for values, weights, repeats in warmup.replay():
-        feed(engine, model, values, weights, repeats=repeats)
+    for batch, repeats in warmup.replay(max_run):
+        feed(engine, model, batch.values, batch.weights, repeats=repeats, dates=batch.dates)
     return model, engine
 
 
@@ -48,7 +49,7 @@ def _start_as_whole_series(
     model: BaseModel, options: Options, warmup: Warmup
 ) -> tuple[BaseModel, Engine]:
     """An unfinished warm-up is too short to calibrate live, so treat it as `segment` would."""
-    values, weights, _ = zip(*warmup.replay(), strict=True)
+    values, weights, _ = zip(*(batch for batch, _ in warmup.replay(warmup.seen)), strict=True)
     problem = build_problem(model, np.concatenate(values), np.concatenate(weights), Series())
     engine = problem.model._start_engine(warmup.channel_count or 1, msgspec.structs.asdict(options))
     feed(engine, model, problem.values, problem.weights)

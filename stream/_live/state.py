@@ -21,7 +21,7 @@ from .shift_filter import ShiftFilter
 from .warmup import Warmup
 
 MAGIC = b"fpopstream"
-VERSION = 2
+VERSION = 3
 HEADER = struct.Struct(f"<{len(MAGIC)}sH")
 CHECKSUM = struct.Struct("<I")
 
@@ -36,7 +36,7 @@ class DetectorParts(NamedTuple):
 
 
 class Body(msgspec.Struct, forbid_unknown_fields=True):
-    """The fields that format 1 lacks have defaults."""
+    """The fields that older formats lack have defaults."""
 
     model: dict[str, Any]
     options: Options

@@ -8,19 +8,26 @@ models the constant run before it can hold no change, and is kept as a count, ho
 import math
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import msgspec
 import numpy as np
 
+from fpopstream._data.clock import NO_DATE
 from fpopstream._data.observations import observed_rows
 from fpopstream.cengine.engine import MAX_CHANNELS, Floats
 
-MAX_REPLAYED_RUN = 100_000  # of equal values or gaps; the rest of a longer run is one step
 MAX_HELD_RUN = 100_000  # of constant values that cannot be kept as a count
 MAX_SAMPLE_GAP = 16  # a longer gap is shortened to this; no estimate looks further back
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**60)]
 Value = float | tuple[float, ...]
+Row = tuple[int, Value, float]  # index, value and weight
+
+
+class Batch(NamedTuple):
+    values: Floats
+    weights: Floats
+    dates: Floats | None
 
 
 class Warmup(msgspec.Struct):
@@ -35,6 +42,7 @@ class Warmup(msgspec.Struct):
     can_collapse: bool = msgspec.field(default=True, name="countable")  # the run into a count
     held_run: Count = 0  # otherwise, how many of `held` the run takes up
     channel_count: Count = msgspec.field(default=1, name="width")  # of a row; 0 until it is known
+    dates: dict[int, tuple[float, float]] = {}  # readings of the clock, for the held values
 
     def is_valid(self, channel_count: int | None) -> bool:
         """Return whether a restored warm-up makes sense for a model with that many channels."""
@@ -45,6 +53,7 @@ class Warmup(msgspec.Struct):
             channel_count in (None, self.channel_count)
             and (self.observed > 0) <= self.channel_count <= MAX_CHANNELS
             and self.held_run <= len(self.held)
+            and self.dates.keys() <= set(indices[1:-1])
             and self.size > 0
             and (self.run > 0 or self.run_weight == 0)
             and not self.full
@@ -61,10 +70,9 @@ class Warmup(msgspec.Struct):
         rows = [self.level] * (self.run > 0) + [row for _, row, _ in self.held]
         return all(a <= b for a, b in pairwise(np.ravel(row)[1] for row in rows))
 
-    @property
-    def replay_steps(self) -> int:
-        """The number of steps that the engine takes in a replay, gaps aside."""
-        return min(self.run, MAX_REPLAYED_RUN + 1) + len(self.held)
+    def replay_steps(self, max_run: int) -> int:
+        """Return the number of steps that the engine takes in a replay, gaps aside."""
+        return min(self.run, max_run + 1) + len(self.held)
 
     @property
     def observed(self) -> int:
@@ -80,7 +88,7 @@ class Warmup(msgspec.Struct):
         return varied + count + 1 >= self.size or self.held_run + count >= MAX_HELD_RUN
 
     def copy(self) -> "Warmup":
-        return msgspec.structs.replace(self, held=list(self.held))
+        return msgspec.structs.replace(self, held=list(self.held), dates=dict(self.dates))
 
     def _add(self, index: int, value: Value, weight: float, timed: bool) -> None:
         repeats = np.ravel(value)[0] == np.ravel(self.level)[0] if timed else value == self.level
@@ -94,7 +102,9 @@ class Warmup(msgspec.Struct):
             self.held.append((index, value, weight))
             self.held_run += constant
 
-    def add_many(self, values: Floats, weights: Floats | None, timed: bool) -> int:
+    def add_many(
+        self, values: Floats, weights: Floats | None, timed: bool, dates: Floats | None = None
+    ) -> int:
         """Take observations until full, and return how many were taken.
 
         If they are `timed`, each is a row of a value and its time.
@@ -103,52 +113,57 @@ class Warmup(msgspec.Struct):
         for t in map(int, np.flatnonzero(observed_rows(values))):
             value = float(values[t]) if values.ndim == 1 else tuple(values[t].tolist())
             self._add(self.seen + t, value, 1.0 if weights is None else float(weights[t]), timed)
+            if dates is not None and self.held and not math.isnan(dates[t, 0]):
+                self.dates[self.seen + t] = float(dates[t, 0]), float(dates[t, 1])
             if self.full:
                 taken = t + 1
                 break
         self.seen += taken
         return taken
 
-    def sample(self) -> tuple[Floats, Floats]:
-        """Return the newest `size` observed values and their weights, with the gaps among them."""
+    def sample(self, max_run: int) -> Batch:
+        """Return the newest `size` observed values, with the gaps among them."""
         held = self.held[-self.size :]
-        rows = [(self.level, self.run_weight)] * min(
-            self.run, self.size - len(held), MAX_REPLAYED_RUN
-        )
-        for k, (index, value, weight) in enumerate(held):
-            gap = min(index - held[k - 1][0] - 1, MAX_SAMPLE_GAP) if k else 0
-            rows += [(self._gap(), 1.0)] * gap + [(value, weight)]
-        return self._arrays(rows)
+        rows = [self._run_row()] * min(self.run, self.size - len(held), max_run)
+        for k, row in enumerate(held):
+            gap = min(row[0] - held[k - 1][0] - 1, MAX_SAMPLE_GAP) if k else 0
+            rows += [self._gap_row()] * gap + [row]
+        return self._batch(rows)
 
-    def replay(self) -> Iterator[tuple[Floats, Floats, int]]:
-        """Yield the stream so far as batches of values and weights, with how often to feed each.
+    def replay(self, max_run: int) -> Iterator[tuple[Batch, int]]:
+        """Yield the stream so far in batches, with how often to feed each.
 
-        Only a batch of one row is fed more than once.
+        Only a batch of one row is fed more than once. It stands for the part of a run of equal
+        values or gaps that is beyond `max_run`.
         """
-        yield from self._repeat(self.level, self.run_weight, self.run)
+        yield from self._repeat(self._run_row(), self.run, max_run)
         position = self.run
-        rows: list[tuple[Value, float]] = []
-        for index, value, weight in [*self.held, (self.seen, None, 1.0)]:
-            if index > position or value is None:
-                yield *self._arrays(rows), 1
-                yield from self._repeat(self._gap(), 1.0, index - position)
+        rows: list[Row] = []
+        for row in [*self.held, None]:
+            index = row[0] if row else self.seen
+            if index > position or not row:
+                yield self._batch(rows), 1
+                yield from self._repeat(self._gap_row(), index - position, max_run)
                 rows = []
-            if value is not None:
-                rows.append((value, weight))
+            rows += [row] if row else []
             position = index + 1
 
-    def _gap(self) -> Value:
-        return (math.nan,) * self.channel_count if self.channel_count > 1 else math.nan
+    def _run_row(self) -> Row:
+        return -1, self.level, self.run_weight
 
-    def _arrays(self, rows: list[tuple[Value, float]]) -> tuple[Floats, Floats]:
-        values = np.array([value for value, _ in rows], np.float64)
+    def _gap_row(self) -> Row:
+        return -1, (math.nan,) * self.channel_count if self.channel_count > 1 else math.nan, 1.0
+
+    def _batch(self, rows: list[Row]) -> Batch:
+        values = np.array([value for _, value, _ in rows], np.float64)
         shape = (len(rows), self.channel_count) if self.channel_count > 1 else (len(rows),)
-        return values.reshape(shape), np.array([weight for _, weight in rows], np.float64)
+        weights, dates = np.array([weight for _, _, weight in rows], np.float64), None
+        if self.dates:
+            dates = np.reshape([self.dates.get(index, NO_DATE) for index, _, _ in rows], (-1, 2))
+        return Batch(values.reshape(shape), weights, dates)
 
-    def _repeat(
-        self, value: Value, weight: float, count: int
-    ) -> Iterator[tuple[Floats, Floats, int]]:
-        if count > MAX_REPLAYED_RUN:
-            yield *self._arrays([(value, weight)]), count - MAX_REPLAYED_RUN
+    def _repeat(self, row: Row, count: int, max_run: int) -> Iterator[tuple[Batch, int]]:
+        if count > max_run:
+            yield self._batch([row]), count - max_run
         if count:
-            yield *self._arrays([(value, weight)] * min(count, MAX_REPLAYED_RUN)), 1
+            yield self._batch([row] * min(count, max_run)), 1

@@ -20,6 +20,7 @@ from fpopstream._graph.compiler import CompiledGraph
 from fpopstream._statistics.penalty import horizon_penalty
 from fpopstream.cengine.engine import MAX_CHANNELS, Engine, EngineError, Floats, kind_number
 
+from .live_cycle import LiveCycle
 from .series_fit import SeriesFit
 from .simulator import Simulator
 
@@ -89,10 +90,12 @@ class WarmupSample(NamedTuple):
     """What a stream's warm-up has to estimate from.
 
     The engine will then be fed the whole warm-up, which takes `replay_steps` steps, gaps aside.
+    `dates` has a reading of the model's clock for each row, if it has one and there are any.
     """
 
     values: Floats
     weights: Floats
+    dates: Floats | None
     replay_steps: int
 
 
@@ -109,6 +112,7 @@ class BaseModel(
     _simulator: ClassVar[type[Simulator] | None] = None
     _penalty_margin: ClassVar[float] = 0  # added to the penalty that a horizon stands for
     _calibrates: ClassVar[bool] = False  # whether the kind reweights or alters the engine's input
+    _max_replayed_run: ClassVar[int] = 100_000  # the rest of a longer constant run is one step
     _has_slopes: ClassVar[bool] = False  # whether its segments and events do
     _fit_needs_values: ClassVar[bool] = False  # whether a result must keep values for `_fitted`
 
@@ -238,6 +242,10 @@ class BaseModel(
     def _with_current_estimates(self, engine: Engine) -> Self:
         """Show the estimates that a running engine has made."""
         return self
+
+    def _live_cycle(self, engine: Engine) -> LiveCycle | None:
+        """Return the cycle that a running engine has learnt, if any."""
+        return None
 
     # Results
 

@@ -56,49 +56,53 @@ class Event(msgspec.Struct, frozen=True):
     description: str | None = None  # likewise
 
 
-def nan_to_none(number: float) -> float | None:
-    return None if math.isnan(number) else number
-
-
 def read_events(
     engine: Engine, model: BaseModel, time_at: Callable[[int], Any], channels: Names | None
 ) -> tuple[Event, ...]:
     """Take every event from the engine's queue."""
     graph, channel_count = model._compiled_graph(), len(model._channel_sigmas())
+
+    def field(numbers: Any) -> Any:
+        """Read a number for each channel from a pointer, which is NULL if the kind has none."""
+        if not numbers:
+            return None
+        return tuple(numbers[0:channel_count]) if channel_count else numbers[0]
+
     events = []
     for raw in engine.events():
-        if channel_count:
-            before, after = tuple(raw.before[0:channel_count]), tuple(raw.after[0:channel_count])
-            shift = list(raw.sigmas[0:channel_count])
-            sigmas, by_channel = math.hypot(*shift), shares(channels, shift)
-        else:
-            before, after, sigmas, by_channel = raw.before[0], raw.after[0], raw.sigmas[0], None
-        events.append(
-            Event(
-                kind=KINDS[raw.kind],
-                id=raw.id,
-                index=raw.index,
-                time=time_at(raw.index),
-                seen=raw.seen,
-                before=before,
-                after=after,
-                state=graph.names[raw.state] if graph else None,
-                proven=raw.proven,
-                sigmas=sigmas,
-                evidence=raw.evidence,
-                shares=by_channel,
-                slope_before=nan_to_none(raw.slope_before),
-                slope_after=nan_to_none(raw.slope_after),
-                spread_before=nan_to_none(raw.spread_before),
-                spread_after=nan_to_none(raw.spread_after),
-                aspect=ASPECTS[raw.aspect],
-            )
+        shift = field(raw.sigmas)
+        event = Event(
+            kind=KINDS[raw.kind],
+            id=raw.id,
+            index=raw.index,
+            time=time_at(raw.index),
+            seen=raw.seen,
+            before=field(raw.before),
+            after=field(raw.after),
+            state=graph.names[raw.state] if graph else None,
+            proven=raw.proven,
+            sigmas=math.hypot(*shift) if channel_count else shift,
+            evidence=raw.evidence,
+            shares=shares(channels, list(shift)) if channel_count else None,
+            slope_before=field(raw.slope_before),
+            slope_after=field(raw.slope_after),
+            spread_before=field(raw.spread_before),
+            spread_after=field(raw.spread_after),
+            aspect=ASPECTS[raw.aspect],
         )
-    return tuple(_described(event, model, time_at, channels) for event in events)
+        events.append(described(event, model, time_at, channels, raw.counter))
+    return tuple(events)
 
 
-def _described(
-    event: Event, model: BaseModel, time_at: Callable[[int], Any], channels: Names | None
+def described(
+    event: Event,
+    model: BaseModel,
+    time_at: Callable[[int], Any],
+    channels: Names | None,
+    is_counter: bool,
 ) -> Event:
+    """Add the description. `is_counter` says whether the change was in a running total."""
+    if hasattr(model, "counter") and bool(model.counter) != is_counter:
+        model = msgspec.structs.replace(model, counter=is_counter)
     times = time_at(event.index - 1), event.time
     return msgspec.structs.replace(event, description=describe(event, model, channels, times))

@@ -13,10 +13,11 @@ from fpopstream._data.observations import as_array
 from fpopstream._data.times import index_of
 from fpopstream._models import Model
 from fpopstream._models.base import Aspect, BaseModel
+from fpopstream._models.live_cycle import LiveCycle
 from fpopstream._plot.segmentation import draw
 from fpopstream.cengine.engine import Engine, Floats
 
-from .event import ASPECTS, nan_to_none
+from .event import ASPECTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,6 +67,7 @@ class Series:
     spans: Sequence[float] = ()  # of each segment along those times, as in fpop_segment
     fitted: Floats | None = None  # at every index, if the segments alone do not give it
     cycle: Floats | None = None  # the part of `fitted` that is a cycle
+    live_cycle: LiveCycle | None = None  # from a detector, which has no array of it
 
     def __init__(
         self,
@@ -122,8 +124,14 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
             steps *= np.repeat(decays, lengths) ** np.maximum(ages, 0)
         if self.segments[0].slope is not None:
             steps += np.concatenate(
-                [(s.slope or 0) * self._distances(k) for k, s in enumerate(self.segments)]
+                [
+                    np.multiply.outer(self._distances(k), s.slope)
+                    for k, s in enumerate(self.segments)
+                ]
             )
+        if cycle := self._series.live_cycle:
+            indices = np.arange(self.segments[0].start, self.observations, dtype=np.float64)
+            steps += cycle.at(indices).reshape(steps.shape)
         return self.model._fitted(steps, self._series.values, self.changepoints)
 
     def _distances(self, number: int) -> Floats:
@@ -131,7 +139,7 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
         segment = self.segments[number]
         first, seconds = segment.start or self._series.leading_gaps, self._series.seconds
         steps = np.arange(segment.start - first, segment.end - first, dtype=np.float64)
-        if not self.model._uses_times():
+        if getattr(self.model, "axis", None) != "time":
             return steps
         if seconds is not None:
             return np.asarray(seconds[segment.start : segment.end] - seconds[first])
@@ -187,6 +195,19 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
         )
 
 
+def _per_segment(rows: Floats) -> Iterable[Any]:
+    """Give a number for each row, or a tuple for several channels. A row of NaN gives None."""
+    missing = np.isnan(rows).all(axis=1)
+    if missing.all():
+        return repeat(None)
+    cells: list[Any] = (
+        rows[:, 0].tolist() if rows.shape[1] == 1 else list(map(tuple, rows.tolist()))
+    )
+    for number in np.flatnonzero(missing):
+        cells[number] = None
+    return cells
+
+
 def read_segmentation(
     engine: Engine,
     model: BaseModel,
@@ -197,30 +218,37 @@ def read_segmentation(
     summary, (spans, parameters) = engine.summary(), engine.segments()
     starts, ends, graph = spans["start"].tolist(), spans["end"].tolist(), model._compiled_graph()
     series.leading_gaps = summary.leading_gaps
-    if summary.timed and series.seconds is None:
+    series.live_cycle = model._live_cycle(engine)
+    evidence, shifts, slopes, spreads = engine.segment_details()
+    if getattr(model, "axis", None) == "time" and series.seconds is None:
         series.spans = spans["span"].tolist()
-    levels: list[Any] = parameters[:, 0].tolist()
+    sigmas = model._channel_sigmas()
+    if model._calibrates and not engine.noise():  # the engine's sigma is then not the noise
+        shifts[1:] = np.diff(parameters / 2, axis=0) / np.array(sigmas or model.sigma) * 2  # type: ignore[attr-defined]
     channel_shares: Iterable[dict[str, float] | None] = repeat(None)
-    if sigmas := model._channel_sigmas():
-        shifts = (np.diff(parameters, axis=0) / np.array(sigmas)).tolist()
-        levels = list(map(tuple, parameters.tolist()))
-        channel_shares = [None, *(shares(series.channels, shift) for shift in shifts)]
+    if sigmas:
+        moves = shifts if model._has_slopes else np.diff(parameters, axis=0) / np.array(sigmas)
+        moves = moves[1:] if model._has_slopes else moves
+        channel_shares = [None, *(shares(series.channels, move) for move in moves.tolist())]
+        shifts = np.hypot.reduce(shifts, axis=1, keepdims=True)
     segments = map(
         Segment,
         starts,
         ends,
-        levels,
+        _per_segment(parameters),
         map(graph.names.__getitem__, spans["state"].tolist()) if graph else repeat(None),
         spans["forced"].tolist(),
         map(time_at, starts) if time_at else repeat(None),
         (time_at(end - 1) for end in ends) if time_at else repeat(None),
         channel_shares,
-        map(nan_to_none, spans["slope"].tolist()),
-        map(nan_to_none, spans["spread"].tolist()),
+        _per_segment(slopes),
+        _per_segment(spreads),
         (
             ASPECTS[code] if start else None
             for start, code in zip(starts, spans["aspect"].tolist(), strict=True)
         ),
+        _per_segment(shifts),
+        _per_segment(evidence[:, None]),
     )
     return Segmentation(
         changepoints=[start for start in starts if start > 0],

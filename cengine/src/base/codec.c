@@ -73,6 +73,26 @@ void codec_reals_within(codec *io, double *fields, size_t count, double low, dou
         codec_require(io, low <= fields[k] && fields[k] <= high, FPOP_BAD_STATE);
 }
 
+void codec_floats(codec *io, float *fields, size_t count) {
+    for (size_t k = 0; k < count; k++) {
+        uint32_t bits = 0, read = 0;
+        if (!io->reading)
+            memcpy(&bits, &fields[k], sizeof bits);
+        for (int shift = 0; shift < 32; shift += 8)
+            read |= (uint32_t)codec_byte(io, (uint8_t)(bits >> shift)) << shift;
+        if (!io->reading)
+            continue;
+        memcpy(&fields[k], &read, sizeof read);
+        fields[k] = codec_require(io, !isnan(fields[k]), FPOP_BAD_STATE) ? fields[k] : 0;
+    }
+}
+
+void codec_byte_field(codec *io, uint8_t *field) {
+    uint8_t value = codec_byte(io, io->reading ? 0 : *field);
+    if (io->reading)
+        *field = value;
+}
+
 void codec_bool(codec *io, bool *field) {
     bool value = codec_flag(io, !io->reading && *field);
     if (io->reading)

@@ -44,6 +44,27 @@ void codec_reals(codec *io, double *fields, size_t count);
 void codec_reals_within(codec *io, double *fields, size_t count, double low, double high);
 void codec_bool(codec *io, bool *field);
 void codec_state(codec *io, int32_t *field, int32_t states);
+void codec_floats(codec *io, float *fields, size_t count); /* four bytes each; refuses NaN */
+void codec_byte_field(codec *io, uint8_t *field);
+
+/* These two take pointers to any number of separate fields. */
+#define CODEC_REALS(io, ...) CODEC_EACH(codec_reals, double, io, __VA_ARGS__)
+#define CODEC_FLOATS(io, ...) CODEC_EACH(codec_floats, float, io, __VA_ARGS__)
+#define CODEC_EACH(function, type, io, ...)                                                        \
+    do {                                                                                           \
+        type *each[] = {__VA_ARGS__};                                                              \
+        for (size_t place = 0; place < sizeof each / sizeof *each; place++)                        \
+            function(io, each[place], 1);                                                          \
+    } while (0)
+
+/* A field of an enum or any other integer type, from 0 to `last`. */
+#define CODEC_ENUM(io, field, last)                                                                \
+    do {                                                                                           \
+        int64_t member = codec_integer(io, (io)->reading ? 0 : (int64_t)(field), 0, last);         \
+        if ((io)->reading)                                                                         \
+            (field) = member;                                                                      \
+    } while (0)
+
 /* The length of a list. When reading, the list gets that many zeroed records, or none on an
  * error. */
 void codec_list(codec *io, list *records);

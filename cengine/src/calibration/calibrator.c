@@ -179,7 +179,8 @@ weighted_value calibrator_step(calibrator *channel, double value, double weight)
         channel->repeated--;
     else
         update_estimates(channel, clamp(x, centre - band, centre + band), recent_variance);
-    return (weighted_value){value, 1 / clamp(variance, AUTO_MIN_WEIGHT, AUTO_MAX_WEIGHT)};
+    return (weighted_value){value, 1 / clamp(variance, AUTO_MIN_WEIGHT, AUTO_MAX_WEIGHT),
+                            max_of(noise, recent_variance)};
 }
 
 /* The first values of a stream have no past, so fill the window with their mirror image. */
@@ -243,6 +244,22 @@ double calibrator_noise(const calibrator *channel) {
 
 double calibrator_scale(const calibrator *channel) {
     return clamp(channel->sigma * sqrt(long_run_variance(channel)), AUTO_MIN_SIGMA, AUTO_MAX_SIGMA);
+}
+
+double calibrator_step_variance(const calibrator *channel) {
+    return short_run_variance(channel);
+}
+
+int calibrator_jump_age(const calibrator *channel) {
+    const jump *last = &channel->last_jump;
+    int wait = last->burst_sized ? BURST_LENGTH - JUMP_SIDE - 1 : 0;
+    bool due = last->age == wait && holds_jump(channel->recent[0], last->from, last->size);
+    return due ? JUMP_SIDE + wait : 0;
+}
+
+void calibrator_forget(calibrator *channel) {
+    long_run_forget(&channel->estimator);
+    channel->last_jump.bursts[0] = channel->last_jump.bursts[1] = 0;
 }
 
 static void serialize_jump(jump *last, codec *io) {

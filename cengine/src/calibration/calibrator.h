@@ -39,6 +39,7 @@ typedef struct {
 typedef struct {
     double value;
     double weight;
+    double noise; /* the variance from one value to the next, raised at once if that grows */
 } weighted_value;
 
 /* Warm up on `count` values, and return the sigma to create the engine with. `weights` may be NULL,
@@ -57,6 +58,17 @@ weighted_value calibrator_step(calibrator *channel, double value, double weight)
  * in the data's units and above 0. They are about equal for independent noise. */
 double calibrator_noise(const calibrator *channel);
 double calibrator_scale(const calibrator *channel);
+
+/* The variance from one value to the next, with no allowance for the long-run one. */
+double calibrator_step_variance(const calibrator *channel);
+
+/* If the newest value completes the evidence for a jump, the number of values since it, and
+ * otherwise 0. It is at most 15. */
+int calibrator_jump_age(const calibrator *channel);
+
+/* Measure the noise afresh, because it is known to have shrunk. The old scale stays in force for
+ * the few dozen values that this takes. */
+void calibrator_forget(calibrator *channel);
 
 /* Save a calibrator that has warmed up, or load into any calibrator. */
 void calibrator_serialize(calibrator *channel, codec *io);

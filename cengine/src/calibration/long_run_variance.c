@@ -54,7 +54,7 @@ static double largest_variance(const long_run_estimator *estimator) {
 /* Once the noise has grown, older records are out of date. So are those of longer blocks, which
  * would take thousands of values to catch up. */
 static void forget_quieter_past(long_run_estimator *estimator, int k) {
-    octave *blocks = &estimator->octaves[k];
+    long_run_octave *blocks = &estimator->octaves[k];
     double least = INFINITY;
     for (int j = 0; j < MIN_RECORDS; j++)
         least = min_of(least, blocks->records[j]);
@@ -68,7 +68,7 @@ static void forget_quieter_past(long_run_estimator *estimator, int k) {
 }
 
 static void close_record(long_run_estimator *estimator, int k) {
-    octave *blocks = &estimator->octaves[k];
+    long_run_octave *blocks = &estimator->octaves[k];
     memmove(blocks->records + 1, blocks->records, (LONG_RUN_RECORDS - 1) * sizeof(double));
     blocks->records[0] = blocks->open_sum * (2 << k) / DEVIATIONS_PER_RECORD;
     blocks->open_sum = 0;
@@ -85,7 +85,7 @@ bool long_run_add(long_run_estimator *estimator, double value, int64_t span) {
     estimator->count++;
     span = span < estimator->count ? span : estimator->count;
     for (int k = 0; k < LONG_RUN_OCTAVES; k++) {
-        octave *blocks = &estimator->octaves[k];
+        long_run_octave *blocks = &estimator->octaves[k];
         int64_t half = INT64_C(1) << k;
         push_front(blocks->halves, LONG_RUN_HALVES, value);
         if (span >= LONG_RUN_HALVES * half) {
@@ -117,10 +117,16 @@ double long_run_estimate(const long_run_estimator *estimator, double difference_
     return variance * min_of(growth, MAX_TAIL_GROWTH);
 }
 
+void long_run_forget(long_run_estimator *estimator) {
+    long_run_estimator fresh = {.count = estimator->count ? LONG_RUN_HALVES : 0};
+    memcpy(fresh.octaves[0].halves, estimator->octaves[0].halves, sizeof fresh.octaves[0].halves);
+    *estimator = fresh;
+}
+
 void long_run_serialize(long_run_estimator *estimator, codec *io) {
     codec_count(io, &estimator->count, 0, MAX_COUNT);
     for (int k = 0; k < LONG_RUN_OCTAVES; k++) {
-        octave *blocks = &estimator->octaves[k];
+        long_run_octave *blocks = &estimator->octaves[k];
         codec_reals_within(io, blocks->halves, LONG_RUN_HALVES, -AUTO_MAX_VALUE, AUTO_MAX_VALUE);
         codec_reals_within(io, blocks->records, LONG_RUN_RECORDS, 0, MAX_VARIANCE);
         codec_count(io, &blocks->record_count, 0, LONG_RUN_RECORDS);

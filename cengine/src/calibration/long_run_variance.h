@@ -29,11 +29,11 @@ typedef struct {
     double open_sum;                  /* of squared deviations, for the next record */
     int64_t open_count;               /* deviations in that sum */
     double variance;                  /* from the records; 0 until there are enough */
-} octave;
+} long_run_octave;
 
 /* A zeroed estimator is ready to use. */
 typedef struct {
-    octave octaves[LONG_RUN_OCTAVES];
+    long_run_octave octaves[LONG_RUN_OCTAVES];
     int64_t count; /* of values */
 } long_run_estimator;
 
@@ -44,6 +44,9 @@ bool long_run_add(long_run_estimator *estimator, double value, int64_t span);
 /* The estimate, or 0 if there is none yet. `difference_variance` is half the mean squared
  * difference between neighbours, which is the variance for b = 1. */
 double long_run_estimate(const long_run_estimator *estimator, double difference_variance);
+
+/* Drop every measurement, and keep only the newest few values. */
+void long_run_forget(long_run_estimator *estimator);
 
 void long_run_serialize(long_run_estimator *estimator, codec *io);
 

@@ -24,11 +24,12 @@ bool after_step_grow(fpop_engine *engine) {
 static void confirm_first_change(fpop_engine *engine) {
     path *best = &engine->best;
     if (engine->options.events)
-        tracker_confirm(&engine->events, best, engine->next, engine->exact);
+        tracker_confirm(&engine->events, best, engine->next, engine_is_exact(engine));
     closed_segment *segment = list_push(&engine->closed);
     const tree *changes = &engine->changes;
     const node *root = tree_node(changes, changes->root);
     segment->start = root->start.index;
+    segment->weight = root->start.weight;
     segment->forced =
         root->depth > 0 && path_is_forced(changes, root->before,
                                           path_at(best, 0)->parameters + changes->parameter_size);

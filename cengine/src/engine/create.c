@@ -124,7 +124,7 @@ fpop_status fpop_create(const fpop_model *model, const fpop_options *options,
                         fpop_engine **engine) {
     *engine = NULL;
     const model_kind *kind = kind_of(model->kind);
-    return kind && kind->calibrated ? FPOP_BAD_MODEL : engine_create(model, options, engine);
+    return kind && kind->needs_sample ? FPOP_BAD_MODEL : engine_create(model, options, engine);
 }
 
 void fpop_free(fpop_engine *engine) {

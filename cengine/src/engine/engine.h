@@ -11,6 +11,7 @@
 /* A segment whose two ends are confirmed. */
 typedef struct {
     int64_t start;
+    double weight;      /* of all observations before it; -1 if an old saved state lacks that */
     bool forced;        /* whether its start was, as known when it closed */
     fpop_aspect aspect; /* of the change at its start */
     double before[];    /* of the change that ends it, link included */
@@ -55,6 +56,10 @@ struct fpop_engine {
     interval ranges[]; /* of allowed values, by channel */
 };
 
+static inline bool engine_is_exact(const fpop_engine *engine) {
+    return engine->exact && !engine->set->inexact;
+}
+
 #define MAX_TIME 1e30
 #define MIN_WEIGHT 1e-100
 #define MAX_WEIGHT MAX_MAGNITUDE
@@ -63,8 +68,8 @@ static inline bool is_weight(double weight) {
     return within(weight, MIN_WEIGHT, MAX_WEIGHT);
 }
 
-/* As fpop_create, but it also accepts a calibrated kind. The caller must then fill in the
- * calibrators. */
+/* As fpop_create, but it also accepts a kind that needs a sample. The caller must then warm it up.
+ */
 fpop_status engine_create(const fpop_model *model, const fpop_options *options,
                           fpop_engine **engine);
 

@@ -24,9 +24,7 @@ static void measure_change(const event_tracker *events, double weight_before, do
                            .weight_after = weight_after,
                            .calibrators = events->calibrators};
     double *sigmas = values + 2 * events->parameter_size;
-    double evidence = events->kind->measure_change(events->model, &change, sigmas);
-    /* The evidence is NaN or negative if a segment's weight was lost in rounding the stream's. */
-    sigmas[events->channels] = evidence > 0 ? evidence : 0;
+    sigmas[events->channels] = kind_measure_change(events->kind, events->model, &change, sigmas);
 }
 
 void tracker_init(event_tracker *events, const model_kind *kind, const fpop_model *model,

@@ -8,7 +8,7 @@
 #include "kinds/table.h"
 
 #define MAGIC INT64_C(0x01474E45504F5046) /* "FPOPENG\1" */
-#define VERSION 2
+#define VERSION 3
 #define CHECKSUM_BYTES 8
 
 /* Version 1 of the format knew only `mean`, without constraints. */
@@ -39,7 +39,7 @@ static void serialize_settings(codec *io, fpop_model *model, fpop_options *optio
 
 static void serialize_aspect(codec *io, const model_kind *kind, fpop_aspect *aspect) {
     int64_t value =
-        kind->describe_change ? codec_integer(io, *aspect, FPOP_LEVEL, FPOP_SPREAD) : kind->aspect;
+        kind->describe_change ? codec_integer(io, *aspect, FPOP_LEVEL, FPOP_STUCK) : kind->aspect;
     if (io->reading)
         *aspect = (fpop_aspect)value;
 }
@@ -55,6 +55,10 @@ static void serialize_closed(codec *io, fpop_engine *engine) {
         if (engine->changes.states)
             codec_bool(io, &segment->forced);
         serialize_aspect(io, engine->kind, &segment->aspect);
+        if (io->version >= 3)
+            codec_reals(io, &segment->weight, 1);
+        else
+            segment->weight = -1;
         earliest = segment->start + 1;
     }
     codec_require(io, engine->closed.count <= (uint64_t)engine->options.history, FPOP_BAD_STATE);
@@ -78,7 +82,9 @@ static void serialize_engine(codec *io, fpop_engine *engine) {
         codec_reals_within(io, &engine->last_time, 1, -MAX_TIME, MAX_TIME);
     for (size_t c = 0; engine->calibrators && c < engine->channels; c++)
         calibrator_serialize(&engine->calibrators[c], io);
-    if (engine->next.rank == 0)
+    if (engine->set->ops->serialize_learnt)
+        engine->set->ops->serialize_learnt(engine->set, io, engine->next);
+    if (engine->next.rank == 0 || !codec_ok(io))
         return;
     codec_count(io, &engine->due, 0, NEVER);
     tree_codec nodes = tree_codec_open(io, changes, engine->next);

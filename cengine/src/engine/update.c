@@ -129,6 +129,14 @@ fpop_status fpop_update(fpop_engine *engine, const double *value, double weight)
     return status == FPOP_OK ? feed(engine, value, weight) : status;
 }
 
+fpop_status fpop_update_at(fpop_engine *engine, const double *value, double weight,
+                           const fpop_time *time) {
+    engine->set->time = time;
+    fpop_status status = fpop_update(engine, value, weight);
+    engine->set->time = NULL;
+    return status;
+}
+
 fpop_status fpop_update_run(fpop_engine *engine, const double *value, double weight,
                             int64_t count) {
     const fpop_model *model = &engine->model;
@@ -202,10 +210,25 @@ fpop_status fpop_update_many(fpop_engine *engine, const double *values, const do
     return FPOP_OK;
 }
 
+fpop_status fpop_update_many_at(fpop_engine *engine, const double *values, const double *weights,
+                                const fpop_time *times, size_t count, size_t *reached) {
+    if (!times)
+        return fpop_update_many(engine, values, weights, count, NULL, reached);
+    fpop_status status = fpop_check(engine, values, weights, count, reached);
+    for (size_t t = 0; status == FPOP_OK && t < count; t++) {
+        engine->set->time = &times[t];
+        status = feed(engine, values + t * observation_size(engine), weights ? weights[t] : 1);
+        *reached = t + (status == FPOP_OK);
+    }
+    engine->set->time = NULL;
+    return status;
+}
+
 fpop_status fpop_finish(fpop_engine *engine) {
     if (engine->finished)
         return FPOP_OK;
-    if (!after_step_reserve(engine))
+    if (!after_step_reserve(engine) ||
+        (engine->kind->needs_sample && !engine->set->ops->reserve(engine->set)))
         return FPOP_NO_MEMORY;
     if (engine->next.rank > 0 && !engine->set->ops->finish(engine->set))
         return FPOP_NO_PATH;

@@ -39,6 +39,7 @@ const model_kind auto_kind = {
     .has_channels = true,
     .takes_weights = true,
     .takes_runs = true,
+    .needs_sample = true,
     .calibrated = true,
     .keys_are_valid = keys_are_valid,
     .serialize_keys = model_serialize_channels,

@@ -11,12 +11,20 @@ bool kind_accepts(const model_kind *kind, const fpop_model *model) {
            kind->keys_are_valid(model);
 }
 
+/* The evidence is NaN or negative if a segment's weight was lost in rounding the stream's. */
+double kind_measure_change(const model_kind *kind, const fpop_model *model,
+                           const change_sides *change, double *sigmas) {
+    double evidence = kind->measure_change(model, change, sigmas);
+    return evidence > 0 ? evidence : 0;
+}
+
 void kind_describe_change(const model_kind *kind, const fpop_model *model, const double *before,
                           const double *after, fpop_event *event) {
     event->before = before;
     event->after = after;
     event->aspect = kind->aspect;
-    event->slope_before = event->slope_after = event->spread_before = event->spread_after = NAN;
+    event->counter = false;
+    event->slope_before = event->slope_after = event->spread_before = event->spread_after = NULL;
     if (kind->describe_change)
         kind->describe_change(model, before, after, event);
 }

@@ -28,7 +28,8 @@ typedef struct {
     const calibrator *calibrators;      /* one per channel if the kind is calibrated, or NULL */
 } change_sides;
 
-#define MAX_EXTRA_PARAMETERS 7
+/* No kind has a longer parameter. */
+#define MAX_PARAMETER_SIZE (5 * FPOP_MOST_CHANNELS + 8)
 
 typedef struct {
     bool has_channels;      /* it reads `channels` and `sigmas`; otherwise it has one channel */
@@ -36,11 +37,12 @@ typedef struct {
     bool takes_weights;     /* other than 1 */
     bool takes_runs;        /* equal values count as one value with their total weight */
     bool takes_axis;        /* it reads `axis` */
+    bool needs_sample;      /* so fpop_create cannot make it */
     bool calibrated;        /* a calibrator per channel stands in front of its set */
     fpop_aspect aspect;     /* of its changes, unless describe_change says otherwise */
-    /* A segment's parameter has a number per channel, and then this many of the kind's own. Only a
-     * kind with one channel and no graph may have any. */
-    size_t extra_parameters;
+    /* A segment's parameter has a number per channel, and then numbers of the kind's own: the
+     * first count for each channel, and the second once. A kind with a graph has none. */
+    size_t extra_per_channel, extra_parameters;
 
     /* Check the kind's own keys. `penalty` and the range of `min_size` are checked for it. */
     bool (*keys_are_valid)(const fpop_model *model);
@@ -60,7 +62,11 @@ typedef struct {
     /* For a kind with extra parameters: fill in the fields that come from them. */
     void (*describe_change)(const fpop_model *model, const double *before, const double *after,
                             fpop_event *event);
-    void (*describe_segment)(const double *parameter, fpop_segment *segment);
+    /* Optional: the `span` of fpop_segment. */
+    double (*segment_span)(const fpop_model *model, const double *parameter);
+    /* Optional: answer fpop_noise and fpop_learnt, for a set that learns these itself. */
+    void (*noise)(const candidate_set *set, double *sigmas);
+    fpop_habits (*habits)(const candidate_set *set, size_t channel, double *cycle, size_t count);
 } model_kind;
 
 bool kind_accepts(const model_kind *kind, const fpop_model *model);
@@ -70,9 +76,12 @@ static inline size_t kind_channels(const model_kind *kind, const fpop_model *mod
 }
 
 static inline size_t kind_parameter_size(const model_kind *kind, const fpop_model *model) {
-    return kind_channels(kind, model) + kind->extra_parameters;
+    return kind_channels(kind, model) * (1 + kind->extra_per_channel) + kind->extra_parameters;
 }
 
+/* The kind's `measure_change`, with evidence that is never negative or NaN. */
+double kind_measure_change(const model_kind *kind, const fpop_model *model,
+                           const change_sides *change, double *sigmas);
 /* Fill in the fields of an event that follow from the parameters on either side. */
 void kind_describe_change(const model_kind *kind, const fpop_model *model, const double *before,
                           const double *after, fpop_event *event);

@@ -247,13 +247,12 @@ static void describe_change(const fpop_model *model, const double *before, const
     constraint_costs costs = costs_of_constraints(model->sigma, before, after);
     event->aspect = costs.parallel > costs.joined ? FPOP_TREND : FPOP_LEVEL;
     event->before = &before[END_LEVEL];
-    event->slope_before = before[SLOPE];
-    event->slope_after = after[SLOPE];
+    event->slope_before = &before[SLOPE];
+    event->slope_after = &after[SLOPE];
 }
 
-static void describe_segment(const double *line, fpop_segment *segment) {
-    segment->slope = line[SLOPE];
-    segment->span = line[TO_END];
+static double segment_span(UNUSED const fpop_model *model, const double *line) {
+    return line[TO_END];
 }
 
 const model_kind linear_kind = {
@@ -266,5 +265,5 @@ const model_kind linear_kind = {
     .create_set = create_set,
     .measure_change = measure_change,
     .describe_change = describe_change,
-    .describe_segment = describe_segment,
+    .segment_span = segment_span,
 };

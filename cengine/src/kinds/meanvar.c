@@ -194,12 +194,8 @@ static void describe_change(UNUSED const fpop_model *model, const double *before
                             const double *after, fpop_event *event) {
     event->aspect =
         is_change_of_spread(costs_of_constraints(before, after)) ? FPOP_SPREAD : FPOP_LEVEL;
-    event->spread_before = before[SPREAD];
-    event->spread_after = after[SPREAD];
-}
-
-static void describe_segment(const double *parameter, fpop_segment *segment) {
-    segment->spread = parameter[SPREAD];
+    event->spread_before = &before[SPREAD];
+    event->spread_after = &after[SPREAD];
 }
 
 const model_kind meanvar_kind = {
@@ -211,5 +207,4 @@ const model_kind meanvar_kind = {
     .create_set = create_set,
     .measure_change = measure_change,
     .describe_change = describe_change,
-    .describe_segment = describe_segment,
 };

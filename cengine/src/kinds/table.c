@@ -12,7 +12,8 @@
     KIND(FPOP_DRIFT, drift_kind)                                                                   \
     KIND(FPOP_AUTO, auto_kind)                                                                     \
     KIND(FPOP_LINEAR, linear_kind)                                                                 \
-    KIND(FPOP_MEANVAR, meanvar_kind)
+    KIND(FPOP_MEANVAR, meanvar_kind)                                                               \
+    KIND(FPOP_ADAPTIVE, adaptive_kind)
 
 #define DECLARE(value, kind) extern const model_kind kind;
 KINDS(DECLARE)

@@ -37,6 +37,8 @@ typedef struct {
     size_t waiting; /* of those, how many are shorter than min_size; max_candidates spares them */
     bool vector;    /* use AVX2 */
     const double *weights; /* for a calibrated kind, each channel's weight for the coming step */
+    const fpop_time *time; /* the date of the coming step, or NULL */
+    bool inexact;          /* a limit of the set's own has dropped a candidate */
 } candidate_set;
 
 typedef struct {
@@ -56,8 +58,8 @@ struct candidate_ops {
      * can name. */
     int32_t (*link_states)(const candidate_set *set);
 
-    /* For a set that serves a calibrated kind: reserve memory, so that the next step cannot
-     * fail. */
+    /* For a set that serves a kind that calibrates: reserve memory, so that the next step, or
+     * `finish`, cannot fail. */
     bool (*reserve)(candidate_set *set);
     /* Add an observation's statistic. On any status but FPOP_OK the set is unchanged. */
     fpop_status (*step)(candidate_set *set, const double *value, double weight, stream_position at);
@@ -86,6 +88,11 @@ struct candidate_ops {
      * nothing. */
     bool (*finish)(candidate_set *set);
 
+    /* Optional: the indices, beyond those in the tree, at which it could still place a change. */
+    void (*possible_changes)(const candidate_set *set, index_collector *found);
+
+    /* Optional: save or load what the set holds even before its first value. */
+    void (*serialize_learnt)(candidate_set *set, codec *io, stream_position next);
     /* Save the set, or load it into an empty one. */
     void (*serialize)(candidate_set *set, tree_codec *nodes);
     size_t (*bytes)(const candidate_set *set);

@@ -42,3 +42,18 @@ void tree_advance_root(tree *changes, node_id child) {
     changes->root = child;
     tree_node(changes, child)->parent = NO_NODE;
 }
+
+bool collect_index(index_collector *found, int64_t index) {
+    if (index < found->since)
+        return false;
+    if (found->count < found->capacity)
+        found->indices[found->count] = index;
+    found->count++;
+    return true;
+}
+
+void tree_collect_indices(const tree *changes, index_collector *found) {
+    for (node_id id = 0; id < changes->nodes.count; id++)
+        if (tree_node(changes, id)->ref_count > 0)
+            collect_index(found, tree_node(changes, id)->start.index);
+}

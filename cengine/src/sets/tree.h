@@ -115,6 +115,17 @@ static inline size_t tree_height(const tree *changes, node_id id) {
 
 bool tree_descends(const tree *changes, node_id id, node_id ancestor);
 
+/* Gathers the indices from `since` on. It counts those that do not fit. */
+typedef struct {
+    int64_t since;
+    int64_t *indices;
+    size_t capacity, count;
+} index_collector;
+
+/* Returns whether the index was late enough. */
+bool collect_index(index_collector *found, int64_t index);
+void tree_collect_indices(const tree *changes, index_collector *found);
+
 /* Make `child` the root. It must hold the only reference to the old root. */
 void tree_advance_root(tree *changes, node_id child);
 

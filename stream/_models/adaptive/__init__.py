@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from typing import get_args
+from typing import Any, Self, get_args
 
+import msgspec
 import numpy as np
 
 from fpopstream._base import checks
 from fpopstream._base.checks import validate
 from fpopstream._base.durations import parse_duration
 from fpopstream._data.clock import Clock
+from fpopstream._data.observations import channel_count_of
 from fpopstream._models.auto import Auto
-from fpopstream._models.base import Aspect, Change
+from fpopstream._models.base import LIVE_HORIZON, Aspect, Change, EngineOptions, WarmupSample
 from fpopstream._models.linear import Axis
+from fpopstream._models.live_cycle import LiveCycle
 from fpopstream._models.series_fit import SeriesFit
-from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.engine import Engine, Floats, choice_number
 
+from . import live
 from .keys import Baseline, Period, check_aspects, check_flag, check_period, check_timezone
 from .series import fit_series
 
@@ -45,6 +49,7 @@ class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
 
     parameter_name = "level"
     _has_slopes = True
+    _max_replayed_run = 1000  # so that the update that ends a warm-up stays quick
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,6 +79,34 @@ class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
 
     def _period_seconds(self) -> float | None:
         return parse_duration(self.period) if isinstance(self.period, str) else None
+
+    def _prepare_stream(self, channel_count: int) -> Self:
+        return msgspec.structs.replace(self, sigma=None, baseline=None, axis=None)
+
+    def _start_after_warmup(
+        self, sample: WarmupSample, options: EngineOptions
+    ) -> tuple[Self, Engine]:
+        model = self._with_penalty(LIVE_HORIZON, channel_count_of(sample.values))
+        engine = live.start_engine(model.penalty or 0, model._engine_keys(), sample, options)
+        return model._with_current_estimates(engine), engine
+
+    def _engine_keys(self) -> dict[str, Any]:
+        """Return the fields of fpop_adaptive that the keys set."""
+        seconds = self._period_seconds()
+        return {
+            "aspects": sum(1 << get_args(Aspect).index(name) for name in self.aspects or ()),
+            "cycle": choice_number(None if self.period is None else bool(self.period)),
+            "period_seconds": seconds or 0,
+            "period_observations": 0 if seconds else float(self.period or 0),
+            "counter": choice_number(self.counter),
+        }
+
+    def _with_current_estimates(self, engine: Engine) -> Self:
+        model = super()._with_current_estimates(engine)
+        return msgspec.structs.replace(model, **live.learnt_keys(engine))
+
+    def _live_cycle(self, engine: Engine) -> LiveCycle | None:
+        return live.read_cycle(engine)
 
     def _fit_series(
         self, values: Floats, weights: Floats | None, clock: Floats | None

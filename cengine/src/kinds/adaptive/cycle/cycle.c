@@ -1,0 +1,291 @@
+#include "kinds/adaptive/cycle/cycle.h"
+
+#include "base/order_statistics.h"
+#include "kinds/adaptive/cycle/period_search.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* A ring is searched whenever it has grown by an eighth, and once it is full, after this many
+ * slots. The finest ring fills fastest and is searched least, which bounds the cost per value. */
+#define FIRST_SEARCH 32
+#define SEARCH_INTERVAL 128
+#define FINEST_SEARCH_INTERVAL 4096
+#define BLOCKS_PER_PERIOD 16
+#define DAYS_PER_WEEK 7
+/* Without dates, a whole number of observations in this range may be a day. */
+#define MIN_DAY 4
+#define MAX_DAY 1440
+#define SAME_PERIOD 0.03
+/* Changes that come at roughly even intervals can match a period by chance. So off the calendar, a
+ * profile must be better this many times in a row, unless it is far better. */
+#define MIN_WINS 3
+#define LASTING_PERIODS 2.5
+#define MIN_LASTING_GAIN 0.01
+/* Verdicts in a row before a profile is dropped. A day must survive a weekend. */
+#define MAX_FAILURES 4
+#define MAX_LONG_FAILURES 2
+/* Beside a cycle in use, a new one must have this share of its variance to be tried. */
+#define MIN_VARIANCE_SHARE 0.05
+/* Off the calendar, regular steps between flat levels are changes and not a cycle, unless they come
+ * faster than the first number and have repeated as often as the second. */
+#define MAX_STEPPED_PERIOD 600
+#define MIN_CHANGE_CYCLES 4.5
+/* Three changes within this many periods may be what repeats. */
+#define CHANGE_PERIODS 2.2
+
+cycle cycle_of(fpop_choice choice, double given_period, double day) {
+    return (cycle){.choice = choice,
+                   .given_period = given_period,
+                   .day = day,
+                   .lasting_gain = 1,
+                   .trial_gain = 1};
+}
+
+void cycle_free(cycle *state) {
+    free(state->past);
+    free(state->used.shape);
+    free(state->trial.shape);
+}
+
+size_t cycle_bytes(const cycle *state) {
+    return (state->past ? sizeof(recording) : 0) +
+           (state->used.shape ? profile_bytes(state->used.capacity) : 0) +
+           (state->trial.shape ? profile_bytes(state->trial.capacity) : 0);
+}
+
+static bool reserve_bins(cycle_slot *slot, int64_t count) {
+    if (count <= slot->capacity)
+        return true;
+    profile *shape = realloc(slot->shape, profile_bytes(count));
+    if (shape) {
+        slot->shape = shape;
+        slot->capacity = count;
+    }
+    return shape;
+}
+
+bool cycle_reserve(cycle *state) {
+    if (!state->past && state->choice != FPOP_NO) {
+        if (!(state->past = malloc(sizeof(recording))))
+            return false;
+        memset(state->past, 0, sizeof(recording));
+    }
+    return !(state->wanted > 0) || reserve_bins(&state->trial, profile_bin_count(state->wanted));
+}
+
+void cycle_reset(cycle *state) {
+    if (state->past)
+        memset(state->past, 0, sizeof(recording));
+    memset(state->next_search, 0, sizeof state->next_search);
+    state->used.active = state->trial.active = false;
+    state->wanted = 0;
+    state->lasting_gain = state->trial_gain = 1;
+}
+
+static bool is_same(double period, double other) {
+    return fabs(period - other) <= SAME_PERIOD * other;
+}
+
+/* A week is scored on blocks of the size that suits its days. */
+static comparison comparison_for(double period, bool is_week) {
+    return comparison_over(period, period / BLOCKS_PER_PERIOD / (is_week ? DAYS_PER_WEEK : 1));
+}
+
+static bool may_be_day(const cycle *state, double period) {
+    if (state->day > 0)
+        return period == state->day;
+    return period >= MIN_DAY && period <= MAX_DAY && fabs(period - round(period)) < 0.002 * period;
+}
+
+static void want(cycle *state, double period, bool fixed, bool is_week) {
+    state->wanted = period;
+    state->wanted_is_fixed = fixed;
+    state->wanted_is_week = is_week;
+}
+
+static void want_week(cycle *state) {
+    if (state->choice == FPOP_LEARN && state->used.active &&
+        may_be_day(state, state->used.shape->period))
+        want(state, DAYS_PER_WEEK * state->used.shape->period, false, true);
+}
+
+static bool start_trial(cycle *state, double clock) {
+    cycle_slot *trial = &state->trial;
+    double period = state->wanted;
+    grid_series series;
+    state->wanted = 0;
+    if (state->wanted_is_week && state->used.active &&
+        profile_bin_count(DAYS_PER_WEEK * state->used.shape->period) <= trial->capacity)
+        profile_from_shorter(trial->shape, DAYS_PER_WEEK, state->used.shape, clock);
+    else if (recording_read_finest(state->past, period, MIN_CYCLES, &series) ||
+             recording_read_finest(state->past, period, 1, &series))
+        profile_from_series(trial->shape, period, state->wanted_is_fixed, &series, clock);
+    else
+        return false;
+    state->trial_is_week = state->wanted_is_week || period == DAYS_PER_WEEK * state->day;
+    trial->scores = comparison_for(period, state->trial_is_week);
+    trial->failures = trial->wins = 0;
+    state->trial_gain = state->wanted_is_week ? 1 : state->lasting_gain;
+    return trial->active = true;
+}
+
+static void promote(cycle *state) {
+    cycle_slot old = state->used;
+    state->used = state->trial;
+    state->used.scores = comparison_for(state->used.shape->period, state->trial_is_week);
+    state->used.failures = 0;
+    state->trial = old;
+    state->trial.active = false;
+    state->wanted = 0;
+    state->lasting_gain = state->trial_gain = 1;
+    if (!state->trial_is_week)
+        want_week(state);
+}
+
+/* Whether the period may be no more than changes that have come at regular intervals. */
+static bool may_be_changes(const found_period *found, const profile_input *input) {
+    double since = input->clock - CHANGE_PERIODS * found->period;
+    bool is_long = found->period >= MAX_STEPPED_PERIOD;
+    bool is_new = found->cycles < MIN_CHANGE_CYCLES;
+    if (found->on_calendar)
+        return false;
+    if (found->stepped && input->jumps[KNOWN_JUMPS - 1] > since)
+        return is_long || is_new;
+    return input->third_last_change > since && is_long && is_new;
+}
+
+static bool deserves_trial(const cycle *state, const found_period *found) {
+    const cycle_slot *used = &state->used, *trial = &state->trial;
+    if (found->period == 0 || state->wanted > 0)
+        return false;
+    if (trial->active && (trial->failures < (state->trial_is_week ? MAX_FAILURES : 1) ||
+                          is_same(found->period, trial->shape->period)))
+        return false;
+    if (!used->active || used->failures > 0)
+        return true;
+    double parts = round(used->shape->period / found->period);
+    return !is_same(parts * found->period, used->shape->period) &&
+           found->variance >= MIN_VARIANCE_SHARE * used->shape->size * used->shape->size;
+}
+
+/* At most one ring is searched in a step. */
+static void search_if_due(cycle *state, const profile_input *input) {
+    for (int level = 0; level < RINGS; level++) {
+        int64_t count = state->past->rings[level].count, *due = &state->next_search[level];
+        int64_t longest = level ? SEARCH_INTERVAL : FINEST_SEARCH_INTERVAL;
+        int64_t wait = count / (count < RING_SLOTS ? 8 : 2);
+        wait = wait < longest ? wait : longest;
+        *due = *due > count + wait + 1 ? 0 : *due; /* the ring has been cleared */
+        if (count < *due || count < FIRST_SEARCH)
+            continue;
+        *due = count + wait;
+        found_period found = search_period(state->past, level, state->day);
+        if (deserves_trial(state, &found) && !may_be_changes(&found, input))
+            want(state, found.period, found.on_calendar, false);
+        return;
+    }
+}
+
+static bool judge_trial(cycle *state, const profile_input *input) {
+    cycle_slot *trial = &state->trial;
+    profile_input own = *input;
+    own.expected = profile_value(trial->shape, input->clock);
+    own.gain = state->lasting_gain / state->trial_gain;
+    verdict outcome = comparison_add(&trial->scores, input->clock,
+                                     input->value - state->lasting_gain * input->expected,
+                                     input->value - own.gain * own.expected);
+    profile_learn(trial->shape, &own);
+    if (outcome == VERDICT_PENDING)
+        return false;
+    trial->wins = outcome >= VERDICT_BETTER ? trial->wins + 1 : 0;
+    if (outcome == VERDICT_FAR_BETTER ||
+        trial->wins >= (trial->shape->fixed || state->trial_is_week ? 1 : MIN_WINS)) {
+        profile_scale(trial->shape, own.gain);
+        promote(state);
+        return true;
+    }
+    trial->failures += !trial->wins && trial->failures < MAX_FAILURES;
+    if (trial->failures == MAX_FAILURES && !(state->trial_is_week && state->used.active)) {
+        trial->active = false;
+        want_week(state);
+    }
+    return false;
+}
+
+static bool judge_used(cycle *state, const profile_input *input) {
+    cycle_slot *used = &state->used;
+    profile_learn(used->shape, input);
+    if (input->clock - input->jumps[0] > LASTING_PERIODS * used->shape->period)
+        state->lasting_gain = clamp(input->gain, MIN_LASTING_GAIN, 1 / MIN_LASTING_GAIN);
+    verdict outcome = comparison_add(&used->scores, input->clock, input->value,
+                                     input->value - input->gain * input->expected);
+    if (outcome == VERDICT_PENDING)
+        return false;
+    bool is_long = used->scores.blocks_per_verdict > 2 * BLOCKS_PER_PERIOD;
+    used->failures = outcome == VERDICT_WORSE ? used->failures + 1 : 0;
+    used->active = used->failures < (is_long ? MAX_LONG_FAILURES : MAX_FAILURES);
+    if (!used->active)
+        state->lasting_gain = state->trial_gain = 1;
+    return !used->active;
+}
+
+/* A period that was given needs no trial, and is used as soon as one has been recorded. */
+static bool use_given_period(cycle *state, double clock) {
+    if (state->used.active)
+        return false;
+    want(state, state->given_period, true, false);
+    if (profile_bin_count(state->wanted) > state->trial.capacity || !start_trial(state, clock))
+        return false;
+    promote(state);
+    return true;
+}
+
+bool cycle_learn(cycle *state, const profile_input *input) {
+    if (state->choice == FPOP_NO)
+        return false;
+    recording_add(state->past, input->clock, input->value);
+    if (state->choice == FPOP_YES)
+        return (state->used.active && judge_used(state, input)) ||
+               use_given_period(state, input->clock);
+    if (state->wanted > 0)
+        start_trial(state, input->clock);
+    bool switched = state->used.active && judge_used(state, input);
+    switched |= state->trial.active && judge_trial(state, input);
+    search_if_due(state, input);
+    return switched;
+}
+
+static void serialize_slot(cycle_slot *slot, codec *io) {
+    codec_bool(io, &slot->active);
+    if (!slot->active)
+        return;
+    int64_t count = codec_integer(io, io->reading ? 0 : slot->shape->bin_count, 2, MAX_BINS);
+    if (!codec_require(io, reserve_bins(slot, count), FPOP_NO_MEMORY))
+        return;
+    if (io->reading)
+        *slot->shape = (profile){.bin_count = count};
+    profile_serialize(slot->shape, io);
+    codec_count(io, &slot->failures, 0, MAX_FAILURES);
+    codec_count(io, &slot->wins, 0, MIN_WINS);
+    comparison_serialize(&slot->scores, io);
+}
+
+void cycle_serialize(cycle *state, codec *io) {
+    CODEC_ENUM(io, state->choice, FPOP_YES);
+    CODEC_REALS(io, &state->given_period, &state->day, &state->wanted, &state->lasting_gain,
+                &state->trial_gain);
+    if (state->choice == FPOP_NO)
+        return;
+    if (io->reading && !codec_require(io, cycle_reserve(state), FPOP_NO_MEMORY))
+        return;
+    recording_serialize(state->past, io);
+    for (int level = 0; level < RINGS; level++)
+        codec_count(io, &state->next_search[level], 0, INT64_MAX);
+    codec_bool(io, &state->wanted_is_fixed);
+    codec_bool(io, &state->wanted_is_week);
+    codec_bool(io, &state->trial_is_week);
+    serialize_slot(&state->used, io);
+    serialize_slot(&state->trial, io);
+}

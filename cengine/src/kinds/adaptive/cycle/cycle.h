@@ -1,0 +1,58 @@
+/* Learns a channel's cycle, and decides when to rely on it.
+ *
+ * Now and then the recording is searched for a period. A period that is found gets a profile, which
+ * goes on trial: it is used only once it has predicted a whole new period better than what was in
+ * use before. Once a day is in use, a week goes on trial in the same way. A profile that stops
+ * predicting the feed is dropped. */
+#ifndef FPOP_CYCLE_H
+#define FPOP_CYCLE_H
+
+#include "kinds/adaptive/cycle/comparison.h"
+#include "kinds/adaptive/cycle/profile.h"
+
+typedef struct {
+    profile *shape;   /* NULL until it is first needed */
+    int64_t capacity; /* in bins */
+    bool active;
+    int64_t failures, wins; /* verdicts in a row that went against it, and for it */
+    comparison scores;
+} cycle_slot;
+
+typedef struct {
+    fpop_choice choice;
+    double given_period; /* on the clock */
+    double day;          /* on the clock; 0 without dates */
+    recording *past;     /* NULL under FPOP_NO */
+    int64_t next_search[RINGS];
+    cycle_slot used, trial;
+    /* The period that is to go on trial at the next step, once its memory has been reserved. */
+    double wanted;
+    bool wanted_is_fixed, wanted_is_week;
+    bool trial_is_week;
+    /* The gain of the cycle in use, once it has outlasted a weekend, and what that was when the
+     * trial began. A trial is scaled by their ratio, so that a lasting gain is not taken for its
+     * shape. */
+    double lasting_gain, trial_gain;
+} cycle;
+
+cycle cycle_of(fpop_choice choice, double given_period, double day);
+void cycle_free(cycle *state);
+size_t cycle_bytes(const cycle *state);
+
+/* Reserve memory, so that the next step cannot fail. */
+bool cycle_reserve(cycle *state);
+
+static inline expectation cycle_expect(const cycle *state, double clock) {
+    return state->used.active ? profile_expect(state->used.shape, clock) : (expectation){0, 1};
+}
+
+/* Returns whether another profile, or none, is in use from the next value on. `expected` is
+ * the value of cycle_expect. */
+bool cycle_learn(cycle *state, const profile_input *input);
+
+/* Forget all that was learnt, and keep the memory. */
+void cycle_reset(cycle *state);
+
+void cycle_serialize(cycle *state, codec *io);
+
+#endif

@@ -1,0 +1,221 @@
+#include "kinds/adaptive/cycle/period_search.h"
+
+#include "base/order_statistics.h"
+#include "base/quantile.h"
+
+#include <math.h>
+
+/* In a coarse ring, shorter periods are left to the ring before. */
+#define MIN_COARSE_LAG 6
+#define MAX_LAG (RING_SLOTS / 2)
+/* Differences are clipped at this many times their mean size. */
+#define CLIP_MEAN_SIZES 4
+/* A peak's correlation must reach the first, rise by the second from an earlier lag, and be the
+ * third number of standard errors above 0. */
+#define MIN_CORRELATION 0.2
+#define MIN_RISE 0.25
+#define MIN_DEVIATIONS 5.2
+/* Multiples of a period correlate too, so the shortest lag with this share of the best one wins. */
+#define PEAK_SHARE 0.75
+#define MAX_DIVISOR 8
+/* A period is known to within about this many slots over the longest lag that measured it. */
+#define LAG_ERROR 0.25
+#define CALENDAR_TOLERANCE 0.015
+/* A cycle is stepped if, of the changes between its SHAPE_BINS means, the largest STEP_BINS hold
+ * STEP_SHARE of the sum of squares. For a sine wave they hold under half. */
+#define SHAPE_BINS 24
+#define STEP_BINS 6
+#define STEP_SHARE 0.8
+
+/* Differences between means `span` apart, centred and clipped. A missing one is 0. */
+typedef struct {
+    float values[RING_SLOTS];
+    bool present[RING_SLOTS];
+    int count;
+} differences;
+
+static void take_differences(const grid_series *series, int span, differences *found) {
+    double sizes[RING_SLOTS], mean_size = INFINITY;
+    size_t count = 0;
+    found->count = series->count > span ? series->count - span : 0;
+    for (int t = 0; t < found->count; t++) {
+        sizes[count] = series->means[t + span] - series->means[t];
+        count += found->present[t] = !isnan(sizes[count]);
+    }
+    double centre = count ? quantile_of(sizes, count, 0.5) : 0, mean = 0;
+    for (int round = 0; round < 3; round++) {
+        double limit = CLIP_MEAN_SIZES * mean_size;
+        mean_size = mean = 0;
+        for (size_t k = 0; k < count; k++) {
+            mean += clamp(sizes[k] - centre, -limit, limit) / (double)count;
+            mean_size += min_of(fabs(sizes[k] - centre), limit) / (double)count;
+        }
+    }
+    /* Differences this small are the rounding error of a steady trend. */
+    bool varies = mean_size > 1e-5 * fabs(centre);
+    for (int t = 0; t < found->count; t++) {
+        double size = (series->means[t + span] - series->means[t] - centre - mean) / mean_size;
+        found->values[t] =
+            found->present[t] && varies ? (float)clamp(size, -CLIP_MEAN_SIZES, CLIP_MEAN_SIZES) : 0;
+    }
+}
+
+/* Half the mean squared difference at a lag, as a share of the variance: 1 less the correlation. */
+static double mismatch(const differences *found, int lag) {
+    double squares = 0, apart = 0;
+    for (int t = lag > 0 ? lag : found->count; t < found->count; t++) {
+        double now = found->values[t], then = found->values[t - lag];
+        bool both = found->present[t] && found->present[t - lag];
+        squares += both * (now * now + then * then);
+        apart += both * (now - then) * (now - then);
+    }
+    return squares > 0 ? apart / squares : 1;
+}
+
+/* The lag of the first strong peak of the autocorrelation, or 0. */
+static int find_peak(const differences *found, int min_lag, int max_lag) {
+    float products[MAX_LAG + 2] = {0};
+    double present = 0, peaks[MAX_LAG + 1] = {0}, lowest = 1, best = 0;
+    for (int t = 0; t < found->count; t++) {
+        int lags = found->count - t < max_lag + 2 ? found->count - t : max_lag + 2;
+        for (int lag = 0; lag < lags; lag++)
+            products[lag] += found->values[t] * found->values[t + lag];
+        present += found->present[t];
+    }
+    present /= found->count;
+    for (int lag = 1; lag <= max_lag && products[0] > 0; lag++) {
+        double pairs = (found->count - lag) * present * present;
+        double correlation = products[lag] / pairs / (products[0] / (found->count * present));
+        bool is_peak = products[lag] > products[lag - 1] && products[lag] >= products[lag + 1];
+        lowest = min_of(lowest, correlation);
+        if (is_peak && lag >= min_lag &&
+            correlation >= max_of(MIN_CORRELATION, lowest + MIN_RISE) &&
+            correlation * sqrt(pairs) >= MIN_DEVIATIONS)
+            best = max_of(best, peaks[lag] = min_of(correlation, 1));
+    }
+    for (int lag = min_lag; best > 0; lag++)
+        if (peaks[lag] >= PEAK_SHARE * best)
+            return lag;
+    return 0;
+}
+
+static int span_for(double period) {
+    return (int)clamp(period / 6, 1, MAX_LAG);
+}
+
+/* The lag near `guess` with the least mismatch, interpolated between slots. */
+static double best_lag(const differences *found, double guess, double reach, int spacing) {
+    int best = (int)(guess + 0.5);
+    double least = INFINITY;
+    for (int lag = (int)max_of(guess - reach + 0.5, 2); lag <= guess + reach + 0.5; lag++) {
+        double own = mismatch(found, lag);
+        best = own < least ? lag : best;
+        least = min_of(own, least);
+    }
+    double left = mismatch(found, best - spacing), right = mismatch(found, best + spacing);
+    double curvature = left + right - 2 * least;
+    return best + (curvature > 0 ? spacing * clamp((left - right) / curvature / 2, -1, 1) : 0);
+}
+
+/* Measure a period, in slots, over ever more of its multiples. Returns the last multiple. */
+static int refine(const grid_series *series, double *period, double reach) {
+    differences found;
+    take_differences(series, span_for(*period), &found);
+    int spacing = (int)clamp(*period / 32, 1, MAX_LAG), multiple = 1;
+    *period = best_lag(&found, *period, reach, spacing);
+    while (2 * multiple * *period < 0.7 * found.count && *period >= 1) {
+        multiple *= 2;
+        reach = min_of(spacing + 1, *period / 4);
+        *period = best_lag(&found, multiple * *period, reach, spacing) / multiple;
+    }
+    return multiple;
+}
+
+/* A coarse ring cannot see a short period, but may see a multiple of it. */
+static double shortest_divisor(const grid_series *series, double period) {
+    for (int divisor = MAX_DIVISOR; divisor >= 2; divisor--) {
+        double part = period / divisor;
+        if (part < 2)
+            continue;
+        differences found;
+        take_differences(series, span_for(part), &found);
+        double whole = 1 - mismatch(&found, (int)(period + 0.5));
+        double own = 1 - mismatch(&found, (int)(part + 0.5));
+        double halfway = 1 - mismatch(&found, (int)(part / 2 + 0.5));
+        if (whole > MIN_CORRELATION && own >= PEAK_SHARE * whole && own >= halfway + MIN_RISE)
+            return part;
+    }
+    return period;
+}
+
+/* Prefer a calendar period or a whole number of observations, where the measurement allows it. */
+static void round_period(found_period *found, double error, double day) {
+    const double calendar[] = {day / 24, day, 7 * day};
+    for (int k = 0; k < 3; k++) {
+        if (fabs(found->period - calendar[k]) <= max_of(error, CALENDAR_TOLERANCE * calendar[k])) {
+            found->period = calendar[k];
+            found->on_calendar = true;
+            return;
+        }
+    }
+    if (fabs(found->period - round(found->period)) <= error)
+        found->period = round(found->period);
+}
+
+static void measure_shape(const grid_series *series, double period, found_period *found) {
+    double changes[SHAPE_BINS], squares[SHAPE_BINS], part = period / SHAPE_BINS, drift = 0;
+    for (int bin = 0; bin < SHAPE_BINS; bin++) {
+        double sum = 0, count = 0;
+        for (double start = bin * part; start + 2 * part < series->count; start += period) {
+            for (double at = start; at < start + part; at++) {
+                double change = grid_series_at(series, at + part) - grid_series_at(series, at);
+                sum += isnan(change) ? 0 : change;
+                count += !isnan(change);
+            }
+        }
+        changes[bin] = count > 0 ? sum / count : 0;
+        drift += changes[bin] / SHAPE_BINS;
+    }
+    double level = 0, mean = 0, mean_square = 0, total = 0, largest = 0;
+    for (int bin = 0; bin < SHAPE_BINS; bin++) {
+        level += changes[bin] - drift;
+        mean += level / SHAPE_BINS;
+        mean_square += level * level / SHAPE_BINS;
+        total += squares[bin] = (changes[bin] - drift) * (changes[bin] - drift);
+    }
+    quantile_of(squares, SHAPE_BINS, (SHAPE_BINS - STEP_BINS + 0.5) / (SHAPE_BINS - 1));
+    for (int bin = SHAPE_BINS - STEP_BINS; bin < SHAPE_BINS; bin++)
+        largest += squares[bin];
+    found->stepped = largest >= STEP_SHARE * total;
+    found->variance = mean_square - mean * mean;
+}
+
+found_period search_period(const recording *past, int level, double day) {
+    grid_series series;
+    differences changes;
+    recording_read(past, level, &series);
+    take_differences(&series, level ? 2 : 1, &changes);
+    int max_lag = (int)(series.count / MIN_CYCLES);
+    int lag = max_lag < 2 ? 0 : find_peak(&changes, level ? MIN_COARSE_LAG : 2, max_lag);
+    if (!lag)
+        return (found_period){0};
+
+    double period = lag, span = series.count * series.width;
+    int multiple = refine(&series, &period, 1 + period / 12);
+    for (int pass = 0; pass < RINGS; pass++) {
+        double width = series.width, on_clock = period * width, error = width / multiple / 2;
+        recording_read_finest(past, on_clock, MIN_CYCLES, &series);
+        double whole = on_clock / series.width;
+        period = shortest_divisor(&series, whole);
+        if (period == whole && series.width == width)
+            break;
+        multiple = refine(&series, &period, min_of(1 + error / series.width, period / 4));
+    }
+    if (!(period >= 1.5))
+        return (found_period){0};
+    found_period found = {.period = period * series.width,
+                          .cycles = span / (period * series.width)};
+    round_period(&found, LAG_ERROR * series.width / multiple, day);
+    measure_shape(&series, found.period / series.width, &found);
+    return found.period >= 2 ? found : (found_period){0};
+}

@@ -1,0 +1,18 @@
+/* Decides which of the search's proposals are changes, and what becomes of the open one. */
+#ifndef FPOP_REVIEW_H
+#define FPOP_REVIEW_H
+
+#include "kinds/adaptive/adaptive_set.h"
+
+/* The penalty has a margin for noise that is estimated. The Allan variances have their own, so a
+ * score must reach only this share of it. */
+#define THRESHOLD_SHARE 0.8
+
+/* Review the open change and the proposals, open at most one change, and set `next_review`. With
+ * `last` set the stream is ending, so no decision is put off. */
+void review(adaptive_set *set, bool last);
+
+/* Whether the open change, if there is one, still stands as a step in the level. */
+bool open_step_holds(const adaptive_set *set);
+
+#endif
