@@ -131,7 +131,7 @@ def _learnt(
     """Several channels show the longest period, and the last of their kinds in `Baseline`."""
     kinds = [channel.kind for channel in channels]
     period = model.period
-    periods = [p.period for channel in channels for p in channel.search.cycle.profiles]
+    periods = [found for channel in channels for found in channel.search.cycle.periods]
     if period is None and periods:
         steps = max(found.steps(timeline) for found in periods)
         if timeline.local is None:

@@ -67,4 +67,4 @@ def typical_size(x: Floats) -> float:
     """Return the median size of the values that are not 0, or 0 if there are none."""
     sizes = np.abs(sample(x))
     sizes = sizes[sizes > 0] if sizes.any() else np.abs(x[x != 0])
-    return float(np.median(sizes)) if len(sizes) else 0.0
+    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0

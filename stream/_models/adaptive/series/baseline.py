@@ -4,18 +4,14 @@
 2. They are merged into flat and sloped segments.
 3. Those that are not unusual at any time scale are dropped, weakest first. Each one that goes adds
    to what the residuals show as usual, so a wander loses all of them, and real steps lose none.
-4. In a short series, the changes that explain much of it are added.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fpopstream._models.auto.calibration import auto_penalty
 from fpopstream._models.auto.noise import CHUNK
 from fpopstream._models.base import BaseModel
-from fpopstream._models.linear import Linear
 from fpopstream._models.mean import Mean
 from fpopstream.cengine.engine import Floats
 
@@ -26,17 +22,14 @@ from .lines import (
     SLOPE_PRICE,
     Lines,
     best_boundaries,
-    change_gains,
     fit_lines,
-    merge,
     simplify,
     weakest,
     without,
 )
 
-SHORT_SERIES = 1000  # values; fewer show too little of the long scales
+ROUNDING = 8  # steps of rounding in the least noise
 MAX_TRANSITION, TRANSITION_SHARE = 64, 0.2  # values, and of the shorter segment beside it
-MAJOR_SHARE = 0.06  # of a short series' variance, for a change to be kept on that ground
 
 
 class Baseline(NamedTuple):
@@ -58,7 +51,11 @@ def exact_starts(model: BaseModel, x: Floats, weights: Floats | None) -> Indices
 def propose(cleaned: Cleaned, penalty: float) -> Lines:
     """Return the segments that would be best if the noise were independent."""
     signal, drift = cleaned.signal, cleaned.drift
-    x = signal.x if drift is None else signal.x - drift
+    x = signal.x
+    if drift is not None:
+        # What is left may be a smooth curve far below the noise, on which the search cannot prune.
+        x, grid = x - drift, cleaned.min_noise / ROUNDING
+        x = np.round((x - x[0]) / grid) * grid
     starts = exact_starts(Mean(sigma=1, penalty=penalty), x, signal.w)
     if drift is not None:  # which hides its own bends from the search
         chunks = np.arange(1, len(x), CHUNK // 2)
@@ -141,30 +138,3 @@ def _at_corners(t: Floats, lines: Lines, is_bend: Flags) -> Indices:
     lengths, moves = run_lengths(lines.starts, len(t)), places - after.starts
     near = is_bend & (-2 * moves < lengths[:-1]) & (2 * moves < lengths[1:])
     return np.append(0, np.where(near, places, after.starts))
-
-
-def with_major_changes(cleaned: Cleaned, found: Baseline, penalty: float) -> Baseline:
-    """Add the changes that explain a major share of a short series, whatever is usual for it."""
-    x, w, t = cleaned.signal
-    if not 4 <= len(x) < SHORT_SERIES:
-        return found
-    even = Signal(x, np.full(len(x), 1 / np.mean(1 / w)), t)
-    total = float(np.sum(even.w * (x - x.mean()) ** 2))
-    price = penalty * max(MAJOR_SHARE * total / auto_penalty(len(x)), 1)
-    if not price < min(total, 1e100):
-        return found
-    proposals = [exact_starts(kind(sigma=1, penalty=price), x, even.w) for kind in (Mean, Linear)]
-    major = simplify(even, np.union1d(*proposals), price).starts
-    lines = merge(fit_lines(even, np.union1d(major, found.lines.starts)), price, found.lines.starts)
-    if len(lines.starts) == len(found.lines.starts):
-        return found
-
-    evidence = change_gains(lines, price) * penalty / price
-    lines = fit_lines(cleaned.signal, lines.starts).flattened(lines.priced(price).slope == 0)
-    residuals = Residuals(cleaned.signal, lines, prefix_sums(w))
-    jumps, lengths = residuals.line_gaps(), residuals.lengths
-    parting = np.abs(np.diff(lines.slope)) * np.minimum(lengths[:-1], lengths[1:]) / math.sqrt(3)
-    is_bend, verified = parting > np.abs(jumps), np.isin(lines.starts[1:], found.lines.starts)
-    evidence[verified], is_bend[verified] = found.evidence, found.is_bend
-    jumps[verified] = found.jumps
-    return Baseline(lines, evidence, is_bend, jumps, found.inflation)

@@ -1,4 +1,4 @@
-"""Changes of any aspect and channel, and the rule by which one real change is reported once."""
+"""Changes of any aspect and channel, and the rules by which one real change is reported once."""
 
 import bisect
 from collections.abc import Sequence
@@ -10,13 +10,18 @@ from numpy.typing import ArrayLike
 from fpopstream._models.base import Aspect
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Flags, Indices
+from .arrays import Flags, Indices, run_lengths
+from .periods import DAY, Period
+from .timeline import Timeline
 
 ASPECTS: tuple[Aspect, ...] = get_args(Aspect)
 LEVEL, TREND, SPREAD, STUCK = range(len(ASPECTS))
 RANKS = np.array([1, 2, 3, 0])  # by aspect; of two that coincide, the lower rank is reported
 # A jump of d noises is seldom placed more than this many values, over d², from where it happened.
 SLACK = 20.0
+PHASE_REACH = 0.04  # of a cycle, within which two changes have the same phase
+MIN_RECURRENCES, RECURRING_SHARE = 6, 0.1  # changes at one phase, and their share of the cycles
+MIN_UNUSUAL, MAX_UNUSUAL = 4, 3  # changes that come close together, and the cycles that they span
 
 
 class Changes(NamedTuple):
@@ -46,6 +51,34 @@ class Changes(NamedTuple):
 
 def slack_of(sigmas: Floats) -> Floats:
     return SLACK / np.maximum(sigmas**2, 1e-30)
+
+
+def beside_cycles(changes: Changes, periods: Sequence[Period], timeline: Timeline) -> Changes:
+    """Drop the changes that only trace how one cycle differs from the next.
+
+    Those are the changes at a phase that has one in many cycles, and those within an unusual cycle
+    such as a holiday, of which only the first and the last are kept.
+    """
+    for period in periods:
+        phases = period.turns(timeline)[changes.starts] % 1
+        around = np.sort(np.concatenate([phases - 1, phases, phases + 1]))
+        lows, highs = (np.searchsorted(around, phases + side * PHASE_REACH) for side in (-1, 1))
+        cycles = len(timeline.ticks) / period.steps(timeline)
+        by_chance = 2 * PHASE_REACH * len(phases)
+        many = max(MIN_RECURRENCES, RECURRING_SHARE * cycles) + 2 * by_chance
+        changes = changes.where(highs - lows < many)
+    if not periods or len(changes.starts) == 0:
+        return changes
+    steps = max(period.steps(timeline) for period in periods)
+    steps = steps if timeline.local is None else min(steps, DAY / timeline.step)
+    ticks = timeline.ticks[changes.starts]
+    firsts = np.flatnonzero(np.diff(ticks, prepend=-np.inf) > steps / 2)
+    counts = run_lengths(firsts, len(ticks))
+    lasts = firsts + counts - 1
+    unusual = (counts >= MIN_UNUSUAL) & (ticks[lasts] - ticks[firsts] <= MAX_UNUSUAL * steps)
+    kept = ~np.repeat(unusual, counts)
+    kept[firsts] = kept[lasts] = True
+    return changes.where(kept)
 
 
 def concatenate(parts: Sequence[Changes]) -> Changes:

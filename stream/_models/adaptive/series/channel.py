@@ -10,12 +10,12 @@ from fpopstream._statistics.resolution import float_error
 from fpopstream.cengine.engine import AUTO, Floats
 
 from .arrays import Flags, Indices, run_lengths, run_means, sample, typical_size
-from .baseline import with_major_changes
-from .changes import LEVEL, SPREAD, STUCK, TREND, Changes, concatenate, slack_of
+from .changes import LEVEL, SPREAD, STUCK, TREND, Changes, beside_cycles, concatenate, slack_of
 from .cleaning import Signal, staircase_noise
 from .counter import as_rates, is_counter
 from .cycle import CycleFinder, Search
 from .periods import Period
+from .short import reconsider
 from .spread import find_spread_changes
 from .stuck import find_stuck
 from .timeline import Timeline
@@ -95,15 +95,15 @@ def fit_channel(y: Floats, weights: Floats, timeline: Timeline, settings: Settin
     rows, live = np.flatnonzero(~stuck), timeline.select(~stuck)
     raw = Signal(x[rows], weights[rows], live.ticks)
     search = _search(raw, live, settings, float_noise)
-    baseline = with_major_changes(search.cleaned, search.baseline, settings.penalty)
+    baseline = reconsider(search.cleaned.signal, search.baseline, settings.penalty)
     search = search._replace(baseline=baseline)
 
+    found = _level_changes(search), _spread_changes(search, live, settings.penalty)
     edges = np.concatenate([runs.starts, runs.ends])
     inside = (edges > 0) & (edges < len(x))
     changes = [
         Changes.of(edges[inside], STUCK, np.tile(runs.evidence, 2)[inside], 0, 0),
-        _level_changes(search).within(rows),
-        _spread_changes(search, live, settings.penalty).within(rows),
+        *(beside_cycles(part, search.cycle.periods, live).within(rows) for part in found),
     ]
     no_breaks = np.empty(0, np.intp)
     return Channel(units, x, rows, search, concatenate(changes), False, stuck, no_breaks)
@@ -112,7 +112,7 @@ def fit_channel(y: Floats, weights: Floats, timeline: Timeline, settings: Settin
 def _standardise(y: Floats) -> tuple[Units, Floats, float]:
     """Return the units, the values in them, and the least noise that the values can be given."""
     quarter = y / 4
-    origin = float(np.quantile(sample(quarter), 0.5, method="lower"))
+    origin = float(quarter[np.argmin(np.abs(quarter))])  # so that no value loses precision
     unit = math.ldexp(0.5, math.frexp(typical_size(np.diff(quarter)) or 1)[1])  # divides exactly
     limit = AUTO.MAX_VALUE * unit
     x = np.clip(quarter - origin, -limit, limit) / unit
@@ -150,7 +150,7 @@ def _fit_counter(
     # A count over a longer time gives a rate with less noise.
     raw = Signal(rates.rates[rows], (weights * rates.spans)[rows], counted.ticks)
     search = _search(raw, counted, settings, float_noise)
-    new_rates = _level_changes(search).within(rows)
+    new_rates = beside_cycles(_level_changes(search), search.cycle.periods, counted).within(rows)
     jumped = np.flatnonzero(rates.jumps)
     sigmas = rates.jumps[jumped] / search.cleaned.noise
     changes = [

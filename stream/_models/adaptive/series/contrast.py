@@ -25,6 +25,9 @@ from .lines import Lines
 MAX_PAIRS = 4096  # of blocks at one scale; they measure it to about 3%
 PRIOR_PAIRS = 4  # the weight of what the shorter scales predict, in pairs of blocks
 CHANCE_ERRORS = 2.5  # standard errors by which the inflation must grow for that to be believed
+# Steps too small to be proposed raise the long scales a little. Growth there must reach this ratio
+# to be believed, or the weakest real steps would go, and take the next weakest with them.
+MIN_GROWTH, LONG_SCALE = 1.5, 16
 WALK_GROWTH, CURVE_GROWTH = 4.0, 8.0  # of the inflation at each doubling, for a walk and a curve
 CURVE_SHARE = 0.4  # of a bend that the segments' own curvature may explain; on a parabola it is 1
 MAX_SQUARE = 12.0  # times the median square, which lowers a Gaussian's mean square by only 4%
@@ -35,7 +38,7 @@ MIN_WEIGHT_SHARE = 1e-14  # of the total; a difference of prefix sums cannot res
 
 
 class Inflation(NamedTuple):
-    """The inflation at the scales 1, 2, 4, …, and by how much heavy tails add to it for a jump."""
+    """The inflation at the scales 1, 2, 4, …, and by how much heavy tails add to it for a change."""
 
     by_scale: Floats
     tails: Floats
@@ -43,6 +46,9 @@ class Inflation(NamedTuple):
     def at(self, sizes: Floats | Indices) -> Floats:
         doublings = np.log2(np.maximum(sizes, 1))
         return np.exp(np.interp(doublings, np.arange(len(self.by_scale)), np.log(self.by_scale)))
+
+    def tail(self, scales: Indices) -> Floats:
+        return self.tails[np.log2(scales).astype(np.intp)]
 
     def between(self, a: Indices, b: Indices) -> Floats:
         """Return the inflation of a difference between the means of `a` and of `b` values."""
@@ -105,7 +111,9 @@ class Residuals:
         for some, pairs in zip(squares[1:], pair_counts[1:], strict=True):
             seen = _usual_square(some, by_scale[-1]) / by_scale[-1]
             expected = min(growth**2, max(growth, WALK_GROWTH))
-            if growth > 1 or seen > _chance_ratio(pairs):
+            if growth > 1 or seen > max(
+                _chance_ratio(pairs), MIN_GROWTH * (2 ** len(by_scale) >= LONG_SCALE)
+            ):
                 growth = max((pairs * seen + PRIOR_PAIRS * expected) / (pairs + PRIOR_PAIRS), 1)
             by_scale.append(by_scale[-1] * growth)
             growth = min(growth, CURVE_GROWTH)
@@ -155,7 +163,7 @@ class Residuals:
         after, after_variance = self.means(at, at + right)
         sizes = self.line_gaps()[changes] + after - before
         evidence = sizes**2 / (before_variance + after_variance) / inflation.between(left, right)
-        evidence /= inflation.tails[np.log2(scales).astype(np.intp)]
+        evidence /= inflation.tail(scales)
         # Where two lines soon meet, a bend that is slightly misplaced looks like a jump.
         turns = np.abs(np.diff(self.lines.slope))[changes]
         evidence[
@@ -186,7 +194,8 @@ class Residuals:
         before, before_variance = self._slopes(at - 2 * left, left, inflation)
         after, after_variance = self._slopes(at, right, inflation)
         sizes = np.diff(slopes)[changes] + after - before
-        np.maximum.at(evidence, changes, sizes**2 / (before_variance + after_variance))
+        variances = (before_variance + after_variance) * inflation.tail(scales)
+        np.maximum.at(evidence, changes, sizes**2 / variances)
         curves, turns = self._curvature(inflation), np.diff(slopes)
         return np.where((curves[:-1] + curves[1:]) * turns > CURVE_SHARE * turns**2, 0, evidence)
 

@@ -9,7 +9,7 @@ from fpopstream._models.auto.noise import running_median
 from fpopstream.cengine.engine import AUTO, Floats
 
 from .arrays import Flags, sample, typical_size
-from .baseline import SHORT_SERIES
+from .short import SHORT_SERIES
 
 MIN_RISES = 20  # with fewer, the series is a few steps
 MAX_RESET_SHARE, MAX_FALL_SHARE = 0.2, 0.01  # of the number of rises
@@ -76,15 +76,16 @@ def as_rates(x: Floats, t: Floats, float_noise: float) -> Rates:
     jumps = np.where((moves < 0) & ~resets & ~glitches, moves, 0)
     if np.count_nonzero(usable) >= MIN_RISES:
         excess = (rates[usable] - running_median(rates[usable], AUTO.MEDIAN_WINDOW)) * spans[usable]
-        lone = _stand_out(np.abs(excess) / np.sqrt(spans[usable]), float_noise)
+        least = max(float_noise, 2 * float(np.median(np.abs(sample(np.diff(rates[usable]))))))
+        lone = _stand_out(np.abs(excess) / np.sqrt(spans[usable]), least)
         places = np.flatnonzero(usable)[lone]
         jumps[places], usable[places] = excess[lone], False
     return Rates(rates, spans, usable, resets & ~glitches, jumps)
 
 
-def _stand_out(sizes: Floats, float_noise: float) -> Flags:
-    """Return the few largest sizes, if a wide gap parts them from all the others."""
+def _stand_out(sizes: Floats, least: float) -> Flags:
+    """Return the few largest sizes, if a wide gap parts them from `least` and all the others."""
     count = max(math.ceil(LONE_SHARE * len(sizes)), 3)
     top = np.sort(np.partition(sizes, -count - 1)[-count - 1 :])
-    gaps = np.flatnonzero(top[1:] > LONE_RATIO * np.maximum(top[:-1], float_noise))
+    gaps = np.flatnonzero(top[1:] > LONE_RATIO * np.maximum(top[:-1], least))
     return sizes > (top[gaps[0]] if len(gaps) else np.inf)

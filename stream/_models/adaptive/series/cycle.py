@@ -5,6 +5,7 @@ the cycle grows with the level. The level and the profiles are fitted in turn. A
 each cycle predicts the next, and if the series is then cheaper to describe with lines and steps.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,7 +15,7 @@ import numpy as np
 from fpopstream._models.auto.noise import running_median
 from fpopstream.cengine.engine import Floats
 
-from .arrays import run_lengths, run_means, sample, typical_size
+from .arrays import prefix_sums, run_lengths, run_means, sample, typical_size
 from .baseline import Baseline, propose, verify
 from .bursts import without_bursts
 from .cleaning import Cleaned, Signal, clean
@@ -36,6 +37,8 @@ CALENDAR_SCORE, SPECTRAL_SCORE = 4.0, 5.0
 # Off the calendar, steps are part of a cycle only if it is this short and repeats this often.
 MAX_STEPPED_PERIOD, MIN_STEPPED_CYCLES = 600, 6
 MAX_SPECTRAL_SEARCHES = 3
+EXTRA_CYCLE_GAIN = 0.15  # about the share of the noise's variance that a further cycle must explain
+MULTIPLES = range(2, 8)
 MIN_GIVEN_CYCLES = 2  # with fewer, a profile would be the series itself
 REFITS = 2  # of the profiles, first beside a running median, and then beside the changes found
 LEVEL_BLOCKS = 32  # in the window of that median
@@ -55,6 +58,10 @@ class Cycle(NamedTuple):
     gain: float = 0.0
     usual_level: float = 0.0
     noise: Profile | None = None
+
+    @property
+    def periods(self) -> list[Period]:
+        return [profile.period for profile in self.profiles]
 
     def longest(self, timeline: Timeline) -> tuple[Profile, float]:
         """Return the profile that has the longest period, and that period in steps."""
@@ -121,6 +128,9 @@ class CycleFinder:
 
     def learn(self) -> Search:
         best = self.without_cycle()
+        lines = best.baseline.lines
+        if len(lines.starts) < MIN_STEPPED_CYCLES and self._fits_exactly(lines):
+            return best
         if self.timeline.local is not None:
             for seconds in CALENDAR:
                 period = Period(seconds, "local")
@@ -128,28 +138,48 @@ class CycleFinder:
                     best = self._better(best, period)
         for _ in range(MAX_SPECTRAL_SEARCHES):
             before = best
-            for period in self._spectral_periods(before):
-                best = self._better(best, period)
+            for periods in self._candidates(before):
+                best = functools.reduce(self._better, periods, best)
+                if best is not before:
+                    break
             if best is before:
                 break
         return self._polished(best, refine=True) if best.cycle.profiles else best
 
-    def _spectral_periods(self, search: Search) -> Iterator[Period]:
-        """Slow periods are looked for beside the jumps, so that regular steps stay changes."""
-        timeline, lines = self.timeline, search.baseline.lines
-        count = len(timeline.ticks)
+    def _fits_exactly(self, lines: Lines) -> bool:
+        """What is left is then the rounding of floats, which has cycles of its own."""
+        return bool(np.abs(self.raw.x - lines.values(self.raw.t)).max() <= self.min_noise)
+
+    def _candidates(self, search: Search) -> Iterator[list[Period]]:
+        """Yield the fast periods, then multiples of the longest so far, and then the slow ones."""
+        timeline, baseline = self.timeline, search.baseline
+        x, count = _without_glitches(search), len(timeline.ticks)
         limit = max(min(MAX_STEPPED_PERIOD, count / MIN_STEPPED_CYCLES), 2)
-        jumps = np.append(0, np.where(search.baseline.is_bend, 0, search.baseline.jumps))
-        steps = np.repeat(np.cumsum(jumps), run_lengths(lines.starts, count))
-        x = _without_glitches(search)
-        for values, low, high in ((x, 2, limit), (x - steps, limit, count)):
-            for period in spectral_periods(values, timeline, low, high):
-                # A rough period is enough to tell whether one cycle is like the next.
-                if repeat_score(values, timeline, period) < SPECTRAL_SCORE:
-                    continue
-                period = refine_period(_detail(values, timeline, period), timeline, period)
-                if not any(self._ratio(p.period, period) for p in search.cycle.profiles):
-                    yield period
+        yield self._spectral_periods(x, search.cycle, 2, limit)
+
+        # Such as a week, in which some days differ from the others.
+        if (
+            search.cycle.profiles
+            and (known := search.cycle.longest(timeline)[0].period).axis != "local"
+        ):
+            multiples = [known._replace(length=k * known.length) for k in MULTIPLES]
+            scores = [repeat_score(x, timeline, period) for period in multiples]
+            if max(scores) >= SPECTRAL_SCORE:
+                yield [multiples[int(np.argmax(scores))]]
+
+        # The jumps are taken off, so that regular steps stay changes.
+        levels = prefix_sums(np.where(baseline.is_bend, 0, baseline.jumps))
+        x -= np.repeat(levels, run_lengths(baseline.lines.starts, count))
+        yield self._spectral_periods(x, search.cycle, limit, count)
+
+    def _spectral_periods(self, x: Floats, cycle: Cycle, low: float, high: float) -> list[Period]:
+        timeline = self.timeline
+        periods = [
+            refine_period(_detail(x, timeline, period), timeline, period)
+            for period in spectral_periods(x, timeline, low, high)
+            if repeat_score(x, timeline, period) >= SPECTRAL_SCORE  # a rough period is enough
+        ]
+        return [p for p in periods if not any(self._ratio(q.period, p) for q in cycle.profiles)]
 
     def _ratio(self, long: Period, short: Period) -> int:
         """Return how many times one period holds another, or 0 if not a whole number of times."""
@@ -159,7 +189,9 @@ class CycleFinder:
 
     def _better(self, best: Search, period: Period) -> Search:
         trial = self._extended(best, period)
-        return trial if trial.length + self.penalty < best.length else best
+        is_extra = bool(best.cycle.profiles) and period.axis != "local"
+        margin = self.penalty + is_extra * EXTRA_CYCLE_GAIN * len(self.raw.x)
+        return trial if trial.length + margin < best.length else best
 
     def _extended(self, search: Search, period: Period) -> Search:
         """Add a period. It replaces those that divide it, if it predicts as well without them."""

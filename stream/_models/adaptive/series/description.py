@@ -65,7 +65,7 @@ def describe(
         fitted, cycle = _totals(channel, rates, cycle, edges, observed, timeline)
         spans = timeline.ticks[np.append(edges[1:], len(fitted)) - 1] - first_ticks
         levels, slopes = channel.x[starts], levels + slopes * spans / 2
-        adjusted = units.size(adjusted) / timeline.step
+        adjusted = units.size(adjusted / timeline.step)
     else:
         fitted = fitted if cycle is None else fitted + cycle
         fitted[observed[channel.stuck]] = adjusted[observed[channel.stuck]] = channel.x[

@@ -8,10 +8,19 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, binned_sums, prefix_sums, run_lengths, run_starts, sample, typical_size
+from .arrays import (
+    Indices,
+    binned_sums,
+    prefix_sums,
+    run_lengths,
+    run_means,
+    run_starts,
+    sample,
+    typical_size,
+)
 from .timeline import AxisName, Timeline
 
-CALENDAR = (3600.0, 86_400.0, 604_800.0)  # an hour, a day and a week
+HOUR, DAY, WEEK = CALENDAR = (3600.0, 86_400.0, 604_800.0)
 MIN_CYCLES = 2.8
 MAX_GRID_RATIO = 8  # of a series' span in steps to its count, for a spectrum along time
 PEAK_MARGIN = 4.0  # noise makes a peak in about one spectrum in e to this power
@@ -138,12 +147,15 @@ def _on_grid(x: Floats, t: Floats, block: int) -> Floats | None:
     """Return the means in even blocks of time, without their trend. Gaps are interpolated."""
     if len(x) < 12 or t[-1] - t[0] > MAX_GRID_RATIO * len(x) or t[-1] - t[0] < 8 * block:
         return None
-    places = ((t - (t[0] - 0.5)) / block).astype(np.intp)
-    counts = np.bincount(places)
-    grid, ticks = np.bincount(places, x) / np.maximum(counts, 1), np.arange(float(len(counts)))
-    if not counts.all():
-        grid = np.interp(ticks, ticks[counts > 0], grid[counts > 0])
-    ticks -= ticks[-1] / 2
+    if np.all(np.diff(t) == 1):
+        grid = x if block == 1 else run_means(x, np.arange(0, len(x), block))
+    else:
+        places = ((t - (t[0] - 0.5)) / block).astype(np.intp)
+        counts = np.bincount(places)
+        filled = np.flatnonzero(counts)
+        means = np.bincount(places, x)[filled] / counts[filled]
+        grid = np.interp(np.arange(len(counts)), filled, means)
+    ticks = np.arange(len(grid)) - (len(grid) - 1) / 2
     return np.asarray(grid - grid.mean() - ticks * (np.sum(grid * ticks) / np.sum(ticks * ticks)))
 
 

@@ -34,6 +34,9 @@ def find_stuck(x: Floats, penalty: float) -> StuckRuns:
     long = np.flatnonzero(lengths >= MIN_RUN)
     _, which, rests = np.unique(readings[long], return_inverse=True, return_counts=True)
     long = long[(rests[which] < MIN_RESTS) & (evidence[long] >= penalty)]
+    # A run between two other long ones is a step of a noiseless feed.
+    beside = np.pad(lengths, 1, constant_values=MIN_RUN)
+    long = long[np.minimum(beside[long], beside[long + 2]) < MIN_RUN]
     stuck = long[[_is_noisy_around(readings, run) for run in long.tolist()]]
     return StuckRuns(starts[stuck], starts[stuck] + lengths[stuck], evidence[stuck])
 

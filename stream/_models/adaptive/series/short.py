@@ -1,0 +1,107 @@
+"""Judges the changes of a short series, which shows too little of what is usual for it.
+
+A change that explains a major share of such a series is kept on that ground alone. The others must
+together describe the series better than correlated noise does.
+"""
+
+import math
+
+import numpy as np
+
+from fpopstream._models.auto.calibration import auto_penalty
+from fpopstream._models.linear import Linear
+from fpopstream._models.mean import Mean
+from fpopstream.cengine.engine import Floats
+
+from .arrays import prefix_sums
+from .baseline import Baseline, exact_starts
+from .cleaning import Signal
+from .contrast import Residuals
+from .lines import SLOPE_PRICE, Lines, change_gains, fit_lines, merge, simplify
+
+SHORT_SERIES = 1000  # values
+MIN_VALUES = 4  # for two lines
+MAJOR_SHARE = 0.1  # of the series' variance
+MIN_SPACING, MIN_CROWD = (
+    25,
+    4,
+)  # values for each change, and changes, in a series that is all changes
+CORRELATED = 0.3  # the correlation of neighbouring residuals, above which segments are not plateaus
+MAX_CORRELATION = 0.5  # that is allowed for; more would hide the major changes of a wander
+
+
+def reconsider(signal: Signal, found: Baseline, penalty: float) -> Baseline:
+    x, w, t = signal
+    if not MIN_VALUES <= len(x) < SHORT_SERIES:
+        return found
+    even = Signal(x, np.full(len(x), 1 / np.mean(1 / w)), t)
+    total = float(np.sum(even.w * (x - x.mean()) ** 2))
+    price = min(penalty * max(MAJOR_SHARE * total / auto_penalty(len(x)), 1), 1e100)
+    proposals = [exact_starts(kind(sigma=1, penalty=price), x, even.w) for kind in (Mean, Linear)]
+    major = simplify(even, np.union1d(*proposals), price)
+    # Correlated noise alone can make a change that explains much of a very short series.
+    left = x - major.priced(penalty).values(t)
+    rho = min(_correlated_cost(signal, major.priced(penalty), penalty)[1], MAX_CORRELATION)
+    price = min(
+        max(price, penalty * float(np.mean(even.w * left**2)) * (1 + rho) / (1 - rho)), 1e100
+    )
+    major = merge(major, price)
+
+    verified = found.lines.starts
+    both = fit_lines(even, np.union1d(major.starts, verified))
+    lines = merge(both, price, verified)
+    cost, correlation = _correlated_cost(signal, lines.priced(penalty), penalty)
+    crowded = len(verified) > max(len(x) / MIN_SPACING, MIN_CROWD) and correlation > CORRELATED
+    if crowded or _correlated_cost(signal, major.priced(penalty), penalty)[0] < cost:
+        lines = major
+    if np.array_equal(lines.starts, verified):
+        return found
+    return _described(
+        signal, lines, change_gains(lines, price) * penalty / (price or 1), found, penalty
+    )
+
+
+def _correlated_cost(signal: Signal, lines: Lines, penalty: float) -> tuple[float, float]:
+    """Return the cost of lines with AR(1) noise that has Laplace steps, and its correlation."""
+    residuals, scale = signal.x - lines.values(signal.t), np.sqrt(signal.w[1:])
+    now, previous = residuals[1:] * scale, residuals[:-1] * scale
+    correlation = max(float(np.sum(now * previous) / (np.sum(previous**2) + 1)), 0)
+    size = max(float(np.mean(np.abs(now - correlation * previous))), 1e-3)
+    count = len(lines.starts) + SLOPE_PRICE * int(np.count_nonzero(lines.slope))
+    return 2 * len(now) * math.log(size) + penalty * count, correlation
+
+
+def _described(
+    signal: Signal, lines: Lines, evidence: Floats, found: Baseline, penalty: float
+) -> Baseline:
+    """A change is a bend if its lines part by more than they jump. Verified ones stay as found."""
+    flat = lines.priced(penalty).slope == 0
+    lines = fit_lines(signal, lines.starts).flattened(flat)
+    residuals = Residuals(signal, lines, prefix_sums(signal.w))
+    jumps, lengths = residuals.line_gaps(), residuals.lengths
+    parting = np.abs(np.diff(lines.slope)) * np.minimum(lengths[:-1], lengths[1:]) / 2
+    is_bend = parting > np.abs(jumps)
+    _, here, there = np.intersect1d(lines.starts[1:], found.lines.starts[1:], return_indices=True)
+    is_bend[here] = False
+    starts = lines.starts.copy()
+    for k in np.flatnonzero(is_bend) + 1:
+        part = slice(starts[k - 1], np.append(starts, len(signal.x))[k + 1])
+        starts[k] = part.start + _best_corner(
+            signal.x[part], signal.t[part], starts[k] - part.start
+        )
+    evidence[here], is_bend[here] = found.evidence[there], found.is_bend[there]
+    jumps[here] = found.jumps[there]
+    lines = fit_lines(signal, starts).flattened(flat)
+    return Baseline(lines, evidence, is_bend, jumps, found.inflation)
+
+
+def _best_corner(x: Floats, t: Floats, guess: int) -> int:
+    """Return where two lines that meet fit best. They stay where they were if no corner helps."""
+    if len(x) < MIN_VALUES:
+        return guess
+    columns = np.vstack([x, np.maximum(t - t[1:-1, None], 0)])
+    columns -= columns.mean(axis=1, keepdims=True)
+    ages = t - t.mean()
+    columns -= np.outer(columns @ ages / (ages @ ages or 1), ages)
+    gains = (columns[1:] @ columns[0]) ** 2 / (np.sum(columns[1:] ** 2, axis=1) + 1e-9)
+    return 1 + int(np.argmax(gains)) if gains.any() else guess
