@@ -5,8 +5,11 @@ time scale. Each channel goes through these steps, which `channel.py` runs:
 
     counter.py    A running total is searched as its rate.
     stuck.py      Stuck readings are reported, and are gaps to the other steps.
+    held.py       So are the repeats of a feed that holds its readings, but unreported.
     cycle.py      Cycles are taken off, with `periods.py` and `profile.py`.
-    baseline.py   Jumps and bends are found, with `cleaning.py`, `lines.py` and `contrast.py`.
+    baseline.py   Jumps and bends are found, with `cleaning.py`, `lines.py`, `bursts.py` and
+                  `contrast.py`.
+    short.py      Those of a short series are judged again.
     spread.py     Changes of the noise are found in the same way.
 
 Then `shared.py` adds what only several channels together show, `changes.py` makes one list of the
@@ -27,7 +30,7 @@ from fpopstream._models.base import Aspect
 from fpopstream._models.series_fit import SeriesFit
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, sample
+from .arrays import Indices, sample, select
 from .changes import ASPECTS, distinct
 from .channel import Channel, Settings, fit_channel
 from .description import describe
@@ -60,8 +63,7 @@ def fit_series(
 
     A row with a NaN is a gap. `clock` has a row for each, from `Clock.read_all`.
     """
-    present, channel_count = observed_rows(values), channel_count_of(values)
-    observed = np.flatnonzero(present)
+    observed, channel_count = np.flatnonzero(observed_rows(values)), channel_count_of(values)
     if len(observed) == 0:
         return None
     timeline = read_timeline(len(values), clock)
@@ -69,9 +71,9 @@ def fit_series(
     if penalty is None:  # each channel is one more chance of a false change
         penalty = auto_penalty((model.horizon or len(observed)) * channel_count)
     settings = Settings(_given_period(model.period, timeline), model.counter, penalty)
-    given, times = _relative_weights(weights, observed), timeline.select(present)
+    given, times = _relative_weights(weights, observed), timeline.select(observed)
     table = values.reshape(len(values), channel_count)
-    channels = [fit_channel(column[observed], given, times, settings) for column in table.T]
+    channels = [fit_channel(select(column, observed), given, times, settings) for column in table.T]
 
     found = [channel.changes for channel in channels]
     if channel_count > 1:
@@ -106,7 +108,7 @@ def fit_series(
 
 def _relative_weights(weights: Floats | None, observed: Indices) -> Floats:
     if weights is None:
-        return np.ones(len(observed))
+        return np.broadcast_to(1.0, len(observed))
     given = weights[observed]
     ratios: Floats = given / np.median(sample(given))
     return np.clip(ratios, 1 / MAX_WEIGHT_RATIO, MAX_WEIGHT_RATIO)

@@ -1,6 +1,6 @@
 """Operations on runs of consecutive values, which the other files use in place of loops."""
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +9,10 @@ from fpopstream.cengine.engine import Floats
 
 Indices: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
+Item = TypeVar("Item", bound=np.generic)
 
 SAMPLE_SIZE = 20_000  # values that give a quantile to about 1%
+FLOAT_ERROR = 1e-10  # of the larger sizes; a smaller one would be 0 in other units
 GOLDEN_RATIO = 0.6180339887498949  # its multiples fill the unit interval evenly, with no period
 
 
@@ -56,6 +58,11 @@ def prefix_sums(x: Floats) -> Floats:
     return sums
 
 
+def select(x: NDArray[Item], rows: Indices) -> NDArray[Item]:
+    """Return `x[rows]` for distinct rows in order, without a copy if that is all of `x`."""
+    return x if len(rows) == len(x) else x[rows]
+
+
 def sample(x: Floats) -> Floats:
     """Return enough values for a quantile, at uneven places so that no cycle can bias them."""
     if len(x) <= SAMPLE_SIZE:
@@ -67,4 +74,8 @@ def typical_size(x: Floats) -> float:
     """Return the median size of the values that are not 0, or 0 if there are none."""
     sizes = np.abs(sample(x))
     sizes = sizes[sizes > 0] if sizes.any() else np.abs(x[x != 0])
-    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0
+    if len(sizes) == 0:
+        return 0.0
+    sizes.sort()
+    first = int(np.searchsorted(sizes, FLOAT_ERROR * sizes[(len(sizes) - 1) * 9 // 10]))
+    return float(sizes[(first + len(sizes) - 1) // 2])

@@ -17,7 +17,7 @@ from fpopstream.cengine.engine import Floats
 
 from .arrays import Flags, Indices, prefix_sums, run_lengths
 from .cleaning import Cleaned, Signal
-from .contrast import Inflation, Residuals
+from .contrast import Inflation, Jumps, Residuals
 from .lines import (
     SLOPE_PRICE,
     Lines,
@@ -28,6 +28,7 @@ from .lines import (
     without,
 )
 
+MIN_STEPS, STEPPED_SHARE = 40, 0.4  # verified segments, and their share of the proposed
 ROUNDING = 8  # steps of rounding in the least noise
 MAX_TRANSITION, TRANSITION_SHARE = 64, 0.2  # values, and of the shorter segment beside it
 
@@ -63,39 +64,73 @@ def propose(cleaned: Cleaned, penalty: float) -> Lines:
     return simplify(signal, starts, penalty)
 
 
-def verify(signal: Signal, lines: Lines, penalty: float) -> Baseline:
+def verify(signal: Signal, proposed: Lines, penalty: float) -> Baseline:
     """Keep the proposed changes that are unusual at some time scale."""
-    weight_sums, inflation, proposed = (
-        prefix_sums(signal.w),
-        Inflation(np.ones(1), np.ones(1)),
-        lines.starts,
-    )
-    while True:
-        residuals = Residuals(signal, _significant(signal, lines, inflation, penalty), weight_sums)
-        inflation = residuals.inflation()
-        if len(lines.starts) == 1:
-            lines = _significant(signal, lines, inflation, penalty)
-            return Baseline(lines, np.empty(0), np.empty(0, bool), np.empty(0), inflation)
-        jumps, bends = residuals.jumps(inflation), residuals.bends(inflation)
-        evidence = np.maximum(jumps.evidence, bends)
-        if len(failed := weakest(evidence, penalty)) == 0:
-            break
-        lines = without(lines, failed)
+    weight_sums = prefix_sums(signal.w)
+    residuals = Residuals(signal, proposed.priced(penalty), weight_sums)
+    first = residuals.inflation()
+    verdict = _drop_usual(signal, proposed, residuals, first, penalty, remeasure=True)
+    kept = len(verdict.lines.starts)
+    # If many proposals hold and leave independent noise, the feed moves in steps. The smaller ones
+    # are then real too, and were only taken for a wander.
+    is_stepped = max(MIN_STEPS, STEPPED_SHARE * len(proposed.starts)) <= kept < len(proposed.starts)
+    if is_stepped and first.is_white():
+        verdict = _drop_usual(signal, proposed, residuals, first, penalty, remeasure=False)
 
-    is_bend, lines = jumps.evidence < penalty, residuals.lines
-    if len(lines.starts) < len(proposed) or is_bend.any():
-        before, after = lines.select(slice(-1)), lines.select(slice(1, None))
-        starts = best_boundaries(
-            signal,
-            before._replace(mean=before.mean + jumps.before),
-            after._replace(mean=after.mean + jumps.after),
-            np.where(is_bend, 0, jumps.scale // 2),
-        )
-        starts = _at_corners(signal.t, lines._replace(starts=starts), is_bend)
-        lines = fit_lines(signal, starts).flattened(lines.slope == 0)
-    return _with_abrupt_transitions(
-        signal, Baseline(lines, evidence, is_bend, jumps.size, inflation)
+    lines, jumps, evidence, inflation = verdict
+    is_bend = jumps.evidence < penalty
+    if 1 < len(lines.starts) < len(proposed.starts) or is_bend.any():
+        lines = _placed(signal, lines, jumps, is_bend)
+    found = Baseline(lines, evidence, is_bend, jumps.size, inflation)
+    return _with_abrupt_transitions(signal, found)
+
+
+class _Verdict(NamedTuple):
+    lines: Lines
+    jumps: Jumps
+    evidence: Floats
+    inflation: Inflation
+
+
+def _drop_usual(
+    signal: Signal,
+    lines: Lines,
+    residuals: Residuals,
+    first: Inflation,
+    penalty: float,
+    remeasure: bool,
+) -> _Verdict:
+    """Drop the weakest changes until all pass. `residuals` and `first` are those of `lines`."""
+    inflation = first
+    while True:
+        jumps = residuals.jumps(inflation)
+        evidence = np.maximum(jumps.evidence, residuals.bends(inflation))
+        if len(failed := weakest(evidence, penalty)) == 0:
+            is_whole = len(lines.starts) == 1  # so no evidence rests on its slope
+            lines = _significant(signal, lines, inflation, penalty) if is_whole else residuals.lines
+            return _Verdict(lines, jumps, evidence, inflation)
+        lines = without(lines, failed)
+        significant = _significant(signal, lines, inflation, penalty)
+        residuals = Residuals(signal, significant, residuals.weight_sums)
+        if remeasure:
+            inflation = residuals.inflation()
+            # Dropped steps would count as heavy tails, and take ever larger ones with them. Only
+            # in a walk, where every move lasts, is that right.
+            if not inflation.is_walk():
+                inflation = inflation._replace(tails=first.tails)
+
+
+def _placed(signal: Signal, lines: Lines, jumps: Jumps, is_bend: Flags) -> Lines:
+    """Move each jump to where it fits best at its own scale, and each bend to its corner."""
+    before, after = lines.select(slice(-1)), lines.select(slice(1, None))
+    starts = best_boundaries(
+        signal,
+        before._replace(mean=before.mean + jumps.before),
+        after._replace(mean=after.mean + jumps.after),
+        np.where(is_bend, 0, jumps.scale // 2),
     )
+    starts = _at_corners(signal.t, lines._replace(starts=starts), is_bend)
+    return fit_lines(signal, starts).flattened(lines.slope == 0)
 
 
 def _with_abrupt_transitions(signal: Signal, found: Baseline) -> Baseline:

@@ -63,7 +63,7 @@ def beside_cycles(changes: Changes, periods: Sequence[Period], timeline: Timelin
         phases = period.turns(timeline)[changes.starts] % 1
         around = np.sort(np.concatenate([phases - 1, phases, phases + 1]))
         lows, highs = (np.searchsorted(around, phases + side * PHASE_REACH) for side in (-1, 1))
-        cycles = len(timeline.ticks) / period.steps(timeline)
+        cycles = len(timeline.ticks) / period.size(timeline)
         by_chance = 2 * PHASE_REACH * len(phases)
         many = max(MIN_RECURRENCES, RECURRING_SHARE * cycles) + 2 * by_chance
         changes = changes.where(highs - lows < many)

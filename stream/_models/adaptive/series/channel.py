@@ -6,14 +6,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fpopstream._models.adaptive import keys
+from fpopstream._models.auto.calibration import auto_penalty
 from fpopstream._statistics.resolution import float_error
 from fpopstream.cengine.engine import AUTO, Floats
 
-from .arrays import Flags, Indices, run_lengths, run_means, sample, typical_size
+from .arrays import Flags, Indices, run_lengths, run_means, sample, select, typical_size
 from .changes import LEVEL, SPREAD, STUCK, TREND, Changes, beside_cycles, concatenate, slack_of
 from .cleaning import Signal, staircase_noise
 from .counter import as_rates, is_counter
 from .cycle import CycleFinder, Search
+from .held import find_counter_repeats, find_repeats
 from .periods import Period
 from .short import reconsider
 from .spread import find_spread_changes
@@ -22,6 +24,7 @@ from .timeline import Timeline
 
 MAX_QUARTER = float(np.finfo(np.float64).max) / 4
 MIN_NOISE = 1e-7  # in units of a typical difference; sums over a long series have about this error
+PENALTY_RANGE = 1.5  # the ratio to the usual penalty within which cycles are learnt
 FLOAT_ERRORS = 4  # spacings of floats, within which values are not taken to differ
 WANDER_INFLATION = 30.0  # at some scale, for a feed to be called a wander
 WANDER_SCALE = 64  # and the least scale at which its means must still be moving further apart
@@ -92,8 +95,9 @@ def fit_channel(y: Floats, weights: Floats, timeline: Timeline, settings: Settin
     runs, stuck = find_stuck(x, settings.penalty), np.zeros(len(x), bool)
     for start, end in zip(runs.starts, runs.ends, strict=True):
         stuck[start:end] = True
-    rows, live = np.flatnonzero(~stuck), timeline.select(~stuck)
-    raw = Signal(x[rows], weights[rows], live.ticks)
+    rows = np.flatnonzero(~stuck & ~find_repeats(x))
+    live = timeline.select(rows)
+    raw = Signal(select(x, rows), select(weights, rows), live.ticks)
     search = _search(raw, live, settings, float_noise)
     baseline = reconsider(search.cleaned.signal, search.baseline, settings.penalty)
     search = search._replace(baseline=baseline)
@@ -127,9 +131,14 @@ def _search(raw: Signal, timeline: Timeline, settings: Settings, float_noise: fl
     least = AUTO.NOISELESS_SHARE * (smallest if smallest < np.inf else 1)
     least = max(least, float_noise, MIN_NOISE, staircase_noise(raw.x, smallest))
     finder = CycleFinder(raw, timeline, least, settings.penalty)
-    if settings.period is None:
-        return finder.learn()
-    return finder.with_period(settings.period) if settings.period else finder.without_cycle()
+    if settings.period is False:
+        return finder.without_cycle()
+    # An extreme penalty tunes what is reported, and must not spoil what is learnt.
+    usual = auto_penalty(len(raw.x))
+    moderate = min(max(settings.penalty, usual / PENALTY_RANGE), usual * PENALTY_RANGE)
+    learner = CycleFinder(raw, timeline, least, moderate)
+    found = learner.learn() if settings.period is None else learner.with_period(settings.period)
+    return found if moderate == settings.penalty else finder.search(found.cycle)
 
 
 def _fit_counter(
@@ -141,23 +150,27 @@ def _fit_counter(
     float_noise: float,
 ) -> Channel | None:
     """Return None if the totals give no rate at all."""
-    if len(x) < 2:
+    fresh = np.flatnonzero(~find_counter_repeats(x))
+    if len(fresh) < 2:
         return None
-    rates = as_rates(x, timeline.ticks, float_noise)
-    rows, counted = np.flatnonzero(rates.usable), timeline.select(rates.usable)
+    rates = as_rates(x[fresh], timeline.ticks[fresh], float_noise)
+    rows = fresh[rates.usable]
     if len(rows) == 0:
         return None
+    counted = timeline.select(rows)
     # A count over a longer time gives a rate with less noise.
-    raw = Signal(rates.rates[rows], (weights * rates.spans)[rows], counted.ticks)
+    raw = Signal(
+        rates.rates[rates.usable], weights[rows] * rates.spans[rates.usable], counted.ticks
+    )
     search = _search(raw, counted, settings, float_noise)
     new_rates = beside_cycles(_level_changes(search), search.cycle.periods, counted).within(rows)
-    jumped = np.flatnonzero(rates.jumps)
-    sigmas = rates.jumps[jumped] / search.cleaned.noise
+    jumped = fresh[rates.jumps != 0]
+    sigmas = rates.jumps[rates.jumps != 0] / search.cleaned.noise
     changes = [
         Changes.of(jumped, LEVEL, sigmas**2, sigmas, 0).where(sigmas**2 >= settings.penalty),
         new_rates._replace(aspects=np.full(len(new_rates.starts), TREND)),
     ]
-    breaks = np.union1d(jumped, np.flatnonzero(rates.resets))
+    breaks = np.union1d(jumped, fresh[rates.resets])
     never = np.zeros(len(x), bool)
     return Channel(units, x, rows, search, concatenate(changes), True, never, breaks)
 

@@ -17,8 +17,6 @@ from .arrays import prefix_sums, run_lengths, run_starts, sample
 
 STEEP_SHARE = 0.85  # of a chunk's differences that have one sign; noise alone never gives this
 MIN_STEEP = 4  # differences, to tell a trend from a step
-MIN_HELD_SHARE, MIN_HELD_RUNS = 0.05, 50  # of repeats, and of readings, in a feed that holds them
-MAX_HOLD = 12  # values; a longer run is a rest, and not a reading that is repeated
 MIN_STAIR = 8  # equal values, so that flicker between two stairs does not count
 MIN_STAIRS, ONWARD_SHARE = 10, 0.6  # of the moves between stairs, that repeat the one before
 END_SPIKE_SHARE = 0.4  # of the penalty that a spike may cost, so that two at an end are no change
@@ -63,7 +61,7 @@ def clean(raw: Signal, min_noise: float) -> Cleaned:
 
     surge = np.append(running_median(squares, SHORT_WINDOW), 0) - AUTO.SURGE_RATIO * variance
     np.maximum(variance, surge, out=variance)
-    variance *= given * _hold_lengths(raw.x)
+    variance *= given
     weights = np.clip(1 / variance, AUTO.MIN_WEIGHT, AUTO.MAX_WEIGHT)
     signal = Signal(x if drift is None else x + drift, weights, raw.t)
     return Cleaned(signal, drift, noise, math.sqrt(min_variance))
@@ -102,17 +100,3 @@ def _steep_trend(raw: Signal) -> Floats | None:
     slopes = np.zeros(len(starts))
     slopes[steep] = np.median(chunks[steep] / np.where(spans > 0, spans, np.inf), axis=1)
     return prefix_sums(np.repeat(slopes, run_lengths(starts, len(moves))) * steps)
-
-
-def _hold_lengths(x: Floats) -> Floats | float:
-    """Return how many values share each reading, if the feed repeats one until it has the next.
-
-    Its readings then seldom recur, unlike those of a feed that repeats because it is quantised.
-    """
-    if np.count_nonzero(x[1:] == x[:-1]) < MIN_HELD_SHARE * len(x):
-        return 1.0
-    starts = run_starts(x)
-    readings, lengths = sample(x[starts]), run_lengths(starts, len(x))
-    if len(starts) < MIN_HELD_RUNS or 2 * len(np.unique(readings)) < len(readings):
-        return 1.0
-    return np.repeat(np.minimum(lengths, float(MAX_HOLD)), lengths)

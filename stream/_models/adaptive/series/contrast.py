@@ -32,13 +32,13 @@ WALK_GROWTH, CURVE_GROWTH = 4.0, 8.0  # of the inflation at each doubling, for a
 CURVE_SHARE = 0.4  # of a bend that the segments' own curvature may explain; on a parabola it is 1
 MAX_SQUARE = 12.0  # times the median square, which lowers a Gaussian's mean square by only 4%
 TAIL_PAIRS, TAIL_SHARE, TAIL_SQUARE = 1000, 0.005, 7.9  # a Gaussian square exceeds 7.9 that often
-WALK_INFLATION = 10.0  # from single values to blocks of 8, for a walk; a pure one has 43
+WALK_INFLATION = 10.0  # from single values to blocks of 8; a pure random walk has 43
 TAIL_POWER = 2  # the penalty stands for a far rarer tail than is measured, about its square
 MIN_WEIGHT_SHARE = 1e-14  # of the total; a difference of prefix sums cannot resolve less
 
 
 class Inflation(NamedTuple):
-    """The inflation at the scales 1, 2, 4, …, and by how much heavy tails add to it for a change."""
+    """The inflation at the scales 1, 2, 4, …, and the further factor for heavy tails."""
 
     by_scale: Floats
     tails: Floats
@@ -46,6 +46,13 @@ class Inflation(NamedTuple):
     def at(self, sizes: Floats | Indices) -> Floats:
         doublings = np.log2(np.maximum(sizes, 1))
         return np.exp(np.interp(doublings, np.arange(len(self.by_scale)), np.log(self.by_scale)))
+
+    def is_white(self) -> bool:
+        """Return whether the noise is nearly independent and Gaussian."""
+        return bool(self.at(np.array(LONG_SCALE)) * self.tails.max() < MIN_GROWTH)
+
+    def is_walk(self) -> bool:
+        return bool(self.at(np.array(8)) > WALK_INFLATION * self.by_scale[0])
 
     def tail(self, scales: Indices) -> Floats:
         return self.tails[np.log2(scales).astype(np.intp)]
@@ -111,18 +118,16 @@ class Residuals:
         for some, pairs in zip(squares[1:], pair_counts[1:], strict=True):
             seen = _usual_square(some, by_scale[-1]) / by_scale[-1]
             expected = min(growth**2, max(growth, WALK_GROWTH))
-            if growth > 1 or seen > max(
-                _chance_ratio(pairs), MIN_GROWTH * (2 ** len(by_scale) >= LONG_SCALE)
-            ):
+            least = MIN_GROWTH if 2 ** len(by_scale) >= LONG_SCALE else 1
+            if growth > 1 or seen > max(_chance_ratio(pairs), least):
                 growth = max((pairs * seen + PRIOR_PAIRS * expected) / (pairs + PRIOR_PAIRS), 1)
             by_scale.append(by_scale[-1] * growth)
             growth = min(growth, CURVE_GROWTH)
         tails = np.ones(len(by_scale))
-        if len(by_scale) > 3 and by_scale[3] > WALK_INFLATION * by_scale[0]:
-            for k, pairs in enumerate(pair_counts):
-                if pairs >= TAIL_PAIRS:
-                    tail = np.quantile(squares[k], 1 - TAIL_SHARE) / TAIL_SQUARE / by_scale[k]
-                    tails[k:] = max(tail, 1) ** TAIL_POWER
+        for k, pairs in enumerate(pair_counts):
+            if pairs >= TAIL_PAIRS:
+                tail = np.quantile(squares[k], 1 - TAIL_SHARE) / TAIL_SQUARE / by_scale[k]
+                tails[k:] = max(tail, 1) ** TAIL_POWER
         return Inflation(np.array(by_scale), tails)
 
     def _measure_scales(self) -> tuple[list[Floats], list[float]]:
@@ -165,10 +170,9 @@ class Residuals:
         evidence = sizes**2 / (before_variance + after_variance) / inflation.between(left, right)
         evidence /= inflation.tail(scales)
         # Where two lines soon meet, a bend that is slightly misplaced looks like a jump.
-        turns = np.abs(np.diff(self.lines.slope))[changes]
-        evidence[
-            (scales > 1) & (turns * (self.t[at + right - 1] - self.t[at - left]) > np.abs(sizes))
-        ] = 0
+        spans = self.t[at + right - 1] - self.t[at - left]
+        partings = np.abs(np.diff(self.lines.slope))[changes] * spans
+        evidence[(scales > 1) & (partings > np.abs(sizes))] = 0
         best = run_argmax(evidence, firsts)
         return Jumps(evidence[best], sizes[best], scales[best], before[best], after[best])
 

@@ -9,6 +9,7 @@ from fpopstream._models.auto.noise import running_median
 from fpopstream.cengine.engine import AUTO, Floats
 
 from .arrays import Flags, sample, typical_size
+from .held import find_counter_repeats
 from .short import SHORT_SERIES
 
 MIN_RISES = 20  # with fewer, the series is a few steps
@@ -43,7 +44,8 @@ def is_counter(x: Floats, t: Floats, float_noise: float) -> bool:
         return False
     if falls - np.count_nonzero(_resets(x)) > MAX_FALL_SHARE * rises:
         return False
-    spans = np.diff(t)
+    fresh = ~find_counter_repeats(x)
+    moves, spans = np.diff(x[fresh]), np.diff(t[fresh])
     usable = (moves >= 0) & (spans > 0)
     rates = moves[usable] / spans[usable]
     if len(rates) < MIN_RISES:

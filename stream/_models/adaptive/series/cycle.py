@@ -36,15 +36,15 @@ from .timeline import Timeline
 CALENDAR_SCORE, SPECTRAL_SCORE = 4.0, 5.0
 # Off the calendar, steps are part of a cycle only if it is this short and repeats this often.
 MAX_STEPPED_PERIOD, MIN_STEPPED_CYCLES = 600, 6
-MAX_SPECTRAL_SEARCHES = 3
+MAX_SPECTRAL_SEARCHES = 3  # and so the most cycles off the calendar
 EXTRA_CYCLE_GAIN = 0.15  # about the share of the noise's variance that a further cycle must explain
-MULTIPLES = range(2, 8)
+MULTIPLES = range(2, 8)  # of a period, that are tried as a longer one
 MIN_GIVEN_CYCLES = 2  # with fewer, a profile would be the series itself
 REFITS = 2  # of the profiles, first beside a running median, and then beside the changes found
 LEVEL_BLOCKS = 32  # in the window of that median
 PROFILE_PRECISION = 5e-3  # of the cycle's size; what is left of it is never taken as quieter
-MIN_ERROR = 0.01  # in noise variances; a noiseless fit is no cheaper than this
-MIN_GAIN_CYCLES = 6
+MIN_ERROR = 0.5  # in noise variances; a noiseless fit is no cheaper than this
+MIN_GAIN_CYCLES = 6  # fewer amplitudes often follow their levels by chance
 MIN_GAIN_SHARE = 0.6  # of the variance of the cycles' amplitudes that their levels must explain
 MAX_GAIN = 1.5  # times the depth of the cycle
 MIN_FACTOR = 0.1  # the least part of a change of level, or of the noise, that a phase has
@@ -63,22 +63,25 @@ class Cycle(NamedTuple):
     def periods(self) -> list[Period]:
         return [profile.period for profile in self.profiles]
 
-    def longest(self, timeline: Timeline) -> tuple[Profile, float]:
-        """Return the profile that has the longest period, and that period in steps."""
-        profile = max(self.profiles, key=lambda profile: profile.period.steps(timeline))
-        return profile, profile.period.steps(timeline)
+    def habit_changes(self) -> int:
+        return sum(len(profile.habits) - 1 for profile in self.profiles)
 
-    def _parts(self, timeline: Timeline) -> tuple[Floats, Floats]:
+    def longest(self, timeline: Timeline) -> tuple[Profile, float]:
+        """Return the profile that has the longest period, and its values in a cycle."""
+        profile = max(self.profiles, key=lambda profile: profile.period.steps(timeline))
+        return profile, profile.period.size(timeline)
+
+    def parts(self, timeline: Timeline) -> tuple[Floats, Floats]:
         """Return the cycle at the usual level, and by what factor each phase shows a change."""
         shape = np.sum([profile.at(timeline) for profile in self.profiles], axis=0)
         return shape, np.maximum(1 + self.gain * shape, MIN_FACTOR)
 
     def at(self, timeline: Timeline, level: Floats) -> Floats:
-        shape, factor = self._parts(timeline)
+        shape, factor = self.parts(timeline)
         return shape + (level - self.usual_level) * (factor - 1)
 
     def removed(self, x: Floats, timeline: Timeline) -> Floats:
-        shape, factor = self._parts(timeline)
+        shape, factor = self.parts(timeline)
         return self.usual_level + (x - self.usual_level - shape) / factor
 
 
@@ -96,6 +99,8 @@ class Search(NamedTuple):
 
 
 class CycleFinder:
+    """Searches one channel for changes, beside one cycle after another."""
+
     def __init__(self, raw: Signal, timeline: Timeline, min_noise: float, penalty: float) -> None:
         self.raw, self.timeline, self.min_noise, self.penalty = raw, timeline, min_noise, penalty
 
@@ -111,6 +116,8 @@ class CycleFinder:
         proposed = propose(cleaned, self.penalty)
         fitted = sum(profile.parameters for profile in cycle.profiles)
         length = _description_length(raw, cleaned.signal, proposed, fitted, self.penalty)
+        if cycle.gain:  # which has rescaled the values
+            length += 2 * float(np.sum(np.log(cycle.parts(self.timeline)[1])))
         signal, proposed = without_bursts(cleaned.signal, proposed, self.penalty)
         baseline = verify(signal, proposed, self.penalty)
         cleaned = cleaned._replace(signal=signal)
@@ -122,7 +129,7 @@ class CycleFinder:
     def with_period(self, period: Period) -> Search:
         """Fit a period that was given."""
         best = self.without_cycle()
-        if len(self.raw.x) < MIN_GIVEN_CYCLES * max(period.steps(self.timeline), 2):
+        if len(self.raw.x) < MIN_GIVEN_CYCLES * max(period.size(self.timeline), 2):
             return best
         return self._polished(self._extended(best, period), refine=False)
 
@@ -154,14 +161,13 @@ class CycleFinder:
         """Yield the fast periods, then multiples of the longest so far, and then the slow ones."""
         timeline, baseline = self.timeline, search.baseline
         x, count = _without_glitches(search), len(timeline.ticks)
-        limit = max(min(MAX_STEPPED_PERIOD, count / MIN_STEPPED_CYCLES), 2)
+        span = count * timeline.spacing
+        limit = max(min(MAX_STEPPED_PERIOD, span / MIN_STEPPED_CYCLES), 2)
         yield self._spectral_periods(x, search.cycle, 2, limit)
 
-        # Such as a week, in which some days differ from the others.
-        if (
-            search.cycle.profiles
-            and (known := search.cycle.longest(timeline)[0].period).axis != "local"
-        ):
+        # A multiple finds a week in which some days differ from the others.
+        known = search.cycle.longest(timeline)[0].period if search.cycle.profiles else None
+        if known and known.axis != "local":
             multiples = [known._replace(length=k * known.length) for k in MULTIPLES]
             scores = [repeat_score(x, timeline, period) for period in multiples]
             if max(scores) >= SPECTRAL_SCORE:
@@ -170,7 +176,7 @@ class CycleFinder:
         # The jumps are taken off, so that regular steps stay changes.
         levels = prefix_sums(np.where(baseline.is_bend, 0, baseline.jumps))
         x -= np.repeat(levels, run_lengths(baseline.lines.starts, count))
-        yield self._spectral_periods(x, search.cycle, limit, count)
+        yield self._spectral_periods(x, search.cycle, limit, span)
 
     def _spectral_periods(self, x: Floats, cycle: Cycle, low: float, high: float) -> list[Period]:
         timeline = self.timeline
@@ -184,7 +190,7 @@ class CycleFinder:
     def _ratio(self, long: Period, short: Period) -> int:
         """Return how many times one period holds another, or 0 if not a whole number of times."""
         ratio = long.steps(self.timeline) / short.steps(self.timeline)
-        drift = abs(ratio - round(ratio)) * len(self.raw.x) / long.steps(self.timeline)
+        drift = abs(ratio - round(ratio)) * len(self.raw.x) / long.size(self.timeline)
         return round(ratio) if drift < 1 else 0
 
     def _better(self, best: Search, period: Period) -> Search:
@@ -196,13 +202,9 @@ class CycleFinder:
     def _extended(self, search: Search, period: Period) -> Search:
         """Add a period. It replaces those that divide it, if it predicts as well without them."""
         timeline, profiles = self.timeline, search.cycle.profiles
-        choices = [profiles]
-        if len(others := tuple(p for p in profiles if not self._ratio(period, p.period))) < len(
-            profiles
-        ):
-            choices.insert(0, others)
+        others = tuple(p for p in profiles if not self._ratio(period, p.period))
         trials = []
-        for kept in choices:
+        for kept in (others, profiles) if len(others) < len(profiles) else (profiles,):
             x = self.raw.x - np.sum([profile.at(timeline) for profile in kept], axis=0)
             trials.append((*kept, fit_profile(_detail(x, timeline, period), timeline, period)))
         chosen = min(trials, key=lambda trial: trial[-1].error)
@@ -212,9 +214,18 @@ class CycleFinder:
         return self.search(cycle)
 
     def _polished(self, search: Search, refine: bool) -> Search:
+        """A gain is kept only if it fits better, and takes the place of most changes of habit."""
+        growing = self._refitted_search(search, refine, may_grow=True)
+        if not growing.cycle.gain:
+            return growing
+        fixed = self._refitted_search(search, refine, may_grow=False)
+        explains = 2 * growing.cycle.habit_changes() <= fixed.cycle.habit_changes() + 2
+        return growing if explains and growing.length < fixed.length else fixed
+
+    def _refitted_search(self, search: Search, refine: bool, may_grow: bool) -> Search:
         for _ in range(REFITS):
             level = self._level(search)
-            cycle = self._refitted(search.cycle, level, refine)
+            cycle = self._refitted(search.cycle, level, refine, may_grow)
             search = self.search(self._with_noise(cycle, level))
         return search
 
@@ -235,11 +246,11 @@ class CycleFinder:
         lines = search.baseline.lines.values(t)
         return lines + moving_mean(x - lines, round(search.cycle.longest(self.timeline)[1]))
 
-    def _refitted(self, cycle: Cycle, level: Floats, refine: bool) -> Cycle:
+    def _refitted(self, cycle: Cycle, level: Floats, refine: bool, may_grow: bool = True) -> Cycle:
         timeline = self.timeline
         profiles, usual = list(cycle.profiles), float(np.median(sample(level)))
         shapes = [profile.at(timeline) for profile in profiles]
-        gain = _gain(self.raw.x - level, level - usual, profiles, timeline)
+        gain = _gain(self.raw.x - level, level - usual, profiles, timeline) if may_grow else 0.0
         x = (self.raw.x - level) / np.maximum(1 + gain * (level - usual), MIN_FACTOR)
         for k, profile in enumerate(profiles):
             own, period = x - np.sum(shapes[:k] + shapes[k + 1 :], axis=0), profile.period
@@ -288,7 +299,7 @@ def _detail(x: Floats, timeline: Timeline, period: Period) -> Floats:
     """Return the values less their mean over one period."""
     center, limit = np.median(sample(x)), MAX_LEVEL_SIZES * typical_size(np.diff(x))
     x = np.clip(x - center, -limit, limit)
-    return x - moving_mean(x, round(period.steps(timeline)))
+    return x - moving_mean(x, round(period.size(timeline)))
 
 
 def _gain(x: Floats, level: Floats, profiles: list[Profile], timeline: Timeline) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import AUTO, Floats
 
-from .arrays import Indices, prefix_sums, run_lengths, run_means
+from .arrays import Indices, prefix_sums, run_lengths, run_means, select
 from .changes import LEVEL, SPREAD, STUCK, Changes
 from .channel import Channel
 from .timeline import Timeline
@@ -42,12 +42,15 @@ def describe(
     """
     search, units = channel.search, channel.units
     x, w, t = search.cleaned.signal
-    starts, used = np.append(0, changes.starts), observed[channel.rows]
+    starts, used = np.append(0, changes.starts), select(observed, channel.rows)
     firsts = np.searchsorted(channel.rows, starts)
     first_ticks, stuck = timeline.ticks[observed[starts]], channel.stuck[starts]
     lines = search.baseline.lines.values(t)
     levels, slopes = _segment_lines(channel, lines, firsts, first_ticks)
     spreads = _spreads(channel, lines, firsts)
+    if channel.counts:  # its spikes were counted too, so they are part of its rate
+        clipped = _segment_means(search.raw.x - x, search.raw.w, firsts)
+        levels, lines = levels + clipped, lines + np.repeat(clipped, run_lengths(firsts, len(x)))
     stuck &= np.diff(firsts, append=len(x)) == 0
     levels[stuck], slopes[stuck], spreads[stuck] = channel.x[starts[stuck]], 0, 0
 
@@ -60,7 +63,7 @@ def describe(
     adjusted[used] = search.raw.x
     sigmas = _sigmas(changes, sigmas, levels, slopes, spreads, first_ticks, search.cleaned.noise)
 
-    if channel.kind == "counter":
+    if channel.counts:
         rates = fitted if cycle is None else fitted + cycle
         fitted, cycle = _totals(channel, rates, cycle, edges, observed, timeline)
         spans = timeline.ticks[np.append(edges[1:], len(fitted)) - 1] - first_ticks
@@ -68,11 +71,10 @@ def describe(
         adjusted = units.size(adjusted / timeline.step)
     else:
         fitted = fitted if cycle is None else fitted + cycle
-        fitted[observed[channel.stuck]] = adjusted[observed[channel.stuck]] = channel.x[
-            channel.stuck
-        ]
+        frozen = observed[channel.stuck]
+        fitted[frozen] = adjusted[frozen] = channel.x[channel.stuck]
         if cycle is not None:
-            cycle[observed[channel.stuck]] = 0
+            cycle[frozen] = 0
         adjusted = units.level(adjusted)
     noise = float(units.size(np.array(search.cleaned.noise)))
     return Description(

@@ -46,6 +46,10 @@ class Period(NamedTuple):
         """Return the length in usual steps between observations."""
         return self.length / timeline.step if self.axis == "local" else self.length
 
+    def size(self, timeline: Timeline) -> float:
+        """Return about how many of the timeline's values one cycle has."""
+        return self.steps(timeline) / timeline.spacing
+
 
 def fold(turns: Floats, bin_count: int) -> tuple[Indices, Indices]:
     """Return each value's cycle, counting only those that have values, and its bin of phase."""
@@ -69,7 +73,7 @@ def repeat_score(x: Floats, timeline: Timeline, period: Period) -> float:
     It correlates the differences between the means of bins. In those a step is one outlier, a
     trend is a constant, and a wander is independent noise.
     """
-    steps = period.steps(timeline)
+    steps = period.size(timeline)
     if steps < 2 or len(x) < MIN_CYCLES * steps:
         return 0.0
     bin_count = round(steps) if steps < 2 * MIN_REPEAT_BINS else 2 ** int(math.log2(steps))
@@ -110,9 +114,9 @@ def spectral_periods(x: Floats, timeline: Timeline, low: float, high: float) -> 
     """Return the period of the strongest peak from `low` to `high` steps, and the multiples of it
     that have peaks at most of their lower harmonics.
     """
-    along_time = timeline.ticks[-1] - timeline.ticks[0] < MAX_GRID_RATIO * len(x)
+    along_time = timeline.ticks[-1] - timeline.ticks[0] < MAX_GRID_RATIO * len(x) * timeline.spacing
     axis: AxisName = "ticks" if along_time else "indices"
-    block = max(int(low) // 16, 1)
+    block = max(int(low) // 16, int(timeline.spacing))
     grid = _on_grid(x, getattr(timeline, axis), block)
     if grid is None:
         return []
@@ -145,7 +149,7 @@ def spectral_periods(x: Floats, timeline: Timeline, low: float, high: float) -> 
 
 def _on_grid(x: Floats, t: Floats, block: int) -> Floats | None:
     """Return the means in even blocks of time, without their trend. Gaps are interpolated."""
-    if len(x) < 12 or t[-1] - t[0] > MAX_GRID_RATIO * len(x) or t[-1] - t[0] < 8 * block:
+    if len(x) < 12 or not 8 <= (t[-1] - t[0]) / block <= MAX_GRID_RATIO * len(x):
         return None
     if np.all(np.diff(t) == 1):
         grid = x if block == 1 else run_means(x, np.arange(0, len(x), block))
@@ -180,10 +184,13 @@ def refine_period(x: Floats, timeline: Timeline, period: Period) -> Period:
     """Return the nearby period at which `x`, which has no level, folds to the strongest profile."""
     t = getattr(timeline, period.axis)
     t, span = t - t[0], float(t[-1] - t[0])
-    limit = max(6 * typical_size(x), float(np.quantile(np.abs(sample(x)), 1 - 0.5 / period.length)))
+    limit = max(
+        6 * typical_size(x),
+        float(np.quantile(np.abs(sample(x)), 1 - 0.5 / max(period.size(timeline), 1))),
+    )
     x = np.clip(x, -limit, limit)
     noise = min(typical_size(np.diff(x)), typical_size(x) * 1.5) ** 2
-    harmonics = min(max(int(period.length / 2), 1), FOLD_HARMONICS)
+    harmonics = min(max(int(period.size(timeline) / 2), 1), FOLD_HARMONICS)
 
     def energy(cycles: float, count: int) -> float:
         bins = (t * (cycles / span * FOLD_BINS)).astype(np.intp) % FOLD_BINS

@@ -15,7 +15,7 @@ from fpopstream._models.auto.noise import running_median
 from fpopstream._models.multivariate import Multivariate
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, binned_sums, run_lengths, typical_size
+from .arrays import Indices, binned_sums, prefix_sums, run_lengths, typical_size
 from .baseline import exact_starts
 from .periods import Period, fold
 from .timeline import Timeline
@@ -139,7 +139,7 @@ def _around(table: Floats, width: int) -> Floats:
 
 
 def _find_habits(x: Floats, timeline: Timeline, period: Period) -> Floats:
-    bin_count = min(max(int(period.steps(timeline)), 2), HABIT_BINS)
+    bin_count = min(max(int(period.size(timeline)), 2), HABIT_BINS)
     cycles, bins = fold(period.turns(timeline), bin_count)
     rows = cycles // (int(cycles[-1]) // MAX_HABIT_ROWS + 1)
     row_count = int(rows[-1]) + 1
@@ -174,10 +174,12 @@ def _placed_habits(x: Floats, timeline: Timeline, profile: Profile) -> Floats:
     """Move the start of each habit to the observation from which its shape fits better."""
     _, bins = fold(profile.period.turns(timeline), profile.table.shape[1])
     starts = np.searchsorted(timeline.indices, profile.habits)
-    lengths, reach = run_lengths(starts, len(x)), int(1.5 * profile.period.steps(timeline))
+    lengths, reach = run_lengths(starts, len(x)), int(1.5 * profile.period.size(timeline))
     for k in range(1, len(starts)):
         low = starts[k] - min(reach, (lengths[k - 1] - 1) // 2)
         near = slice(low, starts[k] + min(reach, lengths[k] // 2))
         old, new = (np.abs(x[near] - shape[bins[near]]) for shape in profile.table[k - 1 : k + 1])
-        starts[k] = low + np.argmax(np.append(0, np.cumsum(new - old)))
+        # Rounding makes ties exact, so that they fall the same way in any units.
+        pulls = np.round((new - old) / (typical_size(new + old) or 1) * 2**16)
+        starts[k] = low + np.argmax(prefix_sums(pulls))
     return timeline.indices[starts]

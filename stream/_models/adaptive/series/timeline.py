@@ -6,7 +6,9 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Flags, Indices, prefix_sums, typical_size
+from .arrays import Indices, prefix_sums, sample, typical_size
+
+LONG_GAP = 8  # times the median step
 
 AxisName = Literal["indices", "ticks", "local"]
 
@@ -14,21 +16,26 @@ AxisName = Literal["indices", "ticks", "local"]
 class Timeline(NamedTuple):
     """`indices` counts observations, gaps included. `ticks` is the time in usual steps, and never
     falls. With dates, `local` is the local clock and `step` the usual step, both in seconds.
-    Without them, `ticks` is the index, `local` is None and `step` is 1.
+    Without them, `ticks` is the index, `local` is None and `step` is 1. `spacing` is the mean
+    number of steps from one selected value to the next, long gaps aside.
     """
 
     indices: Floats
     ticks: Floats
     local: Floats | None
     step: float
+    spacing: float = 1.0
 
-    def select(self, rows: Flags | Indices) -> "Timeline":
-        if rows.dtype == bool and rows.all():
+    def select(self, rows: Indices) -> "Timeline":
+        """`rows` are in order, and distinct."""
+        if len(rows) == len(self.indices):
             return self
-        index = self.indices[rows]
-        if self.local is None:
-            return Timeline(index, index, None, self.step)
-        return Timeline(index, self.ticks[rows], self.local[rows], self.step)
+        indices = self.indices[rows]
+        ticks = indices if self.local is None else self.ticks[rows]
+        local = None if self.local is None else self.local[rows]
+        steps = sample(np.diff(indices)) if len(rows) > 1 else np.ones(1)
+        spacing = float(np.minimum(steps, LONG_GAP * np.median(steps)).mean())
+        return Timeline(indices, ticks, local, self.step, spacing)
 
 
 def read_timeline(count: int, clock: Floats | None) -> Timeline:
