@@ -49,7 +49,7 @@ def describe(
     levels, slopes = _segment_lines(channel, lines, firsts, first_ticks)
     spreads = _spreads(channel, lines, firsts)
     if channel.counts:  # its spikes were counted too, so they are part of its rate
-        clipped = _segment_means(search.raw.x - x, search.raw.w, firsts)
+        clipped = _segment_means(search.raw.x - lines, search.raw.w, firsts)
         levels, lines = levels + clipped, lines + np.repeat(clipped, run_lengths(firsts, len(x)))
     stuck &= np.diff(firsts, append=len(x)) == 0
     levels[stuck], slopes[stuck], spreads[stuck] = channel.x[starts[stuck]], 0, 0
@@ -61,7 +61,10 @@ def describe(
     cycle = search.cycle.at(timeline, fitted) if search.cycle.profiles else None
     adjusted = np.full(len(fitted), np.nan)
     adjusted[used] = search.raw.x
-    sigmas = _sigmas(changes, sigmas, levels, slopes, spreads, first_ticks, search.cleaned.noise)
+    jumps = levels[1:] - levels[:-1] - slopes[:-1] * np.diff(first_ticks)
+    if channel.wanders:  # so the means of its segments differ wherever they are cut
+        jumps[:] = 0
+    sigmas = _sigmas(changes, sigmas, jumps, spreads, search.cleaned.noise)
 
     if channel.counts:
         rates = fitted if cycle is None else fitted + cycle
@@ -124,17 +127,8 @@ def _spreads(channel: Channel, fit: Floats, firsts: Indices) -> Floats:
     return np.sqrt(np.maximum(variances, channel.search.cleaned.min_noise**2))
 
 
-def _sigmas(
-    changes: Changes,
-    own: Floats,
-    levels: Floats,
-    slopes: Floats,
-    spreads: Floats,
-    first_ticks: Floats,
-    noise: float,
-) -> Floats:
+def _sigmas(changes: Changes, own: Floats, jumps: Floats, spreads: Floats, noise: float) -> Floats:
     """Measure the changes that the channel did not find as a jump or a bend of its own."""
-    jumps = levels[1:] - levels[:-1] - slopes[:-1] * np.diff(first_ticks)
     of_spread = np.isin(changes.aspects, (SPREAD, STUCK))
     sizes = np.where(of_spread, np.diff(spreads), jumps * (changes.aspects == LEVEL))
     units = np.where(spreads[:-1] > 0, spreads[:-1], np.where(spreads[1:] > 0, spreads[1:], noise))

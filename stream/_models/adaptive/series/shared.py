@@ -12,19 +12,17 @@ from .baseline import exact_starts
 from .changes import LEVEL, Changes, slack_of
 from .channel import Channel
 
-LONG_BLOCKS = 16  # in the series, at the longest scale that is well measured
-
 
 def find_shared_changes(channels: Sequence[Channel], penalty: float) -> Changes:
     """Run the exact `multivariate` search on what the channels' own lines leave unexplained.
 
-    Each channel is in units of its noise at a long scale, so one that wanders has no say.
+    Each channel is in units of its noise at the longest scale, so one that wanders has no say.
     """
     count = len(channels[0].x)
     table = np.zeros((count, len(channels)))
     for column, channel in zip(table.T, channels, strict=True):
         (x, w, t), baseline = channel.search.cleaned.signal, channel.search.baseline
-        scale = np.sqrt(w / baseline.inflation.at(np.array(count / LONG_BLOCKS)))
+        scale = np.sqrt(w / baseline.inflation.at(np.array(count / 2)))
         column[channel.rows] = (x - baseline.lines.values(t)) * scale
     # Channels that repeat the same noise count as one.
     unit = table / np.maximum(np.linalg.norm(table, axis=0), np.sqrt(count))
