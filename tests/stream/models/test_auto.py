@@ -10,6 +10,7 @@ from pytest import approx
 
 import fpopstream as fp
 
+AUTO = fp.Auto()
 seeds = st.integers(0, 2**32)
 
 
@@ -43,7 +44,7 @@ def noise(n, seed=0):
     return np.random.default_rng(seed).standard_normal(n)
 
 
-def play(y, model=None, weights=None):
+def play(y, model=AUTO, weights=None):
     detector = fp.Detector(model)
     return detector.update_many(y, weights=weights) + detector.finish()
 
@@ -57,7 +58,7 @@ def live(y, weights=None):
 
 
 def offline(y, weights=None):
-    return fp.segment(y, fp.Auto(), weights).changepoints
+    return fp.segment(y, AUTO, weights).changepoints
 
 
 both = pytest.mark.parametrize("changes", [live, offline])
@@ -83,15 +84,15 @@ def test_any_noise_in_any_unit_gives_just_the_real_changes(changes, name, scale,
 @given(seeds, feeds(), feeds())
 def test_a_warm_detector_uses_no_future_value(seed, y, future):
     past = np.concatenate([noise(200, seed), y])
-    detector = fp.Detector()
+    detector = fp.Detector(AUTO)
     one_by_one = [event for x in past for event in detector.update(x)]
-    at_once = fp.Detector().update_many(np.concatenate([past, future]))
+    at_once = fp.Detector(AUTO).update_many(np.concatenate([past, future]))
     assert [event for event in at_once if event.seen <= len(past)] == one_by_one
 
 
 @given(feeds(), st.integers(0, 400))
 def test_confirmed_events_are_the_final_segmentation_across_a_restore(y, cut):
-    detector = fp.Detector()
+    detector = fp.Detector(AUTO)
     events = detector.update_many(y[:cut])
     detector = pickle.loads(pickle.dumps(detector))
     events += detector.update_many(y[cut:]) + detector.finish()
@@ -163,9 +164,9 @@ def test_a_short_series_gets_the_obvious_answer(changes, y, expected):
 def test_levels_are_in_the_units_of_the_data_and_ignore_a_glitch():
     y = np.random.default_rng(2).poisson(np.repeat([3, 9], 3000)).astype(float)
     y[1000] = 1e9
-    detector = fp.Detector()
+    detector = fp.Detector(AUTO)
     detector.update_many(y)
-    for result in detector.segmentation(), fp.segment(y):
+    for result in detector.segmentation(), fp.segment(y, AUTO):
         assert [segment.parameter for segment in result.segments] == approx([3, 9], rel=0.04)
 
 
@@ -197,7 +198,7 @@ def test_each_channel_is_calibrated_on_its_own(width):
     y[:, 0] = 1e9 + 1e-3 * y[:, 0]
     y[:1000, 2:] = 0
     y[700, 0] = 1e15
-    events, result = stream(None, y)
+    events, result = stream(AUTO, y)
     assert len(indices(events, "detected")) <= 3
     assert result.changepoints[-1] == approx(3000, abs=2)
     assert result.segments[-1].shares["1"] > 0.8
@@ -207,7 +208,7 @@ def test_each_channel_is_calibrated_on_its_own(width):
 
 def test_a_short_stream_of_several_channels():
     y = np.column_stack([noise(80), noise(80, 1) + 8 * (np.arange(80) >= 50)])
-    assert stream(None, y)[1].changepoints == offline(y) == [50]
+    assert stream(AUTO, y)[1].changepoints == offline(y) == [50]
 
 
 def test_an_event_states_its_size_in_noise_units():
