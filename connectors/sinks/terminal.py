@@ -114,7 +114,8 @@ def _rise_per_observation(segment: Segment, scale: TimeScale | None) -> Any:
 def _format_level(value: float, shift: float) -> str:
     """Format a value with enough digits to show a change of size `shift` in it."""
     ratio = abs(value / shift) if shift else 1.0
-    return f"{value:.{3 + math.ceil(math.log10(min(max(ratio, 10), 1e14)))}g}"
+    digits = 3 + math.ceil(math.log10(min(max(ratio, 10), 1e14)))
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:.{digits}g}"
 
 
 def _format_channels(format_number: Callable[..., str], value: Any, *more: Any) -> str:

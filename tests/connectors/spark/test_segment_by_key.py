@@ -50,9 +50,11 @@ def by_key(frame):
 
 
 def as_rows(result):
+    by_channel = "parameter", "slope", "spread"  # whose tuples are lists in Spark
     return [
         msgspec.structs.asdict(segment)
-        | {"parameter": np.array(segment.parameter).tolist(), "error": None}
+        | {name: np.array(getattr(segment, name)).tolist() for name in by_channel}
+        | {"error": None}
         for segment in result.segments
     ]
 
