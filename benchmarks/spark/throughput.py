@@ -26,7 +26,7 @@ KEYS, LENGTH, FILES = 1000, 10_000, 10
 EVERY, SHIFT = 1000, 3
 FEW = 10  # rows per key in a small micro-batch
 COLUMNS = {"key": "sensor", "time": "time", "value": "value"}
-MODELS = {"mean": fp.Mean(sigma=1, penalty=27.6), "adaptive": fp.Adaptive()}
+MODELS = {"mean": fp.Mean(sigma=1, penalty=27.6), "auto": fp.Auto(), "adaptive": fp.Adaptive()}
 SETTINGS = {
     "spark.driver.host": "127.0.0.1",
     "spark.driver.bindAddress": "127.0.0.1",
