@@ -155,7 +155,8 @@ typedef struct {
 #define FPOP_UNLIMITED -1
 
 /* Delays count observed values, not gaps. With the three limits set, and events taken as they
- * come, memory does not grow with the stream. */
+ * come, memory does not grow with the stream. Under FPOP_AUTO, any max_candidates also commits to
+ * the oldest change once more than 64 are open, which happens only on smooth input. */
 typedef struct {
     bool events;            /* false keeps the segmentation only */
     int64_t settle;         /* observations for which a change holds before it is announced */

@@ -250,16 +250,12 @@ double calibrator_step_variance(const calibrator *channel) {
     return short_run_variance(channel);
 }
 
-int calibrator_jump_age(const calibrator *channel) {
-    const jump *last = &channel->last_jump;
-    int wait = last->burst_sized ? BURST_LENGTH - JUMP_SIDE - 1 : 0;
-    bool due = last->age == wait && holds_jump(channel->recent[0], last->from, last->size);
-    return due ? JUMP_SIDE + wait : 0;
+double calibrator_long_run(const calibrator *channel) {
+    return long_run_variance(channel);
 }
 
 void calibrator_forget(calibrator *channel) {
     long_run_forget(&channel->estimator);
-    channel->last_jump.bursts[0] = channel->last_jump.bursts[1] = 0;
 }
 
 static void serialize_jump(jump *last, codec *io) {

@@ -59,12 +59,9 @@ weighted_value calibrator_step(calibrator *channel, double value, double weight)
 double calibrator_noise(const calibrator *channel);
 double calibrator_scale(const calibrator *channel);
 
-/* The variance from one value to the next, with no allowance for the long-run one. */
+/* The variance from one value to the next, and the long-run one, both in units of `sigma`. */
 double calibrator_step_variance(const calibrator *channel);
-
-/* If the newest value completes the evidence for a jump, the number of values since it, and
- * otherwise 0. It is at most 15. */
-int calibrator_jump_age(const calibrator *channel);
+double calibrator_long_run(const calibrator *channel);
 
 /* Measure the noise afresh, because it is known to have shrunk. The old scale stays in force for
  * the few dozen values that this takes. */

@@ -5,6 +5,10 @@
 
 /* Steps between calls of a set's `drop_stale`, while nothing else is due. */
 #define STALE_CHECK_INTERVAL 256
+/* On a smooth curve, staircases that share no step cost almost the same, so no change is ever
+ * confirmed and the best path grows for ever. Under `auto`, max_candidates also bounds that path.
+ */
+#define MAX_OPEN_CHANGES 64
 
 /* A step adds at most one change to any path. */
 bool after_step_grow(fpop_engine *engine) {
@@ -43,8 +47,11 @@ static void confirm_first_change(fpop_engine *engine) {
     tree_advance_root(&engine->changes, path_at(best, 0)->change);
 }
 
-/* The rank at which max_delay forces the best path's first change to be confirmed. */
+/* The rank at which a limit forces the best path's first change to be confirmed. */
 static int64_t deadline(const fpop_engine *engine) {
+    if (engine->kind->calibrated && engine->options.max_candidates != FPOP_UNLIMITED &&
+        engine->best.count > MAX_OPEN_CHANGES + 1)
+        return 0;
     if (engine->best.count < 2 || engine->options.max_delay == FPOP_UNLIMITED)
         return NEVER;
     return path_at(&engine->best, 1)->start.rank + engine->options.max_delay;
@@ -66,7 +73,7 @@ void sync_best_path(fpop_engine *engine) {
     engine->tip = tree_retain(&engine->changes, engine->set->tip);
     tree_release(&engine->changes, old_tip);
     if (!engine->options.events && engine->options.max_delay == FPOP_UNLIMITED &&
-        !first_change_is_certain(engine))
+        !first_change_is_certain(engine) && !engine->kind->calibrated)
         return;
     path_trace(&engine->best, engine->set);
     if (engine->options.events)

@@ -74,10 +74,9 @@ static void show_search(adaptive_set *set) {
 static bool propose_abrupt_jump(adaptive_set *set) {
     for (size_t c = 0; c < set->channel_count; c++) {
         const channel *feed = &set->channels[c].feed;
-        int age = calibrator_jump_age(&feed->weights);
-        if (age > PENDING_VALUES && age < feed->count && !feed->runs.stuck) {
-            const block *first = pyramid_block(&feed->past, 0, age - PENDING_VALUES - 1);
-            set->search.abrupt = (proposal){first->index, feed->count - age, false};
+        if (channel_has_jumped(feed)) {
+            int64_t index = pyramid_block(&feed->past, 0, 0)->index;
+            set->search.abrupt = (proposal){index, feed->past.count - 1, false};
             return true;
         }
     }

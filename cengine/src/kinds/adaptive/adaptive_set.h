@@ -38,6 +38,7 @@ typedef struct {
     bool bends;        /* the slope of what is searched has changed */
     bool proposed;     /* it came from the search, and not from a channel or a scan of the noise */
     bool decided;      /* it is certainly a step and not a bend */
+    bool on_curve;     /* it is one of many bends, so it is not reported unless it proves a step */
     bool habitual;     /* the same happened a period ago, so it is not reported */
 } open_change;
 
@@ -69,6 +70,7 @@ typedef struct {
     open_change open;
     feed_change settled; /* the last reported change that is closed, or the start of the stream */
     node_id anchor;      /* its node, which the set retains as it does the tip */
+    int64_t reviewed;    /* proposals with no more values before them than this are done with */
     int64_t next_review, next_refit; /* in values */
 
     double *row; /* scratch for the search: a value for each channel, and then a weight for each */

@@ -9,9 +9,13 @@
 #define MIN_MEMORY 64.0
 /* A difference counts as this many standard deviations at most, so that a change that was not
  * reported barely raises the estimate. */
-#define CLIP_DEVIATIONS 4.0
+#define CLIP_DEVIATIONS 3.2
 /* With fewer differences than this, the octave below says more about the right size of the clip. */
 #define FEW_DIFFERENCES 8
+/* An estimate that is this many times the recent variance is out of date. Short blocks are exempt,
+ * since they catch up soon, and bursts leave them calm for long. */
+#define CALMED_RATIO 8.0
+#define MIN_CALMING_OCTAVE 4
 /* The extrapolation from shorter blocks counts as this many differences. */
 #define PRIOR_COUNT 3.0
 /* An estimate from n differences is raised by the factor 1 + MARGIN / n, up to 2. That is about how
@@ -28,9 +32,10 @@
 /* For independent noise, A falls to a quarter over two octaves. */
 #define WANDER_RATIO 0.75
 #define WANDER_COUNT 12
+#define TAIL_OCTAVES 3
 
 static double least_variance(allan_bound bound, int octave) {
-    return bound.white / (double)(1 << octave) + bound.floor;
+    return max_of(bound.white, bound.long_run) / (double)(1 << octave) + bound.floor;
 }
 
 void allan_add(allan_estimator *estimator, int octave, double difference, allan_bound bound) {
@@ -44,6 +49,12 @@ void allan_add(allan_estimator *estimator, int octave, double difference, allan_
     double rate = 1 / (*count * (*count + PRIOR_COUNT));
     estimator->mean[octave] += deviation * (rate * *count);
     *variance += (deviation * deviation / 2 - *variance) * (rate * (*count + PRIOR_COUNT));
+    double *recent = &estimator->recent[octave];
+    *recent += (deviation * deviation / 2 + 1e-200 - *recent) / min_of(*count, FEW_DIFFERENCES);
+    if (*recent * CALMED_RATIO < *variance && octave >= MIN_CALMING_OCTAVE) {
+        *variance = 2 * *recent;
+        *count = min_of(*count, FEW_DIFFERENCES);
+    }
     *variance = max_of(*variance, 1e-200); /* subnormal numbers are slow */
     if (fabs(estimator->mean[octave]) < 1e-100)
         estimator->mean[octave] = 0;
@@ -52,6 +63,7 @@ void allan_add(allan_estimator *estimator, int octave, double difference, allan_
 void allan_rescale(allan_estimator *estimator, double ratio) {
     for (int k = 0; k < OCTAVES; k++) {
         estimator->variance[k] = min_of(estimator->variance[k] * ratio, 1e100);
+        estimator->recent[k] = estimator->variance[k];
         estimator->count[k] = ratio > 0 ? min_of(estimator->count[k], FEW_DIFFERENCES) : 0;
         estimator->mean[k] = 0;
     }
@@ -68,12 +80,14 @@ bool allan_wanders(const allan_estimator *estimator) {
 
 void allan_serialize(allan_estimator *estimator, codec *io) {
     codec_reals(io, estimator->variance, OCTAVES);
+    codec_reals(io, estimator->recent, OCTAVES);
     codec_reals(io, estimator->mean, OCTAVES);
     codec_reals(io, estimator->count, OCTAVES);
 }
 
 allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound) {
-    allan_curve curve;
+    allan_curve curve = {.floor = bound.floor};
+    double tail = bound.tail;
     double previous = 2 * bound.white, growth = MIN_GROWTH, last_growth = MIN_GROWTH;
     for (int k = 0; k <= OCTAVES; k++) {
         double count = k < OCTAVES ? estimator->count[k] : 0;
@@ -88,6 +102,8 @@ allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound) 
         previous = variance;
         double doubt = clamp((growth - MIN_GROWTH) / MIN_GROWTH, MIN_DOUBT, 1);
         curve.variance[k] = variance * (1 + doubt * MARGIN / max_of(count, MARGIN)) + bound.floor;
+        curve.variance[k] = max_of(curve.variance[k], tail);
+        tail /= k < TAIL_OCTAVES ? 1 : 4;
     }
     return curve;
 }

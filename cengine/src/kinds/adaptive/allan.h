@@ -12,13 +12,16 @@
 /* A zeroed estimator has seen nothing. */
 typedef struct {
     double variance[OCTAVES];
-    double mean[OCTAVES];  /* of the differences */
-    double count[OCTAVES]; /* of the differences, up to the estimate's memory */
+    double recent[OCTAVES]; /* the variance over the last few differences */
+    double mean[OCTAVES];   /* of the differences */
+    double count[OCTAVES];  /* of the differences, up to the estimate's memory */
 } allan_estimator;
 
-/* A(b) is at least white / b + floor, whatever has been measured. */
+/* A(b) is at least white / b + floor, and the share of `tail`, whatever has been measured. */
 typedef struct {
     double white, floor;
+    double long_run; /* no bound: differences up to the size that it implies are not clipped */
+    double tail;     /* added in full for the shortest blocks, and less for longer ones */
 } allan_bound;
 
 /* Learn from the difference between two adjacent blocks of an octave. */
@@ -35,6 +38,7 @@ void allan_serialize(allan_estimator *estimator, codec *io);
 /* A(b) for every octave, extrapolated to those with few measurements. */
 typedef struct {
     double variance[OCTAVES + 1];
+    double floor;
 } allan_curve;
 
 allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound);

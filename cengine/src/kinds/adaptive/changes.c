@@ -5,6 +5,10 @@
 
 /* Over a shorter period, changes would match by chance. */
 #define MIN_HABIT_PERIOD 20
+/* A step that shows sooner than this is too abrupt to be a piece of a curve. */
+#define MIN_CURVE_AGE 32
+#define MIN_RISE_NOISES 0.15
+#define MAX_BURST 16
 #define MIN_TREND_COUNT 96
 
 static bool is_open_bend(const adaptive_set *set) {
@@ -14,7 +18,8 @@ static bool is_open_bend(const adaptive_set *set) {
 /* The calibrator has counted a slope that was not taken off as noise. */
 static void note_new_slope(channel *feed, double old_slope) {
     double rise = fabs(feed->now.slope - old_slope) * AUTO_MAX_BLOCK;
-    if (rise > channel_noise(feed) && fabs(old_slope) < fabs(feed->now.slope) / 2) {
+    if (rise > MIN_RISE_NOISES * channel_noise(feed) &&
+        fabs(old_slope) < fabs(feed->now.slope) / 2) {
         calibrator_forget(&feed->weights);
         allan_rescale(&feed->usual, 1);
     }
@@ -29,7 +34,12 @@ void refit_channel(adaptive_set *set, channel *feed) {
     double period = channel_period(feed), old_slope = now->slope;
     channel_view(feed, &past, now->start);
     regime_fit(now, &past, 0, &curve, period);
-    bool missed = feed->count - now->start >= MIN_TREND_COUNT && regime_misses_trend(now, &past);
+    bool missed = false;
+    if (feed->count - now->start >= MIN_TREND_COUNT) {
+        missed = regime_has_trend(now, &past, now->slope);
+        bool inherited = now->steady && 2 * now->prior_scatter > now->scatter;
+        now->steady = now->trending ? inherited || regime_has_trend(now, &past, 0) : missed;
+    }
     bool unclear = now->trending && !regime_slope_is_clear(now) && !is_open_bend(set);
     if (missed || unclear) {
         now->trending = missed;
@@ -82,10 +92,13 @@ static void split_regimes(adaptive_set *set, adaptive_channel *own) {
     regime_fit(&feed->before, &past, view_edge_beyond(&past, (double)(feed->count - at->start)),
                &curve, period);
     feed->now = regime_after(&feed->before, at->start + set->open.length);
+    if (set->open.proposed) /* a cycle that was missing may well be back */
+        feed->now.prior_gain = feed->rhythm.lasting_gain - 1;
     feed->now.stuck = feed->runs.stuck;
     feed->now.reading = feed->runs.stuck_value;
     if (set->open.bends) {
         feed->now.trending = true;
+        feed->now.steady = false;
         feed->now.prior_scatter = 0;
     }
     int oldest = past.last;
@@ -95,9 +108,18 @@ static void split_regimes(adaptive_set *set, adaptive_channel *own) {
     pin_levels(own, &past, &curve, at);
 }
 
+static double step_size(const channel *feed, const feed_change *at) {
+    return regime_level_at(&feed->now, at->x) - regime_level_at(&feed->before, at->x);
+}
+
 void revise_open_change(adaptive_set *set) {
-    for (size_t c = 0; c < set->channel_count; c++)
+    for (size_t c = 0; c < set->channel_count; c++) {
+        channel *feed = &set->channels[c].feed;
         split_regimes(set, &set->channels[c]);
+        if (set->open.proposed && !set->open.bends)
+            feed->jump_sizes[0] = fabs(step_size(feed, &set->open.at));
+    }
+    set->recent.changes[0].bends = set->open.bends;
     report_open_change(set);
 }
 
@@ -125,9 +147,18 @@ static double open_size(const adaptive_set *set) {
         else if (set->open.bends)
             size += (now->slope - before->slope) * (double)set->open.first_age;
         else
-            size += regime_level_at(now, at->x) - regime_level_at(before, at->x);
+            size += step_size(feed, at);
     }
     return size;
+}
+
+/* A level that has lasted only briefly is a burst. It is reported, but once there have been a few,
+ * they are part of what is usual for the feed. */
+static void note_jump(channel *feed, const feed_change *end) {
+    double size = fabs(step_size(feed, end));
+    push_front(feed->jump_sizes, 2, size);
+    if (end->start - feed->before.start < MAX_BURST && feed->before.start > 0)
+        tail_add(&feed->tail, size);
 }
 
 void open_new_change(adaptive_set *set, open_change next) {
@@ -143,12 +174,16 @@ void open_new_change(adaptive_set *set, open_change next) {
         split_regimes(set, &set->channels[c]);
         if (next.proposed)
             push_front(feed->last_changes, KNOWN_JUMPS, clock);
-        if (next.proposed && !next.bends)
+        if (next.proposed && !next.bends) {
             push_front(feed->last_jumps, KNOWN_JUMPS, clock);
+            note_jump(feed, &next.at);
+        }
     }
-    set->open.habitual =
-        habits_add(&set->recent, (past_change){clock, open_size(set), next.at.aspect, false},
-                   habit_period(set));
+    set->open.on_curve = next.proposed && (next.bends || set->open.first_age >= MIN_CURVE_AGE) &&
+                         habits_on_curve(&set->recent, clock, (double)set->open.first_age);
+    set->open.habitual = habits_add(
+        &set->recent, (past_change){clock, open_size(set), next.at.aspect, next.bends, false},
+        habit_period(set));
     report_open_change(set);
 }
 

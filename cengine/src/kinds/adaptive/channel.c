@@ -22,16 +22,35 @@ _Static_assert(AUTO_MEDIAN_WINDOW == 2 * PENDING_VALUES + 1, "a value waits for 
 #define MIN_FLOOR 1e-12
 /* The calibrator's noise may be this much too high by chance. */
 #define WHITE_MARGIN 1.4
+#define LONG_RUN_MARGIN 2.0
 
 /* Sizes of differences are offset by this many noises, so that their logarithms have no long tail.
  */
 #define LOG_OFFSET 0.3
+/* A difference that nearly repeats the one before is a slope and not noise. So its size counts as
+ * at most this many times the second difference. */
+#define SMOOTH_RATIO 6.0
+#define MAX_DIFFERENCE_BANDS 1.5
 #define REFERENCE_MEMORY 256.0
+#define MAX_REFERENCE_RATIO 20.0
+#define MAX_RESCALE 16.0
 #define FAST_MEMORY 32.0
 #define SLOW_MEMORY 512.0
 #define MIN_SPREAD_OCTAVE 2
 /* The long-run variance of `log_noise` under Gaussian noise is about 0.5. */
 #define LOG_NOISE_VARIANCE 0.4
+/* Blocks are learnt from only after this many more, by when a change in them has been found. */
+#define LEARNING_LAG 2
+/* A jump is a difference of this many noises. The values on either side of it must lie on their own
+ * side of the second share of it, which is not a simple fraction so that whole numbers never tie.
+ */
+#define ABRUPT_NOISES 5.0
+#define ABRUPT_SHARE 0.5137
+/* Jumps are proposed only for feeds that move gradually, and not for held readings. */
+#define CORRELATED_RATIO 4.0
+#define MAX_MEAN_RUN 1.2
+#define TAIL_REACH 3
+#define MAX_RUN_ON 1.5
 #define SAMPLE_WINDOWS 8
 #define MIN_SAMPLE_WINDOW 4
 
@@ -64,13 +83,17 @@ double channel_period(const channel *state) {
 }
 
 static allan_bound level_bound(const channel *state) {
-    return (allan_bound){noise_variance(state) / WHITE_MARGIN, state->floor};
+    return (allan_bound){
+        noise_variance(state) / WHITE_MARGIN, state->floor,
+        calibrator_long_run(&state->weights) * square(state->weights.sigma) / LONG_RUN_MARGIN, 0};
 }
 
-static const allan_bound spread_bound = {LOG_NOISE_VARIANCE, 0};
+static const allan_bound spread_bound = {.white = LOG_NOISE_VARIANCE};
 
 allan_curve channel_curve(const channel *state) {
-    return allan_curve_of(&state->usual, level_bound(state));
+    allan_bound bound = level_bound(state);
+    bound.tail = tail_variance(&state->tail);
+    return allan_curve_of(&state->usual, bound);
 }
 
 allan_curve channel_spread_curve(const channel *state) {
@@ -80,43 +103,68 @@ allan_curve channel_spread_curve(const channel *state) {
 /* Clip a value whose residual is far from the median of those around it. Also measure the
  * residual's difference from `previous`, which is then set to it. */
 static block clean_block(const channel *state, block own, double residual, double median,
-                         double *previous) {
+                         clean_value *previous) {
     double clean = clamp(residual, median - state->band, median + state->band);
-    double size = min_of(fabs(clean - *previous), 1.5 * state->band);
+    double difference = clean - previous->residual;
+    double size = min_of(fabs(difference), SMOOTH_RATIO * fabs(difference - previous->difference));
+    size = min_of(size, MAX_DIFFERENCE_BANDS * state->band);
     own.value += clean - residual;
     own.variance = size * size / 2 * own.weight;
     own.log_noise = (float)log(sqrt(2 * own.variance) + LOG_OFFSET * state->spread.reference);
-    *previous = clean;
+    *previous = (clean_value){clean, difference};
     return own;
 }
 
 void channel_view(const channel *state, view *past, int64_t start) {
     int count = (int)(state->count - state->past.count);
-    double median = median_of_9(state->residuals), previous = state->last_clean;
+    double median = median_of_9(state->residuals);
+    clean_value previous = state->last_clean;
     for (int back = count - 1; back >= 0; back--)
         past->pending[back] =
             clean_block(state, state->pending[back], state->residuals[back], median, &previous);
+    const double *residuals = state->residuals;
+    past->newest_excess = median_of_3(residuals[0], residuals[1], residuals[2]) - previous.residual;
     view_fill(past, &state->past, count, state->count - start);
+}
+
+static double block_difference(const channel *state, const block *newer, const block *older) {
+    double distance = (newer->x - older->x) + (newer->centre - older->centre);
+    double difference = newer->value - older->value - state->now.slope * distance -
+                        state->now.gain * (newer->cycle - older->cycle);
+    if (newer->weight == 1 && older->weight == 1)
+        return difference;
+    return difference * sqrt(2.0 * newer->weight * older->weight / (newer->weight + older->weight));
+}
+
+/* This looks at the oldest single values, since by then it is known whether they hold a change. A
+ * difference counts only as far as the values around it bear it out, which a spike's do not. If
+ * they carry it much further, it is part of a slope and no jump. */
+static void learn_tail(channel *state, allan_bound bound) {
+    const pyramid *past = &state->past;
+    double variance = 2 * (max_of(state->usual.variance[0], bound.white) + bound.floor), held = 0;
+    for (int reach = 0, middle = OCTAVE_BLOCKS - TAIL_REACH; reach < TAIL_REACH; reach++) {
+        double own = block_difference(state, pyramid_block(past, 0, middle - 1 - reach),
+                                      pyramid_block(past, 0, middle + reach));
+        held = !reach ? own : fabs(own) > MAX_RUN_ON * fabs(held) ? 0 : median_of_3(0, held, own);
+        if (!tail_is_jump(held, variance))
+            break;
+    }
+    tail_add(&state->tail, tail_is_jump(held, variance) ? fabs(held) : 0);
 }
 
 static void learn_from_blocks(channel *state, int octaves) {
     const regime *now = &state->now;
     allan_bound bound = level_bound(state);
-    for (int k = 0; k < octaves && state->past.count >> k >= 2; k++) {
-        const block *newer = pyramid_block(&state->past, k, 0);
-        const block *older = pyramid_block(&state->past, k, 1);
-        int64_t start = state->past.count - (INT64_C(2) << k);
+    if (state->past.count - OCTAVE_BLOCKS >= now->start)
+        learn_tail(state, bound);
+    for (int k = 0; k < octaves && state->past.count >> k >= LEARNING_LAG + 2; k++) {
+        const block *newer = pyramid_block(&state->past, k, LEARNING_LAG);
+        const block *older = pyramid_block(&state->past, k, LEARNING_LAG + 1);
+        int64_t start = state->past.count - ((int64_t)(LEARNING_LAG + 2) << k);
         if (k >= MIN_SPREAD_OCTAVE && start >= state->spread.start)
             allan_add(&state->spread.usual, k, newer->log_noise - older->log_noise, spread_bound);
-        if (start < now->start)
-            continue;
-        double distance = (newer->x - older->x) + (newer->centre - older->centre);
-        double difference = newer->value - older->value - now->slope * distance -
-                            now->gain * (newer->cycle - older->cycle);
-        if (newer->weight != 1 || older->weight != 1)
-            difference *=
-                sqrt(2.0 * newer->weight * older->weight / (newer->weight + older->weight));
-        allan_add(&state->usual, k, difference, bound);
+        if (start >= now->start)
+            allan_add(&state->usual, k, block_difference(state, newer, older), bound);
     }
 }
 
@@ -134,6 +182,9 @@ static void record(channel *state, block newest, double residual, bool learns) {
     spread_watch *spread = &state->spread;
     if (state->runs.stuck)
         return;
+    double size = clamp(sqrt(2 * oldest.variance), 0, MAX_REFERENCE_RATIO * spread->reference);
+    spread->reference += (size - spread->reference) * (1 / REFERENCE_MEMORY);
+    spread->reference = max_of(spread->reference, sqrt(state->floor));
     spread->fast += (oldest.log_noise - spread->fast) * (1 / FAST_MEMORY);
     spread->slow += (oldest.log_noise - spread->slow) * (1 / SLOW_MEMORY);
     if (learns)
@@ -155,6 +206,7 @@ static double floor_of(const channel *state, double value, double signal, double
 static void restart(channel *state) {
     calibrator_forget(&state->weights);
     allan_rescale(&state->usual, 0);
+    state->tail = (tail_estimator){0};
     state->last_cycle = NAN;
     state->spread.start = state->count + (int64_t)FAST_MEMORY;
     state->now = (regime){.start = state->count,
@@ -196,7 +248,6 @@ static channel_output weigh(channel *state, double residual, double weight) {
     weighted_value calibrated = calibrator_step(&state->weights, residual, weight);
     double unit = square(state->weights.sigma);
     state->band = AUTO_WINSORIZE_NOISES * sqrt(max_of(calibrated.noise * unit, state->floor));
-    state->spread.reference += (channel_noise(state) - state->spread.reference) / REFERENCE_MEMORY;
     /* Rounding error would keep every candidate of the search alive, so it is held constant. */
     if (square(calibrated.value - state->searched) > state->floor / 4)
         state->searched = calibrated.value;
@@ -212,6 +263,7 @@ channel_output channel_step(channel *state, double value, double weight, moment 
     repeats_news runs = repeats_step(&state->runs, value, now.index, !state->total.active);
     if (counted == COUNTER_SWITCHED) {
         cycle_reset(&state->rhythm);
+        state->before = state->now;
         restart(state);
     }
     double signal = state->total.active ? state->total.rates[0] : total;
@@ -238,7 +290,9 @@ channel_output channel_step(channel *state, double value, double weight, moment 
                            expected.value,
                            1 + state->now.gain,
                            state->last_jumps,
-                           state->last_changes[KNOWN_JUMPS - 1]};
+                           state->last_changes,
+                           max_of(state->jump_sizes[0], state->jump_sizes[1]),
+                           state->floor};
     if (!state->runs.stuck && output.news == CHANNEL_USUAL && cycle_learn(&state->rhythm, &input)) {
         restart(state);
         output.news = CHANNEL_NEW_CYCLE;
@@ -246,12 +300,31 @@ channel_output channel_step(channel *state, double value, double weight, moment 
     return output;
 }
 
+bool channel_has_jumped(const channel *state) {
+    const double *residuals = state->residuals;
+    double size = residuals[PENDING_VALUES] - residuals[PENDING_VALUES + 1];
+    if (!(square(size) > square(ABRUPT_NOISES) * max_of(noise_variance(state), state->floor)) ||
+        state->count < AUTO_MEDIAN_WINDOW || state->runs.stuck)
+        return false;
+    double middle = residuals[PENDING_VALUES] - ABRUPT_SHARE * size;
+    bool holds = true;
+    for (int k = 0; k < AUTO_MEDIAN_WINDOW; k++)
+        holds &= ((residuals[k] - middle) * size > 0) == (k <= PENDING_VALUES);
+    bool correlated = level_bound(state).long_run > CORRELATED_RATIO * noise_variance(state) &&
+                      state->runs.mean_run < MAX_MEAN_RUN;
+    return holds && (correlated || allan_wanders(&state->usual));
+}
+
 void channel_rescale(channel *state, int64_t start, double ratio) {
     if (ratio < 1)
         calibrator_forget(&state->weights);
+    /* If the noise was 0 the ratio is huge, and the calibrator has a better measure. */
+    ratio = min_of(ratio, max_of(MAX_RESCALE, noise_variance(state) / state->usual.variance[0]));
     allan_rescale(&state->usual, ratio);
+    state->tail = (tail_estimator){0};
     state->spread.start = start;
     state->spread.slow = state->spread.fast;
+    cycle_scale_noise(&state->rhythm, ratio);
 }
 
 static void choose_units(channel *state, const channel_sample *sample, double *scratch) {
@@ -270,6 +343,7 @@ static void choose_units(channel *state, const channel_sample *sample, double *s
 /* Learn the sample's runs and whether it is a total, and write its values or its rates. */
 static void take_signal(channel *state, const channel_sample *sample, double *signal,
                         double *scratch) {
+    state->total.in_sample = true;
     for (size_t t = 0; t < sample->count; t++) {
         counter_step(&state->total, in_units(state, sample->values[t]), sample->places[t].step, 0);
         repeats_step(&state->runs, sample->values[t], sample->places[t].index, false);
@@ -295,6 +369,7 @@ static regime first_regime(const channel_sample *sample, const double *signal) {
     }
     double slope = steady_slope(x, means, SAMPLE_WINDOWS), length = (double)sample->count / 2;
     return (regime){.trending = slope != 0,
+                    .steady = slope != 0,
                     .slope = slope,
                     .prior_slope = slope,
                     .prior_scatter = slope != 0 ? length * length * length / 12 : 0};
@@ -303,7 +378,8 @@ static regime first_regime(const channel_sample *sample, const double *signal) {
 static void clear_past(channel *state, double level) {
     for (int k = 0; k < AUTO_MEDIAN_WINDOW; k++)
         state->residuals[k] = level;
-    state->last_clean = state->searched = level;
+    state->last_clean = (clean_value){level, 0};
+    state->searched = level;
     state->count = state->past.count = 0;
     memset(state->pending, 0, sizeof state->pending);
 }
@@ -344,8 +420,10 @@ void channel_serialize(channel *state, codec *io, int64_t next_index) {
         state->last_cycle = NAN;
     codec_reals_within(io, &state->unit, 1, AUTO_MIN_SIGMA, AUTO_MAX_SIGMA);
     CODEC_REALS(io, &state->origin, &state->removed, &state->floor, &state->searched, &state->band,
-                &state->last_clean, &spread->reference, &spread->fast, &spread->slow);
+                &state->last_clean.residual, &state->last_clean.difference, &spread->reference,
+                &spread->fast, &spread->slow);
     codec_reals(io, state->last_jumps, KNOWN_JUMPS);
+    codec_reals(io, state->jump_sizes, 2);
     codec_reals(io, state->last_changes, KNOWN_JUMPS);
     codec_reals(io, state->residuals, AUTO_MEDIAN_WINDOW);
     codec_bool(io, &state->follows_index);
@@ -362,6 +440,7 @@ void channel_serialize(channel *state, codec *io, int64_t next_index) {
     pyramid_serialize(&state->past, io, next_index);
     int64_t cleaned = state->count > PENDING_VALUES ? state->count - PENDING_VALUES : 0;
     codec_require(io, state->past.count == cleaned, FPOP_BAD_STATE);
+    tail_serialize(&state->tail, io);
     allan_serialize(&state->usual, io);
     allan_serialize(&spread->usual, io);
     codec_count(io, &spread->start, 0, INT64_MAX);

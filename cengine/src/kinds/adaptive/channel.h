@@ -14,15 +14,20 @@
 #include "kinds/adaptive/cycle/cycle.h"
 #include "kinds/adaptive/regime.h"
 #include "kinds/adaptive/repeats.h"
+#include "kinds/adaptive/tail.h"
 #include "kinds/adaptive/timeline.h"
 
 /* What is known about the size of the noise. */
 typedef struct {
     allan_estimator usual; /* of the blocks' `log_noise` */
-    double reference;      /* the noise, smoothed */
+    double reference;      /* the usual size of a difference */
     double fast, slow;     /* running means of `log_noise` */
     int64_t start;         /* the number of values before its last change */
 } spread_watch;
+
+typedef struct {
+    double residual, difference; /* with any spike clipped, and from the value before */
+} clean_value;
 
 typedef struct {
     double origin, unit;
@@ -32,21 +37,23 @@ typedef struct {
     cycle rhythm;
     calibrator weights;
 
-    regime now, before;               /* `before` is the one that the open change ended */
-    double removed;                   /* the trend and the cycle, added up step by step */
-    double last_cycle;                /* NaN just after the cycle in use has changed */
-    double floor;                     /* a variance below which movement is rounding error */
-    double searched;                  /* the newest value that the search was given */
-    double last_jumps[KNOWN_JUMPS];   /* the clock at the newest changes of level */
+    regime now, before;             /* `before` is the one that the open change ended */
+    double removed;                 /* the trend and the cycle, added up step by step */
+    double last_cycle;              /* NaN just after the cycle in use has changed */
+    double floor;                   /* a variance below which movement is rounding error */
+    double searched;                /* the newest value that the search was given */
+    double last_jumps[KNOWN_JUMPS]; /* the clock at the newest changes of level */
+    double jump_sizes[2];
     double last_changes[KNOWN_JUMPS]; /* and at those of level or trend */
 
     int64_t count;                        /* of values */
     double residuals[AUTO_MEDIAN_WINDOW]; /* newest first */
     double band;                          /* around their median, beyond which lies a spike */
     block pending[PENDING_VALUES];        /* newest first */
-    double last_clean;                    /* the residual of the pyramid's newest value */
+    clean_value last_clean;               /* of the pyramid's newest value */
     pyramid past;
     allan_estimator usual; /* of the blocks' values, less the regime */
+    tail_estimator tail;
     spread_watch spread;
 } channel;
 
@@ -78,6 +85,9 @@ typedef struct {
 
 /* `weight` is relative to the usual one. */
 channel_output channel_step(channel *state, double value, double weight, moment now);
+
+/* Whether the level jumped abruptly at the pyramid's newest value, and has stayed there since. */
+bool channel_has_jumped(const channel *state);
 
 /* View the values from the `start`-th on. */
 void channel_view(const channel *state, view *past, int64_t start);

@@ -11,8 +11,12 @@
 #define NEAR_SPREAD 12
 /* The full scan runs only if the running means of `log_noise` differ by this much. */
 #define SPREAD_HINT 0.2
+/* The share of the penalty that a change of spread must reach, unless the noise wanders. */
+#define SPREAD_SHARE 0.7
 /* While a run of equal values is this long, the noise is not judged: the feed may be stuck. */
 #define QUIET_RUN 8
+/* A turn by fewer noises than this is the top of a slow wave. */
+#define TURN_NOISES 5
 
 static feed_change change_ago(const adaptive_set *set, int64_t index, int64_t age,
                               fpop_aspect aspect) {
@@ -50,14 +54,31 @@ static bool add_certain_change(adaptive_set *set, const channel *feed, open_chan
     return true;
 }
 
-/* The channel has started a new regime, whose line may not pass through the segment's start. */
-static void note_restart(adaptive_set *set, adaptive_channel *own, bool switched) {
+/* A feed has turned out to be a counter, or not to be one. If what seemed a counter has turned to
+ * falling, that is a change of trend. */
+static bool note_switch(adaptive_set *set, adaptive_channel *own, bool may_open) {
+    channel *feed = &own->feed;
     close_open_change(set);
-    if (switched && !own->levels.settled_pinned) {
-        own->levels.settled = channel_reading(&own->feed, own->feed.now.level);
-        own->levels.settled_pinned = true;
-    }
-    set->next_refit = value_count(set) + 1;
+    if (!own->levels.settled_pinned)
+        own->levels.settled = channel_reading(feed, regime_level_at(&feed->before, set->settled.x));
+    own->levels.settled_pinned = true;
+    const double *rates = feed->total.rates;
+    const block *turn = &feed->pending[2];
+    if (feed->total.active || !may_open || !(rates[0] < 0 && rates[1] < 0 && rates[2] < 0) ||
+        turn->index <= set->settled.index)
+        return false;
+    double rate = regime_level_at(&feed->before, turn->x);
+    if (!(rate - rates[1] > TURN_NOISES * channel_noise(feed)))
+        return false;
+    feed->now.level = turn->total;
+    feed->now.origin = turn->x;
+    feed->now.slope = rate;
+    feed->now.noise_variance = 0;
+    open_change next = {
+        .at = change_ago(set, turn->index, 3, FPOP_TREND), .length = 2, .bends = true};
+    open_new_change(set, next);
+    feed->now.slope = rates[1];
+    return true;
 }
 
 bool take_channel_news(adaptive_set *set, size_t c, channel_news news, bool may_open) {
@@ -79,8 +100,9 @@ bool take_channel_news(adaptive_set *set, size_t c, channel_news news, bool may_
         next.length = 1;
         break;
     case CHANNEL_SWITCHED:
+        return note_switch(set, &set->channels[c], may_open);
     case CHANNEL_NEW_CYCLE:
-        note_restart(set, &set->channels[c], news == CHANNEL_SWITCHED);
+        close_open_change(set);
         return false;
     case CHANNEL_USUAL:
         return false;
@@ -96,8 +118,10 @@ bool watch_spread(adaptive_set *set, size_t c, bool may_open) {
     view past;
     allan_curve curve = channel_spread_curve(feed);
     channel_view(feed, &past, feed->spread.start);
-    spread_change found = best_spread_change(&past, &curve);
-    if (!found.edge || found.score < THRESHOLD_SHARE * set->penalty)
+    double usual = view_variance(&past, view_edge_within(&past, 64), past.last);
+    spread_change found = best_spread_change(&past, &curve, feed->floor, usual);
+    double share = allan_wanders(&feed->spread.usual) ? THRESHOLD_SHARE : SPREAD_SHARE;
+    if (!found.edge || found.score < share * set->penalty)
         return false;
     const edge *place = &past.edges[found.edge];
     feed_change at = change_ago(set, place->first->index, place->age, FPOP_SPREAD);

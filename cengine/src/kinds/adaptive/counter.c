@@ -8,9 +8,8 @@
 #define MIN_RISE_SHARE 0.25
 #define MIN_SAMPLE 32
 #define VERDICT_INTERVAL 256
-/* A feed that was not a total in its warm-up must look like one for this long. The wait doubles
- * each time that it proves not to be one, as the rising half of a slow wave does. */
-#define FIRST_PATIENCE 1024
+/* A feed that was idle in its warm-up must look like a total for this long. */
+#define MIN_STREAK 512
 #define MAX_FALLS 3 /* between two verdicts, resets aside */
 /* The mean squares of the rate's differences at lags 1 and 2 have the ratio 1 for independent
  * increments, and 1.5 for a ramp with independent noise. */
@@ -24,6 +23,7 @@
 #define JUMP_NOISES 12
 #define JUMP_RECORD 4
 #define JUMP_STEPS 1.5
+#define MIN_JUMP_INTERVAL 256
 #define EXCESS_MEMORY 16384
 
 static bool looks_like_total(const counter_evidence *seen, double scale) {
@@ -37,7 +37,7 @@ static bool is_reset(const counter *state, double value) {
     double fall = state->total - value, usual = max_of(state->rates[0], state->rates[1]);
     if (state->choice == FPOP_YES)
         return fall > 0;
-    return state->evidence.falls == 0 && fall > RESET_STEPS * fabs(usual) &&
+    return !state->was_reset && !(state->rates[0] < 0) && fall > RESET_STEPS * fabs(usual) &&
            fall >= RESET_SHARE * (state->total - state->lowest);
 }
 
@@ -47,25 +47,23 @@ static bool previous_was_jump(counter *state, double noise) {
     double usual = max_of(fabs(rates[0]), fabs(rates[2])), record = state->largest_excess;
     bool jumped = size > JUMP_NOISES * noise && size > JUMP_STEPS * usual &&
                   (excess < 0 || size > JUMP_RECORD * record);
-    /* A jump counts for little, so that a second one of its size is reported too. */
-    size = jumped ? min_of(size, 2 * record + JUMP_NOISES * noise) : size;
-    state->largest_excess = max_of(max_of(record * (1 - 1.0 / EXCESS_MEMORY), size), 1e-100);
-    state->jump = excess;
+    /* Jumps do not raise the record unless they are frequent. */
+    record = max_of(record * (1 - 1.0 / EXCESS_MEMORY), 1e-100);
+    bool is_usual = !jumped || state->since_jump < MIN_JUMP_INTERVAL;
+    state->largest_excess = is_usual ? max_of(record, excess) : record;
+    state->since_jump = jumped ? 0 : state->since_jump + 1;
+    state->jump = jumped ? excess : state->jump;
     return jumped;
 }
 
 /* Returns whether `active` has changed. */
 static bool reconsider(counter *state) {
     bool was_active = state->active;
-    if (state->active && state->evidence.falls >= MAX_FALLS) {
-        state->active = false;
-        state->patience *= 2;
-        state->streak = 0;
-    }
+    state->active &= state->evidence.falls < MAX_FALLS;
     if (state->evidence.count >= VERDICT_INTERVAL) {
         bool fits = looks_like_total(&state->evidence, state->rates[0]);
         state->streak = fits ? state->streak + VERDICT_INTERVAL : 0;
-        state->active |= state->streak >= state->patience;
+        state->active |= state->streak >= MIN_STREAK && !state->has_fallen;
         state->evidence = (counter_evidence){0};
     }
     return state->active != was_active;
@@ -77,6 +75,7 @@ counter_news counter_step(counter *state, double value, double step, double nois
     double rate = has_rate ? (value - state->total) / step : rates[1];
     state->lowest = state->started ? min_of(state->lowest, value) : value;
     state->total = value;
+    state->was_reset = !has_rate;
     state->started = true;
 
     counter_evidence *seen = &state->evidence;
@@ -86,8 +85,9 @@ counter_news counter_step(counter *state, double value, double step, double nois
     }
     seen->rises += rate > 0;
     seen->falls += has_rate && rate < 0;
+    state->has_fallen |= has_rate && rate < 0;
     push_front(rates, 3, rate);
-    if (state->choice == FPOP_LEARN && state->patience > 0 && reconsider(state))
+    if (state->choice == FPOP_LEARN && !state->in_sample && reconsider(state))
         return COUNTER_SWITCHED;
     return state->active && previous_was_jump(state, noise) ? COUNTER_JUMPED : COUNTER_STEADY;
 }
@@ -97,8 +97,9 @@ void counter_end_sample(counter *state, double first_rate) {
         state->evidence.count >= MIN_SAMPLE && looks_like_total(&state->evidence, first_rate);
     *state = (counter){.choice = state->choice,
                        .active = state->choice == FPOP_LEARN ? fits : state->choice == FPOP_YES,
+                       .has_fallen = state->evidence.falls > 0,
                        .rates = {first_rate, first_rate, first_rate},
-                       .patience = FIRST_PATIENCE};
+                       .since_jump = MIN_JUMP_INTERVAL};
 }
 
 void counter_serialize(counter *state, codec *io) {
@@ -106,8 +107,10 @@ void counter_serialize(counter *state, codec *io) {
     CODEC_ENUM(io, state->choice, FPOP_YES);
     codec_bool(io, &state->active);
     codec_bool(io, &state->started);
+    codec_bool(io, &state->was_reset);
+    codec_bool(io, &state->has_fallen);
     codec_reals(io, state->rates, 3);
     CODEC_REALS(io, &state->total, &state->lowest, &state->largest_excess, &state->jump,
-                &state->patience, &state->streak, &seen->count, &seen->rises, &seen->falls,
+                &state->since_jump, &state->streak, &seen->count, &seen->rises, &seen->falls,
                 &seen->first_differences, &seen->second_differences);
 }

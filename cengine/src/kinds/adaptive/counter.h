@@ -22,8 +22,11 @@ typedef struct {
     double rates[3];       /* newest first */
     double largest_excess; /* of a rate over its neighbours; it decays */
     double jump;           /* the size of the newest jump */
-    double patience;       /* values that must look like a total before the feed becomes one */
-    double streak;         /* values that have */
+    double since_jump;
+    bool in_sample;
+    bool was_reset;  /* at the newest value */
+    bool has_fallen; /* other than by a reset; it then never becomes a total */
+    double streak;   /* values for which it has looked like one */
     counter_evidence evidence;
 } counter;
 

@@ -1,6 +1,7 @@
 #include "kinds/adaptive/evidence.h"
 
 #include "base/order_statistics.h"
+#include "base/quantile.h"
 
 #include <math.h>
 
@@ -9,12 +10,22 @@ static const double window_ratios[WINDOW_RATIOS] = {1, 4, 32};
 /* A shift must hold: the mean of this many values must show this share of it. */
 #define HOLD_COUNT 8
 #define HOLD_SHARE 0.8
+/* While a shift is younger than this, the newest values must show the second share of it. Otherwise
+ * it was a burst, and is over. */
+#define BURST_AGE 32
+#define BURST_SHARE 0.25
 /* The variance of a difference is at least this share of the square of the same difference one
  * window earlier. A smooth curve is then never a change. */
 #define EARLIER_SHARE 0.2
 /* Noise after a change counts against it once its variance is this many times that before. */
 #define SURGE_RATIO 2.0
 #define MAX_INFLATION 30.0
+/* A stretch of this many values is flat to within the distance that this share of them keep. The
+ * step is then measured in units of the third number of such distances. */
+#define PLATEAU_COUNT 20
+#define PLATEAU_SHARE 0.8
+#define PLATEAU_REACHES 3.0
+#define MAX_PLATEAU_SCORE 1e4
 /* A shape is judged over this many times the count at which the change was clearest. */
 #define SHAPE_COUNTS 4
 
@@ -23,6 +34,7 @@ static const double window_ratios[WINDOW_RATIOS] = {1, 4, 32};
 #define MAX_SPREAD_WINDOW_RATIO 8
 /* Smaller changes in the noise's standard deviation are not worth an event. */
 #define MIN_SPREAD_RATIO 1.7
+#define CALM_SHARE 0.5
 
 static double square(double x) {
     return x * x;
@@ -72,12 +84,46 @@ static double earlier_movement(const view *past, int start, const regime *before
     return regime_residual(before, &later) - regime_residual(before, &earlier);
 }
 
+/* The median of the values between two edges, and the distance from it within which most lie. */
+static double flat_level(const view *past, const regime *before, int newer, int older,
+                         double *reach) {
+    double values[2 * PLATEAU_COUNT];
+    size_t count = 0;
+    for (int k = newer; k < older; k++) {
+        moments own = view_means(past, k, k + 1);
+        for (int copy = 0; copy < own.count && count < 2 * PLATEAU_COUNT; copy++)
+            values[count++] = regime_residual(before, &own);
+    }
+    double level = median_of(values, count);
+    for (size_t k = 0; k < count; k++)
+        values[k] = fabs(values[k] - level);
+    *reach = max_of(*reach, quantile_of(values, count, PLATEAU_SHARE));
+    return level;
+}
+
+/* A feed that is usually still but has wild spells has large variances at every time scale. A step
+ * between two still stretches is plain all the same, so it is judged by those alone. */
+static double plateau_score(const view *past, const regime *before, int start, double floor) {
+    int end = window_after(past, start, PLATEAU_COUNT);
+    int oldest = window_before(past, start, 2 * PLATEAU_COUNT);
+    double age = past->edges[start].sums.count;
+    if (age < PLATEAU_COUNT || age > 2 * PLATEAU_COUNT ||
+        past->edges[oldest].sums.count < age + PLATEAU_COUNT)
+        return 0;
+    double reach = sqrt(floor), after = flat_level(past, before, end, start, &reach);
+    double shift = after - flat_level(past, before, start, oldest, &reach);
+    return min_of(square(shift / reach / PLATEAU_REACHES), MAX_PLATEAU_SCORE);
+}
+
 void add_jump_scores(jump_table *table, const view *past, const regime *before,
                      const allan_curve *curve, int64_t age) {
     int start = view_edge_within(past, (double)age), split = view_edge_beyond(past, (double)age);
     if (start == 0 || split == past->last)
         return;
+    table->plateau = max_of(table->plateau, plateau_score(past, before, start, curve->floor));
     double gap = past->edges[split].sums.count - past->edges[start].sums.count;
+    moments newest = view_means(past, 0, 1);
+    newest.value += past->newest_excess;
     moments held = view_means(past, window_after(past, start, HOLD_COUNT), start);
     for (int scale = 0, end = start; scale < JUMP_SCALES && end > 0; scale++) {
         double count = (double)(2 << scale);
@@ -97,6 +143,9 @@ void add_jump_scores(jump_table *table, const view *past, const regime *before,
                 double most = (regime_residual(before, &held) - level) / HOLD_SHARE;
                 shift = median_of_3(0, shift, most);
             }
+            if (past->edges[start].age < BURST_AGE)
+                shift =
+                    median_of_3(0, shift, (regime_residual(before, &newest) - level) / BURST_SHARE);
             double variance = contrast_variance(before, curve, &after, &earlier, gap) + surge;
             table->scores[scale][k] += square(shift) / max_of(variance, least);
         }
@@ -114,6 +163,9 @@ jump_score best_jump(const jump_table *table) {
             best.count = (double)(2 << scale);
         }
     }
+    if (table->plateau > best.score)
+        best =
+            (jump_score){table->plateau, PLATEAU_COUNT / 4, max_of(best.lasting, table->plateau)};
     return best;
 }
 
@@ -154,7 +206,8 @@ static bool spreads_differ(double ratio) {
     return ratio >= square(MIN_SPREAD_RATIO) || ratio <= 1 / square(MIN_SPREAD_RATIO);
 }
 
-spread_change best_spread_change(const view *past, const allan_curve *curve) {
+spread_change best_spread_change(const view *past, const allan_curve *curve, double floor,
+                                 double usual) {
     spread_change best = {0};
     int oldest = 0;
     for (int k = 1; k < past->last && past->edges[k].age <= MAX_SPREAD_COUNT; k++) {
@@ -177,7 +230,8 @@ spread_change best_spread_change(const view *past, const allan_curve *curve) {
         return (spread_change){0};
     double after = view_variance(past, 0, best.edge),
            earlier = view_variance(past, best.edge, oldest);
-    best.ratio = clamp(after / earlier, 1e-60, 1e60);
+    earlier = after > earlier ? max_of(earlier, CALM_SHARE * usual) : earlier;
+    best.ratio = clamp(max_of(after, floor) / max_of(earlier, floor), 1e-60, 1e60);
     bool grew =
         view_means(past, 0, best.edge).log_noise > view_means(past, best.edge, oldest).log_noise;
     return spreads_differ(best.ratio) && grew == (best.ratio > 1) ? best : (spread_change){0};

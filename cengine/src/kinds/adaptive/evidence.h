@@ -15,6 +15,7 @@
 
 typedef struct {
     double scores[JUMP_SCALES][WINDOW_RATIOS];
+    double plateau;  /* the score of the step between two flat stretches, if it is one */
     int scale_count; /* the last scale's window reaches the present */
 } jump_table;
 
@@ -49,7 +50,10 @@ typedef struct {
     double ratio; /* of the variances, after to before */
 } spread_change;
 
-/* The best change in the mean of `log_noise`, whose Allan variance `curve` is. */
-spread_change best_spread_change(const view *past, const allan_curve *curve);
+/* The best change in the mean of `log_noise`, whose Allan variance `curve` is. A variance of
+ * the noise below `floor` counts as that. `usual` is the regime's, and stands in for a window
+ * before the change that happened to be far calmer. */
+spread_change best_spread_change(const view *past, const allan_curve *curve, double floor,
+                                 double usual);
 
 #endif

@@ -13,6 +13,7 @@ typedef struct {
     double clock;
     double size; /* signed, in any unit that changes of its aspect share */
     fpop_aspect aspect;
+    bool bends;
     bool repeated; /* it was itself a repeat */
 } past_change;
 
@@ -24,6 +25,10 @@ typedef struct {
 /* Remember a change, and return whether it repeats one that has been undone since. Without a
  * period, which is then 0, nothing repeats. */
 bool habits_add(habits *recent, past_change newest, double period);
+
+/* Whether a change that took `age` values to show is only the next piece of a curve: the feed has
+ * lately bent about as often as a bend can be seen. */
+bool habits_on_curve(const habits *recent, double clock, double age);
 
 void habits_serialize(habits *recent, codec *io);
 

@@ -6,9 +6,10 @@
 #include <string.h>
 
 /* On a smooth curve, many segmentations are nearly as good as the best, and none is ever confirmed.
- * These two limits bound the memory there. One noisy channel needs about 60 candidates. */
+ * These two limits bound the memory there. One noisy channel needs about 40 candidates once pruned.
+ */
 #define MAX_OPEN_CHANGES 8
-#define MAX_HULL_CANDIDATES 128
+#define MAX_HULL_CANDIDATES 96
 
 fpop_status level_search_init(level_search *search, const fpop_model *model) {
     *search = (level_search){.channels = model->channels};
@@ -55,7 +56,7 @@ static void enforce_limits(level_search *search) {
     size_t count = set->count;
     if (!crowded)
         set->ops->commit(set, first_change(search));
-    else if (count > MAX_HULL_CANDIDATES - MAX_HULL_CANDIDATES / 8)
+    else if (count > MAX_HULL_CANDIDATES - MAX_HULL_CANDIDATES / 4)
         set->ops->evict(set, MAX_HULL_CANDIDATES / 2);
     search->inexact |= set->count < count;
 }

@@ -10,6 +10,9 @@
  * gain and the profile could drift against each other for ever. */
 #define MIN_GAIN_CHANGE 0.08
 #define MAX_GAIN 1e6
+#define MIN_SCATTER 1e-6
+#define GAIN_PERIODS 1.5
+#define MIN_GAIN_COUNT 128
 /* The profile has noise of its own, which would pass for a cycle that has stopped. So the gain is
  * fitted only where the profile varies by this many times the noise's variance. */
 #define MIN_CYCLE_VARIANCE 2.0
@@ -32,9 +35,10 @@ typedef struct {
     double xx, xc, cc, xv, cv;
 } scatter_matrix;
 
-static scatter_matrix scatter_of(const view *past, int newer, const moments *mean) {
+static scatter_matrix scatter_of(const view *past, int newer, int older) {
+    moments centre = view_means(past, newer, older), *mean = &centre;
     scatter_matrix sums = {0};
-    for (int k = newer + 1; k <= past->last; k++) {
+    for (int k = newer + 1; k <= older; k++) {
         const block *own = past->edges[k].first;
         double weight = own->weight * (double)(past->edges[k].age - past->edges[k - 1].age);
         double x = own->x - past->x + own->centre - mean->x, cycle = own->cycle - mean->cycle;
@@ -55,7 +59,19 @@ static double unit_variance(const allan_curve *curve, double count) {
     return count * allan_at(curve, count);
 }
 
-static void fit_gain(regime *state, scatter_matrix sums, double unit, double noise) {
+/* `sums` are those of the whole regime. Blocks that are old are too long to show the cycle, so a
+ * long regime gives only the slope. */
+static void fit_gain(regime *state, const view *past, int newer, scatter_matrix sums,
+                     const allan_curve *curve, double period) {
+    double age = past->edges[newer].sums.count;
+    int older = view_edge_beyond(past, age + max_of(GAIN_PERIODS * period, MIN_GAIN_COUNT));
+    double count = past->edges[older].sums.count - age;
+    double unit = unit_variance(curve, min_of(count / 2, period / 4));
+    double noise = (older - newer) * allan_at(curve, 1);
+    if (older < past->last) {
+        scatter_matrix recent = scatter_of(past, newer, older);
+        sums = (scatter_matrix){sums.xx, recent.xc, recent.cc, sums.xv, recent.cv};
+    }
     if (state->trending && sums.xx > 0) {
         sums.cv -= sums.xc * sums.xv / sums.xx;
         sums.cc -= sums.xc * sums.xc / sums.xx;
@@ -79,16 +95,18 @@ void regime_fit(regime *state, const view *past, int newer, const allan_curve *c
         return;
     moments mean = view_means(past, newer, past->last);
     state->noise_variance = view_variance(past, newer, past->last);
-    state->slope = state->slope_variance = state->scatter = state->gain_variance = 0;
+    state->gain_variance = 0;
+    /* A single block says nothing about a slope, so a trend then keeps the one that it has. */
+    if (!state->trending)
+        state->slope = state->slope_variance = state->scatter = 0;
     state->gain = state->prior_gain;
     if (state->trending || period > 0) {
-        scatter_matrix sums = scatter_of(past, newer, &mean);
+        scatter_matrix sums = scatter_of(past, newer, past->last);
         sums.xx += state->prior_scatter;
         sums.xv += state->prior_scatter * state->prior_slope;
         if (period > 0)
-            fit_gain(state, sums, unit_variance(curve, min_of(mean.count / 2, period / 4)),
-                     (past->last - newer) * allan_at(curve, 1));
-        if (state->trending && sums.xx > 0) {
+            fit_gain(state, past, newer, sums, curve, period);
+        if (state->trending && sums.xx > MIN_SCATTER * mean.weight) {
             /* The scatter of n evenly spaced values is n^3 / 12. */
             double length = max_of(mean.count, cbrt(12 * state->prior_scatter));
             state->slope = (sums.xv - state->gain * sums.xc) / sums.xx;
@@ -101,8 +119,9 @@ void regime_fit(regime *state, const view *past, int newer, const allan_curve *c
 }
 
 bool regime_slope_is_clear(const regime *state) {
-    return state->slope * state->slope >
-           CLEAR_DEVIATIONS * CLEAR_DEVIATIONS * state->slope_variance;
+    return (state->steady && state->trending) ||
+           state->slope * state->slope >
+               CLEAR_DEVIATIONS * CLEAR_DEVIATIONS * state->slope_variance;
 }
 
 /* Student's test of the slopes between neighbouring points. */
@@ -116,7 +135,7 @@ double steady_slope(const double *x, const double *values, int count) {
     return mean * mean > STEADY_DEVIATIONS * STEADY_DEVIATIONS * variance ? mean : 0;
 }
 
-bool regime_misses_trend(const regime *state, const view *past) {
+bool regime_has_trend(const regime *state, const view *past, double slope) {
     double x[TREND_WINDOWS], values[TREND_WINDOWS], length = past->edges[past->last].sums.count;
     int count = 0;
     for (int k = 1, newer = 0; k <= TREND_WINDOWS; k++) {
@@ -125,7 +144,7 @@ bool regime_misses_trend(const regime *state, const view *past) {
             continue;
         moments mean = view_means(past, newer, older);
         x[count] = mean.x;
-        values[count++] = regime_residual(state, &mean);
+        values[count++] = mean.value - slope * mean.x - state->gain * mean.cycle;
         newer = older;
     }
     return count >= MIN_TREND_WINDOWS && steady_slope(x, values, count) != 0;
@@ -134,6 +153,7 @@ bool regime_misses_trend(const regime *state, const view *past) {
 void regime_serialize(regime *state, codec *io, int64_t count) {
     codec_count(io, &state->start, 0, count);
     codec_bool(io, &state->trending);
+    codec_bool(io, &state->steady);
     codec_bool(io, &state->stuck);
     codec_reals(io, &state->reading, 1);
     CODEC_REALS(io, &state->prior_slope, &state->prior_scatter, &state->prior_gain, &state->level,

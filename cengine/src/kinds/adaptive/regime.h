@@ -14,7 +14,8 @@
 typedef struct {
     int64_t start; /* the number of values before it */
     bool trending;
-    bool stuck; /* at `reading`, in the data's units; the fit then stays as it was before */
+    bool steady; /* the trend has shown in every part of the regime, or of the one before a jump */
+    bool stuck;  /* at `reading`, in the data's units; the fit then stays as it was before */
     double reading;
     /* A jump leaves the trend as it was, so the earlier slope counts with its own weight. */
     double prior_slope, prior_scatter;
@@ -37,9 +38,9 @@ void regime_fit(regime *state, const view *past, int newer, const allan_curve *c
 /* Whether the fitted slope differs from 0 by more than chance. */
 bool regime_slope_is_clear(const regime *state);
 
-/* Whether the whole view rises or falls steadily, beyond the regime's slope. One step is not such a
- * rise, and a random walk seldom makes one. */
-bool regime_misses_trend(const regime *state, const view *past);
+/* Whether the whole view rises or falls steadily, beyond `slope`. One step is not such a rise, and
+ * a random walk seldom makes one. */
+bool regime_has_trend(const regime *state, const view *past, double slope);
 
 /* The slope of a steady rise or fall through some points in order of x, or 0. */
 double steady_slope(const double *x, const double *values, int count);

@@ -6,8 +6,9 @@
 
 static bool is_reported(const adaptive_set *set) {
     const open_change *open = &set->open;
-    return set->is_open && !open->habitual && set->aspects >> open->at.aspect & 1 &&
-           open->at.index > set->settled.index && open->at.index <= set->at.index &&
+    return set->is_open && !open->habitual && (!open->on_curve || open->decided) &&
+           set->aspects >> open->at.aspect & 1 && open->at.index > set->settled.index &&
+           open->at.index <= set->at.index &&
            set->at.rank > tree_node(set->head.changes, set->anchor)->start.rank;
 }
 

@@ -13,11 +13,14 @@
 #define SHAPE_MARGIN 6.0
 /* A jump that shows within this many values is announced without waiting for its shape. */
 #define URGENT_AGE 16
+#define MAX_PLACING_AGE 32
+/* A few values can fit a bend by chance, so it then counts only by this share. */
+#define YOUNG_BEND_SHARE 0.93
 /* A bend this far through the regime, or further back, is the regime's own slope. */
 #define WHOLE_REGIME 0.8
 #define MIN_REGIME 3
 /* A ramp this short is one change of level. */
-#define MAX_TRANSITION 32
+#define MAX_TRANSITION 40
 /* The open change closes no sooner than the first age. It closes at the latest at the second, or at
  * the third number times the age at which it was accepted, if that is later. */
 #define MIN_CLOSING_AGE 24
@@ -28,6 +31,14 @@
 
 static double threshold(const adaptive_set *set) {
     return THRESHOLD_SHARE * set->penalty;
+}
+
+/* Where no channel wanders, the search's own measure of the noise is sound, and less is asked. */
+static double least_score(const adaptive_set *set) {
+    bool wanders = false;
+    for (size_t c = 0; c < set->channel_count; c++)
+        wanders |= allan_wanders(&set->channels[c].feed.usual);
+    return wanders ? threshold(set) : STEADY_SHARE * set->penalty;
 }
 
 /* A change is tested against the present regime, or for the open change against the one before. */
@@ -81,6 +92,8 @@ static void score_jumps(const adaptive_set *set, reference against, const propos
 typedef struct {
     double lead;            /* of the best step over the best bend */
     feed_change step, bend; /* where each is best */
+    feed_change given;      /* the place that was asked about */
+    bool is_elsewhere;      /* a step at another place is clearly better than one there */
     bool is_line;           /* the bend lies at the start of the regime */
     bool in_rate;           /* the channel that shows it best is a counter */
 } shape;
@@ -123,7 +136,7 @@ static shape judge_shape(const adaptive_set *set, reference against, proposal pl
     shape_table table = {.newer = -1};
     channel_evidence found;
     shape result = {.step = {.index = place.index, .start = place.start, .x = set->axis.now.x}};
-    result.bend = result.step;
+    result.given = result.bend = result.step;
     double clearest = -1, total = 0;
     size_t widest = 0;
     for (size_t c = 0; c < set->channel_count; c++) {
@@ -154,7 +167,9 @@ static shape judge_shape(const adaptive_set *set, reference against, proposal pl
     result.step = best_place(set, past, &table, table.steps, place, SHAPE_MARGIN, &step);
     result.bend =
         best_place(set, past, &table, table.bends, place, keep_bend ? SHAPE_MARGIN : 0, &bend);
-    result.lead = step - bend;
+    result.given = change_at_place(set, past, place);
+    result.is_elsewhere = result.step.start != result.given.start;
+    result.lead = step - bend * (age < URGENT_AGE ? YOUNG_BEND_SHARE : 1);
     result.is_line =
         table.older == past->last && (table.bends[table.older] >= bend - SHAPE_MARGIN / 2 ||
                                       (double)(value_count(set) - result.bend.start) >=
@@ -174,6 +189,7 @@ static void free_slopes(adaptive_set *set) {
     for (size_t c = 0; c < set->channel_count; c++) {
         regime *now = &set->channels[c].feed.now;
         now->trending = true;
+        now->steady = false;
         now->prior_scatter = 0;
         refit_channel(set, &set->channels[c].feed);
     }
@@ -188,7 +204,7 @@ bool open_step_holds(const adaptive_set *set) {
     jump_score tested = {0};
     if (set->is_open)
         score_jumps(set, AGAINST_BEFORE, &place, 1, &tested);
-    return tested.score >= threshold(set);
+    return tested.score >= least_score(set);
 }
 
 /* The search's change that lies nearest to the open one, if any is near enough to be the same. */
@@ -210,11 +226,20 @@ static bool review_proposed(adaptive_set *set) {
     proposal found[MAX_PROPOSALS], place = place_of(&open->at);
     int count = level_search_proposals(&set->search, set->settled.start, found);
     const proposal *same = open->bends ? NULL : find_counterpart(open, found, count);
-    place = same && same->start > set->channels[0].feed.before.start ? *same : place;
-    jump_score tested;
-    score_jumps(set, AGAINST_BEFORE, &place, 1, &tested);
-    if (!same && (open->bends ? 2 * tested.score : tested.lasting) < threshold(set)) {
+    proposal places[2] = {place, same ? *same : place};
+    jump_score scores[2];
+    bool moves = places[1].start != place.start;
+    score_jumps(set, AGAINST_BEFORE, places, 1 + moves, scores);
+    if (moves && !(scores[1].score > 0 && scores[1].score >= scores[0].score / 2))
+        same = NULL, moves = false;
+    jump_score tested = scores[moves];
+    place = places[moves];
+    /* If the level has come back, the search proposes that, and the pair stands or falls then. */
+    bool followed = count > 0 && found[0].start > open->at.start + open->length && !open->bends &&
+                    value_count(set) - found[0].start < URGENT_AGE;
+    if (!same && !followed && (open->bends ? tested.score : tested.lasting) < threshold(set) / 2) {
         withdraw_open_change(set);
+        set->reviewed = value_count(set) - PENDING_VALUES;
         return false;
     }
     double age = (double)(value_count(set) - place.start);
@@ -226,6 +251,10 @@ static bool review_proposed(adaptive_set *set) {
         free_slopes(set);
         return false;
     }
+    if (!bends && !open->bends && !same)
+        judged.step = open->at;
+    else if (!bends && same)
+        judged.step = judged.given;
     open->decided |= judged.lead >= 2 * SHAPE_MARGIN && age >= MIN_CLOSING_AGE;
     place_change(open, &judged, bends,
                  max_of(tested.score, open->at.evidence * (tested.score == 0)));
@@ -249,7 +278,7 @@ static void review_open(adaptive_set *set) {
 
 static bool ends_transition(const adaptive_set *set, const feed_change *bend) {
     const open_change *open = &set->open;
-    bool sloped = open->bends;
+    bool sloped = open->bends || (open->length > 0 && open->at.aspect != FPOP_STUCK);
     for (size_t c = 0; c < set->channel_count; c++)
         sloped |= set->channels[c].feed.now.trending && !set->channels[c].feed.before.trending;
     return set->is_open && sloped && bend->start - open->at.start <= MAX_TRANSITION;
@@ -259,19 +288,34 @@ static void accept(adaptive_set *set, proposal place, jump_score tested, bool la
     shape judged = judge_shape(set, AGAINST_NOW, place, tested.count, false);
     int64_t age = value_count(set) - place.start;
     bool bends = judged.lead < -SHAPE_MARGIN || (last && judged.lead < 0);
+    if (!bends && judged.is_elsewhere && !last && age < MAX_PLACING_AGE)
+        return; /* the search will propose that one */
+    judged.step = judged.given;
     if (judged.lead < 0 && !bends && (age >= URGENT_AGE || judged.is_line))
         return;
     if (bends && judged.is_line) {
+        set->reviewed = place.start;
         free_slopes(set);
         return;
     }
+    if (bends && tested.score < threshold(set))
+        return;
     open_change next = {.proposed = true, .decided = !bends && 2 * tested.count <= (double)age};
     place_change(&next, &judged, bends, tested.score);
+    set->reviewed = place.start > next.at.start ? place.start : next.at.start;
+    open_change *open = &set->open;
+    if (!bends && set->is_open && open->bends && open->proposed &&
+        next.at.start < open->at.start + open->first_age) {
+        /* What looked like a bend was this step. */
+        place_change(open, &judged, false, tested.score);
+        open->decided = true;
+        revise_open_change(set);
+        return;
+    }
     if (!ends_transition(set, &next.at)) {
         open_new_change(set, next);
         return;
     }
-    open_change *open = &set->open;
     open->length = next.at.start - open->at.start;
     open->at.aspect = judged.in_rate ? FPOP_TREND : FPOP_LEVEL;
     open->bends = open->proposed = false;
@@ -290,7 +334,7 @@ static int64_t regime_start(const adaptive_set *set) {
     int64_t start = INT64_MAX;
     for (size_t c = 0; c < set->channel_count; c++)
         start = set->channels[c].feed.now.start < start ? set->channels[c].feed.now.start : start;
-    return start;
+    return start > set->reviewed ? start : set->reviewed;
 }
 
 void review(adaptive_set *set, bool last) {
@@ -307,7 +351,7 @@ void review(adaptive_set *set, bool last) {
     score_jumps(set, AGAINST_NOW, found, count, scores);
     for (int k = 1; k < count; k++)
         best = scores[k].score > scores[best].score ? k : best;
-    if (scores[best].score > 0 && scores[best].score >= threshold(set)) {
+    if (scores[best].score > 0 && scores[best].score >= least_score(set)) {
         accept(set, found[best], scores[best], last);
         set->next_review = value_count(set) + 1 + wait / 2;
     }

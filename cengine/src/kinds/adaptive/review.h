@@ -7,6 +7,8 @@
 /* The penalty has a margin for noise that is estimated. The Allan variances have their own, so a
  * score must reach only this share of it. */
 #define THRESHOLD_SHARE 0.8
+/* Where nothing wanders, the variances are surer, and this share suffices. */
+#define STEADY_SHARE 0.6
 
 /* Review the open change and the proposals, open at most one change, and set `next_review`. With
  * `last` set the stream is ending, so no decision is put off. */

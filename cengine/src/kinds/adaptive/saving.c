@@ -20,6 +20,7 @@ static void serialize_open(codec *io, adaptive_set *set) {
     codec_bool(io, &open->bends);
     codec_bool(io, &open->proposed);
     codec_bool(io, &open->decided);
+    codec_bool(io, &open->on_curve);
     codec_bool(io, &open->habitual);
 }
 
@@ -47,6 +48,7 @@ void adaptive_serialize_changes(candidate_set *head, tree_codec *nodes) {
     codec_count(io, &set->at.rank, 0, nodes->next.rank - 1);
     codec_count(io, &set->at.index, set->at.rank,
                 set->at.rank + nodes->next.index - nodes->next.rank);
+    codec_count(io, &set->reviewed, -PENDING_VALUES, value_count(set));
     codec_count(io, &set->next_review, 0, INT64_MAX);
     codec_count(io, &set->next_refit, 0, INT64_MAX);
     habits_serialize(&set->recent, io);

@@ -28,8 +28,9 @@ typedef struct {
 } edge;
 
 typedef struct {
-    int last;        /* the oldest edge */
-    double value, x; /* the origin: the newest value, and its x */
+    int last;             /* the oldest edge */
+    double value, x;      /* the origin: the newest value, and its x */
+    double newest_excess; /* of the median of the newest three values, unclipped, over the newest */
     block pending[PENDING_VALUES];
     edge edges[MAX_EDGES];
 } view;

@@ -4,21 +4,21 @@
 
 #include <math.h>
 
-#define MIN_BLOCKS 16
-/* To be better, the challenger must lower the logarithm of the variance by this many times
- * 1 / sqrt(blocks). It must also not raise the errors between neighbours by the second ratio. */
-#define MIN_DEVIATIONS 2.2
-#define MAX_FINE_RATIO 1.3
+#define LONG_BLOCKS_PER_PERIOD 16
+#define SHORT_BLOCKS_PER_PERIOD 112
+/* To be better, the challenger must lower the logarithm of the variance for one size of block by
+ * this many times 1 / sqrt(blocks). It must not raise the other variance by the second ratio. */
+#define MIN_DEVIATIONS 2.4
+#define MAX_RATIO 1.4
 #define FAR_BETTER_RATIO 0.08
 #define WORSE_RATIO 0.95
 /* The share of the scores that is kept after a verdict. */
 #define KEPT_SHARE 0.5
 
-comparison comparison_over(double period, double block_width) {
-    double width = max_of(block_width, 1);
-    return (comparison){.width = width,
-                        .differences = -1,
-                        .blocks_per_verdict = max_of(period / width, MIN_BLOCKS)};
+comparison comparison_over(double period) {
+    return (comparison){
+        .sizes = {{.width = max_of(period / LONG_BLOCKS_PER_PERIOD, 1), .differences = -1},
+                  {.width = max_of(period / SHORT_BLOCKS_PER_PERIOD, 1), .differences = -1}}};
 }
 
 static void close_block(prediction_score *score, double samples, bool adjacent) {
@@ -29,10 +29,21 @@ static void close_block(prediction_score *score, double samples, bool adjacent) 
     score->block_sum = 0;
 }
 
-static void add_error(prediction_score *score, double error, bool first) {
-    score->block_sum += error;
-    score->fine += first ? 0 : fabs(error - score->last_error);
-    score->last_error = error;
+/* Returns whether a block was closed. */
+static bool add_errors(block_scores *own, double clock, double incumbent, double challenger) {
+    double block = floor((clock + 0.5) / own->width);
+    bool closes = block != own->block && own->samples > 0;
+    if (closes) {
+        close_block(&own->incumbent, own->samples, own->differences >= 0);
+        close_block(&own->challenger, own->samples, own->differences >= 0);
+        own->differences++;
+        own->samples = 0;
+    }
+    own->block = block;
+    own->samples++;
+    own->incumbent.block_sum += incumbent;
+    own->challenger.block_sum += challenger;
+    return closes;
 }
 
 static double take_variance(prediction_score *score, double count) {
@@ -40,47 +51,43 @@ static double take_variance(prediction_score *score, double count) {
     double rounding = 1e-10 * score->squares + 1e-100;
     score->sum *= KEPT_SHARE;
     score->squares = max_of(score->squares * KEPT_SHARE, 1e-100);
-    score->fine = max_of(score->fine * KEPT_SHARE, 1e-100);
     return max_of(scatter, rounding);
 }
 
 static verdict decide(comparison *scores) {
-    double count = scores->differences;
-    double ratio =
-        take_variance(&scores->challenger, count) / take_variance(&scores->incumbent, count);
-    scores->differences *= KEPT_SHARE;
+    double lowest = INFINITY, highest = 0, deviations = 0;
+    for (int k = 0; k < BLOCK_SIZES; k++) {
+        block_scores *own = &scores->sizes[k];
+        double count = own->differences;
+        double ratio =
+            take_variance(&own->challenger, count) / take_variance(&own->incumbent, count);
+        lowest = min_of(ratio, lowest);
+        highest = max_of(ratio, highest);
+        deviations = max_of(-log(ratio) * sqrt(count), deviations);
+        own->differences *= KEPT_SHARE;
+    }
     scores->blocks = 0;
-    if (log(ratio) * sqrt(count) < -MIN_DEVIATIONS &&
-        scores->challenger.fine <= MAX_FINE_RATIO * scores->incumbent.fine)
-        return ratio < FAR_BETTER_RATIO ? VERDICT_FAR_BETTER : VERDICT_BETTER;
-    return ratio > WORSE_RATIO ? VERDICT_WORSE : VERDICT_SIMILAR;
+    if (deviations > MIN_DEVIATIONS && highest <= MAX_RATIO)
+        return lowest < FAR_BETTER_RATIO ? VERDICT_FAR_BETTER : VERDICT_BETTER;
+    return lowest > WORSE_RATIO ? VERDICT_WORSE : VERDICT_SIMILAR;
 }
 
 verdict comparison_add(comparison *scores, double clock, double incumbent, double challenger) {
-    double block = floor((clock + 0.5) / scores->width);
-    bool first = scores->samples == 0;
-    if (block != scores->block && !first) {
-        close_block(&scores->incumbent, scores->samples, scores->differences >= 0);
-        close_block(&scores->challenger, scores->samples, scores->differences >= 0);
-        scores->differences++;
-        scores->blocks++;
-        scores->samples = 0;
-    }
-    scores->block = block;
-    scores->samples++;
-    add_error(&scores->incumbent, incumbent, first);
-    add_error(&scores->challenger, challenger, first);
-    return scores->blocks >= scores->blocks_per_verdict ? decide(scores) : VERDICT_PENDING;
+    add_errors(&scores->sizes[SHORT_BLOCKS], clock, incumbent, challenger);
+    scores->blocks += add_errors(&scores->sizes[LONG_BLOCKS], clock, incumbent, challenger);
+    return scores->blocks >= LONG_BLOCKS_PER_PERIOD ? decide(scores) : VERDICT_PENDING;
 }
 
 static void serialize_score(prediction_score *score, codec *io) {
-    CODEC_REALS(io, &score->block_sum, &score->last_mean, &score->sum, &score->squares,
-                &score->last_error, &score->fine);
+    CODEC_REALS(io, &score->block_sum, &score->last_mean, &score->sum, &score->squares);
 }
 
 void comparison_serialize(comparison *scores, codec *io) {
-    CODEC_REALS(io, &scores->width, &scores->block, &scores->samples, &scores->differences,
-                &scores->blocks, &scores->blocks_per_verdict);
-    serialize_score(&scores->incumbent, io);
-    serialize_score(&scores->challenger, io);
+    codec_reals(io, &scores->blocks, 1);
+    for (int k = 0; k < BLOCK_SIZES; k++) {
+        block_scores *own = &scores->sizes[k];
+        CODEC_REALS(io, &own->width, &own->block, &own->samples, &own->differences);
+        serialize_score(&own->incumbent, io);
+        serialize_score(&own->challenger, io);
+    }
 }

@@ -10,16 +10,21 @@
 typedef struct {
     double block_sum, last_mean; /* of errors, in the open block and the one before */
     double sum, squares;         /* of the differences between blocks */
-    double last_error, fine;     /* `fine` sums the sizes of the differences between errors */
 } prediction_score;
 
 typedef struct {
     double width;          /* of a block */
     double block, samples; /* the open block's number, and the errors in it */
     double differences;    /* in the sums; -1 until a block has been closed */
-    double blocks;         /* closed since the last verdict */
-    double blocks_per_verdict;
     prediction_score incumbent, challenger;
+} block_scores;
+
+/* Long blocks show a smooth cycle best, and short ones a cycle with edges. */
+enum { LONG_BLOCKS, SHORT_BLOCKS, BLOCK_SIZES };
+
+typedef struct {
+    block_scores sizes[BLOCK_SIZES];
+    double blocks; /* long ones, closed since the last verdict */
 } comparison;
 
 typedef enum {
@@ -31,7 +36,7 @@ typedef enum {
 } verdict;
 
 /* A verdict comes once in each `period`, or less often if that is only a few observations. */
-comparison comparison_over(double period, double block_width);
+comparison comparison_over(double period);
 
 /* Add both errors for a value. The verdict is on the challenger. */
 verdict comparison_add(comparison *scores, double clock, double incumbent, double challenger);

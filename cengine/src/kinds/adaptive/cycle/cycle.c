@@ -3,6 +3,8 @@
 #include "base/order_statistics.h"
 #include "kinds/adaptive/cycle/period_search.h"
 
+#include "kinds/adaptive/cycle/phase_shift.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,7 +14,6 @@
 #define FIRST_SEARCH 32
 #define SEARCH_INTERVAL 128
 #define FINEST_SEARCH_INTERVAL 4096
-#define BLOCKS_PER_PERIOD 16
 #define DAYS_PER_WEEK 7
 /* Without dates, a whole number of observations in this range may be a day. */
 #define MIN_DAY 4
@@ -21,19 +22,27 @@
 /* Changes that come at roughly even intervals can match a period by chance. So off the calendar, a
  * profile must be better this many times in a row, unless it is far better. */
 #define MIN_WINS 3
-#define LASTING_PERIODS 2.5
-#define MIN_LASTING_GAIN 0.01
+#define SAME_GAIN 0.2
+#define LASTING_PERIODS 3.5
+/* A cycle that has shrunk to less than this is missing, and the profile learns that it is. */
+#define MIN_GAIN 0.3
+/* A phase shift is looked for within this share of a day or a period, from the earlier of two
+ * changes in one. */
+#define SHIFT_REACH 0.125
+#define SHIFT_WAIT 8
 /* Verdicts in a row before a profile is dropped. A day must survive a weekend. */
 #define MAX_FAILURES 4
 #define MAX_LONG_FAILURES 2
 /* Beside a cycle in use, a new one must have this share of its variance to be tried. */
 #define MIN_VARIANCE_SHARE 0.05
-/* Off the calendar, regular steps between flat levels are changes and not a cycle, unless they come
+/* Off the calendar, regular jumps are changes and not a cycle, unless they come
  * faster than the first number and have repeated as often as the second. */
-#define MAX_STEPPED_PERIOD 600
+#define LONG_PERIOD 600
 #define MIN_CHANGE_CYCLES 4.5
-/* Three changes within this many periods may be what repeats. */
+/* Changes within this many periods may be what repeats. */
 #define CHANGE_PERIODS 2.2
+/* A cycle consists of jumps if those are this many times its standard deviation. */
+#define JUMP_SHARE 0.7
 
 cycle cycle_of(fpop_choice choice, double given_period, double day) {
     return (cycle){.choice = choice,
@@ -84,13 +93,15 @@ void cycle_reset(cycle *state) {
     state->lasting_gain = state->trial_gain = 1;
 }
 
-static bool is_same(double period, double other) {
-    return fabs(period - other) <= SAME_PERIOD * other;
+void cycle_scale_noise(cycle *state, double ratio) {
+    if (state->used.active)
+        profile_scale_noise(state->used.shape, ratio);
+    if (state->trial.active)
+        profile_scale_noise(state->trial.shape, ratio);
 }
 
-/* A week is scored on blocks of the size that suits its days. */
-static comparison comparison_for(double period, bool is_week) {
-    return comparison_over(period, period / BLOCKS_PER_PERIOD / (is_week ? DAYS_PER_WEEK : 1));
+static bool is_same(double period, double other) {
+    return fabs(period - other) <= SAME_PERIOD * other;
 }
 
 static bool may_be_day(const cycle *state, double period) {
@@ -111,6 +122,12 @@ static void want_week(cycle *state) {
         want(state, DAYS_PER_WEEK * state->used.shape->period, false, true);
 }
 
+/* The profile in use, if it repeats a whole number of times in a longer period. */
+static const profile *ripple_of(const cycle *state, double period) {
+    double repeats = state->used.active ? period / state->used.shape->period : 0;
+    return repeats > 1.5 && fabs(repeats - round(repeats)) < SAME_PERIOD ? state->used.shape : NULL;
+}
+
 static bool start_trial(cycle *state, double clock) {
     cycle_slot *trial = &state->trial;
     double period = state->wanted;
@@ -121,11 +138,12 @@ static bool start_trial(cycle *state, double clock) {
         profile_from_shorter(trial->shape, DAYS_PER_WEEK, state->used.shape, clock);
     else if (recording_read_finest(state->past, period, MIN_CYCLES, &series) ||
              recording_read_finest(state->past, period, 1, &series))
-        profile_from_series(trial->shape, period, state->wanted_is_fixed, &series, clock);
+        profile_from_series(trial->shape, period, state->wanted_is_fixed, &series,
+                            ripple_of(state, period), clock);
     else
         return false;
     state->trial_is_week = state->wanted_is_week || period == DAYS_PER_WEEK * state->day;
-    trial->scores = comparison_for(period, state->trial_is_week);
+    trial->scores = comparison_over(period);
     trial->failures = trial->wins = 0;
     state->trial_gain = state->wanted_is_week ? 1 : state->lasting_gain;
     return trial->active = true;
@@ -134,7 +152,8 @@ static bool start_trial(cycle *state, double clock) {
 static void promote(cycle *state) {
     cycle_slot old = state->used;
     state->used = state->trial;
-    state->used.scores = comparison_for(state->used.shape->period, state->trial_is_week);
+    state->used.scores = comparison_over(state->used.shape->period);
+    state->used_is_week = state->trial_is_week;
     state->used.failures = 0;
     state->trial = old;
     state->trial.active = false;
@@ -147,27 +166,36 @@ static void promote(cycle *state) {
 /* Whether the period may be no more than changes that have come at regular intervals. */
 static bool may_be_changes(const found_period *found, const profile_input *input) {
     double since = input->clock - CHANGE_PERIODS * found->period;
-    bool is_long = found->period >= MAX_STEPPED_PERIOD;
+    bool is_long = found->period >= LONG_PERIOD;
     bool is_new = found->cycles < MIN_CHANGE_CYCLES;
     if (found->on_calendar)
         return false;
-    if (found->stepped && input->jumps[KNOWN_JUMPS - 1] > since)
+    if (input->jumps[1] > since && input->jump_size >= JUMP_SHARE * sqrt(found->variance))
         return is_long || is_new;
-    return input->third_last_change > since && is_long && is_new;
+    return input->changes[KNOWN_JUMPS - 1] > since && is_long && is_new;
 }
 
-static bool deserves_trial(const cycle *state, const found_period *found) {
-    const cycle_slot *used = &state->used, *trial = &state->trial;
-    if (found->period == 0 || state->wanted > 0)
-        return false;
-    if (trial->active && (trial->failures < (state->trial_is_week ? MAX_FAILURES : 1) ||
-                          is_same(found->period, trial->shape->period)))
-        return false;
-    if (!used->active || used->failures > 0)
+static bool improves_on_used(const cycle *state, const found_period *found) {
+    const profile *used = state->used.shape;
+    if (!state->used.active || (found->on_calendar && !used->fixed))
         return true;
-    double parts = round(used->shape->period / found->period);
-    return !is_same(parts * found->period, used->shape->period) &&
-           found->variance >= MIN_VARIANCE_SHARE * used->shape->size * used->shape->size;
+    bool is_part = is_same(round(used->period / found->period) * found->period, used->period);
+    return !is_part && found->variance >= MIN_VARIANCE_SHARE * used->size * used->size;
+}
+
+static bool may_replace_trial(const cycle *state, const found_period *found) {
+    const cycle_slot *trial = &state->trial;
+    if (!trial->active || (found->on_calendar && !trial->shape->fixed))
+        return true;
+    return trial->failures >= (state->trial_is_week ? MAX_FAILURES : 1) &&
+           !is_same(found->period, trial->shape->period);
+}
+
+static bool deserves_trial(const cycle *state, const found_period *found,
+                           const profile_input *input) {
+    return found->period > 0 && state->wanted == 0 && found->variance > input->floor &&
+           improves_on_used(state, found) && may_replace_trial(state, found) &&
+           !may_be_changes(found, input);
 }
 
 /* At most one ring is searched in a step. */
@@ -182,7 +210,7 @@ static void search_if_due(cycle *state, const profile_input *input) {
             continue;
         *due = count + wait;
         found_period found = search_period(state->past, level, state->day);
-        if (deserves_trial(state, &found) && !may_be_changes(&found, input))
+        if (deserves_trial(state, &found, input))
             want(state, found.period, found.on_calendar, false);
         return;
     }
@@ -216,19 +244,44 @@ static bool judge_trial(cycle *state, const profile_input *input) {
 
 static bool judge_used(cycle *state, const profile_input *input) {
     cycle_slot *used = &state->used;
-    profile_learn(used->shape, input);
-    if (input->clock - input->jumps[0] > LASTING_PERIODS * used->shape->period)
-        state->lasting_gain = clamp(input->gain, MIN_LASTING_GAIN, 1 / MIN_LASTING_GAIN);
+    profile_input own = *input;
+    own.gain = input->gain >= MIN_GAIN ? input->gain : 1;
+    profile_learn(used->shape, &own);
+    if (!(fabs(input->gain - state->new_gain) <= SAME_GAIN * state->new_gain)) {
+        state->new_gain = input->gain;
+        state->new_gain_clock = input->clock;
+    } else if (input->clock - state->new_gain_clock > LASTING_PERIODS * used->shape->period)
+        state->lasting_gain = own.gain;
     verdict outcome = comparison_add(&used->scores, input->clock, input->value,
                                      input->value - input->gain * input->expected);
     if (outcome == VERDICT_PENDING)
         return false;
-    bool is_long = used->scores.blocks_per_verdict > 2 * BLOCKS_PER_PERIOD;
     used->failures = outcome == VERDICT_WORSE ? used->failures + 1 : 0;
+    bool is_long =
+        state->used_is_week || (!used->shape->fixed && used->shape->period >= LONG_PERIOD);
     used->active = used->failures < (is_long ? MAX_LONG_FAILURES : MAX_FAILURES);
     if (!used->active)
         state->lasting_gain = state->trial_gain = 1;
     return !used->active;
+}
+
+/* This looks once for each new change, a few values after it has been accepted. */
+static bool follow_phase_shift(cycle *state, const profile_input *input) {
+    profile *used = state->used.shape;
+    if (input->changes[0] == state->examined_change ||
+        input->clock < input->changes[0] + SHIFT_WAIT)
+        return false;
+    state->examined_change = input->changes[0];
+    double day = used->period / (state->used_is_week ? DAYS_PER_WEEK : 1), lead = 0;
+    for (int k = 1; k < KNOWN_JUMPS && lead == 0 && input->clock - input->changes[k] < day; k++)
+        lead =
+            find_phase_shift(used, state->past, input->changes[k], input->clock, SHIFT_REACH * day);
+    if (lead == 0)
+        return false;
+    profile_shift(used, lead);
+    if (state->trial.active && state->trial_is_week)
+        profile_shift(state->trial.shape, lead);
+    return true;
 }
 
 /* A period that was given needs no trial, and is used as soon as one has been recorded. */
@@ -246,6 +299,8 @@ bool cycle_learn(cycle *state, const profile_input *input) {
     if (state->choice == FPOP_NO)
         return false;
     recording_add(state->past, input->clock, input->value);
+    if (state->used.active && follow_phase_shift(state, input))
+        return true;
     if (state->choice == FPOP_YES)
         return (state->used.active && judge_used(state, input)) ||
                use_given_period(state, input->clock);
@@ -275,7 +330,8 @@ static void serialize_slot(cycle_slot *slot, codec *io) {
 void cycle_serialize(cycle *state, codec *io) {
     CODEC_ENUM(io, state->choice, FPOP_YES);
     CODEC_REALS(io, &state->given_period, &state->day, &state->wanted, &state->lasting_gain,
-                &state->trial_gain);
+                &state->trial_gain, &state->new_gain, &state->new_gain_clock,
+                &state->examined_change);
     if (state->choice == FPOP_NO)
         return;
     if (io->reading && !codec_require(io, cycle_reserve(state), FPOP_NO_MEMORY))
@@ -286,6 +342,7 @@ void cycle_serialize(cycle *state, codec *io) {
     codec_bool(io, &state->wanted_is_fixed);
     codec_bool(io, &state->wanted_is_week);
     codec_bool(io, &state->trial_is_week);
+    codec_bool(io, &state->used_is_week);
     serialize_slot(&state->used, io);
     serialize_slot(&state->trial, io);
 }

@@ -28,11 +28,13 @@ typedef struct {
     /* The period that is to go on trial at the next step, once its memory has been reserved. */
     double wanted;
     bool wanted_is_fixed, wanted_is_week;
-    bool trial_is_week;
+    bool trial_is_week, used_is_week;
     /* The gain of the cycle in use, once it has outlasted a weekend, and what that was when the
      * trial began. A trial is scaled by their ratio, so that a lasting gain is not taken for its
      * shape. */
     double lasting_gain, trial_gain;
+    double new_gain, new_gain_clock; /* a gain that differs from the lasting one, and since when */
+    double examined_change; /* the clock at the newest change that a phase shift was sought for */
 } cycle;
 
 cycle cycle_of(fpop_choice choice, double given_period, double day);
@@ -49,6 +51,9 @@ static inline expectation cycle_expect(const cycle *state, double clock) {
 /* Returns whether another profile, or none, is in use from the next value on. `expected` is
  * the value of cycle_expect. */
 bool cycle_learn(cycle *state, const profile_input *input);
+
+/* Note that the noise's variance has changed by this ratio at every phase. */
+void cycle_scale_noise(cycle *state, double ratio);
 
 /* Forget all that was learnt, and keep the memory. */
 void cycle_reset(cycle *state);

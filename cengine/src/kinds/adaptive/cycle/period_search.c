@@ -20,12 +20,13 @@
 #define MAX_DIVISOR 8
 /* A period is known to within about this many slots over the longest lag that measured it. */
 #define LAG_ERROR 0.25
-#define CALENDAR_TOLERANCE 0.015
-/* A cycle is stepped if, of the changes between its SHAPE_BINS means, the largest STEP_BINS hold
- * STEP_SHARE of the sum of squares. For a sine wave they hold under half. */
+/* A calendar period is taken if it is this near, and its mismatch is within this ratio and slack.
+ */
+#define CALENDAR_TOLERANCE 0.08
+#define CALENDAR_RATIO 1.5
+#define CALENDAR_SLACK 0.02
+/* The variance of a cycle is measured over this many parts of it. */
 #define SHAPE_BINS 24
-#define STEP_BINS 6
-#define STEP_SHARE 0.8
 
 /* Differences between means `span` apart, centred and clipped. A missing one is 0. */
 typedef struct {
@@ -131,11 +132,16 @@ static int refine(const grid_series *series, double *period, double reach) {
     return multiple;
 }
 
-/* A coarse ring cannot see a short period, but may see a multiple of it. */
+/* A coarse ring cannot see a short period, but may see a multiple of it. A part of the period
+ * must match in wide differences as well as narrow ones, or it is only a ripple on the cycle. */
 static double shortest_divisor(const grid_series *series, double period) {
+    differences wide;
+    take_differences(series, span_for(period), &wide);
+    double wide_match = 1 - mismatch(&wide, (int)(period + 0.5));
     for (int divisor = MAX_DIVISOR; divisor >= 2; divisor--) {
         double part = period / divisor;
-        if (part < 2)
+        if (part < 2 || (wide_match > 2 * MIN_CORRELATION &&
+                         1 - mismatch(&wide, (int)(part + 0.5)) < PEAK_SHARE * wide_match))
             continue;
         differences found;
         take_differences(series, span_for(part), &found);
@@ -148,22 +154,36 @@ static double shortest_divisor(const grid_series *series, double period) {
     return period;
 }
 
+/* Whether a period that is nearly the one found matches the series about as well. */
+static bool matches_as_well(const grid_series *series, double period, double other, int multiple) {
+    differences found;
+    take_differences(series, span_for(period), &found);
+    double own = mismatch(&found, (int)(multiple * period + 0.5));
+    return mismatch(&found, (int)(multiple * other + 0.5)) <= CALENDAR_RATIO * own + CALENDAR_SLACK;
+}
+
 /* Prefer a calendar period or a whole number of observations, where the measurement allows it. */
-static void round_period(found_period *found, double error, double day) {
-    const double calendar[] = {day / 24, day, 7 * day};
+static void round_period(found_period *found, const grid_series *series, int multiple, double day) {
+    const double calendar[] = {day / 24, day, 7 * day}, width = series->width;
+    double error = LAG_ERROR * width / multiple;
     for (int k = 0; k < 3; k++) {
-        if (fabs(found->period - calendar[k]) <= max_of(error, CALENDAR_TOLERANCE * calendar[k])) {
+        double distance = fabs(found->period - calendar[k]);
+        if (distance <= error ||
+            (distance <= CALENDAR_TOLERANCE * calendar[k] &&
+             matches_as_well(series, found->period / width, calendar[k] / width, multiple))) {
             found->period = calendar[k];
             found->on_calendar = true;
             return;
         }
     }
-    if (fabs(found->period - round(found->period)) <= error)
-        found->period = round(found->period);
+    double whole = round(found->period);
+    if (fabs(found->period - whole) <= error ||
+        (multiple > 1 && matches_as_well(series, found->period / width, whole / width, multiple)))
+        found->period = whole;
 }
 
-static void measure_shape(const grid_series *series, double period, found_period *found) {
-    double changes[SHAPE_BINS], squares[SHAPE_BINS], part = period / SHAPE_BINS, drift = 0;
+static double cycle_variance(const grid_series *series, double period) {
+    double changes[SHAPE_BINS], part = period / SHAPE_BINS, drift = 0;
     for (int bin = 0; bin < SHAPE_BINS; bin++) {
         double sum = 0, count = 0;
         for (double start = bin * part; start + 2 * part < series->count; start += period) {
@@ -176,18 +196,13 @@ static void measure_shape(const grid_series *series, double period, found_period
         changes[bin] = count > 0 ? sum / count : 0;
         drift += changes[bin] / SHAPE_BINS;
     }
-    double level = 0, mean = 0, mean_square = 0, total = 0, largest = 0;
+    double level = 0, mean = 0, mean_square = 0;
     for (int bin = 0; bin < SHAPE_BINS; bin++) {
         level += changes[bin] - drift;
         mean += level / SHAPE_BINS;
         mean_square += level * level / SHAPE_BINS;
-        total += squares[bin] = (changes[bin] - drift) * (changes[bin] - drift);
     }
-    quantile_of(squares, SHAPE_BINS, (SHAPE_BINS - STEP_BINS + 0.5) / (SHAPE_BINS - 1));
-    for (int bin = SHAPE_BINS - STEP_BINS; bin < SHAPE_BINS; bin++)
-        largest += squares[bin];
-    found->stepped = largest >= STEP_SHARE * total;
-    found->variance = mean_square - mean * mean;
+    return mean_square - mean * mean;
 }
 
 found_period search_period(const recording *past, int level, double day) {
@@ -215,7 +230,7 @@ found_period search_period(const recording *past, int level, double day) {
         return (found_period){0};
     found_period found = {.period = period * series.width,
                           .cycles = span / (period * series.width)};
-    round_period(&found, LAG_ERROR * series.width / multiple, day);
-    measure_shape(&series, found.period / series.width, &found);
+    round_period(&found, &series, multiple, day);
+    found.variance = cycle_variance(&series, found.period / series.width);
     return found.period >= 2 ? found : (found_period){0};
 }

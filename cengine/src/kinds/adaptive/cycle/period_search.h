@@ -14,7 +14,7 @@
 typedef struct {
     double period; /* in units of the clock; 0 if none was found */
     bool on_calendar;
-    bool stepped;    /* a few abrupt steps make up nearly all of the cycle */
+
     double variance; /* of the cycle */
     double cycles;   /* how many the ring held */
 } found_period;

@@ -12,6 +12,9 @@
 /* A new profile counts as this many cycles, and takes the median of at most the second number. */
 #define SEED_CYCLES 2
 #define MAX_SEED_CYCLES 9
+#define MAX_SEED_RATE 0.7
+#define MEDIAN_SIZE 0.6745 /* of a standard normal number */
+#define MAX_MEAN_POINTS 16
 #define OUTLIER_SCALES 4.5 /* median distances; 3 standard deviations */
 /* The level is the median of at most this many bins, taken this often in a period. */
 #define LEVEL_SAMPLES 64
@@ -20,17 +23,19 @@
 /* While a change of level passes, the errors' spread is too large, so their scale grows slowly. */
 #define SCALE_GROWTH 1.03
 #define SCALE_RATE 0.2
-/* A cycle that has shrunk to less than this teaches nothing about its shape. */
-#define MIN_GAIN 0.3
 #define SLIP_DEVIATIONS 3.0
+#define MAX_SLIP 0.05 /* of a period */
 
 #define NOISE_MEMORY 512.0
 #define NOISE_PRIOR_COUNT 24.0
 #define NOISE_CLIP 10.0
 #define MAX_NOISE_RATIO 16.0
+/* Ratios are moved towards 1 by this factor, by which they differ by chance. */
+#define CHANCE_RATIO 1.15
 /* A corner is sharp if the second difference of its bins exceeds this many noises. Where it falls
  * between two observations is then uncertain. */
 #define CORNER_NOISES 5.0
+#define CORNER_CLIP 3.0
 #define FIRST_EDGE_SHARE 0.1
 #define EDGE_MEMORY 32.0
 
@@ -60,11 +65,17 @@ static double value_near(const profile *shape, int64_t bin, int64_t offset) {
     return shape->bins[neighbour(shape, bin, offset)].value;
 }
 
+/* The slope within a bin is limited to twice that on either side, so that an edge does not ring. */
+static double value_in_bin(const profile *shape, int64_t bin, double offset) {
+    double own = shape->bins[bin].value;
+    double left = own - value_near(shape, bin, -1), right = value_near(shape, bin, 1) - own;
+    double slope = median_of_3(0, (left + right) / 2, 2 * median_of_3(0, left, right));
+    return own + offset * slope - shape->sum / (double)shape->bin_count;
+}
+
 double profile_value(const profile *shape, double clock) {
-    double phase = phase_at(shape, clock), left = floor(phase);
-    int64_t bin = wrap(shape, left);
-    double first = shape->bins[bin].value, second = value_near(shape, bin, 1);
-    return first + (phase - left) * (second - first) - shape->sum / (double)shape->bin_count;
+    double phase = phase_at(shape, clock), nearest = floor(phase + 0.5);
+    return value_in_bin(shape, wrap(shape, nearest), phase - nearest);
 }
 
 /* The squared size of the sharp corner at or beside a bin, or 0. */
@@ -84,10 +95,14 @@ static double noise_class(const profile_noise *noise, double value) {
 
 expectation profile_expect(const profile *shape, double clock) {
     const profile_noise *noise = &shape->noise;
-    double value = profile_value(shape, clock), position = noise_class(noise, value);
-    const double *ratio = &noise->ratio[(int)position];
-    double variance = ratio[0] + (position - floor(position)) * (ratio[1] - ratio[0]);
-    double corner = corner_at(shape, wrap(shape, floor(phase_at(shape, clock) + 0.5)));
+    double phase = phase_at(shape, clock), nearest = floor(phase + 0.5);
+    int64_t bin = wrap(shape, nearest);
+    double value = value_in_bin(shape, bin, phase - nearest), position = noise_class(noise, value);
+    const double *ratio = &noise->ratio[(int)position], *count = &noise->count[(int)position];
+    double share = position - (int)position, upper = share * count[1];
+    double variance =
+        ratio[0] + (ratio[1] - ratio[0]) * upper / (upper + (1 - share) * count[0] + 1);
+    double corner = corner_at(shape, bin);
     if (corner > 0)
         variance += noise->edge_share * corner / max_of(noise->overall, 1e-6 * corner);
     return (expectation){value, variance};
@@ -103,8 +118,7 @@ static void learn_noise(profile *shape, int64_t bin, double expected, double err
         double share = clamp((square - noise->overall) / corner, -1, 1);
         noise->edge_share =
             max_of(noise->edge_share + (share - noise->edge_share) / EDGE_MEMORY, 0);
-        if (noise->count[own] >= NOISE_PRIOR_COUNT)
-            square = min_of(square, 2 * noise->variance[own] + noise->overall);
+        square = min_of(square, CORNER_CLIP * noise->overall);
     }
     if (noise->overall > 0)
         square = min_of(square, NOISE_CLIP * max_of(noise->variance[own], noise->overall));
@@ -125,8 +139,9 @@ static void update_noise_ratios(profile_noise *noise) {
         double own = noise->count[k] * noise->variance[k] / noise->overall;
         double prior =
             NOISE_PRIOR_COUNT * NOISE_PRIOR_COUNT / (noise->count[k] + NOISE_PRIOR_COUNT);
-        noise->ratio[k] =
-            clamp((own + prior) / (noise->count[k] + prior), 1 / MAX_NOISE_RATIO, MAX_NOISE_RATIO);
+        double ratio = (own + prior) / (noise->count[k] + prior);
+        ratio = median_of_3(ratio / CHANCE_RATIO, 1, ratio * CHANCE_RATIO);
+        noise->ratio[k] = clamp(ratio, 1 / MAX_NOISE_RATIO, MAX_NOISE_RATIO);
     }
 }
 
@@ -189,7 +204,7 @@ static void measure_level(profile *shape, int64_t head, interval ages) {
 
 static void learn_bin(profile *shape, int64_t number, double gain) {
     profile_bin *bin = &shape->bins[number];
-    if (!bin->samples || shape->error_scale == 0 || !(gain >= MIN_GAIN))
+    if (!bin->samples || shape->error_scale == 0)
         return;
     double error = (bin->error - shape->level) / gain;
     int64_t reach = 1 + shape->bin_count / 64;
@@ -203,6 +218,10 @@ static void learn_bin(profile *shape, int64_t number, double gain) {
     uint8_t outlier =
         fabs(error) * gain <= OUTLIER_SCALES * shape->error_scale ? 0 : 1 + (error < 0);
     double rate = 1 / (bin->cycles + 1.0);
+    /* A seed whose errors are far above the noise is worth less than its count of cycles. */
+    double error_variance = shape->error_scale * shape->error_scale / (MEDIAN_SIZE * MEDIAN_SIZE);
+    if (bin->cycles <= SEED_CYCLES + 1)
+        rate = max_of(rate, min_of(1 - shape->noise.overall / error_variance, MAX_SEED_RATE));
     if (outlier)
         rate = bin->cycles <= SEED_CYCLES || outlier == bin->outlier;
     bin->outlier = rate == 1 ? 0 : outlier;
@@ -225,7 +244,7 @@ static void close_stretch(slip_fit *fit) {
 static double clear_slip(const slip_fit *fit) {
     double weight = fit->all_weights, slip = fit->all_products / weight;
     double between = fit->squares[0] - slip * (2 * fit->squares[1] - slip * fit->squares[2]);
-    double variance = max_of(between / weight, fit->error_squares / fit->count) / weight;
+    double variance = max_of(between, fit->error_squares / fit->count * weight) / (weight * weight);
     return slip * slip > SLIP_DEVIATIONS * SLIP_DEVIATIONS * variance ? slip : 0;
 }
 
@@ -234,8 +253,8 @@ static double clear_slip(const slip_fit *fit) {
 static void correct_period(profile *shape, double clock) {
     double count = (double)shape->bin_count, slip = clear_slip(&shape->slip);
     double cycles = min_of(shape->slip.quiet_cycles + 1, MEMORY_CYCLES);
-    slip = shape->fixed ? 0 : clamp(slip, -count / 32, count / 32);
-    if (slip * shape->slip.last > 0) {
+    slip = clamp(slip, -MAX_SLIP * count, MAX_SLIP * count);
+    if (slip * shape->slip.last > 0 && !shape->fixed) {
         shape->anchor_phase = phase_at(shape, clock) + slip;
         shape->anchor = clock;
         shape->period *= 1 - slip / count / (cycles + 1);
@@ -287,6 +306,20 @@ void profile_scale(profile *shape, double factor) {
     measure_values(shape);
 }
 
+void profile_shift(profile *shape, double lead) {
+    shape->anchor -= lead;
+    shape->head = round(shape->head + lead * (double)shape->bin_count / shape->period);
+    for (int64_t k = 0; k < shape->bin_count; k++)
+        shape->bins[k].samples = shape->bins[k].outlier = 0;
+}
+
+void profile_scale_noise(profile *shape, double ratio) {
+    for (int k = 0; k < NOISE_CLASSES; k++)
+        shape->noise.variance[k] = min_of(shape->noise.variance[k] * ratio, 1e100);
+    shape->noise.overall = min_of(shape->noise.overall * ratio, 1e100);
+    shape->error_scale = min_of(shape->error_scale * sqrt(ratio), 1e100);
+}
+
 void profile_learn(profile *shape, const profile_input *input) {
     double clock = input->clock, expected = input->expected;
     double target = floor(phase_at(shape, clock) + 0.5), count = (double)shape->bin_count;
@@ -335,8 +368,27 @@ static double series_slope(const grid_series *series, double period) {
     return median_of(rises, count) / period;
 }
 
-void profile_from_series(profile *shape, double period, bool fixed, const grid_series *series,
-                         double clock) {
+static double mean_value(const profile *shape, double centre, double width) {
+    int count = (int)clamp(width + 0.5, 1, MAX_MEAN_POINTS);
+    double sum = 0;
+    for (int k = 0; k < count; k++)
+        sum += profile_value(shape, centre + width * ((k + 0.5) / count - 0.5));
+    return sum / count;
+}
+
+static void add_shorter(profile *shape, const profile *shorter) {
+    double width = shape->period / (double)shape->bin_count;
+    for (int64_t bin = 0; bin < shape->bin_count; bin++) {
+        double value = mean_value(shorter, shape->anchor + (double)bin * width, width);
+        shape->bins[bin].value =
+            (float)clamp(shape->bins[bin].value + value, -MAX_VALUE, MAX_VALUE);
+    }
+}
+
+void profile_from_series(profile *shape, double period, bool fixed, grid_series *series,
+                         const profile *ripple, double clock) {
+    for (int t = 0; ripple && t < series->count; t++)
+        series->means[t] -= mean_value(ripple, series->start + t * series->width, series->width);
     double slots = period / series->width, slope = series_slope(series, slots);
     double levels[MAX_SEED_CYCLES] = {0}, end = series->count - 0.5;
     int cycles = (int)clamp(series->count / slots, 1, MAX_SEED_CYCLES);
@@ -360,21 +412,17 @@ void profile_from_series(profile *shape, double period, bool fixed, const grid_s
         double value = count || !bin ? median_of(values, count) : shape->bins[bin - 1].value;
         shape->bins[bin].value = (float)clamp(value, -MAX_VALUE, MAX_VALUE);
     }
+    if (ripple)
+        add_shorter(shape, ripple);
     shape->head = floor(phase_at(shape, clock) + 0.5);
     measure_values(shape);
 }
 
 void profile_from_shorter(profile *shape, int repeats, const profile *shorter, double clock) {
     start_profile(shape, repeats * shorter->period, shorter->fixed, shorter->line_slope);
-    shape->anchor = shorter->fixed ? 0 : clock;
-    double width = shape->period / (double)shape->bin_count;
-    for (int64_t bin = 0; bin < shape->bin_count; bin++) {
-        double centre = shape->anchor + (double)bin * width;
-        double side = width > 1.5 ? width / 3 : 0, sum = 0;
-        for (int k = -1; k <= 1; k++)
-            sum += profile_value(shorter, centre + k * side);
-        shape->bins[bin].value = (float)clamp(sum / 3, -MAX_VALUE, MAX_VALUE);
-    }
+    shape->anchor =
+        shorter->anchor - shorter->anchor_phase * shorter->period / (double)shorter->bin_count;
+    add_shorter(shape, shorter);
     shape->noise = shorter->noise;
     shape->head = floor(phase_at(shape, clock) + 0.5);
     measure_values(shape);

@@ -1,4 +1,4 @@
-/* The shape of one cycle: a value for each bin of its phase, with straight lines between.
+/* The shape of one cycle: a value for each bin of its phase, and a slope within it.
  *
  * A bin learns from its error, but only half a period after it was passed. By then the errors of a
  * whole period around it are known, and their median is the level at that bin. So a change of level
@@ -75,10 +75,12 @@ static inline size_t profile_bytes(int64_t bin_count) {
     return sizeof(profile) + (size_t)bin_count * sizeof(profile_bin);
 }
 
-/* These start a profile in memory of the size that its period needs. The first takes the median
- * of the recorded cycles, and the second repeats a shorter cycle. */
-void profile_from_series(profile *shape, double period, bool fixed, const grid_series *series,
-                         double clock);
+/* These start a profile in memory of the size that its period needs. The first takes the median of
+ * the recorded cycles. If `ripple` is not NULL, it is a shorter cycle that supplies the detail
+ * which the series is too coarse for, and the series is altered. The second repeats a shorter
+ * cycle. */
+void profile_from_series(profile *shape, double period, bool fixed, grid_series *series,
+                         const profile *ripple, double clock);
 void profile_from_shorter(profile *shape, int repeats, const profile *shorter, double clock);
 
 /* The value has a mean of 0 over the period. */
@@ -89,15 +91,20 @@ expectation profile_expect(const profile *shape, double clock);
 
 typedef struct {
     double clock, value;
-    double expected;          /* from `profile_value` */
-    double gain;              /* the cycle's present size, relative to the profile */
-    const double *jumps;      /* the clock at the latest changes of level, newest first */
-    double third_last_change; /* the clock at that change, of level or of trend */
+    double expected;       /* from `profile_value` */
+    double gain;           /* the cycle's present size, relative to the profile */
+    const double *jumps;   /* the clock at the latest changes of level, newest first */
+    const double *changes; /* and at the latest of level or of trend */
+    double jump_size;      /* the larger of the latest two */
+    double floor;          /* a cycle of less variance is rounding error */
 } profile_input;
 
 void profile_learn(profile *shape, const profile_input *input);
 
+/* From now on, give at each time what was given `lead` later. */
+void profile_shift(profile *shape, double lead);
 void profile_scale(profile *shape, double factor);
+void profile_scale_noise(profile *shape, double ratio);
 
 /* Saves or loads all but `bin_count`. */
 void profile_serialize(profile *shape, codec *io);
