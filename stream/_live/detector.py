@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from fpopstream._base import checks
+from fpopstream._base.errors import DataError
 from fpopstream._data.channels import Names, as_names, names_in
 from fpopstream._data.observations import as_series, channel_count_of, observed_rows
 from fpopstream._data.seconds import seconds_of, with_seconds
@@ -39,6 +40,7 @@ from fpopstream.cengine.engine import (
 
 from .options import Options
 from .shift_filter import ShiftFilter
+from .short_stream import ShortStream
 from .startup import first_stage, start_engine
 from .state import DetectorParts, deserialize, serialize
 from .thread_guard import ThreadGuard
@@ -175,6 +177,10 @@ class Detector:
         and the stream may go on.
         """
         with self._guard:
+            if isinstance(self._stage, Warmup) and (short := self._short_stream()):
+                events = () if self._stage.finished else short.events(*self._labels())
+                self._stage.finished = True
+                return self._filtered(events, short.segmentation(*self._labels()).model)
             model, engine = self._model_and_engine()
             finish_engine(engine, model)
             self._set_stage(model, engine)
@@ -183,6 +189,8 @@ class Detector:
     def segmentation(self) -> Segmentation:
         """Return the best segmentation so far. This never disturbs the detector or its warm-up."""
         with self._guard:
+            if short := self._short_stream():
+                return short.segmentation(*self._labels(), self._options.history)
             model, engine = self._model_and_engine()
             return read_segmentation(
                 engine, model, self._times.known.get, Series(channels=self._channels)
@@ -193,7 +201,10 @@ class Detector:
         """The settings in force. Those to be estimated are None until the warm-up is over."""
         with self._guard:
             if isinstance(self._stage, Warmup):
-                return cast(Model, self._model)
+                short = self._short_stream() if self._stage.finished else None
+                return (
+                    short.segmentation(*self._labels()).model if short else cast(Model, self._model)
+                )
             return cast(Model, self._model._with_current_estimates(self._stage))
 
     @property
@@ -273,6 +284,8 @@ class Detector:
             y = with_seconds(y, times, first)
         dates = self._clock.read_all(times) if self._clock else None
         if isinstance(stage, Warmup):
+            if stage.finished:
+                raise DataError("the stream has been finished", first)
             self._check_for_warmup(stage, y, w)
             stage = stage.copy() if stage.may_fill(len(y)) else stage
             if not stage.channel_count and (y.ndim > 1 or observed_rows(y).any()):
@@ -322,7 +335,16 @@ class Detector:
             )
         if len(self._times.known) > self._times.prune_above:
             self._times.prune(self._possible_changes(0))
-        return self._shift_filter(events, self._model) if self._shift_filter else events
+        return self._filtered(events, self._model)
+
+    def _filtered(self, events: tuple[Event, ...], model: BaseModel) -> tuple[Event, ...]:
+        return self._shift_filter(events, model) if self._shift_filter else events
+
+    def _labels(self) -> tuple[Callable[[int], Any], Names | None]:
+        return self._times.known.get, self._channels
+
+    def _short_stream(self) -> ShortStream | None:
+        return ShortStream.of(self._model, self._stage) if isinstance(self._stage, Warmup) else None
 
     def _possible_changes(self, since: int) -> list[int]:
         """List the indices from `since` on where a segment could start, the next one included."""

@@ -1,7 +1,6 @@
 """Starts a detector's engine: at once, or after a warm-up, which is then replayed into it."""
 
 import msgspec
-import numpy as np
 
 from fpopstream._feeding import feed
 from fpopstream._models.base import BaseModel, WarmupSample
@@ -10,7 +9,7 @@ from fpopstream._results.segmentation import Series
 from fpopstream.cengine.engine import Engine
 
 from .options import Options
-from .warmup import Warmup
+from .warmup import MAX_WHOLE_SERIES, Warmup
 
 
 def first_stage(
@@ -36,7 +35,7 @@ def first_stage(
 def start_engine(model: BaseModel, options: Options, warmup: Warmup) -> tuple[BaseModel, Engine]:
     """Return the model with its estimates, and an engine that has been fed the whole warm-up."""
     max_run = model._max_replayed_run
-    if model._calibrates and not warmup.full and warmup.seen <= max_run:
+    if model._calibrates and not warmup.full and warmup.seen <= MAX_WHOLE_SERIES:
         return _start_as_whole_series(model, options, warmup)
     sample = WarmupSample(*warmup.sample(max_run), warmup.replay_steps(max_run))
     model, engine = model._start_after_warmup(sample, msgspec.structs.asdict(options))
@@ -49,8 +48,8 @@ def _start_as_whole_series(
     model: BaseModel, options: Options, warmup: Warmup
 ) -> tuple[BaseModel, Engine]:
     """An unfinished warm-up is too short to calibrate live, so treat it as `segment` would."""
-    values, weights, _ = zip(*(batch for batch, _ in warmup.replay(warmup.seen)), strict=True)
-    problem = build_problem(model, np.concatenate(values), np.concatenate(weights), Series())
+    values, weights, _ = warmup.whole()
+    problem = build_problem(model, values, weights, Series())
     engine = problem.model._start_engine(warmup.channel_count or 1, msgspec.structs.asdict(options))
     feed(engine, model, problem.values, problem.weights)
     return problem.reported_model(), engine

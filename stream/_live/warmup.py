@@ -17,6 +17,7 @@ from fpopstream._data.clock import NO_DATE
 from fpopstream._data.observations import observed_rows
 from fpopstream.cengine.engine import MAX_CHANNELS, Floats
 
+MAX_WHOLE_SERIES = 100_000  # an unfinished warm-up up to this long is treated as a whole series
 MAX_HELD_RUN = 100_000  # of constant values that cannot be kept as a count
 MAX_SAMPLE_GAP = 16  # a longer gap is shortened to this; no estimate looks further back
 Count = Annotated[int, msgspec.Meta(ge=0, le=2**60)]
@@ -42,7 +43,8 @@ class Warmup(msgspec.Struct):
     can_collapse: bool = msgspec.field(default=True, name="countable")  # the run into a count
     held_run: Count = 0  # otherwise, how many of `held` the run takes up
     channel_count: Count = msgspec.field(default=1, name="width")  # of a row; 0 until it is known
-    dates: dict[int, tuple[float, float]] = {}  # readings of the clock, for the held values
+    dates: dict[int, tuple[float, float]] = {}  # by index; for the start of the run, by place in it
+    finished: bool = False  # the stream has ended, and needs no engine
 
     def is_valid(self, channel_count: int | None) -> bool:
         """Return whether a restored warm-up makes sense for a model with that many channels."""
@@ -53,7 +55,7 @@ class Warmup(msgspec.Struct):
             channel_count in (None, self.channel_count)
             and (self.observed > 0) <= self.channel_count <= MAX_CHANNELS
             and self.held_run <= len(self.held)
-            and self.dates.keys() <= set(indices[1:-1])
+            and all(0 <= index < self.seen for index in self.dates)
             and self.size > 0
             and (self.run > 0 or self.run_weight == 0)
             and not self.full
@@ -113,8 +115,10 @@ class Warmup(msgspec.Struct):
         for t in map(int, np.flatnonzero(observed_rows(values))):
             value = float(values[t]) if values.ndim == 1 else tuple(values[t].tolist())
             self._add(self.seen + t, value, 1.0 if weights is None else float(weights[t]), timed)
-            if dates is not None and self.held and not math.isnan(dates[t, 0]):
-                self.dates[self.seen + t] = float(dates[t, 0]), float(dates[t, 1])
+            has_date = dates is not None and not math.isnan(dates[t, 0])
+            if dates is not None and has_date and (self.held or self.run <= self.size):
+                place = self.seen + t if self.held else self.run - 1
+                self.dates[place] = float(dates[t, 0]), float(dates[t, 1])
             if self.full:
                 taken = t + 1
                 break
@@ -124,7 +128,7 @@ class Warmup(msgspec.Struct):
     def sample(self, max_run: int) -> Batch:
         """Return the newest `size` observed values, with the gaps among them."""
         held = self.held[-self.size :]
-        rows = [self._run_row()] * min(self.run, self.size - len(held), max_run)
+        rows = self._run_rows(min(self.run, self.size - len(held), max_run))
         for k, row in enumerate(held):
             gap = min(row[0] - held[k - 1][0] - 1, MAX_SAMPLE_GAP) if k else 0
             rows += [self._gap_row()] * gap + [row]
@@ -136,20 +140,30 @@ class Warmup(msgspec.Struct):
         Only a batch of one row is fed more than once. It stands for the part of a run of equal
         values or gaps that is beyond `max_run`.
         """
-        yield from self._repeat(self._run_row(), self.run, max_run)
+        if self.run > max_run:
+            yield self._batch([(-1, self.level, self.run_weight)]), self.run - max_run
+        if self.run:
+            yield self._batch(self._run_rows(min(self.run, max_run))), 1
         position = self.run
         rows: list[Row] = []
         for row in [*self.held, None]:
             index = row[0] if row else self.seen
             if index > position or not row:
                 yield self._batch(rows), 1
-                yield from self._repeat(self._gap_row(), index - position, max_run)
+                yield from self._gaps(index - position, max_run)
                 rows = []
             rows += [row] if row else []
             position = index + 1
 
-    def _run_row(self) -> Row:
-        return -1, self.level, self.run_weight
+    def whole(self) -> Batch:
+        """Return the stream so far as one batch."""
+        values, weights, dates = zip(*(batch for batch, _ in self.replay(self.seen)), strict=True)
+        all_dates = np.concatenate(dates) if self.dates else None
+        return Batch(np.concatenate(values), np.concatenate(weights), all_dates)
+
+    def _run_rows(self, count: int) -> list[Row]:
+        """Return the last rows of the constant run."""
+        return [(place, self.level, self.run_weight) for place in range(self.run - count, self.run)]
 
     def _gap_row(self) -> Row:
         return -1, (math.nan,) * self.channel_count if self.channel_count > 1 else math.nan, 1.0
@@ -162,7 +176,8 @@ class Warmup(msgspec.Struct):
             dates = np.reshape([self.dates.get(index, NO_DATE) for index, _, _ in rows], (-1, 2))
         return Batch(values.reshape(shape), weights, dates)
 
-    def _repeat(self, row: Row, count: int, max_run: int) -> Iterator[tuple[Batch, int]]:
+    def _gaps(self, count: int, max_run: int) -> Iterator[tuple[Batch, int]]:
+        row = self._gap_row()
         if count > max_run:
             yield self._batch([row]), count - max_run
         if count:

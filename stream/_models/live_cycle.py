@@ -10,10 +10,10 @@ from fpopstream.cengine.engine import Floats
 class LiveCycle(NamedTuple):
     """For each channel, the period in observations, and evenly spaced values over one period.
 
-    The values start at the observation `index`. A channel without a cycle has the period 0.
+    The values start at the observation `start`. A channel without a cycle has the period 0.
     """
 
-    index: int
+    start: int
     periods: list[float]
     shapes: list[Floats]
 
@@ -21,7 +21,7 @@ class LiveCycle(NamedTuple):
         """Return a column for each channel. The observations are taken to be evenly spaced."""
         columns = [
             np.interp(
-                (indices - self.index) / period,
+                (indices - self.start) / period,
                 np.arange(len(shape)) / len(shape),
                 shape,
                 period=1,

@@ -48,6 +48,8 @@ const fpop_model models[] = {
     {.kind = FPOP_LINEAR, .sigma = 1, .penalty = 14, .axis = FPOP_TIME},
     {.kind = FPOP_MEANVAR, .min_sigma = 0.1, .penalty = 24, .min_size = 2},
     {.kind = FPOP_MEANVAR, .min_sigma = 1, .penalty = 14, .min_size = 1},
+    {.kind = FPOP_ADAPTIVE, .channels = 1, .penalty = 20},
+    {.kind = FPOP_ADAPTIVE, .channels = 3, .penalty = 25},
 };
 const size_t model_count = COUNT(models);
 
@@ -58,12 +60,18 @@ double time_of(long t) {
 
 fpop_status create_model(const fpop_model *model, const fpop_options *options,
                          fpop_engine **engine) {
-    if (model->kind != FPOP_AUTO)
+    if (model->kind != FPOP_AUTO && model->kind != FPOP_ADAPTIVE)
         return fpop_create(model, options, engine);
     double sample[3 * 50];
     for (size_t k = 0; k < COUNT(sample); k++)
         sample[k] = 3 + sin((double)(k * k));
     fpop_auto settings = {
         .penalty = model->penalty, .channels = model->channels, .values = sample, .count = 50};
-    return fpop_create_auto(&settings, options, engine);
+    if (model->kind == FPOP_AUTO)
+        return fpop_create_auto(&settings, options, engine);
+    /* A given period brings a profile into the few values that a test feeds. */
+    fpop_adaptive adaptive = {.start = settings};
+    if (model->channels > 1)
+        adaptive.cycle = FPOP_YES, adaptive.period_observations = 7.5;
+    return fpop_create_adaptive(&adaptive, options, engine);
 }

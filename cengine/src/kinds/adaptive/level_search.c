@@ -6,10 +6,8 @@
 #include <string.h>
 
 /* On a smooth curve, many segmentations are nearly as good as the best, and none is ever confirmed.
- * These two limits bound the memory there. One noisy channel needs about 40 candidates once pruned.
- */
+ * This limit and `max_candidates` bound the memory there. */
 #define MAX_OPEN_CHANGES 8
-#define MAX_HULL_CANDIDATES 96
 
 fpop_status level_search_init(level_search *search, const fpop_model *model) {
     *search = (level_search){.channels = model->channels};
@@ -49,15 +47,15 @@ static proposal proposal_at(const level_search *search, node_id id, bool certain
 
 static void enforce_limits(level_search *search) {
     candidate_set *set = search->set;
-    bool crowded = search->channels == 1 && set->count > MAX_HULL_CANDIDATES;
+    bool crowded = search->channels == 1 && set->count > search->max_candidates;
     if (!crowded && tree_height(&search->changes, set->tip) <= MAX_OPEN_CHANGES)
         return;
     set->ops->prune(set);
     size_t count = set->count;
     if (!crowded)
         set->ops->commit(set, first_change(search));
-    else if (count > MAX_HULL_CANDIDATES - MAX_HULL_CANDIDATES / 4)
-        set->ops->evict(set, MAX_HULL_CANDIDATES / 2);
+    else if (count > search->max_candidates - search->max_candidates / 8)
+        set->ops->evict(set, search->max_candidates / 2);
     search->inexact |= set->count < count;
 }
 
@@ -118,6 +116,8 @@ void level_search_serialize(level_search *search, codec *io, int64_t next_index)
     codec_count(io, &search->next.rank, 0, search->next.index);
     codec_reals(io, &search->next.weight, 1);
     codec_count(io, &search->last_change, 0, search->next.rank);
+    CODEC_ENUM(io, search->max_candidates, MAX_CANDIDATES_WITH_CYCLES);
+    codec_require(io, search->max_candidates >= MAX_CANDIDATES, FPOP_BAD_STATE);
     codec_bool(io, &search->inexact);
     for (int k = 0; k <= REMEMBERED_PROPOSALS; k++) {
         proposal *own = k < REMEMBERED_PROPOSALS ? &search->remembered[k] : &search->abrupt;

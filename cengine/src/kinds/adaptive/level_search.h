@@ -10,6 +10,10 @@
 
 #define REMEMBERED_PROPOSALS 2
 #define MAX_PROPOSALS 6
+/* The limits on one channel's candidates. Noise needs about 70. A cycle that has yet to be learnt is
+ * a smooth curve, and needs more if the search is to stay exact. */
+#define MAX_CANDIDATES 96
+#define MAX_CANDIDATES_WITH_CYCLES 160
 
 typedef struct {
     int64_t index;
@@ -20,7 +24,7 @@ typedef struct {
 typedef struct {
     candidate_set *set;
     tree changes;
-    size_t channels;
+    size_t channels, max_candidates;
     stream_position next;                      /* its rank counts values */
     int64_t last_change;                       /* the start of the best path's last segment */
     bool inexact;                              /* a limit has dropped a candidate */
