@@ -359,7 +359,7 @@ void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *pa
 
 /* Write more about the same segments, as an event has it: one `evidence` for each, and a value per
  * channel in the other arrays. `evidence` and `sigmas` are those of the change at the segment's
- * start. What the kind does not have, or `history` has forgotten, is NaN. */
+ * start. What the kind does not have, or an old saved state lacks, is NaN. */
 void fpop_segment_details(const fpop_engine *engine, double *evidence, double *sigmas,
                           double *slopes, double *spreads);
 

@@ -195,14 +195,12 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
         )
 
 
-def _per_segment(rows: Floats) -> Iterable[Any]:
-    """Give a number for each row, or a tuple for several channels. A row of NaN gives None."""
+def _per_segment(rows: Floats, as_tuples: bool = False) -> Iterable[Any]:
+    """Give a number for each row, or a tuple. A row of NaN gives None."""
     missing = np.isnan(rows).all(axis=1)
     if missing.all():
         return repeat(None)
-    cells: list[Any] = (
-        rows[:, 0].tolist() if rows.shape[1] == 1 else list(map(tuple, rows.tolist()))
-    )
+    cells: list[Any] = list(map(tuple, rows.tolist())) if as_tuples else rows[:, 0].tolist()
     for number in np.flatnonzero(missing):
         cells[number] = None
     return cells
@@ -223,26 +221,25 @@ def read_segmentation(
     if getattr(model, "axis", None) == "time" and series.seconds is None:
         series.spans = spans["span"].tolist()
     sigmas = model._channel_sigmas()
-    if model._calibrates and not engine.noise():  # the engine's sigma is then not the noise
-        shifts[1:] = np.diff(parameters / 2, axis=0) / np.array(sigmas or model.sigma) * 2  # type: ignore[attr-defined]
+    if model._calibrates and not engine.noise():  # its sigma is then not the noise
+        shifts[1:] = np.diff(parameters / 2, axis=0) / np.array(getattr(model, "sigma", 1)) * 2
     channel_shares: Iterable[dict[str, float] | None] = repeat(None)
     if sigmas:
-        moves = shifts if model._has_slopes else np.diff(parameters, axis=0) / np.array(sigmas)
-        moves = moves[1:] if model._has_slopes else moves
+        moves = shifts[1:] if model._has_slopes else np.diff(parameters, axis=0) / np.array(sigmas)
         channel_shares = [None, *(shares(series.channels, move) for move in moves.tolist())]
-        shifts = np.hypot.reduce(shifts, axis=1, keepdims=True)
+        shifts = np.hypot.reduce(np.abs(shifts), axis=1, keepdims=True)
     segments = map(
         Segment,
         starts,
         ends,
-        _per_segment(parameters),
+        _per_segment(parameters, bool(sigmas)),
         map(graph.names.__getitem__, spans["state"].tolist()) if graph else repeat(None),
         spans["forced"].tolist(),
         map(time_at, starts) if time_at else repeat(None),
         (time_at(end - 1) for end in ends) if time_at else repeat(None),
         channel_shares,
-        _per_segment(slopes),
-        _per_segment(spreads),
+        _per_segment(slopes, bool(sigmas)),
+        _per_segment(spreads, bool(sigmas)),
         (
             ASPECTS[code] if start else None
             for start, code in zip(starts, spans["aspect"].tolist(), strict=True)

@@ -26,6 +26,7 @@ double uniform(void);
 extern const fpop_model models[];
 extern const size_t model_count;
 double time_of(long t);
+bool calibrates(const fpop_model *model);
 fpop_status create_model(const fpop_model *model, const fpop_options *options,
                          fpop_engine **engine);
 
@@ -54,5 +55,11 @@ void an_unknown_kind_is_refused(void);
 /* kinds/test_hard_series.c */
 void hard_series_get_the_best_answer_or_a_status(void);
 void auto_finds_just_the_steps_of_hard_series(void);
+
+/* kinds/test_adaptive.c */
+void adaptive_learns_a_week_and_goes_on_from_any_saved_state(void);
+void adaptive_survives_any_values_and_dates(void);
+void adaptive_refuses_bad_settings(void);
+void a_quantile_is_that_of_the_sorted_numbers(void);
 
 #endif

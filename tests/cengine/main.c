@@ -24,7 +24,11 @@ int main(void) {
                              long_series_get_the_unpruned_objective_at_every_step,
                              half_planes_conflict_exactly_when_a_certificate_exists,
                              a_vector_logarithm_matches_the_library,
-                             a_time_must_not_fall};
+                             a_time_must_not_fall,
+                             adaptive_learns_a_week_and_goes_on_from_any_saved_state,
+                             adaptive_survives_any_values_and_dates,
+                             adaptive_refuses_bad_settings,
+                             a_quantile_is_that_of_the_sorted_numbers};
     for (size_t k = 0; k < COUNT(tests); k++) {
         seed = 1; /* so that a change to one test does not redraw the cases of the others */
         tests[k]();

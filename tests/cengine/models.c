@@ -58,9 +58,13 @@ double time_of(long t) {
     return 1.7e9 + 0.25 * (double)(t - (t % 5 == 3) + 40 * (t / 70));
 }
 
+bool calibrates(const fpop_model *model) {
+    return model->kind == FPOP_AUTO || model->kind == FPOP_ADAPTIVE;
+}
+
 fpop_status create_model(const fpop_model *model, const fpop_options *options,
                          fpop_engine **engine) {
-    if (model->kind != FPOP_AUTO && model->kind != FPOP_ADAPTIVE)
+    if (!calibrates(model))
         return fpop_create(model, options, engine);
     double sample[3 * 50];
     for (size_t k = 0; k < COUNT(sample); k++)

@@ -45,7 +45,14 @@ static void inspect(fpop_engine *engine) {
     fpop_segment *segments = malloc(summary.segments * sizeof *segments + 1);
     double *parameters = malloc(summary.segments * summary.channels * sizeof *parameters + 1);
     size_t size;
+    double *details = malloc(4 * summary.segments * summary.channels * sizeof *details + 1);
+    double cycle[5];
+    size_t cells = summary.segments * summary.channels;
     fpop_segments(engine, segments, parameters);
+    fpop_segment_details(engine, details, details + cells, details + 2 * cells,
+                         details + 3 * cells);
+    fpop_learnt(engine, 0, &(fpop_habits){0}, cycle, COUNT(cycle));
+    free(details);
     for (size_t k = 0; k < summary.segments; k++)
         CHECK(segments[k].state == 0 || (size_t)segments[k].state < summary.states);
     fpop_live_indices(engine, 0, NULL, 0);

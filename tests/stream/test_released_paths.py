@@ -57,14 +57,16 @@ def examples():
     }
 
 
-def without_aspects(item):
-    """The first release had no `aspect`, so its events and segments come back with None there."""
+def without_new_fields(item):
+    """The first release had none of these fields, so its results come back with None there."""
     if isinstance(item, list):
-        return list(map(without_aspects, item))
-    if isinstance(item, fp.Event | fp.Segment):
-        return replace(item, aspect=None)
+        return list(map(without_new_fields, item))
+    if isinstance(item, fp.Event):
+        return replace(item, aspect=None, description=None)
+    if isinstance(item, fp.Segment):
+        return replace(item, aspect=None, sigmas=None, evidence=None)
     if isinstance(item, fp.PathStep):
-        segments = without_aspects(item.segmentation.segments)
+        segments = without_new_fields(item.segmentation.segments)
         return replace(item, segmentation=replace(item.segmentation, segments=segments))
     return item
 
@@ -76,9 +78,9 @@ def path(request):
 
 def test_released_values_equal_todays(path):
     old, new = pickle.loads(path.read_bytes()), examples()
-    assert without_aspects(old["values"]) == without_aspects(new["values"])
+    assert without_new_fields(old["values"]) == without_new_fields(new["values"])
     assert [(type(e), str(e)) for e in old["errors"]] == [(type(e), str(e)) for e in new["errors"]]
-    assert without_aspects(old["result"].segments) == without_aspects(new["result"].segments)
+    assert without_new_fields(old["result"].segments) == without_new_fields(new["result"].segments)
     assert np.array_equal(old["result"].fitted(), new["result"].fitted())
     assert np.array_equal(old["result"].trace.objective, new["result"].trace.objective)
     assert old["simulation"].values.tolist() == [0, 0, 3, 3, 3]

@@ -1,5 +1,5 @@
-/* Minima, maxima and medians of a few numbers, computed without branches. No number may be NaN,
- * unless a function says otherwise. */
+/* Squares, minima, maxima and medians of a few numbers, computed without branches. No number may be
+ * NaN, unless a function says otherwise. */
 #ifndef FPOP_ORDER_STATISTICS_H
 #define FPOP_ORDER_STATISTICS_H
 
@@ -20,6 +20,10 @@ static inline double min_of(double a, double b) {
 
 static inline double max_of(double a, double b) {
     return a > b ? a : b;
+}
+
+static inline double square(double x) {
+    return x * x;
 }
 
 /* Gives `low` for NaN. */

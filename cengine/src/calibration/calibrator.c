@@ -37,10 +37,6 @@ _Static_assert(AUTO_MEDIAN_WINDOW == 9, "calibrator_step calls median_of_9");
  * which is slow. */
 #define MIN_VARIANCE 1e-80
 
-static double square(double x) {
-    return x * x;
-}
-
 /* The variance of rounding to a grid as fine as the feed's one-value excursions. It is 0 until
  * there have been two, so a single glitch does not set it. */
 static double rounding_variance(const calibrator *channel) {

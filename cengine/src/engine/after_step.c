@@ -10,10 +10,11 @@
  */
 #define MAX_OPEN_CHANGES 64
 
-/* A step adds at most one change to any path. */
+/* A step adds one change to any path at most, unless the kind says more. */
 bool after_step_grow(fpop_engine *engine) {
     const tree *changes = &engine->changes;
-    size_t max_count = (size_t)(changes->max_depth + 1 - tree_node(changes, changes->root)->depth);
+    size_t max_count = (size_t)(changes->max_depth + 1 - tree_node(changes, changes->root)->depth) +
+                       engine->kind->extra_changes;
     engine->best.first = engine->best.count = 0;
     if (!list_reserve(&engine->best, max_count + 1) ||
         !list_reserve(&engine->closed, engine->closed.count + max_count) ||
@@ -41,7 +42,7 @@ static void confirm_first_change(fpop_engine *engine) {
                                      tree_node(changes, path_at(best, 1)->change)->before);
     memcpy(segment->before, tree_node(changes, path_at(best, 1)->change)->before,
            tree_payload_bytes(changes->parameter_size, changes->states));
-    if ((int64_t)engine->closed.count - 1 == engine->options.history)
+    if (engine->closed.count - 1 > (uint64_t)engine->options.history)
         list_drop_front(&engine->closed, 1);
     list_drop_front(best, 1);
     tree_advance_root(&engine->changes, path_at(best, 0)->change);

@@ -1,6 +1,6 @@
 /* Creating an engine for `auto` or `adaptive`, which first warm up on a sample of the stream. */
 #include "engine/engine.h"
-#include "kinds/adaptive/adaptive_set.h"
+#include "kinds/adaptive/warm_up.h"
 
 #include <stdlib.h>
 #include <string.h>

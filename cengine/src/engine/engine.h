@@ -44,7 +44,8 @@ struct fpop_engine {
     tree changes;
     candidate_set *set;
     event_tracker events;
-    list closed; /* the newest `history` of them */
+    /* The newest `history` of them, and the one before, against which the oldest is measured. */
+    list closed;
 
     /* Most steps need no call of sync_best_path. It is needed only when the tip changes, when one
      * reference to the root is left, or when the rank `due` is reached. */
@@ -55,6 +56,11 @@ struct fpop_engine {
 
     interval ranges[]; /* of allowed values, by channel */
 };
+
+/* How many closed segments, at the front of the list, are kept but not shown: 0 or 1. */
+static inline size_t hidden_segments(const fpop_engine *engine) {
+    return engine->closed.count > (uint64_t)engine->options.history;
+}
 
 static inline bool engine_is_exact(const fpop_engine *engine) {
     return engine->exact && !engine->set->inexact;

@@ -24,7 +24,8 @@ fpop_summary fpop_summarize(const fpop_engine *engine) {
         score best = set->ops->best_score(set);
         summary.objective = best.objective;
         summary.cost = best.cost;
-        summary.segments = engine->closed.count + tree_height(&engine->changes, set->tip) + 1;
+        summary.segments = engine->closed.count - hidden_segments(engine) +
+                           tree_height(&engine->changes, set->tip) + 1;
     }
     return summary;
 }
@@ -61,7 +62,7 @@ size_t fpop_live_indices(const fpop_engine *engine, int64_t since, int64_t *indi
     }
     for (size_t k = 0; k < engine->events.queue.count; k++)
         collect_index(&found, ((queued_event *)list_at(&engine->events.queue, k))->index);
-    for (size_t k = engine->closed.count; k-- > 0;)
+    for (size_t k = engine->closed.count; k-- > hidden_segments(engine);)
         if (!collect_index(&found, ((closed_segment *)list_at(&engine->closed, k))->start))
             break;
     return found.count;

@@ -8,7 +8,8 @@
 /* One segment, on the way from the last to the first. */
 typedef struct {
     const fpop_engine *engine;
-    size_t number;
+    size_t number;              /* among all that the engine keeps */
+    size_t place;               /* among those that it shows */
     const node *change;         /* at its start, unless it is closed */
     const closed_segment *kept; /* NULL unless it is closed */
     const double *parameter;
@@ -25,6 +26,7 @@ static const closed_segment *closed_at(const fpop_engine *engine, size_t number)
 }
 
 static void read_start(cursor *at) {
+    at->place = at->number - hidden_segments(at->engine);
     at->kept = closed_at(at->engine, at->number);
     at->start = at->kept ? at->kept->start : at->change->start.index;
     at->start_weight = at->kept ? at->kept->weight : at->change->start.weight;
@@ -52,7 +54,7 @@ static bool start_at_last(cursor *at, const fpop_engine *engine) {
 
 static bool step_back(cursor *at) {
     const tree *changes = &at->engine->changes;
-    if (at->number == 0)
+    if (at->place == 0)
         return false;
     double *linked = &at->linked[at->number % 2];
     at->state = changes->states ? path_step_back(changes, at->before, at->parameter, linked) : 0;
@@ -69,7 +71,7 @@ void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *pa
     const model_kind *kind = engine->kind;
     cursor at;
     for (bool more = start_at_last(&at, engine); more; more = step_back(&at)) {
-        fpop_segment *own = &segments[at.number];
+        fpop_segment *own = &segments[at.place];
         *own = (fpop_segment){.start = at.start, .end = at.end, .state = at.state, .span = NAN};
         if (at.before) {
             own->forced = path_is_forced(&engine->changes, at.before, at.parameter);
@@ -80,7 +82,7 @@ void fpop_segments(const fpop_engine *engine, fpop_segment *segments, double *pa
         }
         if (kind->segment_span)
             own->span = kind->segment_span(&engine->model, at.parameter);
-        memcpy(parameters + at.number * engine->channels, at.parameter,
+        memcpy(parameters + at.place * engine->channels, at.parameter,
                engine->channels * sizeof(double));
     }
 }
@@ -115,12 +117,12 @@ void fpop_segment_details(const fpop_engine *engine, double *evidence, double *s
     size_t channels = engine->channels;
     cursor at;
     for (bool more = start_at_last(&at, engine); more; more = step_back(&at)) {
-        size_t first = at.number * channels;
+        size_t first = at.place * channels;
         fpop_event own;
         kind_describe_change(engine->kind, &engine->model, at.parameter, at.parameter, &own);
         write_channels(slopes + first, own.slope_after, channels);
         write_channels(spreads + first, own.spread_after, channels);
         write_channels(sigmas + first, NULL, channels);
-        evidence[at.number] = measure_start(&at, sigmas + first);
+        evidence[at.place] = measure_start(&at, sigmas + first);
     }
 }

@@ -47,6 +47,7 @@ static void serialize_aspect(codec *io, const model_kind *kind, fpop_aspect *asp
 static void serialize_closed(codec *io, fpop_engine *engine) {
     int64_t earliest = 0;
     int64_t latest = tree_node(&engine->changes, engine->changes.root)->start.index - 1;
+    bool all_weights_are_1 = engine->next.weight == (double)engine->next.index;
     codec_list(io, &engine->closed);
     for (size_t k = 0; k < engine->closed.count; k++) {
         closed_segment *segment = list_at(&engine->closed, k);
@@ -58,10 +59,12 @@ static void serialize_closed(codec *io, fpop_engine *engine) {
         if (io->version >= 3)
             codec_reals(io, &segment->weight, 1);
         else
-            segment->weight = -1;
+            segment->weight = all_weights_are_1 ? (double)segment->start : -1;
         earliest = segment->start + 1;
     }
-    codec_require(io, engine->closed.count <= (uint64_t)engine->options.history, FPOP_BAD_STATE);
+    codec_require(
+        io, engine->closed.count - hidden_segments(engine) <= (uint64_t)engine->options.history,
+        FPOP_BAD_STATE);
 }
 
 static void serialize_engine(codec *io, fpop_engine *engine) {

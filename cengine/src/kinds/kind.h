@@ -43,6 +43,7 @@ typedef struct {
     /* A segment's parameter has a number per channel, and then numbers of the kind's own: the
      * first count for each channel, and the second once. A kind with a graph has none. */
     size_t extra_per_channel, extra_parameters;
+    size_t extra_changes; /* that one step may add to the best path, beyond the usual one */
 
     /* Check the kind's own keys. `penalty` and the range of `min_size` are checked for it. */
     bool (*keys_are_valid)(const fpop_model *model);

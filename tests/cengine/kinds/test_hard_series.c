@@ -87,7 +87,7 @@ static double max_value(const fpop_model *model) {
 static bool is_in_range(const fpop_model *model, double value) {
     bool plain = model->kind == FPOP_MEAN && !model->min_size && !model->bounds.set &&
                  !model->outliers.cap && !model->states;
-    return plain || model->kind == FPOP_AUTO ||
+    return plain || calibrates(model) ||
            (value <= max_value(model) &&
             (model->kind != FPOP_EXPONENTIAL || value == 0 || value >= 1e-100));
 }
@@ -140,9 +140,16 @@ static double solve(fpop_engine *engine, const recording *feed, answer *found) {
     fpop_segments(engine, found->segments, found->parameters);
     for (size_t k = 0; k < summary.segments * summary.channels; k++)
         CHECK(isfinite(found->parameters[k]));
-    for (size_t k = 0; k < summary.segments; k++)
-        CHECK(!isfinite(found->segments[k].slope) == (found->model->kind != FPOP_LINEAR) &&
-              !isfinite(found->segments[k].spread) == (found->model->kind != FPOP_MEANVAR));
+    static double evidence[MAX_LENGTH], details[3][3 * MAX_LENGTH];
+    fpop_kind kind = found->model->kind;
+    fpop_segment_details(engine, evidence, details[0], details[1], details[2]);
+    for (size_t k = 0; k < summary.segments * summary.channels; k++) {
+        bool is_first = k < summary.channels;
+        CHECK((is_first ? isnan(*evidence) : evidence[k / summary.channels] >= 0) &&
+              !isnan(details[0][k]) == !is_first);
+        CHECK(!isfinite(details[1][k]) == (kind != FPOP_LINEAR && kind != FPOP_ADAPTIVE) &&
+              !isfinite(details[2][k]) == (kind != FPOP_MEANVAR && kind != FPOP_ADAPTIVE));
+    }
     size_t confirmed = 0;
     for (fpop_event event; fpop_next_event(engine, &event);) {
         CHECK(isfinite(*event.before) && isfinite(*event.after) && !isnan(*event.sigmas) &&
@@ -210,7 +217,7 @@ void hard_series_get_the_best_answer_or_a_status(void) {
     fpop_options options = fpop_default_options();
     for (const fpop_model *model = models; model < models + model_count; model++) {
         size_t lengths = COUNT(periods) - needs_graph(model); /* the graph oracle is slow */
-        for (size_t k = 0; model->kind != FPOP_AUTO && k < lengths * VARIANTS * SHAPES; k++) {
+        for (size_t k = 0; !calibrates(model) && k < lengths * VARIANTS * SHAPES; k++) {
             shape series = (shape)(k % SHAPES);
             variant extra = (variant)(k / SHAPES % VARIANTS);
             fpop_engine *engine;
@@ -237,15 +244,15 @@ static void check_steps(const answer *found, int period, int margin) {
     }
 }
 
-/* `auto` chooses its own weights, so the oracle is how the series was made: its steps are changes,
- * and its spikes are not. */
+/* `auto` and `adaptive` choose their own weights, so the oracle is how the series was made: its
+ * steps are changes, and its spikes are not. */
 void auto_finds_just_the_steps_of_hard_series(void) {
     enum { PERIOD = MAX_LENGTH / PERIODS, SAMPLE = PERIOD - 10 };
     static recording feed;
     static answer found;
     fpop_options options = fpop_default_options();
     for (const fpop_model *model = models; model < models + model_count; model++) {
-        for (int k = 0; model->kind == FPOP_AUTO && k <= WEIGHTED * SHAPES; k++) {
+        for (int k = 0; calibrates(model) && k <= WEIGHTED * SHAPES; k++) {
             shape series = (shape)(k % SHAPES);
             variant extra = (variant)(k / SHAPES);
             double sample[3 * SAMPLE];
@@ -258,7 +265,10 @@ void auto_finds_just_the_steps_of_hard_series(void) {
                 sample[at] = feed.values[at / model->channels][at % model->channels];
             fpop_auto settings = {34.6, model->channels, sample, feed.weights, SAMPLE, SAMPLE};
             fpop_engine *engine;
-            CHECK(fpop_create_auto(&settings, &options, &engine) == FPOP_OK);
+            CHECK((model->kind == FPOP_AUTO
+                       ? fpop_create_auto(&settings, &options, &engine)
+                       : fpop_create_adaptive(&(fpop_adaptive){.start = settings}, &options,
+                                              &engine)) == FPOP_OK);
             found.model = model;
             solve(engine, &feed, &found);
             if (series == EQUAL || series == ALTERNATING)

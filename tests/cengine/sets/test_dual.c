@@ -114,9 +114,10 @@ void a_time_must_not_fall(void) {
     CHECK(fpop_update(engine, (double[]){1, NAN}, 1) == FPOP_BAD_TIME);
     CHECK(fpop_update(engine, (double[]){1, INFINITY}, 1) == FPOP_BAD_TIME);
     fpop_segment segment;
-    double level;
+    double level, evidence, sigmas, slope, spread;
     CHECK(fpop_summarize(engine).observations == 4 && fpop_summarize(engine).segments == 1);
     fpop_segments(engine, &segment, &level);
-    CHECK(fabs(level - 2) < 1e-12 && fabs(segment.slope - 2) < 1e-12);
+    fpop_segment_details(engine, &evidence, &sigmas, &slope, &spread);
+    CHECK(fabs(level - 2) < 1e-12 && fabs(slope - 2) < 1e-12);
     fpop_free(engine);
 }

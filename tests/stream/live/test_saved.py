@@ -37,6 +37,9 @@ CASES = {
     "linear-time": (fp.Linear(axis="time", min_size=3), SERIES, 215),
     "linear-time-warmup": (fp.Linear(axis="time"), SERIES, 90),
     "meanvar": (fp.MeanVar(), SERIES, 215),
+    "adaptive": (fp.Adaptive(period=False), SERIES, 215),
+    "adaptive-channels": (fp.Adaptive(), ROWS, 215),
+    "adaptive-warmup": (fp.Adaptive(period=False), SERIES, 90),
 }
 
 

@@ -72,6 +72,7 @@ const model_kind adaptive_kind = {
     .needs_sample = true,
     .extra_per_channel = CHANNEL_FIELDS - 1,
     .extra_parameters = SHARED_FIELDS,
+    .extra_changes = 1, /* a step may first report the open change, and then open another */
     .keys_are_valid = keys_are_valid,
     .serialize_keys = model_serialize_channels,
     .value_range = value_range,

@@ -3,10 +3,11 @@
 
 #include "base/attributes.h"
 #include "base/order_statistics.h"
-#include "kinds/adaptive/changes.h"
-#include "kinds/adaptive/channel_changes.h"
-#include "kinds/adaptive/report.h"
-#include "kinds/adaptive/review.h"
+#include "kinds/adaptive/decisions/changes.h"
+#include "kinds/adaptive/decisions/channel_changes.h"
+#include "kinds/adaptive/decisions/report.h"
+#include "kinds/adaptive/decisions/review.h"
+#include "kinds/adaptive/saving.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +18,7 @@
 #define MAX_REFIT_INTERVAL 256
 /* A step may replace the open change's node and then open another, while the engine holds the old
  * tip. */
-#define SPARE_NODES 3
+#define SPARE_NODES 4
 
 static void free_set(candidate_set *head) {
     adaptive_set *set = (adaptive_set *)head;
@@ -182,6 +183,14 @@ static size_t bytes(const candidate_set *head) {
     return total;
 }
 
+static fpop_baseline baseline_of(const channel *feed) {
+    if (feed->total.active)
+        return FPOP_COUNTING;
+    if (allan_wanders(&feed->usual) && !(feed->now.trending && feed->now.steady))
+        return FPOP_WANDERING;
+    return regime_slope_is_clear(&feed->now) ? FPOP_SLOPED : FPOP_FLAT;
+}
+
 static const candidate_ops ops = {
     .free = free_set,
     .reserve = reserve,
@@ -226,10 +235,7 @@ fpop_habits adaptive_habits(const candidate_set *head, size_t c, double *values,
         .dated = axis->dated,
         .learns_cycle = feed->rhythm.choice == FPOP_LEARN,
         .learns_counter = feed->total.choice == FPOP_LEARN,
-        .baseline = feed->total.active                  ? FPOP_COUNTING
-                    : allan_wanders(&feed->usual)       ? FPOP_WANDERING
-                    : regime_slope_is_clear(&feed->now) ? FPOP_SLOPED
-                                                        : FPOP_FLAT,
+        .baseline = baseline_of(feed),
         .period_seconds = on_dates ? period * axis->interval : 0,
         .period_observations =
             on_dates && period > 0 ? period * (double)(axis->now.index + 1) / axis->now.x : period};

@@ -1,5 +1,4 @@
-/* The saved state of the `adaptive` method. */
-#include "kinds/adaptive/adaptive_set.h"
+#include "kinds/adaptive/saving.h"
 
 static void serialize_change(codec *io, feed_change *own, const adaptive_set *set) {
     codec_count(io, &own->index, 0, set->at.index);
@@ -18,6 +17,7 @@ static void serialize_open(codec *io, adaptive_set *set) {
     codec_count(io, &open->first_age, 0, value_count(set));
     codec_count(io, &open->length, 0, value_count(set) - open->at.start);
     codec_bool(io, &open->bends);
+    codec_bool(io, &open->new_slope);
     codec_bool(io, &open->proposed);
     codec_bool(io, &open->decided);
     codec_bool(io, &open->on_curve);
@@ -37,6 +37,7 @@ void adaptive_serialize_learnt(candidate_set *head, codec *io, stream_position n
         channel_serialize(&set->channels[c].feed, io, next.index);
         codec_require(io, set->channels[c].feed.count == value_count(set), FPOP_BAD_STATE);
         CODEC_REALS(io, &levels->before, &levels->after, &levels->settled);
+        codec_count(io, &levels->start, 0, MAX_COUNT);
         codec_bool(io, &levels->pinned);
         codec_bool(io, &levels->settled_pinned);
     }

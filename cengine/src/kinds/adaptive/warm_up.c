@@ -1,5 +1,6 @@
-/* Sets up the `adaptive` method from its settings and a sample of the stream. */
-#include "kinds/adaptive/adaptive_set.h"
+#include "kinds/adaptive/warm_up.h"
+
+#include "kinds/adaptive/channel/sample.h"
 
 #include <stdlib.h>
 
@@ -42,7 +43,8 @@ static fpop_status warm_up(adaptive_set *set, const fpop_adaptive *settings, mom
                            double *column) {
     const fpop_auto *start = &settings->start;
     set->aspects = settings->aspects ? settings->aspects : ALL_ASPECTS;
-    set->search.max_candidates = settings->cycle == FPOP_NO ? MAX_CANDIDATES : MAX_CANDIDATES_WITH_CYCLES;
+    set->search.max_candidates =
+        settings->cycle == FPOP_NO ? MAX_CANDIDATES : MAX_CANDIDATES_WITH_CYCLES;
     set->axis = timeline_of_sample(settings->times, start->count, column);
     if (settings->cycle == FPOP_YES && settings->period_seconds > 0 && !set->axis.dated)
         return FPOP_BAD_TIME;

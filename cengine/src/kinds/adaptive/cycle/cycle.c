@@ -22,6 +22,9 @@
 /* Changes that come at roughly even intervals can match a period by chance. So off the calendar, a
  * profile must be better this many times in a row, unless it is far better. */
 #define MIN_WINS 3
+/* A short period must win for about this many observations, up to the second number of times. */
+#define MIN_WINNING_SPAN 300
+#define MAX_WINS 12
 #define SAME_GAIN 0.2
 #define LASTING_PERIODS 3.5
 /* A cycle that has shrunk to less than this is missing, and the profile learns that it is. */
@@ -30,6 +33,9 @@
  * changes in one. */
 #define SHIFT_REACH 0.125
 #define SHIFT_WAIT 8
+/* Before those, the profile must have been right for this long. Otherwise a lead may fit by chance.
+ */
+#define SHIFT_QUIET_DAYS 3
 /* Verdicts in a row before a profile is dropped. A day must survive a weekend. */
 #define MAX_FAILURES 4
 #define MAX_LONG_FAILURES 2
@@ -172,7 +178,7 @@ static bool may_be_changes(const found_period *found, const profile_input *input
         return false;
     if (input->jumps[1] > since && input->jump_size >= JUMP_SHARE * sqrt(found->variance))
         return is_long || is_new;
-    return input->changes[KNOWN_JUMPS - 1] > since && is_long && is_new;
+    return input->changes[2] > since && is_long && is_new;
 }
 
 static bool improves_on_used(const cycle *state, const found_period *found) {
@@ -216,6 +222,13 @@ static void search_if_due(cycle *state, const profile_input *input) {
     }
 }
 
+static int64_t wins_needed(const cycle *state) {
+    const profile *shape = state->trial.shape;
+    if (shape->fixed || state->trial_is_week)
+        return 1;
+    return (int64_t)clamp(MIN_WINNING_SPAN / shape->period, MIN_WINS, MAX_WINS);
+}
+
 static bool judge_trial(cycle *state, const profile_input *input) {
     cycle_slot *trial = &state->trial;
     profile_input own = *input;
@@ -228,8 +241,7 @@ static bool judge_trial(cycle *state, const profile_input *input) {
     if (outcome == VERDICT_PENDING)
         return false;
     trial->wins = outcome >= VERDICT_BETTER ? trial->wins + 1 : 0;
-    if (outcome == VERDICT_FAR_BETTER ||
-        trial->wins >= (trial->shape->fixed || state->trial_is_week ? 1 : MIN_WINS)) {
+    if (outcome == VERDICT_FAR_BETTER || trial->wins >= wins_needed(state)) {
         profile_scale(trial->shape, own.gain);
         promote(state);
         return true;
@@ -273,9 +285,10 @@ static bool follow_phase_shift(cycle *state, const profile_input *input) {
         return false;
     state->examined_change = input->changes[0];
     double day = used->period / (state->used_is_week ? DAYS_PER_WEEK : 1), lead = 0;
-    for (int k = 1; k < KNOWN_JUMPS && lead == 0 && input->clock - input->changes[k] < day; k++)
-        lead =
-            find_phase_shift(used, state->past, input->changes[k], input->clock, SHIFT_REACH * day);
+    for (int k = 1; k + 1 < KNOWN_JUMPS && lead == 0 && input->clock - input->changes[k] < day; k++)
+        if (input->changes[k] - input->changes[k + 1] > SHIFT_QUIET_DAYS * day)
+            lead = find_phase_shift(used, state->past, input->changes[k], input->clock,
+                                    SHIFT_REACH * day);
     if (lead == 0)
         return false;
     profile_shift(used, lead);
@@ -298,7 +311,6 @@ static bool use_given_period(cycle *state, double clock) {
 bool cycle_learn(cycle *state, const profile_input *input) {
     if (state->choice == FPOP_NO)
         return false;
-    recording_add(state->past, input->clock, input->value);
     if (state->used.active && follow_phase_shift(state, input))
         return true;
     if (state->choice == FPOP_YES)
@@ -323,7 +335,7 @@ static void serialize_slot(cycle_slot *slot, codec *io) {
         *slot->shape = (profile){.bin_count = count};
     profile_serialize(slot->shape, io);
     codec_count(io, &slot->failures, 0, MAX_FAILURES);
-    codec_count(io, &slot->wins, 0, MIN_WINS);
+    codec_count(io, &slot->wins, 0, MAX_WINS);
     comparison_serialize(&slot->scores, io);
 }
 

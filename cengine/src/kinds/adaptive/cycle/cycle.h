@@ -48,6 +48,12 @@ static inline expectation cycle_expect(const cycle *state, double clock) {
     return state->used.active ? profile_expect(state->used.shape, clock) : (expectation){0, 1};
 }
 
+/* Add a value to the recording that periods are looked for in. It may lag by a few values. */
+static inline void cycle_record(cycle *state, double clock, double value) {
+    if (state->choice != FPOP_NO)
+        recording_add(state->past, clock, value);
+}
+
 /* Returns whether another profile, or none, is in use from the next value on. `expected` is
  * the value of cycle_expect. */
 bool cycle_learn(cycle *state, const profile_input *input);

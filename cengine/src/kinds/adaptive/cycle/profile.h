@@ -87,7 +87,7 @@ void profile_from_shorter(profile *shape, int repeats, const profile *shorter, d
 double profile_value(const profile *shape, double clock);
 expectation profile_expect(const profile *shape, double clock);
 
-#define KNOWN_JUMPS 3
+#define KNOWN_JUMPS 4
 
 typedef struct {
     double clock, value;
