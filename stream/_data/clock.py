@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fpopstream._base.iso_dates import parse_iso_dates
 from fpopstream.cengine.engine import Floats
 
 from .seconds import EPOCH, all_seconds, seconds_of
@@ -24,6 +25,7 @@ EPOCH_UNITS = (1.0, 1e3, 1e6, 1e9)  # per second
 EPOCH_RANGE = (631_152_000, 5e9)
 MAX_SECONDS = 1e15  # from 1970; a time beyond this is not a date
 OFFSET_STEP = 900  # in seconds; zones change their offsets only at multiples of this
+MIN_AT_ONCE = 32  # times in a list, from which numpy is faster than a loop
 NO_DATE = (math.nan, math.nan)
 
 
@@ -50,7 +52,9 @@ class Clock(NamedTuple):
         """Return a row for each time, or None if there is no date among them."""
         if times is None:
             return None
-        rows = self._read_array(times)
+        rows = (
+            self._read_list(times) if isinstance(times, list | tuple) else self._read_array(times)
+        )
         if rows is None:
             rows = np.array(list(map(self.read, times)), np.float64).reshape(-1, 2)
         return None if np.isnan(rows[:, 0]).all() else rows
@@ -72,6 +76,17 @@ class Clock(NamedTuple):
                 if EPOCH_RANGE[0] * unit <= seconds < EPOCH_RANGE[1] * unit:
                     return seconds / unit, 0.0
         return (seconds, 0.0) if self.any_seconds else NO_DATE
+
+    def _read_list(self, times: Sequence[Any]) -> Floats | None:
+        """Read plain numbers, or ISO dates in one zone, at once. Return None for any others."""
+        if len(times) < MIN_AT_ONCE:
+            return None
+        if dates := parse_iso_dates(times):
+            rows = self._read_array(dates.local - np.timedelta64(dates.offset, "s"))
+            if rows is not None and not self.timezone:
+                rows[:, 1] = dates.offset
+            return rows
+        return self._read_array(np.array(times)) if {int, float} >= set(map(type, times)) else None
 
     def _read_array(self, times: Any) -> Floats | None:
         """Read a numpy or pandas array of numbers or dates at once. Return None for any other."""
