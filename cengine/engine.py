@@ -189,6 +189,7 @@ class Engine:
         event = ffi.new("fpop_event *")
         while lib.fpop_next_event(self.handle, event):
             yield event
+        lib.fpop_release_events(self.handle)
 
     def observations(self) -> int:
         return int(lib.fpop_observations(self.handle))

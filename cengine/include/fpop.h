@@ -297,6 +297,10 @@ size_t fpop_pending_events(const fpop_engine *engine);
  * engine is next fed, finished or freed. */
 bool fpop_next_event(fpop_engine *engine, fpop_event *event);
 
+/* Give back the memory of a long queue of events, once all have been taken. The pointers of events
+ * already taken are then no longer valid. */
+void fpop_release_events(fpop_engine *engine);
+
 /* ---- Inspecting. None of these changes the engine. ---- */
 
 typedef struct {
@@ -309,7 +313,7 @@ typedef struct {
     size_t bytes;     /* of memory in use */
     double objective; /* of the whole stream */
     double cost;      /* the objective without its penalties */
-    bool exact;       /* false once max_delay or max_candidates has taken effect */
+    bool exact;       /* false once max_delay, max_candidates or a kind's own limit has acted */
     bool finished;
     int64_t leading_gaps; /* before the first observed value */
     size_t states;        /* of the model's graph, or 0 */

@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fpopstream._base.errors import DataError
 from fpopstream._base.iso_dates import parse_iso_dates
 from fpopstream.cengine.engine import Floats
 
+from .observations import observed_rows
 from .seconds import EPOCH, all_seconds, seconds_of
 from .times import Stamp
 
@@ -106,6 +108,17 @@ class Clock(NamedTuple):
         elif getattr(times, "tz", None) is not None:
             offsets = np.round(all_seconds(times.tz_localize(None)) - seconds)
         return np.where(dated[:, None], np.column_stack([seconds, offsets]), np.nan)
+
+
+def require_first_date(values: Floats, dates: Floats | None, first: int) -> None:
+    """Refuse a stream whose period is a duration at its first value, rather than after a warm-up."""
+    for at in np.flatnonzero(observed_rows(values))[:1].tolist():
+        if dates is None or np.isnan(dates[at, 0]):
+            raise DataError(
+                "period is a duration, and the value has no time that is a date or seconds; "
+                "give times, or give period as a count of observations",
+                first + at,
+            )
 
 
 def _parse_text(text: str) -> datetime.datetime | float:

@@ -10,6 +10,7 @@ import numpy as np
 from fpopstream._base import checks
 from fpopstream._base.errors import DataError
 from fpopstream._data.channels import Names, as_names, names_in
+from fpopstream._data.clock import require_first_date
 from fpopstream._data.observations import as_series, channel_count_of, observed_rows
 from fpopstream._data.seconds import seconds_of, with_seconds
 from fpopstream._data.times import (
@@ -209,7 +210,7 @@ class Detector:
 
     @property
     def exact(self) -> bool:
-        """False once `max_delay` or `max_candidates` has taken effect."""
+        """False once `max_delay`, `max_candidates` or a bound on smooth input has taken effect."""
         with self._guard:
             return isinstance(self._stage, Warmup) or bool(self._stage.summary().exact)
 
@@ -287,6 +288,8 @@ class Detector:
             if stage.finished:
                 raise DataError("the stream has been finished", first)
             self._check_for_warmup(stage, y, w)
+            if self._clock and self._clock.any_seconds and not stage.dates:
+                require_first_date(y, dates, first)
             stage = stage.copy() if stage.may_fill(len(y)) else stage
             if not stage.channel_count and (y.ndim > 1 or observed_rows(y).any()):
                 stage.channel_count = channel_count_of(y)

@@ -157,6 +157,7 @@ fpop_status fpop_update_run(fpop_engine *engine, const double *value, double wei
 }
 
 #define CHECK_BLOCK 64
+#define KEPT_EVENTS 24
 
 /* The loop has no early exit, so that the compiler vectorises it. Gaps count as in range. */
 static bool all_within(const double *values, interval range) {
@@ -244,4 +245,12 @@ size_t fpop_pending_events(const fpop_engine *engine) {
 
 bool fpop_next_event(fpop_engine *engine, fpop_event *event) {
     return tracker_next_event(&engine->events, event);
+}
+
+void fpop_release_events(fpop_engine *engine) {
+    list *queue = &engine->events.queue;
+    if (queue->count == 0 && queue->capacity > KEPT_EVENTS) {
+        list_free(queue);
+        engine->reserved_depth = 0;
+    }
 }

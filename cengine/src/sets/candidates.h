@@ -38,7 +38,7 @@ typedef struct {
     bool vector;    /* use AVX2 */
     const double *weights; /* for a calibrated kind, each channel's weight for the coming step */
     const fpop_time *time; /* the date of the coming step, or NULL */
-    bool inexact;          /* a limit of the set's own has dropped a candidate */
+    bool inexact;          /* a limit of the set's own has affected a change on its path */
 } candidate_set;
 
 typedef struct {

@@ -29,7 +29,7 @@ from .calibration import auto_penalty, calibrate
 class Auto(BaseModel, frozen=True, kw_only=True, tag="auto"):
     """Shifts in level, in one channel or several, with nothing assumed about the noise.
 
-    This is the model that you get when you give none, and `horizon` is the key to tune it by.
+    It takes the level as flat between changes, and `horizon` is the key to tune it by.
     `sigma` is not a setting: the model of a result or a detector uses it to show the noise found.
     """
 

@@ -59,7 +59,10 @@ def test_a_saved_detector_goes_on(path):
     levels = np.array([s.parameter for s in result.segments]) ** (
         -1 if name == "exponential" else 1
     )
-    levels = (levels.T + [(s.slope or 0) * (s.end - s.start - 1) / 2 for s in result.segments]).T
+    rises = np.array(
+        [np.multiply(s.slope or 0, (s.end - s.start - 1) / 2) for s in result.segments]
+    )
+    levels = (levels.T + rises.T).T
     assert levels == pytest.approx(np.array(means), abs=0.1)
 
 

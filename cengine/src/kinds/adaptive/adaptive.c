@@ -22,7 +22,8 @@ static fpop_aspect aspect_of(const fpop_model *model, const double *parameter) {
     return (fpop_aspect)clamp(field(model, parameter, CHANNEL_FIELDS)[ASPECT], 0, FPOP_STUCK);
 }
 
-/* A trend's size is how far its line has parted from the old one. A change of spread is measured as
+/* A trend's size is how far its line has parted from the old one, or for a counter how far it
+ * parts in one step. A change of spread is measured as
  * under `variance`. */
 static double measure_change(const fpop_model *model, const change_sides *sides, double *sigmas) {
     const double *shared = field(model, sides->after, CHANNEL_FIELDS);
@@ -33,7 +34,8 @@ static double measure_change(const fpop_model *model, const change_sides *sides,
         double noise = *field(model, before, NOISE);
         double shift = *field(model, after, START_LEVEL) - *field(model, before, END_LEVEL);
         if (aspect == FPOP_TREND)
-            shift = (*field(model, after, SLOPE) - *field(model, before, SLOPE)) * shared[SPAN];
+            shift = (*field(model, after, SLOPE) - *field(model, before, SLOPE)) *
+                    (shared[COUNTER_STEP] > 0 ? shared[COUNTER_STEP] : shared[SPAN]);
         double size = shift / noise;
         if (aspect == FPOP_SPREAD)
             size = sqrt(2) * log(max_of(spread, 1e-3 * noise) / max_of(old_spread, 1e-3 * noise));
@@ -47,7 +49,7 @@ static double measure_change(const fpop_model *model, const change_sides *sides,
 static void describe_change(const fpop_model *model, const double *before, const double *after,
                             fpop_event *event) {
     event->aspect = aspect_of(model, after);
-    event->counter = field(model, after, CHANNEL_FIELDS)[IN_COUNTER] != 0;
+    event->counter = field(model, after, CHANNEL_FIELDS)[COUNTER_STEP] != 0;
     event->before = field(model, before, END_LEVEL);
     event->slope_before = field(model, before, SLOPE);
     event->slope_after = field(model, after, SLOPE);

@@ -69,7 +69,6 @@ static void refit(adaptive_set *set) {
 
 static void show_search(adaptive_set *set) {
     set->head.count = set->search.set->count;
-    set->head.inexact = set->search.inexact;
 }
 
 static bool propose_abrupt_jump(adaptive_set *set) {
@@ -105,6 +104,8 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
     }
     set->search.set->vector = head->vector;
     bool proposed = level_search_step(&set->search, set->row, set->row + count, at.index);
+    if (has_news && count == 1 && set->channels[0].news >= CHANNEL_SWITCHED)
+        level_search_restart(&set->search);
     show_search(set);
     proposed |= propose_abrupt_jump(set);
 

@@ -65,8 +65,7 @@ void adaptive_serialize_changes(candidate_set *head, tree_codec *nodes) {
                   set->anchor == head->changes->root && anchor->start.index <= set->settled.index &&
                       (head->tip == set->anchor || shows_open),
                   FPOP_BAD_STATE);
-    if (io->reading) {
+    codec_bool(io, &head->inexact);
+    if (io->reading)
         head->count = set->search.set->count;
-        head->inexact = set->search.inexact;
-    }
 }

@@ -15,7 +15,7 @@ import fpopstream as fp
 N = 9000
 TICKS = np.arange(N)
 CHANGES = [3100, 6400]
-BETWEEN = (TICKS >= CHANGES[0]) & (TICKS < CHANGES[1])
+BETWEEN = (CHANGES[0] <= TICKS) & (CHANGES[1] > TICKS)
 seeds = st.integers(0, 2**32)
 
 

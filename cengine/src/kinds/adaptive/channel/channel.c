@@ -126,14 +126,15 @@ channel_output channel_step(channel *state, double value, double weight, moment 
     return output;
 }
 
-void channel_rescale(channel *state, int64_t start, double ratio) {
+void channel_rescale(channel *state, double ratio, double noise) {
     if (ratio < 1)
         calibrator_forget(&state->weights);
     /* If the noise was 0 the ratio is huge, and the calibrator has a better measure. */
     ratio = min_of(ratio, max_of(MAX_RESCALE, channel_variance(state) / state->usual.variance[0]));
     allan_rescale(&state->usual, ratio);
     state->tail = (tail_estimator){0};
-    state->spread.start = start;
+    state->spread.start = state->past.count;
+    state->spread.reference = max_of(noise, sqrt(state->floor));
     state->spread.slow = state->spread.fast;
     cycle_scale_noise(&state->rhythm, ratio);
 }

@@ -25,7 +25,7 @@ typedef struct {
 /* `weight` is relative to the usual one. */
 channel_output channel_step(channel *state, double value, double weight, moment now);
 
-/* Note that the noise's variance has changed by `ratio`, after `start` values. */
-void channel_rescale(channel *state, int64_t start, double ratio);
+/* Note that the noise's variance has changed by `ratio`, so that its size is now `noise`. */
+void channel_rescale(channel *state, double ratio, double noise);
 
 #endif

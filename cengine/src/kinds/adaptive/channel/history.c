@@ -45,6 +45,9 @@ _Static_assert(AUTO_MEDIAN_WINDOW == 2 * PENDING_VALUES + 1, "a value waits for 
 #define CORRELATED_RATIO 4.0
 #define MAX_MEAN_RUN 1.2
 
+/* A level may well be a random walk. The size of the noise seldom is. */
+static const allan_prior level_prior = {.count = 3, .max_growth = 2};
+static const allan_prior spread_prior = {.count = 10, .max_growth = 0.6};
 static const allan_bound spread_bound = {.white = LOG_NOISE_VARIANCE};
 
 static allan_bound level_bound(const channel *state) {
@@ -57,11 +60,11 @@ static allan_bound level_bound(const channel *state) {
 allan_curve channel_curve(const channel *state) {
     allan_bound bound = level_bound(state);
     bound.tail = tail_variance(&state->tail);
-    return allan_curve_of(&state->usual, bound);
+    return allan_curve_of(&state->usual, bound, level_prior);
 }
 
 allan_curve channel_spread_curve(const channel *state) {
-    return allan_curve_of(&state->spread.usual, spread_bound);
+    return allan_curve_of(&state->spread.usual, spread_bound, spread_prior);
 }
 
 /* Clip a value whose residual is far from the median of those around it. Also measure the

@@ -20,7 +20,7 @@
 #define MAX_DAY 1440
 #define SAME_PERIOD 0.03
 /* Changes that come at roughly even intervals can match a period by chance. So off the calendar, a
- * profile must be better this many times in a row, unless it is far better. */
+ * profile must be better this many times in a row. Being far better counts as that many. */
 #define MIN_WINS 3
 /* A short period must win for about this many observations, up to the second number of times. */
 #define MIN_WINNING_SPAN 300
@@ -240,8 +240,9 @@ static bool judge_trial(cycle *state, const profile_input *input) {
     profile_learn(trial->shape, &own);
     if (outcome == VERDICT_PENDING)
         return false;
-    trial->wins = outcome >= VERDICT_BETTER ? trial->wins + 1 : 0;
-    if (outcome == VERDICT_FAR_BETTER || trial->wins >= wins_needed(state)) {
+    trial->wins += outcome == VERDICT_FAR_BETTER ? MIN_WINS : 1;
+    trial->wins *= outcome >= VERDICT_BETTER;
+    if (trial->wins >= wins_needed(state)) {
         profile_scale(trial->shape, own.gain);
         promote(state);
         return true;

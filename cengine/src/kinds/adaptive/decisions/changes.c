@@ -9,6 +9,8 @@
 #define MIN_CURVE_AGE 32
 #define MIN_RISE_NOISES 0.15
 #define MIN_LOCAL_AGE 12
+/* Local means are used only if they differ from the regimes' lines by this many deviations. */
+#define LOCAL_DEVIATIONS 2.0
 #define MAX_BURST 16
 #define MIN_TREND_COUNT 96
 
@@ -81,6 +83,9 @@ static void pin_levels(adaptive_channel *own, const view *past, const allan_curv
             local_level(past, &feed->before, split, view_edge_beyond(past, age + count), at->x);
         after =
             local_level(past, &feed->now, view_edge_within(past, new_age - count), start, at->x);
+        double apart = max_of(square(before - regime_level_at(&feed->before, at->x)),
+                              square(after - regime_level_at(&feed->now, at->x)));
+        levels->pinned &= apart > square(LOCAL_DEVIATIONS) * allan_at(curve, count);
     }
     levels->before = feed->before.stuck ? feed->before.reading : channel_reading(feed, before);
     levels->after = feed->now.stuck ? feed->now.reading : channel_reading(feed, after);
@@ -171,6 +176,7 @@ void open_new_change(adaptive_set *set, open_change next) {
     double clock =
         channel_clock(&set->channels[0].feed, set->axis.now) - (set->axis.now.x - next.at.x);
     set->is_open = true;
+    set->head.inexact |= next.proposed && set->search.inexact;
     set->open = next;
     set->open.first_age = value_count(set) - next.at.start;
     for (size_t c = 0; c < set->channel_count; c++) {

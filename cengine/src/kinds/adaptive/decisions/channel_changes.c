@@ -15,6 +15,8 @@
 #define SPREAD_SHARE 0.7
 /* While a run of equal values is this long, the noise is not judged: the feed may be stuck. */
 #define QUIET_RUN 8
+/* The usual noise is measured without this many of the newest values. */
+#define NEW_NOISE_COUNT 64
 /* A turn by fewer noises than this is the top of a slow wave. */
 #define TURN_NOISES 5
 
@@ -122,7 +124,7 @@ bool watch_spread(adaptive_set *set, size_t c, bool may_open) {
     view past;
     allan_curve curve = channel_spread_curve(feed);
     channel_view(feed, &past, feed->spread.start);
-    double usual = view_variance(&past, view_edge_within(&past, 64), past.last);
+    double usual = view_variance(&past, view_edge_within(&past, NEW_NOISE_COUNT), past.last);
     spread_change found = best_spread_change(&past, &curve, feed->floor, usual);
     double share = allan_wanders(&feed->spread.usual) ? THRESHOLD_SHARE : SPREAD_SHARE;
     if (!found.edge || found.score < share * set->penalty)
@@ -131,7 +133,7 @@ bool watch_spread(adaptive_set *set, size_t c, bool may_open) {
     feed_change at = change_ago(set, place->first->index, place->age, FPOP_SPREAD);
     at.x = place->first->x;
     at.evidence = found.score;
-    channel_rescale(feed, at.start, found.ratio);
+    channel_rescale(feed, found.ratio, sqrt(view_variance(&past, 0, found.edge)));
     if (at.start > feed->now.start + NEAR_SPREAD + place->age / 3 &&
         at.index > set->settled.index) {
         open_new_change(set, (open_change){.at = at});

@@ -7,7 +7,7 @@
 
 /* On a smooth curve, many segmentations are nearly as good as the best, and none is ever confirmed.
  * This limit and `max_candidates` bound the memory there. */
-#define MAX_OPEN_CHANGES 8
+#define MAX_OPEN_CHANGES 6
 
 fpop_status level_search_init(level_search *search, const fpop_model *model) {
     *search = (level_search){.channels = model->channels};
@@ -85,6 +85,12 @@ bool level_search_step(level_search *search, const double *values, const double 
     int64_t last_change = search->last_change;
     search->last_change = tree_node(&search->changes, set->tip)->start.rank;
     return confirm_changes(search) | (search->last_change != last_change);
+}
+
+void level_search_restart(level_search *search) {
+    search->set->ops->finish(search->set);
+    confirm_changes(search);
+    search->inexact = false;
 }
 
 int level_search_proposals(const level_search *search, int64_t after,

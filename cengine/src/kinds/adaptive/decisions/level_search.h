@@ -12,7 +12,7 @@
 #define MAX_PROPOSALS 6
 /* The limits on one channel's candidates. Noise needs about 70. A cycle that has yet to be learnt
  * is a smooth curve, and needs more if the search is to stay exact. */
-#define MAX_CANDIDATES 96
+#define MAX_CANDIDATES 88
 #define MAX_CANDIDATES_WITH_CYCLES 160
 
 typedef struct {
@@ -25,9 +25,9 @@ typedef struct {
     candidate_set *set;
     tree changes;
     size_t channels, max_candidates;
-    stream_position next;                      /* its rank counts values */
-    int64_t last_change;                       /* the start of the best path's last segment */
-    bool inexact;                              /* a limit has dropped a candidate */
+    stream_position next; /* its rank counts values */
+    int64_t last_change;  /* the start of the best path's last segment */
+    bool inexact;         /* a limit has dropped a candidate since the last restart */
     proposal remembered[REMEMBERED_PROPOSALS]; /* newest first; unused ones start at 0 */
     /* The newest abrupt jump. On a wander, one that leads back towards the mean of the search's
      * segment lowers its cost, so the search would never propose it. */
@@ -46,6 +46,10 @@ static inline bool level_search_reserve(level_search *search) {
 /* Add a row with a weight for each channel. Returns whether the proposals have changed. */
 bool level_search_step(level_search *search, const double *values, const double *weights,
                        int64_t index);
+
+/* Keep only the best candidate, because the values that follow mean something else. The search is
+ * exact again from here. */
+void level_search_restart(level_search *search);
 
 /* Write the newest proposals with more than `after` values before them, newest first, and return
  * how many there are. */

@@ -37,7 +37,7 @@ static void write_shared(const adaptive_set *set, const feed_change *start, doub
     double *shared = parameter + CHANNEL_FIELDS * set->channel_count;
     shared[ASPECT] = start->aspect;
     shared[EVIDENCE] = make_finite(start->evidence);
-    shared[IN_COUNTER] = start->in_counter;
+    shared[COUNTER_STEP] = start->in_counter ? set->axis.interval : 0;
     shared[SPAN] = make_finite((end - start->x) * set->axis.interval);
 }
 

@@ -10,8 +10,9 @@
 
 /* A segment's parameter has these in the data's units, each for all channels in turn, */
 enum { START_LEVEL, END_LEVEL, SLOPE, SPREAD, NOISE, CHANNEL_FIELDS };
-/* and then these. The first three are of the change at its start. */
-enum { ASPECT, EVIDENCE, IN_COUNTER, SPAN, SHARED_FIELDS };
+/* and then these. The first three are of the change at its start. COUNTER_STEP is the usual x
+ * from one value to the next if that change is in a counter, and otherwise 0. */
+enum { ASPECT, EVIDENCE, COUNTER_STEP, SPAN, SHARED_FIELDS };
 
 typedef struct {
     int64_t index;

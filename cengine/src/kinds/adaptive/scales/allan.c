@@ -16,7 +16,7 @@
  * since they catch up soon, and bursts leave them calm for long. */
 #define CALMED_RATIO 8.0
 #define MIN_CALMING_OCTAVE 4
-/* The extrapolation from shorter blocks counts as this many differences. */
+/* The mean difference starts at 0, which counts as this many differences. */
 #define PRIOR_COUNT 3.0
 /* An estimate from n differences is raised by the factor 1 + MARGIN / n, up to 2. That is about how
  * much Student's t exceeds the normal distribution at five deviations. */
@@ -84,7 +84,7 @@ void allan_serialize(allan_estimator *estimator, codec *io) {
     codec_reals(io, estimator->count, OCTAVES);
 }
 
-allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound) {
+allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound, allan_prior prior) {
     allan_curve curve = {.floor = bound.floor};
     double tail = bound.tail;
     double previous = 2 * bound.white, growth = MIN_GROWTH, last_growth = MIN_GROWTH;
@@ -92,8 +92,9 @@ allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound) 
         double count = k < OCTAVES ? estimator->count[k] : 0;
         double measured = k < OCTAVES ? estimator->variance[k] : 0;
         /* A curve that has begun to turn upwards goes on turning. */
-        double expected = previous * clamp(growth * max_of(growth / last_growth, 1), 0, MAX_GROWTH);
-        double variance = (count * measured + PRIOR_COUNT * expected) / (count + PRIOR_COUNT);
+        double expected =
+            previous * clamp(growth * max_of(growth / last_growth, 1), 0, prior.max_growth);
+        double variance = (count * measured + prior.count * expected) / (count + prior.count);
         variance = max_of(variance, max_of(LEAST_SHARE * MIN_GROWTH * previous, 1e-200));
         variance = max_of(variance, bound.white / (double)(1 << k));
         last_growth = growth;

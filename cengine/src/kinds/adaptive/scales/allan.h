@@ -41,7 +41,13 @@ typedef struct {
     double floor;
 } allan_curve;
 
-allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound);
+/* How shorter blocks are extrapolated to longer ones. */
+typedef struct {
+    double count;      /* of differences that the extrapolation is worth */
+    double max_growth; /* from one octave to the next */
+} allan_prior;
+
+allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound, allan_prior prior);
 
 /* A(count), for a count from 1. */
 double allan_at(const allan_curve *curve, double count);
