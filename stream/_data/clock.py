@@ -111,7 +111,7 @@ class Clock(NamedTuple):
 
 
 def require_first_date(values: Floats, dates: Floats | None, first: int) -> None:
-    """Refuse a stream whose period is a duration at its first value, rather than after a warm-up."""
+    """A period that is a duration needs times. Say so at the first value, not after a warm-up."""
     for at in np.flatnonzero(observed_rows(values))[:1].tolist():
         if dates is None or np.isnan(dates[at, 0]):
             raise DataError(

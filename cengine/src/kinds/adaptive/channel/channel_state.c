@@ -10,6 +10,8 @@
 #define CYCLE_SHARE 1e-3
 #define RESOLUTION_SHARE 0.5
 #define MIN_FLOOR 1e-12
+/* A level this small beside the origin is the rounding error of a level of 0. */
+#define ZERO_SHARE 1e-14
 
 double channel_units(const channel *state, double value) {
     return clamp((value / 2 - state->origin / 2) / state->unit * 2, -AUTO_MAX_VALUE,
@@ -17,7 +19,8 @@ double channel_units(const channel *state, double value) {
 }
 
 double channel_reading(const channel *state, double value) {
-    return clamp(2 * (state->origin / 2 + value / 2 * state->unit), -DBL_MAX, DBL_MAX);
+    double reading = clamp(2 * (state->origin / 2 + value / 2 * state->unit), -DBL_MAX, DBL_MAX);
+    return fabs(reading) > ZERO_SHARE * fabs(state->origin) ? reading : 0;
 }
 
 double channel_noise(const channel *state) {

@@ -27,6 +27,7 @@ _Static_assert(AUTO_MEDIAN_WINDOW == 2 * PENDING_VALUES + 1, "a value waits for 
 #define TURN_MEMORY 64.0
 #define FAST_MEMORY 32.0
 #define SLOW_MEMORY 512.0
+#define MAX_REFERENCE_RUN 32
 #define MIN_SPREAD_OCTAVE 2
 /* Spikes that are more frequent than this, such as weekends in daily values, may be a cycle. */
 #define MAX_SPIKE_SHARE 0.12
@@ -153,7 +154,8 @@ void history_add(channel *state, block newest, double residual, bool learns) {
     if (state->runs.stuck)
         return;
     double size = clamp(sqrt(2 * oldest.variance), 0, MAX_REFERENCE_RATIO * spread->reference);
-    spread->reference += (size - spread->reference) * (1 / REFERENCE_MEMORY);
+    if (state->runs.run < MAX_REFERENCE_RUN) /* or a constant's logarithm would drift down */
+        spread->reference += (size - spread->reference) * (1 / REFERENCE_MEMORY);
     spread->reference = max_of(spread->reference, sqrt(state->floor));
     double move = state->last_clean.difference;
     if (square(move) > state->floor) {

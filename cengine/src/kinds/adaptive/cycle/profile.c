@@ -145,6 +145,22 @@ static void update_noise_ratios(profile_noise *noise) {
     }
 }
 
+/* When the profile's range moves, each class takes what is known about the values that it now has. */
+static void set_noise_range(profile_noise *noise, double low, double scale) {
+    profile_noise old = *noise;
+    noise->low = low;
+    noise->scale = scale;
+    for (int k = 0; k < NOISE_CLASSES && scale > 0; k++) {
+        int source = (int)(noise_class(&old, low + k / scale) + 0.5);
+        if (source == k)
+            continue;
+        bool is_known = old.count[source] > old.count[k];
+        noise->variance[k] = is_known ? old.variance[source] : old.overall;
+        noise->ratio[k] = is_known ? old.ratio[source] : 1;
+        noise->count[k] = is_known ? min_of(old.count[source], NOISE_PRIOR_COUNT) : 0;
+    }
+}
+
 static void measure_values(profile *shape) {
     double count = (double)shape->bin_count, low = INFINITY, high = -INFINITY, squares = 0;
     shape->sum = 0;
@@ -157,8 +173,7 @@ static void measure_values(profile *shape) {
     for (int64_t k = 0; k < shape->bin_count; k++)
         squares += (shape->bins[k].value - mean) * (shape->bins[k].value - mean);
     shape->size = sqrt(squares / count);
-    shape->noise.low = low - mean;
-    shape->noise.scale = high > low ? (NOISE_CLASSES - 1) / (high - low) : 0;
+    set_noise_range(&shape->noise, low - mean, high > low ? (NOISE_CLASSES - 1) / (high - low) : 0);
 }
 
 /* The bins, by how many have been passed since each, that lie between the same two jumps as the
