@@ -44,11 +44,16 @@ class Warmup(msgspec.Struct):
     held_run: Count = 0  # otherwise, how many of `held` the run takes up
     channel_count: Count = msgspec.field(default=1, name="width")  # of a row; 0 until it is known
     dates: dict[int, tuple[float, float]] = {}  # by index; for the start of the run, by place in it
+    leading_gaps: Count = 0  # before the run
     finished: bool = False  # the stream has ended, and needs no engine
 
     def is_valid(self, channel_count: int | None) -> bool:
         """Return whether a restored warm-up makes sense for a model with that many channels."""
-        indices = [self.run - 1, *(index for index, _, _ in self.held), self.seen]
+        indices = [
+            self.leading_gaps + self.run - 1,
+            *(index for index, _, _ in self.held),
+            self.seen,
+        ]
         values = [value for _, value, _ in self.held] + [self.level] * (self.observed > 0)
         shape = (self.channel_count,) if self.channel_count > 1 else ()
         return (
@@ -98,6 +103,7 @@ class Warmup(msgspec.Struct):
         if constant:
             self.level = value
         if constant and self.can_collapse:
+            self.leading_gaps = self.leading_gaps if self.run else index
             self.run += 1
             self.run_weight += (weight - self.run_weight) / self.run
         else:
@@ -140,11 +146,12 @@ class Warmup(msgspec.Struct):
         Only a batch of one row is fed more than once. It stands for the part of a run of equal
         values or gaps that is beyond `max_run`.
         """
+        yield from self._gaps(self.leading_gaps, max_run)
         if self.run > max_run:
             yield self._batch([(-1, self.level, self.run_weight)]), self.run - max_run
         if self.run:
             yield self._batch(self._run_rows(min(self.run, max_run))), 1
-        position = self.run
+        position = self.leading_gaps + self.run
         rows: list[Row] = []
         for row in [*self.held, None]:
             index = row[0] if row else self.seen

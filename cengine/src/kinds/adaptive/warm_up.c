@@ -54,6 +54,7 @@ static fpop_status warm_up(adaptive_set *set, const fpop_adaptive *settings, mom
         for (size_t t = 0; t < sample.count; t++)
             column[t] = start->values[(size_t)places[t].index * start->channels + c];
         choose_cycle(feed, settings, &set->axis);
+        feed->reports_stuck = reports_aspect(set, FPOP_STUCK);
         feed->total.choice = settings->counter;
         channel_warm_up(feed, &sample, column + sample.count);
         if (!cycle_reserve(&feed->rhythm))

@@ -198,10 +198,55 @@ def test_only_the_aspects_asked_for_are_reported(aspect):
         + 8 * (TICKS >= 1500)
         + 0.1 * np.maximum(TICKS - 3000, 0)
     )
-    y[7000:] = y[7000]
+    y[7000:] = y[7000] if aspect == "stuck" else y[7000:]
     at = {"level": 1500, "trend": 3000, "spread": 5000, "stuck": 7000}[aspect]
     (event,) = of_kind(play(y, fp.Adaptive(aspects=[aspect])), "confirmed")
     assert (event.aspect, event.index) == (aspect, approx(at, abs=20))
+
+
+def test_a_change_in_several_aspects_is_reported_under_any_of_them():
+    y = np.where(BETWEEN, 0, 50 + noise() + 30 * (TICKS > 5000))
+    assert changes(y, fp.Adaptive(aspects=["level"])) == CHANGES
+    y = np.where(TICKS < 3100, noise(), 20 + 4 * noise())
+    assert changes(y, fp.Adaptive(aspects=["spread"])) == approx([3100], abs=4)
+
+
+@pytest.mark.parametrize("gap", [slice(0, 0), slice(0, 700), slice(1500, 1550)])
+def test_a_step_after_a_constant_start_has_its_own_index_and_time(gap):
+    y = 5.0 * (TICKS[:3000] >= 2000)
+    y[gap] = np.nan
+    events, _ = stream(None, y, times=1_741_000_000 + TICKS[:3000])
+    assert [(e.kind, e.index, e.time, e.after) for e in events] == [
+        (kind, 2000, 1_741_002_000, approx(5)) for kind in ("detected", "confirmed")
+    ]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("length", [30, 100])
+def test_the_first_burst_of_errors_has_a_start_and_an_end(seed, length):
+    y = np.zeros(N)
+    y[6000 : 6000 + length] = np.random.default_rng(seed).poisson(20, length)
+    start, end = of_kind(fp.Detector().update_many(y), "confirmed")
+    assert (start.index, start.before, start.after) == (6000, 0, approx(20, abs=3))
+    assert (end.index, end.after) == (6000 + length, 0)
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.02, 0.1])
+def test_rare_events_at_a_steady_rate_are_quiet(rate):
+    assert [changes(np.random.default_rng(seed).poisson(rate, N)) for seed in range(5)] == [[]] * 5
+
+
+def test_one_bad_reading_or_time_is_not_a_change():
+    assert changes(np.where(TICKS == 2000, 0, counts(100))) == []
+    times = 1.7e9 + 60 * TICKS + 365 * 86_400 * (TICKS == 2000)
+    assert changes(0.01 * TICKS + noise(), times=times) == []
+
+
+@pytest.mark.parametrize("times", [None, 1.7e9 + 300 * TICKS])
+def test_a_line_is_fitted_from_the_first_value_after_leading_gaps(times):
+    detector = fp.Detector()
+    detector.update_many(np.where(TICKS < 500, np.nan, 0.05 * TICKS + noise()), times)
+    assert detector.segmentation().fitted()[500:] == approx(0.05 * TICKS[500:], abs=0.2)
 
 
 def test_each_channel_has_its_own_baseline():

@@ -71,6 +71,21 @@ def test_levels_leave_the_cycle_out_and_the_fitted_line_has_it():
     assert np.std((result.fitted() - line)[LEARNT:]) < 0.5
 
 
+def test_a_segment_that_began_before_the_cycle_was_learnt_has_the_level_without_it():
+    shifts = 20.0 * (np.abs(TICKS % 144 - 71.5) < 36)
+    result = alerts(40 + shifts + noise() + 8 * (TICKS >= STEP), SECONDS)[1].segmentation()
+    assert [segment.parameter for segment in result.segments[-2:]] == approx([50, 58], abs=0.3)
+
+
+def test_a_rounded_thermometer_that_freezes_is_stuck():
+    y = np.round(21 + wave(SECONDS) / 6 + 0.05 * noise(), 1)
+    y[LEARNT : LEARNT + 600] = y[LEARNT]
+    confirmed = [e for e in fp.Detector().update_many(y, SECONDS) if e.kind == "confirmed"]
+    assert [(e.index, e.aspect) for e in confirmed if e.index > LEARNT - 10][:2] == [
+        (approx(index, abs=3), "stuck") for index in (LEARNT, LEARNT + 600)
+    ]
+
+
 def test_a_cycle_that_is_not_yet_learnt_raises_no_flood():
     assert len(alerts(wave(SECONDS) + noise(), SECONDS, since=0)[0]) <= 2
 

@@ -8,13 +8,16 @@
 #define MAX_REMOVED 1e50
 /* After a restart, the noise is not judged on this many values. */
 #define RESTART_VALUES 32
-#define MAX_RESCALE 16.0
 
-/* Start afresh on a signal whose noise is unknown. Its residual continues from the last one. */
-static void restart(channel *state) {
+static void forget_noise(channel *state) {
     calibrator_forget(&state->weights);
     allan_rescale(&state->usual, 0);
     state->tail = (tail_estimator){0};
+}
+
+/* Start a new regime, because the values now mean something else. The residual continues from the
+ * last one. */
+static void restart(channel *state) {
     state->last_cycle = NAN;
     state->spread.start = state->count + RESTART_VALUES;
     state->now = (regime){.start = state->count,
@@ -76,20 +79,21 @@ static double clipped_signal(const channel *state, double signal) {
 
 channel_output channel_step(channel *state, double value, double weight, moment now) {
     double total = channel_units(state, value), clock = channel_clock(state, now);
-    bool learns = state->weights.repeated == 0;
-    counter_news counted = counter_step(&state->total, total, now.step, channel_noise(state));
-    repeats_news runs = repeats_step(&state->runs, value, now.index,
-                                     !state->total.active && channel_is_noisy(state));
+    bool learns = state->count >= state->learnt_count;
+    counter_news counted = counter_step(&state->total, total, now.elapsed, channel_noise(state));
+    bool may_stick = state->reports_stuck && !state->total.active && channel_is_noisy(state);
+    repeats_news runs = repeats_step(&state->runs, value, now.index, may_stick);
     if (counted == COUNTER_SWITCHED) {
         cycle_reset(&state->rhythm);
         state->before = state->now;
         state->signal_start = state->count;
+        forget_noise(state);
         restart(state);
     }
     double signal = state->total.active ? state->total.rates[0] : total;
     expectation expected = cycle_expect(&state->rhythm, clock);
     double earlier = state->pending[PENDING_VALUES - 1].total; /* so that a spike does not count */
-    state->floor = channel_floor(state, min_of(fabs(total), fabs(earlier)), now.step);
+    state->floor = channel_floor(state, min_of(fabs(total), fabs(earlier)), now.elapsed);
     weight = clamp(weight / expected.variance, MIN_VALUE_WEIGHT, MAX_VALUE_WEIGHT);
     double residual = residual_of(state, signal, expected.value, now.step);
     block own = {.index = now.index,
@@ -119,7 +123,11 @@ channel_output channel_step(channel *state, double value, double weight, moment 
         double lag = state->follows_index ? (double)(now.index - lagged->index) : now.x - lagged->x;
         cycle_record(&state->rhythm, clock - lag, state->despiked);
     }
-    if (!state->runs.stuck && output.news == CHANNEL_USUAL && cycle_learn(&state->rhythm, &input)) {
+    bool is_usual = !state->runs.stuck && output.news == CHANNEL_USUAL;
+    cycle_news news = is_usual ? cycle_learn(&state->rhythm, &input) : CYCLE_SAME;
+    if (news == CYCLE_REPLACED)
+        forget_noise(state);
+    if (news != CYCLE_SAME) {
         restart(state);
         output.news = CHANNEL_NEW_CYCLE;
     }
@@ -129,8 +137,9 @@ channel_output channel_step(channel *state, double value, double weight, moment 
 void channel_rescale(channel *state, double ratio, double noise) {
     if (ratio < 1)
         calibrator_forget(&state->weights);
-    /* If the noise was 0 the ratio is huge, and the calibrator has a better measure. */
-    ratio = min_of(ratio, max_of(MAX_RESCALE, channel_variance(state) / state->usual.variance[0]));
+    /* Noise that comes and goes is in the Allan variances already, so they move only as far as the
+     * new noise differs from what they hold. */
+    ratio = median_of_3(1, ratio, square(noise) / max_of(state->usual.variance[0], state->floor));
     allan_rescale(&state->usual, ratio);
     state->tail = (tail_estimator){0};
     state->spread.start = state->past.count;

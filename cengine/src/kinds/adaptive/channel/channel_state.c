@@ -10,7 +10,7 @@
 #define CYCLE_SHARE 1e-3
 #define RESOLUTION_SHARE 0.5
 #define MIN_FLOOR 1e-12
-/* A level this small beside the origin is the rounding error of a level of 0. */
+/* A level this small beside the origin and the unit is the rounding error of a level of 0. */
 #define ZERO_SHARE 1e-14
 
 double channel_units(const channel *state, double value) {
@@ -20,7 +20,7 @@ double channel_units(const channel *state, double value) {
 
 double channel_reading(const channel *state, double value) {
     double reading = clamp(2 * (state->origin / 2 + value / 2 * state->unit), -DBL_MAX, DBL_MAX);
-    return fabs(reading) > ZERO_SHARE * fabs(state->origin) ? reading : 0;
+    return fabs(reading) > ZERO_SHARE * (fabs(state->origin) + state->unit) ? reading : 0;
 }
 
 double channel_noise(const channel *state) {
@@ -55,18 +55,20 @@ void channel_serialize(channel *state, codec *io, int64_t next_index) {
     CODEC_REALS(io, &state->origin, &state->removed, &state->floor, &state->searched, &state->band,
                 &state->spike_share, &state->despiked, &state->last_clean.residual,
                 &state->last_clean.difference, &spread->reference, &spread->fast, &spread->slow,
-                &spread->turns, &spread->last_move);
+                &spread->turns, &spread->last_move, &spread->fast_moves, &spread->slow_moves);
     codec_reals(io, state->last_jumps, KNOWN_JUMPS);
     codec_reals(io, state->jump_sizes, 2);
     codec_reals(io, state->last_changes, KNOWN_JUMPS);
     codec_reals(io, state->residuals, AUTO_MEDIAN_WINDOW);
     codec_bool(io, &state->follows_index);
+    codec_bool(io, &state->reports_stuck);
     repeats_serialize(&state->runs, io, next_index);
     counter_serialize(&state->total, io);
     cycle_serialize(&state->rhythm, io);
     calibrator_serialize(&state->weights, io);
 
     codec_count(io, &state->count, 0, next_index);
+    codec_count(io, &state->learnt_count, 0, MAX_COUNT);
     codec_count(io, &state->signal_start, 0, state->count);
     regime_serialize(&state->now, io, state->count);
     regime_serialize(&state->before, io, state->count);

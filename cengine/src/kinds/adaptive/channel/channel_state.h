@@ -18,7 +18,9 @@ typedef struct {
     allan_estimator usual; /* of the blocks' `log_noise` */
     double reference;      /* the usual size of a difference */
     double fast, slow;     /* running means of `log_noise` */
-    double turns;     /* how often a move has lately reversed the one before; a curve's never do */
+    double turns; /* how often a move has lately reversed the one before; a curve's never do */
+    double fast_moves,
+        slow_moves;   /* running shares of the values that differ from the one before */
     double last_move; /* the newest difference above the floor */
     int64_t start;    /* the number of values before its last change */
 } spread_watch;
@@ -30,6 +32,7 @@ typedef struct {
 typedef struct {
     double origin, unit;
     bool follows_index; /* the cycle does, whether or not there are dates */
+    bool reports_stuck; /* if not, a frozen feed is searched like any other */
     repeats runs;
     counter total;
     cycle rhythm;
@@ -44,6 +47,7 @@ typedef struct {
     double jump_sizes[2];
     double last_changes[KNOWN_JUMPS]; /* and at those of level or trend */
 
+    int64_t learnt_count; /* the first values that the history has learnt from in the warm-up */
     int64_t signal_start; /* the values before it last switched to or from a counter */
     int64_t count;        /* of values */
     double residuals[AUTO_MEDIAN_WINDOW]; /* newest first */

@@ -73,6 +73,13 @@ counter_news counter_step(counter *state, double value, double step, double nois
     double *rates = state->rates;
     bool has_rate = state->started && !is_reset(state, value);
     double rate = has_rate ? (value - state->total) / step : rates[1];
+    /* If the total is back where it was, the reset was one bad reading. */
+    if (state->was_reset && value >= state->old_total && rate > RESET_STEPS * fabs(rates[0])) {
+        rate = rates[0];
+        state->lowest = state->old_lowest;
+    }
+    state->old_total = state->started ? state->total : INFINITY;
+    state->old_lowest = state->lowest;
     state->lowest = state->started ? min_of(state->lowest, value) : value;
     state->total = value;
     state->was_reset = !has_rate;
@@ -110,7 +117,8 @@ void counter_serialize(counter *state, codec *io) {
     codec_bool(io, &state->was_reset);
     codec_bool(io, &state->has_fallen);
     codec_reals(io, state->rates, 3);
-    CODEC_REALS(io, &state->total, &state->lowest, &state->largest_excess, &state->jump,
-                &state->since_jump, &state->streak, &seen->count, &seen->rises, &seen->falls,
-                &seen->first_differences, &seen->second_differences);
+    CODEC_REALS(io, &state->total, &state->lowest, &state->old_total, &state->old_lowest,
+                &state->largest_excess, &state->jump, &state->since_jump, &state->streak,
+                &seen->count, &seen->rises, &seen->falls, &seen->first_differences,
+                &seen->second_differences);
 }

@@ -18,10 +18,11 @@ typedef struct {
     fpop_choice choice;
     bool active; /* whether the values are now taken as a total */
     bool started;
-    double total, lowest;  /* the newest value, and the lowest so far */
-    double rates[3];       /* newest first */
-    double largest_excess; /* of a rate over its neighbours; it decays */
-    double jump;           /* the size of the newest jump */
+    double total, lowest;         /* the newest value, and the lowest so far */
+    double old_total, old_lowest; /* the same, one value earlier */
+    double rates[3];              /* newest first */
+    double largest_excess;        /* of a rate over its neighbours; it decays */
+    double jump;                  /* the size of the newest jump */
     double since_jump;
     bool in_sample;
     bool was_reset;  /* at the newest value */

@@ -43,7 +43,7 @@ _Static_assert(AUTO_MEDIAN_WINDOW == 2 * PENDING_VALUES + 1, "a value waits for 
 #define ABRUPT_SHARE 0.5137
 /* Jumps are proposed only for feeds that move gradually: their long-run variance is this many times
  * the noise's, and their runs of equal values are no longer than the second number on average. */
-#define CORRELATED_RATIO 4.0
+#define CORRELATED_RATIO 2.0
 #define MAX_MEAN_RUN 1.2
 
 /* A level may well be a random walk. The size of the noise seldom is. */
@@ -158,6 +158,9 @@ void history_add(channel *state, block newest, double residual, bool learns) {
         spread->reference += (size - spread->reference) * (1 / REFERENCE_MEMORY);
     spread->reference = max_of(spread->reference, sqrt(state->floor));
     double move = state->last_clean.difference;
+    double moved = (state->runs.run == 1) + 1e-9;
+    spread->fast_moves += (moved - spread->fast_moves) * (1 / FAST_MEMORY);
+    spread->slow_moves += (moved - spread->slow_moves) * (1 / SLOW_MEMORY);
     if (square(move) > state->floor) {
         spread->turns +=
             ((move * spread->last_move < 0) + 1e-9 - spread->turns) * (1 / TURN_MEMORY);

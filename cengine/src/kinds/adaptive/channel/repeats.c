@@ -17,6 +17,7 @@
 #define MAX_EPISODES 2          /* at one value */
 #define RECOVERY_MOVES 4        /* a glitch makes two */
 #define SHORT_RUN 4
+#define MAX_AWAITED_RUN 512
 
 /* After this many stairs, none more than STAIR_RATIO times the one before, the feed is a slow ramp
  * that has been rounded. */
@@ -25,7 +26,7 @@
 
 static int64_t stuck_length(const repeats *state) {
     bool resting = state->value == state->stuck_value && state->episodes >= MAX_EPISODES;
-    if (state->runs < MIN_RUNS || resting || state->resolution > 0)
+    if (state->runs < MIN_RUNS || resting)
         return MAX_COUNT;
     double usual =
         max_of(STUCK_MEAN_RUNS * (state->mean_run - 1), STUCK_LONGEST_RUNS * state->longest_run);
@@ -97,7 +98,7 @@ bool repeats_nearly_stuck(const repeats *state) {
 
 bool repeats_may_stick(const repeats *state, int64_t count) {
     return !state->stuck && state->run > count && state->run < state->limit &&
-           state->limit < MAX_COUNT;
+           state->limit <= MAX_AWAITED_RUN;
 }
 
 void repeats_end_sample(repeats *state) {

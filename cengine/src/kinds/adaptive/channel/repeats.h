@@ -38,7 +38,8 @@ repeats_news repeats_step(repeats *state, double value, int64_t index, bool may_
 /* Whether the present run will be called stuck within a few values, if it goes on. */
 bool repeats_nearly_stuck(const repeats *state);
 
-/* Whether it will be called stuck at all, if it goes on, and is already longer than `count`. */
+/* Whether it will be called stuck before very long, if it goes on, and is already longer than
+ * `count`. */
 bool repeats_may_stick(const repeats *state, int64_t count);
 
 /* Keep the habits of the sample that has been stepped through, and go back to the stream's start.

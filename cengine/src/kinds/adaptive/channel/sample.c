@@ -29,8 +29,8 @@ static void take_signal(channel *state, const channel_sample *sample, double *si
                         double *scratch) {
     state->total.in_sample = true;
     for (size_t t = 0; t < sample->count; t++) {
-        counter_step(&state->total, channel_units(state, sample->values[t]), sample->places[t].step,
-                     0);
+        counter_step(&state->total, channel_units(state, sample->values[t]),
+                     sample->places[t].elapsed, 0);
         repeats_step(&state->runs, sample->values[t], sample->places[t].index, false);
         signal[t] = scratch[t] = state->total.rates[0];
     }
@@ -60,6 +60,17 @@ static regime first_regime(const channel_sample *sample, const double *signal) {
                     .prior_scatter = slope != 0 ? length * length * length / 12 : 0};
 }
 
+/* The stream was constant before the sample. What is usual for it so far is therefore not the
+ * sample's slope, rate or movement, which may be the very change that is to be found. */
+static void start_constant(channel *state, double level) {
+    state->now = state->before = (regime){.level = state->total.active ? 0 : level};
+    state->total.rates[0] = state->total.rates[1] = state->total.rates[2] = 0;
+    state->usual = state->spread.usual = (allan_estimator){0};
+    state->tail = (tail_estimator){0};
+    state->spread.turns = 0;
+    state->learnt_count = 0;
+}
+
 void channel_warm_up(channel *state, const channel_sample *sample, double *scratch) {
     double *signal = scratch, *residuals = scratch + sample->count;
     choose_units(state, sample, scratch);
@@ -85,12 +96,10 @@ void channel_warm_up(channel *state, const channel_sample *sample, double *scrat
                             .value = state->now.slope * sample->places[t].x,
                             .weight = 1},
                     residuals[t], true);
-    /* A stream that was constant before the sample starts without its slope, rate or noise. */
-    if (sample->count && sample->repeated > (int64_t)sample->count + MAX_UNSEEN_RUN) {
-        state->now = state->before = (regime){.level = state->total.active ? 0 : signal[0]};
-        state->spread.turns = 0;
-        state->total.rates[0] = state->total.rates[1] = state->total.rates[2] = 0;
-    }
+    state->learnt_count = sample->repeated;
+    if (sample->count && sample->repeated > (int64_t)sample->count + MAX_UNSEEN_RUN)
+        start_constant(state, signal[0]);
+    state->spread.fast_moves = state->spread.slow_moves = 1 / max_of(state->runs.mean_run, 1);
     history_clear(state, state->now.level);
     for (int k = 0; k < KNOWN_JUMPS; k++)
         state->last_jumps[k] = state->last_changes[k] = -INFINITY;

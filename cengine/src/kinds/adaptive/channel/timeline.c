@@ -12,6 +12,8 @@
 /* A step along x is kept within this range of intervals, so that rates stay finite. */
 #define MIN_STEP 1e-6
 #define MAX_STEP 1e12
+/* A time this many intervals ahead may be wrong, and would then throw a trend far off its line. */
+#define LONG_GAP 16
 
 static bool is_date(const fpop_time *time) {
     return time && fabs(time->seconds) <= MAX_SECONDS && fabs(time->utc_offset) <= MAX_SECONDS;
@@ -45,21 +47,26 @@ timeline timeline_of_sample(const fpop_time *times, size_t count, double *scratc
 }
 
 moment timeline_step(timeline *axis, int64_t index, const fpop_time *time) {
-    double step = (double)(index - axis->now.index), clock = (double)index;
+    double indices = axis->now.index < 0 ? 1 : (double)(index - axis->now.index);
+    moment next = {.index = index, .step = indices, .elapsed = indices, .clock = (double)index};
     if (axis->dated) {
         fpop_time now = axis->last;
         if (is_date(time))
             now = *time;
         else if (axis->started)
-            now.seconds = min_of(now.seconds + step * axis->interval, MAX_SECONDS);
-        double elapsed = now.seconds - axis->last.seconds;
-        if (elapsed > axis->tick && axis->started)
-            step = clamp(elapsed / axis->interval, MIN_STEP, MAX_STEP);
-        clock = (now.seconds + now.utc_offset - axis->origin) / axis->interval;
+            now.seconds = min_of(now.seconds + indices * axis->interval, MAX_SECONDS);
+        double seconds = now.seconds - axis->last.seconds;
+        if (seconds > axis->tick && axis->started)
+            next.elapsed = clamp(seconds / axis->interval, MIN_STEP, MAX_STEP);
+        double earlier_gap = seconds >= 0 ? axis->gap : 0;
+        axis->gap = next.elapsed > LONG_GAP * indices ? next.elapsed - indices : 0;
+        next.step = next.elapsed - axis->gap + earlier_gap;
+        next.clock = (now.seconds + now.utc_offset - axis->origin) / axis->interval;
         axis->last = now;
         axis->started |= is_date(time);
     }
-    return axis->now = (moment){index, axis->now.x + step, step, clock};
+    next.x = axis->now.x + next.step;
+    return axis->now = next;
 }
 
 void timeline_serialize(timeline *axis, codec *io) {
@@ -68,5 +75,5 @@ void timeline_serialize(timeline *axis, codec *io) {
     codec_reals_within(io, &axis->interval, 1, MIN_INTERVAL, 2 * MAX_SECONDS);
     codec_count(io, &axis->now.index, -1, MAX_COUNT);
     CODEC_REALS(io, &axis->tick, &axis->origin, &axis->last.seconds, &axis->last.utc_offset,
-                &axis->now.x, &axis->now.step, &axis->now.clock);
+                &axis->now.x, &axis->gap, &axis->now.step, &axis->now.elapsed, &axis->now.clock);
 }

@@ -11,7 +11,8 @@
 typedef struct {
     int64_t index;
     double x;
-    double step; /* from the previous observation's x; above 0 */
+    double step;    /* from the previous observation's x; above 0 */
+    double elapsed; /* the same, but a long gap counts at once, and not one observation later */
     double clock;
 } moment;
 
@@ -21,8 +22,9 @@ typedef struct {
     double interval; /* the usual seconds from one index to the next; 1 without dates */
     double tick;     /* if times repeat, the seconds up to which they are too coarse for `x` */
     double origin;   /* the local time at which the clock is 0 */
-    fpop_time last;  /* of the newest observation, guessed if it had none */
-    moment now;      /* its index is -1 before the first observation */
+    double gap; /* a long one just before the newest observation, which the next must bear out */
+    fpop_time last; /* of the newest observation, guessed if it had none */
+    moment now;     /* its index is -1 before the first observation */
 } timeline;
 
 /* Learn the interval from a sample's times, which may be NULL. `scratch` holds `count` numbers. */

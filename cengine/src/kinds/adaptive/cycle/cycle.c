@@ -33,6 +33,7 @@
  * changes in one. */
 #define SHIFT_REACH 0.125
 #define SHIFT_WAIT 8
+#define SHIFT_TRIAL_DAYS 4.5
 /* Before those, the profile must have been right for this long. Otherwise a lead may fit by chance.
  */
 #define SHIFT_QUIET_DAYS 3
@@ -161,6 +162,7 @@ static void promote(cycle *state) {
     state->used.scores = comparison_over(state->used.shape->period);
     state->used_is_week = state->trial_is_week;
     state->used.failures = 0;
+    state->lead = 0;
     state->trial = old;
     state->trial.active = false;
     state->wanted = 0;
@@ -278,6 +280,12 @@ static bool judge_used(cycle *state, const profile_input *input) {
     return !used->active;
 }
 
+static void shift_profiles(cycle *state, double lead) {
+    profile_shift(state->used.shape, lead);
+    if (state->trial.active && state->trial_is_week)
+        profile_shift(state->trial.shape, lead);
+}
+
 /* This looks once for each new change, a few values after it has been accepted. */
 static bool follow_phase_shift(cycle *state, const profile_input *input) {
     profile *used = state->used.shape;
@@ -292,10 +300,26 @@ static bool follow_phase_shift(cycle *state, const profile_input *input) {
                                     SHIFT_REACH * day);
     if (lead == 0)
         return false;
-    profile_shift(used, lead);
-    if (state->trial.active && state->trial_is_week)
-        profile_shift(state->trial.shape, lead);
+    shift_profiles(state, lead);
+    state->lead = lead;
+    state->lead_until = input->clock + SHIFT_TRIAL_DAYS * day;
+    state->lead_scores = comparison_over(day);
     return true;
+}
+
+/* A late morning on a holiday looks like a shift too, so the old phase may win it back. */
+static bool undo_phase_shift(cycle *state, const profile_input *input) {
+    double lead = state->lead;
+    if (lead == 0)
+        return false;
+    double old = profile_value(state->used.shape, input->clock - lead);
+    verdict outcome = comparison_add(&state->lead_scores, input->clock,
+                                     input->value - input->expected, input->value - old);
+    if (outcome >= VERDICT_BETTER || input->clock > state->lead_until)
+        state->lead = 0;
+    if (outcome >= VERDICT_BETTER)
+        shift_profiles(state, -lead);
+    return outcome >= VERDICT_BETTER;
 }
 
 /* A period that was given needs no trial, and is used as soon as one has been recorded. */
@@ -309,20 +333,22 @@ static bool use_given_period(cycle *state, double clock) {
     return true;
 }
 
-bool cycle_learn(cycle *state, const profile_input *input) {
+cycle_news cycle_learn(cycle *state, const profile_input *input) {
     if (state->choice == FPOP_NO)
-        return false;
-    if (state->used.active && follow_phase_shift(state, input))
-        return true;
-    if (state->choice == FPOP_YES)
-        return (state->used.active && judge_used(state, input)) ||
-               use_given_period(state, input->clock);
-    if (state->wanted > 0)
+        return CYCLE_SAME;
+    if (state->used.active && (undo_phase_shift(state, input) || follow_phase_shift(state, input)))
+        return CYCLE_SHIFTED;
+    bool learns = state->choice == FPOP_LEARN;
+    if (learns && state->wanted > 0)
         start_trial(state, input->clock);
-    bool switched = state->used.active && judge_used(state, input);
-    switched |= state->trial.active && judge_trial(state, input);
-    search_if_due(state, input);
-    return switched;
+    bool replaced = state->used.active && judge_used(state, input);
+    if (learns) {
+        replaced |= state->trial.active && judge_trial(state, input);
+        search_if_due(state, input);
+    } else if (!replaced) {
+        replaced = use_given_period(state, input->clock);
+    }
+    return replaced ? CYCLE_REPLACED : CYCLE_SAME;
 }
 
 static void serialize_slot(cycle_slot *slot, codec *io) {
@@ -344,7 +370,8 @@ void cycle_serialize(cycle *state, codec *io) {
     CODEC_ENUM(io, state->choice, FPOP_YES);
     CODEC_REALS(io, &state->given_period, &state->day, &state->wanted, &state->lasting_gain,
                 &state->trial_gain, &state->new_gain, &state->new_gain_clock,
-                &state->examined_change);
+                &state->examined_change, &state->lead, &state->lead_until);
+    comparison_serialize(&state->lead_scores, io);
     if (state->choice == FPOP_NO)
         return;
     if (io->reading && !codec_require(io, cycle_reserve(state), FPOP_NO_MEMORY))

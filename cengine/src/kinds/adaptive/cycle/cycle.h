@@ -34,6 +34,9 @@ typedef struct {
      * shape. */
     double lasting_gain, trial_gain;
     double new_gain, new_gain_clock; /* a gain that differs from the lasting one, and since when */
+    /* The newest phase shift, for the days in which it may yet be undone; otherwise 0. */
+    double lead, lead_until;
+    comparison lead_scores;
     double examined_change; /* the clock at the newest change that a phase shift was sought for */
 } cycle;
 
@@ -54,9 +57,14 @@ static inline void cycle_record(cycle *state, double clock, double value) {
         recording_add(state->past, clock, value);
 }
 
-/* Returns whether another profile, or none, is in use from the next value on. `expected` is
- * the value of cycle_expect. */
-bool cycle_learn(cycle *state, const profile_input *input);
+typedef enum {
+    CYCLE_SAME,
+    CYCLE_SHIFTED, /* in phase */
+    CYCLE_REPLACED /* by another profile, or by none */
+} cycle_news;
+
+/* `expected` is the value of cycle_expect. The news applies from the next value on. */
+cycle_news cycle_learn(cycle *state, const profile_input *input);
 
 /* Note that the noise's variance has changed by this ratio at every phase. */
 void cycle_scale_noise(cycle *state, double ratio);

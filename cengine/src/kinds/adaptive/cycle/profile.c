@@ -145,7 +145,8 @@ static void update_noise_ratios(profile_noise *noise) {
     }
 }
 
-/* When the profile's range moves, each class takes what is known about the values that it now has. */
+/* When the profile's range moves, each class takes what is known about the values that it now has.
+ */
 static void set_noise_range(profile_noise *noise, double low, double scale) {
     profile_noise old = *noise;
     noise->low = low;

@@ -1,12 +1,13 @@
 #include "kinds/adaptive/decisions/channel_changes.h"
 
+#include "base/order_statistics.h"
 #include "kinds/adaptive/decisions/changes.h"
 #include "kinds/adaptive/decisions/report.h"
 #include "kinds/adaptive/decisions/review.h"
 #include "kinds/adaptive/scales/evidence.h"
 
 /* Changes that are this close are one change. */
-#define NEAR 4
+#define NEAR 8
 /* A change of spread is placed less surely: to within this many values and a third of its age. */
 #define NEAR_SPREAD 12
 /* The full scan runs only if the running means of `log_noise` differ by this much. */
@@ -15,6 +16,8 @@
 #define SPREAD_SHARE 0.7
 /* While a run of equal values is this long, the noise is not judged: the feed may be stuck. */
 #define QUIET_RUN 8
+/* Nor is it judged on rare events, where under this share of the values move. */
+#define MIN_MOVES 0.3
 /* The usual noise is measured without this many of the newest values. */
 #define NEW_NOISE_COUNT 64
 /* A turn by fewer noises than this is the top of a slow wave. */
@@ -108,6 +111,8 @@ bool take_channel_news(adaptive_set *set, size_t c, channel_news news, bool may_
         return note_switch(set, &set->channels[c], may_open);
     case CHANNEL_NEW_CYCLE:
         close_open_change(set);
+        /* The segment's level is better known now than it was without the cycle. */
+        set->channels[c].levels.settled_pinned &= feed->total.active;
         return false;
     case CHANNEL_USUAL:
         return false;
@@ -119,7 +124,8 @@ bool watch_spread(adaptive_set *set, size_t c, bool may_open) {
     channel *feed = &set->channels[c].feed;
     if (!(fabs(feed->spread.fast - feed->spread.slow) > SPREAD_HINT) || !may_open ||
         feed->total.active || feed->runs.stuck || feed->runs.run >= QUIET_RUN ||
-        !channel_is_noisy(feed))
+        !channel_is_noisy(feed) ||
+        max_of(feed->spread.fast_moves, feed->spread.slow_moves) < MIN_MOVES)
         return false;
     view past;
     allan_curve curve = channel_spread_curve(feed);
@@ -134,14 +140,19 @@ bool watch_spread(adaptive_set *set, size_t c, bool may_open) {
     at.x = place->first->x;
     at.evidence = found.score;
     channel_rescale(feed, found.ratio, sqrt(view_variance(&past, 0, found.edge)));
-    if (at.start > feed->now.start + NEAR_SPREAD + place->age / 3 &&
-        at.index > set->settled.index) {
+    bool is_apart = at.start > feed->now.start + NEAR_SPREAD + place->age / 3;
+    if (is_apart && at.index > set->settled.index) {
         open_new_change(set, (open_change){.at = at});
         prefer_level(set);
         return true;
     }
-    /* It is part of the last change. If that was only the new noise, it is one of spread. */
-    if (set->is_open && set->open.proposed && !open_step_holds(set) &&
+    /* It is part of the last change. That is one of spread if it was only the new noise, or if its
+     * own aspect is not wanted. */
+    if (!set->is_open && !reports_aspect(set, FPOP_LEVEL) &&
+        at.start > set->settled.start + NEAR_SPREAD)
+        return add_certain_change(set, feed, (open_change){.at = at}, true);
+    if (set->is_open && set->open.proposed &&
+        (!reports_aspect(set, set->open.at.aspect) || !open_step_holds(set)) &&
         fits_after(&at, &set->settled, feed, &feed->before)) {
         set->open =
             (open_change){.at = at, .first_age = place->age, .habitual = set->open.habitual};

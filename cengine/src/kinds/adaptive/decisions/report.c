@@ -7,7 +7,7 @@
 static bool is_reported(const adaptive_set *set) {
     const open_change *open = &set->open;
     return set->is_open && !open->habitual && (!open->on_curve || open->decided) &&
-           set->aspects >> open->at.aspect & 1 && open->at.index > set->settled.index &&
+           reports_aspect(set, open->at.aspect) && open->at.index > set->settled.index &&
            open->at.index <= set->at.index &&
            set->at.rank > tree_node(set->head.changes, set->anchor)->start.rank;
 }
@@ -132,7 +132,7 @@ void close_open_change(adaptive_set *set) {
         if (reported) {
             levels->settled = levels->after;
             levels->settled_pinned = levels->pinned;
-        } else if (!levels->settled_pinned) {
+        } else if (!levels->settled_pinned && !set->open.habitual) {
             /* The regime's line will no longer pass through the start of the reported segment. */
             levels->settled = fit_of(feed, &feed->before, set->settled.x, 0).start_level;
             levels->settled_pinned = true;

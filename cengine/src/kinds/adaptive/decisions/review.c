@@ -16,9 +16,12 @@
 #define MAX_PLACING_AGE 32
 /* A few values can fit a bend by chance, so it then counts only by this share. */
 #define YOUNG_BEND_SHARE 0.93
+/* Across a gap, a step and a bend fit almost alike, and the step is the plainer. */
+#define BEND_SHARE 0.98
 /* A bend this far through the regime, or further back, is the regime's own slope. */
 #define WHOLE_REGIME 0.8
 #define MIN_REGIME 3
+#define FADED_RATIO 1.7 /* of the variances */
 /* A ramp this short is one change of level. */
 #define MAX_TRANSITION 40
 #define MIN_ONGOING_SHARE 0.5
@@ -170,7 +173,7 @@ static shape judge_shape(const adaptive_set *set, reference against, proposal pl
         best_place(set, past, &table, table.bends, place, keep_bend ? SHAPE_MARGIN : 0, &bend);
     result.given = change_at_place(set, past, place);
     result.is_elsewhere = result.step.start != result.given.start;
-    result.lead = step - bend * (age < URGENT_AGE ? YOUNG_BEND_SHARE : 1);
+    result.lead = step - bend * (age < URGENT_AGE ? YOUNG_BEND_SHARE : BEND_SHARE);
     result.is_line =
         table.older == past->last && (table.bends[table.older] >= bend - SHAPE_MARGIN / 2 ||
                                       (double)(value_count(set) - result.bend.start) >=
@@ -210,7 +213,8 @@ bool open_step_holds(const adaptive_set *set) {
 }
 
 void prefer_level(adaptive_set *set) {
-    if (set->is_open && set->open.at.aspect == FPOP_SPREAD && open_step_holds(set)) {
+    if (set->is_open && set->open.at.aspect == FPOP_SPREAD && reports_aspect(set, FPOP_LEVEL) &&
+        open_step_holds(set)) {
         set->open.at.aspect = FPOP_LEVEL;
         report_open_change(set);
     }
@@ -270,6 +274,17 @@ static bool review_proposed(adaptive_set *set) {
     return same && same->certain && open->decided;
 }
 
+/* Whether the open change is one of spread, and the noise has since been much as it was before. */
+static bool spread_has_faded(const adaptive_set *set) {
+    bool faded = set->open.at.aspect == FPOP_SPREAD;
+    for (size_t c = 0; c < set->channel_count; c++) {
+        const channel *feed = &set->channels[c].feed;
+        double now = feed->now.noise_variance, before = feed->before.noise_variance;
+        faded &= max_of(now, before) < FADED_RATIO * min_of(now, before) + feed->floor;
+    }
+    return faded;
+}
+
 static bool may_close(const adaptive_set *set, bool certain) {
     const open_change *open = &set->open;
     int64_t age = value_count(set) - open->at.start;
@@ -303,7 +318,9 @@ static void review_transition(adaptive_set *set) {
 
 static void review_open(adaptive_set *set) {
     bool certain = set->open.proposed && review_proposed(set);
-    if (set->is_open && !set->open.proposed) {
+    if (set->is_open && spread_has_faded(set)) {
+        withdraw_open_change(set);
+    } else if (set->is_open && !set->open.proposed) {
         revise_open_change(set);
         prefer_level(set);
         review_transition(set);
@@ -386,6 +403,9 @@ void review(adaptive_set *set, bool last) {
     if (!count || (!last && may_be_sticking(set)))
         return;
     score_jumps(set, AGAINST_NOW, found, count, scores);
+    /* The newest values may still prove to be a spike, and are clipped until then. */
+    for (int k = 0; k < count && !last; k++)
+        scores[k].score *= value_count(set) - found[k].start > PENDING_VALUES;
     for (int k = 1; k < count; k++)
         best = scores[k].score > scores[best].score ? k : best;
     if (scores[best].score > 0 && scores[best].score >= least_score(set)) {

@@ -72,6 +72,10 @@ typedef struct {
     adaptive_channel channels[];
 } adaptive_set;
 
+static inline bool reports_aspect(const adaptive_set *set, fpop_aspect aspect) {
+    return set->aspects >> aspect & 1;
+}
+
 static inline int64_t value_count(const adaptive_set *set) {
     return set->search.next.rank;
 }

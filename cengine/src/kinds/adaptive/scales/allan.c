@@ -12,10 +12,13 @@
 #define CLIP_DEVIATIONS 3.2
 /* With fewer differences than this, the octave below says more about the right size of the clip. */
 #define FEW_DIFFERENCES 8
-/* An estimate that is this many times the recent variance is out of date. Short blocks are exempt,
- * since they catch up soon, and bursts leave them calm for long. */
-#define CALMED_RATIO 8.0
-#define MIN_CALMING_OCTAVE 4
+/* The recent variance remembers this many values, within these limits on its differences. An
+ * estimate is out of date once it exceeds that by the factor 1 + CALMED_MARGIN / sqrt(differences).
+ */
+#define RECENT_VALUES 256
+#define MAX_RECENT_COUNT 128
+#define CALMED_MARGIN 16.0
+#define MIN_RISING_OCTAVE 4
 /* The mean difference starts at 0, which counts as this many differences. */
 #define PRIOR_COUNT 3.0
 /* An estimate from n differences is raised by the factor 1 + MARGIN / n, up to 2. That is about how
@@ -32,6 +35,7 @@
 /* For independent noise, A falls to a quarter over two octaves. */
 #define WANDER_RATIO 0.75
 #define WANDER_COUNT 12
+#define SURE_COUNT 24
 #define TAIL_OCTAVES 3
 
 static double least_variance(allan_bound bound, int octave) {
@@ -50,10 +54,11 @@ void allan_add(allan_estimator *estimator, int octave, double difference, allan_
     estimator->mean[octave] += deviation * (rate * *count);
     *variance += (deviation * deviation / 2 - *variance) * (rate * (*count + PRIOR_COUNT));
     double *recent = &estimator->recent[octave];
-    *recent += (deviation * deviation / 2 + 1e-200 - *recent) / min_of(*count, FEW_DIFFERENCES);
-    if (*recent * CALMED_RATIO < *variance && octave >= MIN_CALMING_OCTAVE) {
-        *variance = 2 * *recent;
-        *count = min_of(*count, FEW_DIFFERENCES);
+    double memory = clamp(RECENT_VALUES >> octave, FEW_DIFFERENCES, MAX_RECENT_COUNT);
+    *recent += (deviation * deviation / 2 + 1e-200 - *recent) / min_of(*count, memory);
+    if (*variance > 2 * *recent && *variance > *recent * (1 + CALMED_MARGIN / sqrt(memory))) {
+        *variance = (*recent + sqrt(*recent * *variance)) / 2;
+        *count = min_of(*count, memory);
     }
     *variance = max_of(*variance, 1e-200); /* subnormal numbers are slow */
     if (fabs(estimator->mean[octave]) < 1e-100)
@@ -97,8 +102,11 @@ allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound, 
         double variance = (count * measured + prior.count * expected) / (count + prior.count);
         variance = max_of(variance, max_of(LEAST_SHARE * MIN_GROWTH * previous, 1e-200));
         variance = max_of(variance, bound.white / (double)(1 << k));
+        /* A few differences that happen to be small must not end a rise. */
+        if (count < SURE_COUNT && growth > 1 && k >= MIN_RISING_OCTAVE)
+            variance = max_of(variance, expected);
         last_growth = growth;
-        growth = clamp(variance / previous, MIN_GROWTH, MAX_GROWTH);
+        growth = k > 0 ? clamp(variance / previous, MIN_GROWTH, MAX_GROWTH) : MIN_GROWTH;
         previous = variance;
         double doubt = clamp((growth - MIN_GROWTH) / MIN_GROWTH, MIN_DOUBT, 1);
         curve.variance[k] = variance * (1 + doubt * MARGIN / max_of(count, MARGIN)) + bound.floor;

@@ -20,6 +20,7 @@ static const double window_ratios[WINDOW_RATIOS] = {1, 4, 32};
 /* Noise after a change counts against it once its variance is this many times that before. */
 #define SURGE_RATIO 2.0
 #define MAX_INFLATION 30.0
+#define OWN_NOISE_SHARE 0.7
 /* A stretch of this many values is flat to within the distance that this share of them keep. The
  * step is then measured in units of the third number of such distances. */
 #define PLATEAU_COUNT 20
@@ -60,6 +61,9 @@ static double surge_variance(const view *past, int start, const regime *before,
 static double contrast_variance(const regime *before, const allan_curve *curve,
                                 const moments *later, const moments *earlier, double gap) {
     double variance = allan_contrast_variance(curve, later->count, earlier->count);
+    /* The regime's own noise counts even before the Allan variances have caught up with it. */
+    variance = max_of(variance, OWN_NOISE_SHARE * before->noise_variance *
+                                    (1 / later->count + 1 / earlier->count));
     if (gap > 0)
         variance = max_of(variance, allan_contrast_variance(curve, later->count + 1.5 * gap,
                                                             earlier->count + 1.5 * gap));
