@@ -1,8 +1,8 @@
 """Observations as sources return them: one as a `Reading`, and many in columns as a `Batch`."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -57,6 +57,7 @@ class Batch:
     channels: tuple[str, ...] = ()  # the names of the channels, if they have any
     position: bytes | None = None  # where a file can be resumed after the last observation
     clock: TimeConverter | None = None
+    units: Mapping[str, str] = field(default_factory=dict)  # by stream or channel, where known
 
     @classmethod
     def from_readings(cls, readings: Sequence[Reading], names: tuple[str, ...] = ()) -> Self:

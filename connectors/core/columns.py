@@ -28,6 +28,9 @@ class Columns:
     skip_lines: int | None = None
     sheet: str | None = None
     reverse: bool = False
+    sort: bool = False
+    missing: tuple[str, ...] = ()  # codes that stand for a missing value
+    streams: tuple[str, ...] = ()  # patterns; if there are any, only matching streams are read
 
     @property
     def signals(self) -> tuple[str, ...]:

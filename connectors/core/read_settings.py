@@ -21,6 +21,11 @@ def _parse_names(value: Any) -> list[str]:
     return [_parse_text(item) for item in (value if isinstance(value, list | tuple) else [value])]
 
 
+def _parse_codes(value: Any) -> list[str]:
+    codes = value if isinstance(value, list | tuple) else [value]
+    return [repr(code) if isinstance(code, float) else _parse_text(code) for code in codes]
+
+
 def _parse_whole_number(value: Any) -> int:
     try:
         return int(_parse_text(value))
@@ -94,6 +99,17 @@ class ReadSettings(Settings, frozen=True):
     sheet: Annotated[
         Name | None, Flag("The sheet of a workbook; or its position, from 1.", "NAME")
     ] = None
+    sort: Annotated[bool, Flag("Put the rows in order of time.")] = False
+    missing: Annotated[
+        tuple[str, ...],
+        Parser(_parse_codes),
+        Flag("A number or word that stands for a missing value, such as 999. Repeatable.", "CODE"),
+    ] = ()
+    stream: Annotated[
+        tuple[str, ...],
+        Parser(_parse_names),
+        Flag("Read only the streams whose names match, as in 'cpu*'. Repeatable.", "PATTERN"),
+    ] = ()
 
     @property
     def columns(self) -> Columns:
@@ -112,4 +128,7 @@ class ReadSettings(Settings, frozen=True):
             skip_lines=self.skip_lines,
             sheet=self.sheet,
             reverse=self.reverse,
+            sort=self.sort,
+            missing=self.missing,
+            streams=self.stream,
         )

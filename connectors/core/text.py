@@ -3,8 +3,8 @@
 import math
 
 from .errors import BadRecord
+from .missing import BLANK_WORDS
 
-MISSING = frozenset({"", "na", "n/a", "#n/a", "null", "none"})
 MAX_QUOTE_LENGTH = 60
 
 
@@ -26,7 +26,7 @@ def parse_number(text: str) -> float:
         try:
             return float(text)
         except ValueError:
-            if text.strip().lower() in MISSING:
+            if text.strip().lower() in BLANK_WORDS:
                 return math.nan
     raise BadRecord(f"{quoted(text)} is not a number")
 

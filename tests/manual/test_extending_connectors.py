@@ -57,8 +57,8 @@ def test_the_source_works_by_flag_and_by_config(blocks, shell, udp):
         port = int(read_until(watch.stderr, "Watching udp://").rpartition(":")[2])
         udp.sendto(datagram, ("127.0.0.1", port))
         assert changepoints(finished(watch)[0]) == {"boiler": [30]}
-    refused = shell.start("fpopstream watch - --stream boiler")
-    assert "'--stream': it is for a UDP address, not a file" in refused.stderr.read()
+    refused = shell.start("fpopstream watch - --default-stream boiler")
+    assert "'--default-stream': it is for a UDP address, not a file" in refused.stderr.read()
     assert refused.wait() == 2
 
 

@@ -26,6 +26,9 @@ class Roles(
     time_kind: Literal["times", "numbered labels", "labels"] = "labels"
     undecided: list[int] = []  # columns without numbers so far, which may yet become signals
     late_starts: dict[int, int] = {}  # for each that did, the record of its first number
+    labels: list[int] = []  # columns that were found to name each row's series, if `key` is None
+    cell_units: dict[int, str] = {}  # for a column whose cells carry units, the one to convert to
+    left_out: dict[int, str] = {}  # for each column without a role, the reason
 
 
 class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": "titled"}):
@@ -42,6 +45,7 @@ class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": 
     roles: Roles = msgspec.field(default_factory=Roles)
     decimal: DecimalMark | None = None
     clock: Clock = msgspec.field(default_factory=Clock)
+    units: list[str] = []  # of the columns, if a row near the header gives them
 
 
 def positional_names(column_count: int) -> list[str]:
