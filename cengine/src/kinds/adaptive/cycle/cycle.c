@@ -161,7 +161,7 @@ static void promote(cycle *state) {
     state->used = state->trial;
     state->used.scores = comparison_over(state->used.shape->period);
     state->used_is_week = state->trial_is_week;
-    state->used.failures = 0;
+    state->used.failures = state->used.wins = 0;
     state->lead = 0;
     state->trial = old;
     state->trial.active = false;
