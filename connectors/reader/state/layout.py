@@ -31,6 +31,18 @@ class Roles(
     left_out: dict[int, str] = {}  # for each column without a role, the reason
 
 
+class Heading(msgspec.Struct):
+    """What is needed to recognise the rows above a table's data when they recur."""
+
+    key: str = ""  # the header, without its spacing, case and clock time
+    is_timed: bool = False  # whether the header starts with a clock time
+    settings: list[str] = []  # the first cells of the rows of settings
+    has_text_first: bool = False  # whether rows of data start with a word, as settings do
+    first_time: str = ""  # of the table's first row
+    prefix: str = ""  # sets the names of the table's streams apart from those of earlier tables
+    is_skipped: bool = False  # whether the table lacks a column that the user asked for
+
+
 class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": "titled"}):
     # "wire" is the message formats of sockets, "json" a JSON table, "container" any binary format.
     form: Literal["delimited", "wire", "json", "container"] | None = None
@@ -46,6 +58,15 @@ class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": 
     decimal: DecimalMark | None = None
     clock: Clock = msgspec.field(default_factory=Clock)
     units: list[str] = []  # of the columns, if a row near the header gives them
+    # The kinds of cell that hold a blank, although whitespace is the delimiter.
+    spaced_cells: list[Literal["times", "quantities"]] = []
+    side_columns: list[int] = []  # columns of settings that stand beside the first rows of data
+    series_in_rows: bool = False  # whether each line is a whole series
+    heading: Heading = msgspec.field(default_factory=Heading)
+    # A file may stack several tables. This layout describes the first, and these the others.
+    later_tables: list["Layout"] = []
+    current_table: int = 0  # of the latest row: 0 for the first table, 1 for `later_tables[0]`
+    current_title: str = ""  # of the latest row's block, if it is not that table's first title
 
 
 def positional_names(column_count: int) -> list[str]:
