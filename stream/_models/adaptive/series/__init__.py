@@ -10,6 +10,7 @@ time scale. Each channel goes through these steps, which `channel.py` runs:
     baseline.py   Jumps and bends are found, with `cleaning.py`, `lines.py`, `bursts.py` and
                   `contrast.py`.
     short.py      Those of a short series are judged again.
+    stretches.py  So are those of a stretch that wanders more than the rest.
     spread.py     Changes of the noise are found in the same way.
 
 Then `shared.py` adds what only several channels together show, `changes.py` makes one list of the
@@ -70,7 +71,8 @@ def fit_series(
     penalty = model.penalty
     if penalty is None:  # each channel is one more chance of a false change
         penalty = auto_penalty((model.horizon or len(observed)) * channel_count)
-    settings = Settings(_given_period(model.period, timeline), model.counter, penalty)
+    wanted = [ASPECTS.index(aspect) for aspect in model.aspects or ASPECTS]
+    settings = Settings(_given_period(model.period, timeline), model.counter, penalty, wanted)
     given, times = _relative_weights(weights, observed), timeline.select(observed)
     table = values.reshape(len(values), channel_count)
     channels = [fit_channel(select(column, observed), given, times, settings) for column in table.T]
@@ -78,7 +80,6 @@ def fit_series(
     found = [channel.changes for channel in channels]
     if channel_count > 1:
         found.append(find_shared_changes(channels, penalty))
-    wanted = [ASPECTS.index(aspect) for aspect in model.aspects or ASPECTS]
     changes, sigmas = distinct([part.where(np.isin(part.aspects, wanted)) for part in found])
     parts = [
         describe(channel, changes, sigmas[:, k], observed, timeline)

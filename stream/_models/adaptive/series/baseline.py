@@ -80,7 +80,7 @@ def verify(signal: Signal, proposed: Lines, penalty: float) -> Baseline:
     lines, jumps, evidence, inflation = verdict
     is_bend = jumps.evidence < penalty
     if 1 < len(lines.starts) < len(proposed.starts) or is_bend.any():
-        lines = _placed(signal, lines, jumps, is_bend)
+        lines = _placed(signal, lines, jumps, is_bend, penalty * inflation.by_scale[0])
     found = Baseline(lines, evidence, is_bend, jumps.size, inflation)
     return _with_abrupt_transitions(signal, found)
 
@@ -120,21 +120,26 @@ def _drop_usual(
                 inflation = inflation._replace(tails=first.tails)
 
 
-def _placed(signal: Signal, lines: Lines, jumps: Jumps, is_bend: Flags) -> Lines:
-    """Move each jump to where it fits best at its own scale, and each bend to its corner."""
+def _placed(signal: Signal, lines: Lines, jumps: Jumps, is_bend: Flags, sharp: float) -> Lines:
+    """Move each jump to where it fits best at its own scale, and each bend to its corner.
+
+    A jump stays if its one step has the evidence `sharp`, since the lines may fit far worse.
+    """
+    (x, w, _), at = signal, lines.starts[1:]
+    is_sharp = (x[at] - x[at - 1]) ** 2 >= sharp * (1 / w[at] + 1 / w[at - 1])
     before, after = lines.select(slice(-1)), lines.select(slice(1, None))
     starts = best_boundaries(
         signal,
         before._replace(mean=before.mean + jumps.before),
         after._replace(mean=after.mean + jumps.after),
-        np.where(is_bend, 0, jumps.scale // 2),
+        np.where(is_bend | is_sharp, 0, jumps.scale // 2),
     )
     starts = _at_corners(signal.t, lines._replace(starts=starts), is_bend)
     return fit_lines(signal, starts).flattened(lines.slope == 0)
 
 
 def _with_abrupt_transitions(signal: Signal, found: Baseline) -> Baseline:
-    """A brief slope from one level to another is one jump, at its middle."""
+    """A brief slope from one level to another is one jump, where it is halfway."""
     lines = found.lines
     lengths = run_lengths(lines.starts, len(signal.x))
     longest = np.minimum(TRANSITION_SHARE * np.minimum(lengths[:-2], lengths[2:]), MAX_TRANSITION)
@@ -144,10 +149,12 @@ def _with_abrupt_transitions(signal: Signal, found: Baseline) -> Baseline:
     between = (lines.mean[brief] - before) * (after - lines.mean[brief]) > (after - before) ** 2 / 8
     if not between.any():
         return found
+    halfway = lines.center[brief] + ((before + after) / 2 - lines.mean[brief]) / lines.slope[brief]
+    places = np.clip(np.searchsorted(signal.t, halfway), *lines.starts[[brief, brief + 1]])
     brief, starts = brief[between], lines.starts.copy()
     evidence, is_bend, jumps = found.evidence.copy(), found.is_bend.copy(), found.jumps.copy()
     starts[brief + 1], is_bend[brief], jumps[brief] = (
-        middles[between],
+        places[between],
         False,
         (after - before)[between],
     )

@@ -11,6 +11,7 @@ from fpopstream._models.base import Aspect
 from fpopstream.cengine.engine import Floats
 
 from .arrays import Flags, Indices, run_lengths
+from .cycle import Search
 from .periods import DAY, Period
 from .timeline import Timeline
 
@@ -69,9 +70,7 @@ def beside_cycles(changes: Changes, periods: Sequence[Period], timeline: Timelin
         changes = changes.where(highs - lows < many)
     if not periods or len(changes.starts) == 0:
         return changes
-    steps = max(period.steps(timeline) for period in periods)
-    steps = steps if timeline.local is None else min(steps, DAY / timeline.step)
-    ticks = timeline.ticks[changes.starts]
+    steps, ticks = _event_steps(periods, timeline), timeline.ticks[changes.starts]
     firsts = np.flatnonzero(np.diff(ticks, prepend=-np.inf) > steps / 2)
     counts = run_lengths(firsts, len(ticks))
     lasts = firsts + counts - 1
@@ -79,6 +78,33 @@ def beside_cycles(changes: Changes, periods: Sequence[Period], timeline: Timelin
     kept = ~np.repeat(unusual, counts)
     kept[firsts] = kept[lasts] = True
     return changes.where(kept)
+
+
+def beside_holidays(
+    changes: Changes, search: Search, timeline: Timeline, penalty: float
+) -> Changes:
+    """Drop the changes within a few cycles that differ from the others only in level and depth."""
+    if not search.cycle.profiles or len(changes.starts) < 3:
+        return changes
+    steps, ticks = _event_steps(search.cycle.periods, timeline), timeline.ticks[changes.starts]
+    (x, w, t), kept = search.cleaned.signal, np.ones(len(ticks), bool)
+    shape, fit = search.cycle.parts(timeline)[0], search.baseline.lines.values(t)
+    firsts = np.flatnonzero(np.diff(ticks, prepend=-np.inf) > steps)
+    lasts = firsts + run_lengths(firsts, len(ticks)) - 1
+    brief = (lasts - firsts > 1) & (ticks[lasts] - ticks[firsts] <= (MAX_UNUSUAL + 0.5) * steps)
+    for first, last in zip(firsts[brief], lasts[brief], strict=True):
+        part = slice(changes.starts[first], changes.starts[last])
+        own, usual = (v[part] - np.average(v[part], weights=w[part]) for v in (x, shape))
+        depth = np.sum(w[part] * own * usual) / (np.sum(w[part] * usual**2) or 1)
+        loss = np.sum(w[part] * ((own - depth * usual) ** 2 - (x[part] - fit[part]) ** 2))
+        kept[first + 1 : last] = loss > penalty * (last - first - 1)
+    return changes.where(kept)
+
+
+def _event_steps(periods: Sequence[Period], timeline: Timeline) -> float:
+    """Return the length of the cycle that one event upsets: the longest, but a day at most."""
+    steps = max(period.steps(timeline) for period in periods)
+    return steps if timeline.local is None else min(steps, DAY / timeline.step)
 
 
 def concatenate(parts: Sequence[Changes]) -> Changes:

@@ -10,16 +10,37 @@ from fpopstream._models.auto.calibration import auto_penalty
 from fpopstream._statistics.resolution import float_error
 from fpopstream.cengine.engine import AUTO, Floats
 
-from .arrays import Flags, Indices, run_lengths, run_means, sample, select, typical_size
-from .changes import LEVEL, SPREAD, STUCK, TREND, Changes, beside_cycles, concatenate, slack_of
+from .arrays import (
+    Flags,
+    Indices,
+    prefix_sums,
+    run_lengths,
+    run_means,
+    sample,
+    select,
+    typical_size,
+)
+from .changes import (
+    LEVEL,
+    SPREAD,
+    STUCK,
+    TREND,
+    Changes,
+    beside_cycles,
+    beside_holidays,
+    concatenate,
+    slack_of,
+)
 from .cleaning import Signal, staircase_noise
+from .contrast import Residuals
 from .counter import as_rates, is_counter
 from .cycle import CycleFinder, Search
 from .held import find_counter_repeats, find_repeats
 from .periods import Period
 from .short import reconsider
 from .spread import find_spread_changes
-from .stuck import find_stuck
+from .stretches import without_local_wanders
+from .stuck import NEIGHBOURS, StuckRuns, edge_jumps, find_stuck
 from .timeline import Timeline
 
 MAX_QUARTER = float(np.finfo(np.float64).max) / 4
@@ -31,11 +52,12 @@ WANDER_SCALE = 64  # and the least scale at which its means must still be moving
 
 
 class Settings(NamedTuple):
-    """`period` is None to learn it, and `counter` likewise."""
+    """`period` is None to learn it, and `counter` likewise. `aspects` are those wanted."""
 
     period: Period | Literal[False] | None
     counter: bool | None
     penalty: float
+    aspects: list[int]
 
 
 class Units(NamedTuple):
@@ -57,6 +79,7 @@ class Channel(NamedTuple):
 
     `x` is the values. `search` is of those at the indices `rows`; for a counter, it is of the
     rates. `stuck` marks stuck readings, and `breaks` are where a counter's total jumps or resets.
+    `swings` is the wander of single stretches, which has been taken from the cleaned values.
     """
 
     units: Units
@@ -67,6 +90,7 @@ class Channel(NamedTuple):
     counts: bool
     stuck: Flags
     breaks: Indices
+    swings: Floats | float
 
     @property
     def wanders(self) -> bool:
@@ -100,17 +124,23 @@ def fit_channel(y: Floats, weights: Floats, timeline: Timeline, settings: Settin
     raw = Signal(select(x, rows), select(weights, rows), live.ticks)
     search = _search(raw, live, settings, float_noise)
     baseline = reconsider(search.cleaned.signal, search.baseline, settings.penalty)
-    search = search._replace(baseline=baseline)
+    search, swings = _settled(search._replace(baseline=baseline), settings.penalty)
 
-    found = _level_changes(search), _spread_changes(search, live, settings.penalty)
+    levels = _level_changes(search, live, settings.penalty)
+    if LEVEL not in settings.aspects:
+        levels = _as_bends(levels, search, settings.penalty)
+    levels = levels.within(rows)
+    if STUCK not in settings.aspects:
+        levels = _with_stuck_levels(levels, x, runs, rows, search, settings.penalty)
     edges = np.concatenate([runs.starts, runs.ends])
     inside = (edges > 0) & (edges < len(x))
     changes = [
         Changes.of(edges[inside], STUCK, np.tile(runs.evidence, 2)[inside], 0, 0),
-        *(beside_cycles(part, search.cycle.periods, live).within(rows) for part in found),
+        levels,
+        _spread_changes(search, live, settings.penalty).within(rows),
     ]
     no_breaks = np.empty(0, np.intp)
-    return Channel(units, x, rows, search, concatenate(changes), False, stuck, no_breaks)
+    return Channel(units, x, rows, search, concatenate(changes), False, stuck, no_breaks, swings)
 
 
 def _standardise(y: Floats) -> tuple[Units, Floats, float]:
@@ -162,8 +192,8 @@ def _fit_counter(
     raw = Signal(
         rates.rates[rates.usable], weights[rows] * rates.spans[rates.usable], counted.ticks
     )
-    search = _search(raw, counted, settings, float_noise)
-    new_rates = beside_cycles(_level_changes(search), search.cycle.periods, counted).within(rows)
+    search, swings = _settled(_search(raw, counted, settings, float_noise), settings.penalty)
+    new_rates = _level_changes(search, counted, settings.penalty).within(rows)
     jumped = fresh[rates.jumps != 0]
     sigmas = rates.jumps[rates.jumps != 0] / search.cleaned.noise
     changes = [
@@ -172,10 +202,21 @@ def _fit_counter(
     ]
     breaks = np.union1d(jumped, fresh[rates.resets])
     never = np.zeros(len(x), bool)
-    return Channel(units, x, rows, search, concatenate(changes), True, never, breaks)
+    return Channel(units, x, rows, search, concatenate(changes), True, never, breaks, swings)
 
 
-def _level_changes(search: Search) -> Changes:
+def _settled(search: Search, penalty: float) -> tuple[Search, Floats | float]:
+    """Take the wander of single stretches out of a search, and return it too."""
+    signal = search.cleaned.signal
+    baseline = without_local_wanders(signal, search.baseline, penalty)
+    if baseline is search.baseline:
+        return search, 0.0
+    swings = search.baseline.lines.values(signal.t) - baseline.lines.values(signal.t)
+    cleaned = search.cleaned._replace(signal=signal._replace(x=signal.x - swings))
+    return search._replace(cleaned=cleaned, baseline=baseline), swings
+
+
+def _level_changes(search: Search, timeline: Timeline, penalty: float) -> Changes:
     (lines, evidence, is_bend, jumps, inflation), t = search.baseline, search.raw.t
     starts, lengths = lines.starts[1:], run_lengths(lines.starts, len(t))
     noise = 1 / np.sqrt(run_means(search.cleaned.signal.w, lines.starts)[:-1])
@@ -186,9 +227,37 @@ def _level_changes(search: Search) -> Changes:
     slack = np.where(is_bend, bend_slack, slack_of(jumps / noise) * inflation.by_scale[0])
     slack = np.minimum(slack, np.minimum(lengths[:-1], lengths[1:]) / 2)
     sigmas = np.where(is_bend, parted, jumps) / noise
-    return Changes.of(starts, np.where(is_bend, TREND, LEVEL), evidence, sigmas, slack)
+    changes = Changes.of(starts, np.where(is_bend, TREND, LEVEL), evidence, sigmas, slack)
+    changes = beside_holidays(changes, search, timeline, penalty)
+    return beside_cycles(changes, search.cycle.periods, timeline)
+
+
+def _as_bends(changes: Changes, search: Search, penalty: float) -> Changes:
+    """Make changes of trend of the jumps at which the slope changes too."""
+    signal, lines = search.cleaned.signal, search.baseline.lines
+    bends = Residuals(signal, lines, prefix_sums(signal.w)).bends(search.baseline.inflation)
+    turns = bends[np.searchsorted(lines.starts[1:], changes.starts)] >= penalty
+    return changes._replace(aspects=np.where(turns, TREND, changes.aspects))
+
+
+def _with_stuck_levels(
+    changes: Changes, x: Floats, runs: StuckRuns, rows: Indices, search: Search, penalty: float
+) -> Changes:
+    """Add the changes of level that a reading makes by sticking far from the feed.
+
+    The search saw only the shift across such a run, which its two edges replace. A feed that sticks
+    where it was makes none, even if it has moved on along its trend or cycle when it recovers.
+    """
+    before = np.maximum(np.searchsorted(rows, runs.starts) - NEIGHBOURS, 0)
+    into, out = edge_jumps(x, runs, 1 / np.sqrt(search.cleaned.signal.w[before]))
+    far = (into**2 >= penalty) | (runs.starts == 0)
+    edges, sigmas = np.append(runs.starts[far], runs.ends[far]), np.append(into[far], out[far])
+    jumps = Changes.of(edges, LEVEL, sigmas**2, sigmas, 0).where(sigmas**2 >= penalty)
+    replaced = np.isin(changes.starts, edges) & (changes.aspects == LEVEL)
+    return concatenate([changes.where(~replaced), jumps])
 
 
 def _spread_changes(search: Search, timeline: Timeline, penalty: float) -> Changes:
     found = find_spread_changes(search, timeline, penalty)
-    return Changes.of(found.starts, SPREAD, found.evidence, 0, 2 * slack_of(found.sizes))
+    changes = Changes.of(found.starts, SPREAD, found.evidence, 0, 2 * slack_of(found.sizes))
+    return beside_cycles(changes, search.cycle.periods, timeline)

@@ -22,14 +22,17 @@ from .cleaning import Cleaned, Signal, clean
 from .lines import SLOPE_PRICE, Lines
 from .periods import (
     CALENDAR,
+    PARAMETER_PRICE,
     Period,
+    clipped_moves,
     fold,
     moving_mean,
     refine_period,
     repeat_score,
     spectral_periods,
+    whole_periods,
 )
-from .profile import Profile, fit_profile, fit_shapes
+from .profile import MIN_HABIT, Profile, fit_profile, fit_shapes
 from .timeline import Timeline
 
 # The repeat scores that a period needs. One from the spectrum was picked from many, so needs more.
@@ -38,6 +41,8 @@ CALENDAR_SCORE, SPECTRAL_SCORE = 4.0, 5.0
 MAX_STEPPED_PERIOD, MIN_STEPPED_CYCLES = 600, 6
 MAX_SPECTRAL_SEARCHES = 3  # and so the most cycles off the calendar
 EXTRA_CYCLE_GAIN = 0.15  # about the share of the noise's variance that a further cycle must explain
+# Values, for a series in which the test of repeats would miss a cycle that is plain to see.
+MIN_BRIEF, MAX_BRIEF = 12, 120
 MULTIPLES = range(2, 8)  # of a period, that are tried as a longer one
 MIN_GIVEN_CYCLES = 2  # with fewer, a profile would be the series itself
 REFITS = 2  # of the profiles, first beside a running median, and then beside the changes found
@@ -143,8 +148,12 @@ class CycleFinder:
                 period = Period(seconds, "local")
                 if repeat_score(best.raw.x, self.timeline, period) >= CALENDAR_SCORE:
                     best = self._better(best, period)
+        if MIN_BRIEF <= len(self.raw.x) <= MAX_BRIEF and not best.cycle.profiles:
+            best = self._with_whole_period(best)
         for _ in range(MAX_SPECTRAL_SEARCHES):
             before = best
+            if best.cycle.profiles and _leaves_nothing(best):
+                break
             for periods in self._candidates(before):
                 best = functools.reduce(self._better, periods, best)
                 if best is not before:
@@ -152,6 +161,17 @@ class CycleFinder:
             if best is before:
                 break
         return self._polished(best, refine=True) if best.cycle.profiles else best
+
+    def _with_whole_period(self, plain: Search) -> Search:
+        """Without the test of repeats, a period must pay for its profile as well."""
+        for period in whole_periods(self.raw.x, self.timeline):
+            trial = self._extended(plain, period)
+            price = self.penalty + PARAMETER_PRICE * trial.cycle.profiles[0].parameters
+            moves = clipped_moves(trial.raw.x)
+            is_smooth = moves[1:] @ moves[:-1] > 0  # a few smooth swings fit some period by chance
+            if trial.length + price < plain.length and not is_smooth:
+                return trial
+        return plain
 
     def _fits_exactly(self, lines: Lines) -> bool:
         """What is left is then the rounding of floats, which has cycles of its own."""
@@ -226,7 +246,10 @@ class CycleFinder:
         for _ in range(REFITS):
             level = self._level(search)
             cycle = self._refitted(search.cycle, level, refine, may_grow)
-            search = self.search(self._with_noise(cycle, level))
+            before, search = search, self.search(self._with_noise(cycle, level))
+            is_same = np.array_equal(search.baseline.lines.starts, before.baseline.lines.starts)
+            if is_same and not cycle.gain and not before.cycle.gain:
+                break  # the next fit would start from the same level
         return search
 
     def _slow_level(self, cycle: Cycle) -> Floats:
@@ -288,6 +311,12 @@ def _description_length(
     )
 
 
+def _leaves_nothing(search: Search) -> bool:
+    """Return whether the residuals are so small that no further cycle could lower the length."""
+    residuals = search.raw.x - search.baseline.lines.values(search.raw.t)
+    return bool(np.mean(residuals**2) <= MIN_ERROR * search.cleaned.min_noise**2)
+
+
 def _without_glitches(search: Search) -> Floats:
     """Return the values with only their rarest spikes clipped, since a cycle may be all spikes."""
     spikes = search.raw.x - search.cleaned.signal.x
@@ -317,13 +346,24 @@ def _gain(x: Floats, level: Floats, profiles: list[Profile], timeline: Timeline)
     amplitudes, levels = (
         np.bincount(cycles, shape * part)[whole] / weights[whole] for part in (x, shape * level)
     )
+    # A holiday is both low and shallow, so the most unusual cycles must not be all the evidence.
+    ordinary = np.argsort(np.abs(levels - np.median(levels)))[
+        : -min(MIN_HABIT - 1, len(levels) // 4)
+    ]
+    slope = _following(amplitudes, levels)
+    if not slope or not _following(amplitudes[ordinary], levels[ordinary]):
+        return 0.0
+    usual = float(amplitudes.mean() - slope * levels.mean())
+    if usual + slope * levels.min() <= MIN_FACTOR * abs(usual):
+        return 0.0
+    # A feed in proportion to its level has a factor of at least 0 at every phase.
+    return slope / usual if slope * shape.min() > -MAX_GAIN * usual else 0.0
+
+
+def _following(amplitudes: Floats, levels: Floats) -> float:
+    """Return the slope of amplitudes that mostly rise with their levels, or 0."""
     rises, runs = amplitudes - amplitudes.mean(), levels - levels.mean()
     if (product := float(np.sum(rises * runs))) <= 0:
         return 0.0
     slope = product / float(np.sum(runs**2))
-    usual = float(amplitudes.mean() - slope * levels.mean())
-    explains = slope * product >= MIN_GAIN_SHARE * np.sum(rises**2)
-    if not explains or usual + slope * levels.min() <= MIN_FACTOR * abs(usual):
-        return 0.0
-    # A feed in proportion to its level has a factor of at least 0 at every phase.
-    return slope / usual if slope * shape.min() > -MAX_GAIN * usual else 0.0
+    return slope if slope * product >= MIN_GAIN_SHARE * np.sum(rises**2) else 0.0

@@ -57,7 +57,7 @@ def describe(
     wander = _wander(channel, x - lines)
     cost = float(np.sum(w * (x - lines - wander) ** 2))
     edges = np.append(0, observed[starts[1:]])
-    fitted = _through_gaps(channel, lines + wander, used, timeline)
+    fitted = _through_gaps(channel, lines + wander + channel.swings, used, timeline)
     cycle = search.cycle.at(timeline, fitted) if search.cycle.profiles else None
     adjusted = np.full(len(fitted), np.nan)
     adjusted[used] = search.raw.x

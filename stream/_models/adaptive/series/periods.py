@@ -28,7 +28,8 @@ BAND_RATIO, MIN_BAND, MAX_BAND = 1.3, 12, 512  # of the bands that give the spec
 MAX_HARMONIC = 64  # the highest harmonic that the strongest peak may be
 MAX_REPEAT_BINS, MIN_REPEAT_BINS = 256, 6
 MAX_CELLS = 2**17  # in the test for repeats; more add time and no power
-FOLD_BINS, FOLD_HARMONICS = 4096, 256
+FOLD_BINS, FOLD_HARMONICS = 4096, 256  # the first is a power of 2, so that a mask gives the bin
+PARAMETER_PRICE, MIN_WHOLE_SCORE = 3.0, 6.0  # as twice a log-likelihood; they only shortlist
 SNAP_ENERGY = 12.0  # in noise variances; a whole number of steps that fits within this is taken
 
 
@@ -54,8 +55,9 @@ class Period(NamedTuple):
 def fold(turns: Floats, bin_count: int) -> tuple[Indices, Indices]:
     """Return each value's cycle, counting only those that have values, and its bin of phase."""
     # Regular times fall on the edges of bins, where rounding must not decide.
-    cycles, bins = np.divmod(np.floor(turns * bin_count + 0.01).astype(np.intp), bin_count)
-    starts = run_starts(cycles)
+    places = np.floor(turns * bin_count + 0.01).astype(np.intp)
+    cycles = places // bin_count  # several times faster than divmod
+    starts, bins = run_starts(cycles), places - cycles * bin_count
     return np.repeat(np.arange(len(starts)), run_lengths(starts, len(turns))), bins
 
 
@@ -147,6 +149,37 @@ def spectral_periods(x: Floats, timeline: Timeline, low: float, high: float) -> 
     return [Period(multiple * span / top, axis) for multiple in sorted({1, *multiples[-2:]})]
 
 
+def clipped_moves(x: Floats) -> Floats:
+    """Return the differences about their mean, with those of steps and spikes clipped."""
+    moves = np.diff(x)
+    moves -= np.median(moves)
+    limit = max(3 * typical_size(moves), float(np.quantile(np.abs(moves), 0.8)))
+    moves = np.clip(moves, -limit, limit)
+    return np.asarray(moves - moves.mean())
+
+
+def whole_periods(x: Floats, timeline: Timeline) -> list[Period]:
+    """Return the whole number of steps, if any, that best explains a brief series' differences.
+
+    Such a series has too few values for a spectrum, or for the test of repeats. Each period is
+    tried as a sine and as a mean for each phase.
+    """
+    moves = clipped_moves(x)
+    ticks, total = np.round(timeline.ticks[1:]), float(moves @ moves)
+    scores = {}
+    for steps in range(2, int(len(x) / MIN_CYCLES) + 1) if total else ():
+        phases = (ticks % steps).astype(np.intp)
+        sums = binned_sums(phases, moves, steps)
+        free = np.sum(sums**2 / np.maximum(np.bincount(phases, minlength=steps), 1))
+        sine = min(2 * abs(np.fft.rfft(sums)[1]) ** 2 / len(moves), free)
+        scores[steps] = max(
+            -len(moves) * math.log(max(1 - explained / total, 1e-6)) - PARAMETER_PRICE * count
+            for explained, count in ((sine, 2), (free, steps - 1))
+        )
+    best = max(scores, key=scores.__getitem__, default=0)
+    return [Period(float(best), "ticks")] if best and scores[best] >= MIN_WHOLE_SCORE else []
+
+
 def _on_grid(x: Floats, t: Floats, block: int) -> Floats | None:
     """Return the means in even blocks of time, without their trend. Gaps are interpolated."""
     if len(x) < 12 or not 8 <= (t[-1] - t[0]) / block <= MAX_GRID_RATIO * len(x):
@@ -193,7 +226,7 @@ def refine_period(x: Floats, timeline: Timeline, period: Period) -> Period:
     harmonics = min(max(int(period.size(timeline) / 2), 1), FOLD_HARMONICS)
 
     def energy(cycles: float, count: int) -> float:
-        bins = (t * (cycles / span * FOLD_BINS)).astype(np.intp) % FOLD_BINS
+        bins = (t * (cycles / span * FOLD_BINS)).astype(np.intp) & (FOLD_BINS - 1)
         spectrum = np.fft.rfft(np.bincount(bins, x, FOLD_BINS))[1 : count + 1]
         return float(np.sum(np.maximum(2 * np.abs(spectrum) ** 2 / len(x) - 4 * noise, 0)))
 

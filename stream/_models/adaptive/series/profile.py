@@ -17,11 +17,13 @@ from fpopstream.cengine.engine import Floats
 
 from .arrays import Indices, binned_sums, prefix_sums, run_lengths, typical_size
 from .baseline import exact_starts
-from .periods import Period, fold
+from .periods import Period, fold, moving_mean
 from .timeline import Timeline
 
 MAX_BINS_PER_STEP, MIN_BIN_COUNT = 16, 6  # for times that fall between the phases of other cycles
 OUTLIER_SIZES = 4.5  # typical deviations, which is 3 standard deviations of Gaussian noise
+UPSET_SHARE, MIN_UPSET = 1 / 64, 8  # of a cycle, and values, over which an upset is measured
+UPSET_RATIO = 1.6  # to the mean deviation at its phase; one cycle in three has about 2
 HABIT_BINS = 12
 MIN_HABIT = 4  # cycles; anything shorter is an event, and not a habit
 HABIT_PENALTY = 2.0  # times the usual one, because the bins of a real cycle vary together
@@ -62,7 +64,8 @@ def fit_profile(x: Floats, timeline: Timeline, period: Period) -> Profile:
     habits = _find_habits(x, timeline, period)
     profile = fit_shapes(x, timeline, period, habits)
     if len(habits) > 1:
-        profile = fit_shapes(x, timeline, period, _placed_habits(x, timeline, profile))
+        placed = profile._replace(habits=_placed_habits(x, timeline, profile))
+        profile = fit_shapes(x, timeline, period, _lasting_habits(placed, timeline))
     return profile.centered()
 
 
@@ -75,10 +78,12 @@ def fit_shapes(x: Floats, timeline: Timeline, period: Period, habits: Floats) ->
     medians = _cell_medians(x, cells, size)[cells]
     limit = OUTLIER_SIZES * typical_size(x - medians)
     x = np.clip(x, medians - limit, medians + limit)
+    upset = _upsets(x - medians, cells, period.size(timeline))
 
     halves = cycles % 2 * size + cells
-    sums = binned_sums(halves, x, 2 * size).reshape(2, *shape)
-    counts = np.bincount(halves, minlength=2 * size).reshape(2, *shape).astype(np.float64)
+    halves[upset] = 2 * size  # a bin that is left out
+    sums = binned_sums(halves, x, 2 * size + 1)[:-1].reshape(2, *shape)
+    counts = np.bincount(halves, minlength=2 * size + 1)[:-1].reshape(2, *shape).astype(np.float64)
     trials = [*(1 << k for k in range(max(bin_count.bit_length() - 2, 1))), bin_count]
     errors = []
     for width in trials:
@@ -87,7 +92,18 @@ def fit_shapes(x: Floats, timeline: Timeline, period: Period, habits: Floats) ->
     width = trials[int(np.argmin(errors))]
     table = _smoothed(sums.sum(axis=0), counts.sum(axis=0), width)
     parameters = min(size / width, int(np.count_nonzero(counts.sum(axis=0))))
+    x[upset] -= medians[upset]
     return Profile(period, habits, table, parameters, (min(errors) + np.sum(x * x)) / len(x))
+
+
+def _upsets(deviations: Floats, cells: Indices, cycle_size: float) -> Indices:
+    """Return the values of the stretches that keep to one side of the other cycles, as a holiday
+    does. Clipping alone would leave a trace of them in every cycle.
+    """
+    sizes = np.abs(moving_mean(deviations, max(round(cycle_size * UPSET_SHARE), MIN_UPSET)))
+    large = np.flatnonzero(sizes > OUTLIER_SIZES * typical_size(sizes))
+    at_phase = np.bincount(cells, sizes)[cells[large]] / np.bincount(cells)[cells[large]]
+    return np.asarray(large[sizes[large] > UPSET_RATIO * at_phase])
 
 
 def _bin_count(turns: Floats, steps: float, count: int) -> int:
@@ -183,3 +199,13 @@ def _placed_habits(x: Floats, timeline: Timeline, profile: Profile) -> Floats:
         pulls = np.round((new - old) / (typical_size(new + old) or 1) * 2**16)
         starts[k] = low + np.argmax(prefix_sums(pulls))
     return timeline.indices[starts]
+
+
+def _lasting_habits(profile: Profile, timeline: Timeline) -> Floats:
+    """Drop each habit that turns out to be brief, if it is at an end or the old shape returns."""
+    habits, table = profile.habits, profile.table
+    lengths = run_lengths(np.searchsorted(timeline.indices, habits), len(timeline.indices))
+    is_brief = lengths < (MIN_HABIT - 0.5) * profile.period.size(timeline)
+    returns = 2 * (table[2:] - table[:-2]).std(axis=1) < (table[1:-1] - table[:-2]).std(axis=1)
+    is_event = is_brief & np.pad(returns, 1, constant_values=True)
+    return habits[np.append(True, ~is_event[:-1] & ~is_event[1:])]

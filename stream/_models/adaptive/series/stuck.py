@@ -15,6 +15,7 @@ LONG_RUN_SHARE, MIN_LONG_RUNS = 0.01, 5  # of the runs, that are longer than the
 EVIDENCE_PER_LENGTH = 5.0
 NEIGHBOURS = 24  # runs on either side, which show whether the feed is noisy
 MIN_READINGS, MIN_TURNS = 5, 4  # distinct values and changes of direction among those runs
+NEAREST = 5  # readings beside a run, whose median is the level there
 MIN_RESTS = 3  # long runs at the same value, for it to be a floor at which the feed rests
 
 
@@ -39,6 +40,24 @@ def find_stuck(x: Floats, penalty: float) -> StuckRuns:
     long = long[np.minimum(beside[long], beside[long + 2]) < MIN_RUN]
     stuck = long[[_is_noisy_around(readings, run) for run in long.tolist()]]
     return StuckRuns(starts[stuck], starts[stuck] + lengths[stuck], evidence[stuck])
+
+
+def edge_jumps(x: Floats, runs: StuckRuns, noise: Floats) -> tuple[Floats, Floats]:
+    """Return the jumps into and out of each run, or 0 at an end of the series.
+
+    They are in units of each run's `noise`, or of the moves around it if those are larger, as on a
+    steep ramp.
+    """
+    into, out = np.zeros((2, len(runs.starts)))
+    for k, (start, end) in enumerate(zip(runs.starts, runs.ends, strict=True)):
+        before, after = x[max(start - NEIGHBOURS, 0) : start], x[end : end + NEIGHBOURS]
+        moves = np.abs(np.append(np.diff(before), np.diff(after)))
+        unit = max(noise[k], float(np.median(moves)))
+        if len(before):
+            into[k] = (x[start] - np.median(before[-NEAREST:])) / unit
+        if len(after):
+            out[k] = (np.median(after[:NEAREST]) - x[start]) / unit
+    return into, out
 
 
 def _is_noisy_around(readings: Floats, run: int) -> bool:

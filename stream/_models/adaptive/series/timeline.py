@@ -3,12 +3,17 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fpopstream.cengine.engine import Floats
 
 from .arrays import Indices, prefix_sums, sample, typical_size
 
 LONG_GAP = 8  # times the median step
+MONTH = 365 * 86_400 / 12  # in seconds, so that twelve make a round period
+MEAN_MONTH, MONTH_SLACK = 365.2425 * 86_400 / 12, 0.15  # and how far real months stray, in months
+MAX_LEAPS = 3  # of a clock that goes wrong and comes back
+RETURN_SHARE = 0.01  # of its step back, within which such a clock comes back
 
 AxisName = Literal["indices", "ticks", "local"]
 
@@ -39,16 +44,43 @@ class Timeline(NamedTuple):
 
 
 def read_timeline(count: int, clock: Floats | None) -> Timeline:
-    """A time that is missing is interpolated. A clock that steps back counts as one usual step."""
+    """A time that is missing, or out of line with its neighbours, is interpolated."""
     index = np.arange(count, dtype=np.float64)
     dated = np.empty(0, np.intp) if clock is None else np.flatnonzero(~np.isnan(clock[:, 0]))
     if clock is None or len(dated) == 0:
         return Timeline(index, index, None, 1.0)
+    dated = np.delete(dated, _strays(clock[dated, 0]))
     step = typical_size(np.diff(clock[dated, 0]) / np.diff(dated)) or 1.0
     seconds, offsets = clock.T
     if len(dated) < count:
         seconds, offsets = (np.interp(index, dated, column[dated]) for column in clock.T)
         seconds += step * (index - np.clip(index, dated[0], dated[-1]))
     steps = np.diff(seconds) / step
-    ticks = prefix_sums(np.where(steps < 0, 1, steps)) if steps.any() else index
+    if (months := round(step / MONTH)) and _is_monthly(seconds):
+        steps, step = np.round(np.diff(seconds) / MEAN_MONTH) / months, months * MONTH
+    ticks = prefix_sums(_onward(steps)) if steps.any() else index
     return Timeline(index, ticks, seconds + offsets, step)
+
+
+def _strays(seconds: Floats) -> Indices:
+    """Return the times that do not lie between their two neighbours, which are in order."""
+    before, own, after = seconds[:-2], seconds[1:-1], seconds[2:]
+    return 1 + np.flatnonzero((before <= after) & ((own < before) | (own > after)))
+
+
+def _is_monthly(seconds: Floats) -> bool:
+    """Months differ in length, but are even steps to a feed that has a value for each."""
+    months = (seconds - seconds[0]) / MEAN_MONTH
+    return bool(np.abs(months - np.round(months)).max() < MONTH_SLACK)
+
+
+def _onward(steps: Floats) -> Floats:
+    """A step back counts as one usual step, and so do the leaps beside it that cancel it."""
+    if not (steps < 0).any():
+        return steps
+    leaps, onward = np.flatnonzero(np.abs(steps) > LONG_GAP), np.where(steps < 0, 1, steps)
+    for size in range(2, min(MAX_LEAPS, len(leaps)) + 1):
+        groups = sliding_window_view(leaps, size)
+        back, net = -steps[groups].min(axis=1), steps[groups].sum(axis=1)
+        onward[groups[np.abs(net - size) < np.minimum(RETURN_SHARE * back + size, back)]] = 1
+    return onward

@@ -147,3 +147,46 @@ def test_the_penalty_path_of_a_counter_is_that_of_its_rates():
     (step,) = fp.penalty_path(y, None, 30, 300)
     assert step.segmentation.changepoints == approx(CHANGES, abs=5)
     assert step.segmentation.segments[1].parameter == approx(30, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("days", [1, 2])
+def test_a_holiday_is_its_start_and_its_end_and_teaches_no_week(days, seed):
+    ticks, end = np.arange(8640), 5184 + 288 * days
+    y = 100 + 50 * np.sin(2 * np.pi * ticks / 288)
+    y[5184:end] = 60
+    y += np.random.default_rng(seed).normal(0, 3, len(y))
+    result = fp.segment(y, times=MONDAY + 300 * ticks)
+    assert (result.changepoints, result.model.period) == (approx([5184, end], abs=2), "1d")
+
+
+@pytest.mark.parametrize("day", [2, 9, 18])
+def test_a_holiday_leaves_no_trace_in_the_other_weeks(day):
+    seconds = 300 * np.arange(8640)
+    y = 4 * at_work(seconds) * (seconds // DAY != day) + np.random.default_rng(0).normal(0, 3, 8640)
+    result = fp.segment(y, times=MONDAY + seconds)
+    assert result.changepoints == approx([288 * day + 109, 288 * day + 204], abs=1)
+    assert result.model.period == "1w"
+
+
+def test_real_steps_within_two_days_are_no_holiday():
+    changes = [3000, 3100, 3200]
+    levels = np.array([0, 6, 12, 18])[np.searchsorted(changes, TICKS, "right")]
+    result = fp.segment(daily(SECONDS) + NOISE + levels, times=TIMES)
+    assert result.changepoints == changes
+
+
+@pytest.mark.parametrize("depth", [5, 10, 30])
+@pytest.mark.parametrize("dated", [False, True])
+def test_three_years_of_months_show_their_season_and_a_drop(dated, depth):
+    months = np.arange(36)
+    times = (np.datetime64("2020-01") + months).astype("datetime64[s]") if dated else None
+    y = 100 + depth * np.sin(np.pi * months / 6) + NOISE[:36]
+    assert fp.segment(y, times=times).changepoints == []
+    result = fp.segment(y - 10 * (months >= 24), times=times)
+    assert (result.changepoints, result.model.period) == ([24], "365d" if dated else 12)
+
+
+def test_a_few_smooth_swings_are_no_cycle():
+    swings = np.cumsum(np.convolve(NOISE, 0.8 ** np.arange(40), "valid"))
+    assert {fp.segment(part).model.period for part in swings[:1200].reshape(-1, 60)} == {None}
