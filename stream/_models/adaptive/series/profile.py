@@ -182,7 +182,8 @@ def _standardised(means: Floats, counts: Indices, least: float) -> Floats:
         return np.zeros(len(means))
     noise = max(float(np.quantile(np.abs(np.diff(means[full])), 0.8)) / 1.8, least)
     means = np.interp(np.arange(len(means)), full, means[full]) / noise
-    usual = running_median(means, 2 * MIN_HABIT - 1)
+    reach = MIN_HABIT - 1  # a window that is reflected at an end would count a holiday twice
+    usual = np.pad(running_median(means, 2 * reach + 1)[reach:-reach], reach, "edge")
     return np.asarray(np.clip(means, usual - 2, usual + 2))
 
 
@@ -208,4 +209,4 @@ def _lasting_habits(profile: Profile, timeline: Timeline) -> Floats:
     is_brief = lengths < (MIN_HABIT - 0.5) * profile.period.size(timeline)
     returns = 2 * (table[2:] - table[:-2]).std(axis=1) < (table[1:-1] - table[:-2]).std(axis=1)
     is_event = is_brief & np.pad(returns, 1, constant_values=True)
-    return habits[np.append(True, ~is_event[:-1] & ~is_event[1:])]
+    return np.delete(habits, 1 + np.flatnonzero(is_event[:-1] | is_event[1:]))
