@@ -45,6 +45,7 @@ def read_file(
     *,
     wait_for_sample: bool = False,
     sequences: IngestStats | None = None,
+    layout: Layout | None = None,
 ) -> Iterator[Batch]:
     """Yield the observations in a file, or in standard input if `path` is "-".
 
@@ -54,10 +55,11 @@ def read_file(
     resume: the `position` of an earlier batch. The read continues after that batch.
     wait_for_sample: infers a pipe's layout from a full sample, however long that takes to arrive.
     sequences: tracks each stream's `seq`, for a caller that saves it along with a position.
+    layout: is filled in with what is inferred about the file, unless the read is resumed.
     """
     context = ReadContext(display_name(path), columns, stats, stopped)
     position = None if resume is None else load_position(resume, context)
-    layout = position.layout if position else Layout()
+    layout = position.layout if position else layout or Layout()
     layout.decimal = columns.decimal or layout.decimal
     layout.clock.order = columns.dates or layout.clock.order
     sequences = sequences or stats or IngestStats()

@@ -1,6 +1,7 @@
 """The options of one read, and its policy for bad records."""
 
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
@@ -14,6 +15,9 @@ log = logging.getLogger(__name__)
 MAX_COLUMNS = 10_000
 MAX_WARNINGS = 5  # about skipped cells in a recording; the rest are only counted
 NO_TIME_COLUMN = "none"  # the value of --time-column that says not to look for one
+NO_KEY_COLUMN = "none"  # the value of --key-column that says not to split the table into series
+SKIP_ADVICE = ". Use --on-error skip to treat it as a gap."
+NAMES_A_FLAG = re.compile(r"(use|see|with|give) --[a-z]", re.IGNORECASE)
 
 
 @dataclass
@@ -37,11 +41,15 @@ class ReadContext:
     def location(self, record_number: int) -> str:
         return f"{self.name}, {self.record_noun} {record_number}"
 
-    def report_bad_record(self, record_number: int, error: str) -> None:
-        """Raise ConnectorError if `on_error` is "fail". Otherwise count the error and log it."""
+    def report_bad_record(self, record_number: int, error: str, advise_skip: bool = True) -> None:
+        """Raise ConnectorError if `on_error` is "fail". Otherwise count the error and log it.
+
+        The error advises skipping only if it names no better flag of its own.
+        """
         message = f"{self.location(record_number)}: {error}"
         if self.on_error == "fail":
-            raise ConnectorError(f"{message}. Use --on-error skip to treat it as a gap.")
+            advise_skip = advise_skip and not NAMES_A_FLAG.search(error)
+            raise ConnectorError(message + (SKIP_ADVICE if advise_skip else ""))
         if self.stats:
             self.stats.skip(message)
             return

@@ -28,6 +28,7 @@ class Roles(
     late_starts: dict[int, int] = {}  # for each that did, the record of its first number
     labels: list[int] = []  # columns that were found to name each row's series, if `key` is None
     cell_units: dict[int, str] = {}  # for a column whose cells carry units, the one to convert to
+    time_parts: list[str] = []  # what each column of `time` holds, if some are numbers like "year"
     left_out: dict[int, str] = {}  # for each column without a role, the reason
 
 
@@ -58,6 +59,7 @@ class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": 
     decimal: DecimalMark | None = None
     clock: Clock = msgspec.field(default_factory=Clock)
     units: list[str] = []  # of the columns, if a row near the header gives them
+    sorted: bool = False  # whether the rows are put in order of time
     # The kinds of cell that hold a blank, although whitespace is the delimiter.
     spaced_cells: list[Literal["times", "quantities"]] = []
     side_columns: list[int] = []  # columns of settings that stand beside the first rows of data
