@@ -7,7 +7,7 @@
 The names below are the public interface, with the submodules that the manual names.
 """
 
-from ._base.errors import DataError, ModelError, StateError
+from ._base.errors import DataError, DataWarning, ModelError, StateError
 from ._estimate import estimate_drift, estimate_sigma
 from ._graph.edge import Edge
 from ._graph.graph import Graph
@@ -36,6 +36,7 @@ __all__ = [
     "Adaptive",
     "Auto",
     "DataError",
+    "DataWarning",
     "Detector",
     "Drift",
     "Edge",

@@ -13,6 +13,7 @@ import numpy as np
 
 from ._base import checks
 from ._base.errors import DataError
+from ._data.frames import as_items, as_numpy, is_missing_mark
 from ._live.detector import Detector
 from ._results.event import Event
 
@@ -69,10 +70,14 @@ class Detectors(Mapping[str, Detector]):
 
         A refused row does not hold up the others: its DataError stands in the result.
         """
-        names = keys if isinstance(keys, list | tuple) else list(keys)
+        names = _key_list(keys)
         columns = [
             _column(name, items, len(names))
-            for name, items in (("values", values), ("times", times), ("weights", weights))
+            for name, items in (
+                ("values", as_numpy(values)),
+                ("times", as_items(times)),
+                ("weights", as_numpy(weights)),
+            )
         ]
         with self._exclusive():
             run_keys, lengths = _runs(names)
@@ -112,6 +117,7 @@ class Detectors(Mapping[str, Detector]):
         if not isinstance(detector, Detector):
             raise TypeError(f"expected a Detector, not {type(detector).__name__}")
         with self._exclusive():
+            detector._key = key
             self._detectors[key], self._last_update[key] = detector, monotonic()
 
     def __contains__(self, key: object) -> bool:
@@ -150,7 +156,9 @@ class Detectors(Mapping[str, Detector]):
         prepared = self._prepared.pop(key, None)
         if len(self._detectors) >= self._max_streams:
             raise DataError(f"there are already {self._max_streams} streams, which is max_streams")
-        return prepared or self._new(key)
+        detector = prepared or self._new(key)
+        detector._key = key
+        return detector
 
     def _feed_rows(
         self,
@@ -193,6 +201,16 @@ class Detectors(Mapping[str, Detector]):
         if events:
             before = detector.stats.observations - len(rows)
             outcomes += [(rows[max(event.seen - before - 1, 0)], key, event) for event in events]
+
+
+def _key_list(keys: Any) -> Sequence[Any]:
+    """A column's missing keys all become None, since NaN and pandas.NA equal no key."""
+    keys = as_items(keys)
+    if isinstance(keys, list | tuple):
+        return keys
+    if np.ma.is_masked(keys) or (hasattr(keys, "isna") and keys.isna().any()):
+        return [None if is_missing_mark(key) or key != key else key for key in keys]
+    return list(keys)
 
 
 def _column(name: str, items: Any, count: int) -> Any:

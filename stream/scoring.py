@@ -21,6 +21,7 @@ import msgspec
 
 from ._base import checks
 from ._base.errors import DataError, ModelError
+from ._data.frames import as_items
 from ._results.event import Event
 
 __all__ = ["Accuracy", "Timeliness", "accuracy", "covering", "timeliness"]
@@ -136,7 +137,7 @@ def _count(value: object, name: str, least: int) -> int:
 
 
 def _changes(indices: Iterable[int], name: str) -> list[int]:
-    return sorted({_count(index, f"a {name} change", 0) for index in indices} - {0})
+    return sorted({_count(index, f"a {name} change", 0) for index in as_items(indices)} - {0})
 
 
 def _edges(indices: Iterable[int], name: str, length: int) -> list[int]:

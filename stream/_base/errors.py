@@ -1,4 +1,4 @@
-"""The errors that the library raises for bad input. All three are ValueErrors."""
+"""The errors that the library raises for bad input, which are all ValueErrors, and its warning."""
 
 
 class ModelError(ValueError):
@@ -18,3 +18,7 @@ class DataError(ValueError):
     def __init__(self, reason: str, index: int | None = None) -> None:
         super().__init__(reason if index is None else f"index {index}: {reason}")
         self.reason, self.index = reason, index
+
+
+class DataWarning(UserWarning):
+    """Observations were taken in, but so many are gaps that changes may be missed."""

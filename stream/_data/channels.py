@@ -7,6 +7,8 @@ from typing import Any
 from fpopstream._base import checks
 from fpopstream._base.errors import DataError, ModelError
 
+from .frames import as_items, column_names
+
 Names = tuple[str, ...]
 
 
@@ -14,7 +16,7 @@ def as_names(channels: object, channel_count: int | None) -> Names | None:
     """Check the caller's names against the number of channels that the model requires, if any."""
     if channels is None:
         return None
-    names = tuple(map(str, checks.items("channels", channels)))
+    names = tuple(map(str, checks.items("channels", as_items(channels))))
     if not names or len(set(names)) < len(names):
         raise ModelError(f"channels must be distinct names, not {list(names)}")
     if channel_count not in (None, len(names)):
@@ -27,7 +29,7 @@ def as_names(channels: object, channel_count: int | None) -> Names | None:
 
 def names_in(values: Any, known: Names | None) -> Names | None:
     """Return the names in force. A data frame supplies them, unless they are known already."""
-    found = tuple(map(str, getattr(values, "columns", ())))
+    found = tuple(map(str, column_names(values)))
     if len(found) < 2:
         return known
     if len(set(found)) < len(found):

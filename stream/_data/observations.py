@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from fpopstream._base.errors import DataError
 from fpopstream.cengine.engine import Floats
 
+from .frames import as_numpy, is_missing_mark
+
 
 def as_number(item: Any, index: int, name: str = "value") -> float:
     """Convert one value or weight. Whatever stands for a missing one gives NaN."""
@@ -23,7 +25,7 @@ def as_number(item: Any, index: int, name: str = "value") -> float:
             return float(item)
         except (OverflowError, ValueError):
             raise DataError(f"the {name} does not fit in a float", index) from None
-    if item is None or item is np.ma.masked or type(item).__name__ == "NAType":
+    if item is None or is_missing_mark(item):
         return math.nan
     row = _as_row(item)
     if row is None:
@@ -67,6 +69,7 @@ def as_array(items: Any, first: int, channel_count: int | None = 1, name: str = 
 
     It has two dimensions if there are several channels. Without `channel_count`, the data decide.
     """
+    items = as_numpy(items)
     if (
         not isinstance(items, Iterable)
         or isinstance(items, str | bytes | Mapping | Set)

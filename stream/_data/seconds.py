@@ -27,7 +27,7 @@ def with_seconds(values: Floats, times: Sequence[Any] | None, first: int) -> Flo
     for at in np.flatnonzero(np.isnan(seconds) & ~np.isnan(values))[:1].tolist():
         time = None if times is None else times[at]
         time = time.label if isinstance(time, Stamp) else time
-        if time is None or time is np.ma.masked or str(time) in ("nan", "NaT", "<NA>"):
+        if time is None or str(time) in ("nan", "NaT"):
             raise DataError('the value has no time, which axis = "time" needs', first + at)
         raise DataError(
             f"the time {reprlib.repr(time)} is not a number, a duration or an ISO 8601 date, "
@@ -63,7 +63,7 @@ def seconds_of(time: Any) -> float:
         if isinstance(time, datetime.timedelta):
             nanoseconds = 1000 * time.microseconds + getattr(time, "nanoseconds", 0)
             return (86400 * time.days + time.seconds) + nanoseconds / 1e9
-        return math.nan if time is np.ma.masked else float(time)
+        return float(time)
     except (TypeError, ValueError, OverflowError):
         return math.nan
 

@@ -16,6 +16,8 @@ import numpy as np
 
 from fpopstream._base.errors import DataError
 
+from .frames import as_items, is_missing_mark
+
 TIME_TYPES = (str, int, float, datetime.date, datetime.time, datetime.timedelta, type(None))
 NUMPY_TIME_TYPES = (np.integer, np.floating, np.datetime64)  # timedelta64 is an integer
 
@@ -39,18 +41,25 @@ def labels_of(times: Sequence[Any] | None) -> Sequence[Any] | None:
     return times
 
 
-def check_time(time: object, index: int) -> None:
-    """Refuse a time of a type that a saved state could not hold."""
+def as_time(time: object, index: int) -> Any:
+    """Return None for a missing time, and refuse a type that a saved state could not hold."""
+    if is_missing_mark(time):
+        return None
     if not isinstance(time, (*TIME_TYPES, *NUMPY_TIME_TYPES, Stamp)):
         raise DataError(
             f"the time {reprlib.repr(time)} is not text, a number, a date or a duration", index
         )
+    return time
 
 
 def as_times(times: Any, count: int, first: int) -> Sequence[Any] | None:
-    """Check the times, and return something to index by position. No time is converted."""
+    """Check the times, and return something to index by position.
+
+    No time is converted, except that pandas.NA, a masked time and a null become None.
+    """
     if times is None:
         return None
+    times = as_items(times)
     if (
         not isinstance(times, Iterable)
         or isinstance(times, str | bytes | Mapping | Set)
@@ -62,13 +71,20 @@ def as_times(times: Any, count: int, first: int) -> Sequence[Any] | None:
         result = list(result)
     if len(result) != count:
         raise DataError(f"there are {count} values but {len(result)} times")
-    if getattr(getattr(result, "dtype", None), "kind", "O") not in "iufmMU":
+    if _may_hold_any_type(result):
         kinds = set(map(type, result))
         if not all(issubclass(kind, (*TIME_TYPES, *NUMPY_TIME_TYPES, Stamp)) for kind in kinds):
-            for index, time in enumerate(result, first):
-                check_time(time, index)
+            result = [as_time(time, index) for index, time in enumerate(result, first)]
     times_at: Sequence[Any] = result
     return times_at
+
+
+def _may_hold_any_type(times: Any) -> bool:
+    """An array of numbers or dates may still have a mask, or pandas.NA among its items."""
+    dtype = getattr(times, "dtype", None)
+    if getattr(dtype, "kind", "O") not in "iufmMU" or np.ma.is_masked(times):
+        return True
+    return is_missing_mark(getattr(dtype, "na_value", None)) and bool(times.isna().any())
 
 
 def index_of(values: Any) -> Any:

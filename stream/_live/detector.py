@@ -1,5 +1,6 @@
 """`Detector`, which takes values and returns events."""
 
+import math
 from collections.abc import Callable, Sequence
 from itertools import takewhile
 from typing import Any, Self, cast
@@ -12,13 +13,14 @@ from fpopstream._base.errors import DataError
 from fpopstream._data.channels import Names, as_names, names_in
 from fpopstream._data.clock import require_first_date
 from fpopstream._data.observations import as_series, channel_count_of, observed_rows
+from fpopstream._data.partial_rows import PartialRows, has_missing_channel, warn_of_data
 from fpopstream._data.seconds import seconds_of, with_seconds
 from fpopstream._data.times import (
     TIME_TYPES,
     Stamp,
     TimeIndex,
+    as_time,
     as_times,
-    check_time,
     index_of,
     labels_of,
 )
@@ -111,6 +113,8 @@ class Detector:
     def _assemble(self, parts: DetectorParts) -> None:
         self._options, self._times = parts.options, parts.times
         self._channels, self._shift_filter = parts.channels, parts.shift_filter
+        self._partial_rows: PartialRows | None = None  # until a channel first lacks a value
+        self._key: str | None = None  # under which a `Detectors` holds it, for warnings
         self._guard = ThreadGuard()
         self._slot = self._guard.slot  # which saves the fast path a lookup
         with self._guard:
@@ -154,7 +158,7 @@ class Detector:
             if outcome >= 0:
                 return self._emit()
             first = self._seen()
-            check_time(time, first)
+            time = as_time(time, first)
             y, w = as_series(
                 [x], None if weight is UNIT_WEIGHT else [weight], first, self._channel_count()
             )
@@ -174,10 +178,13 @@ class Detector:
     def finish(self) -> tuple[Event, ...]:
         """End the stream, and confirm what is still open. No update may follow.
 
-        If a graph cannot end here, or there is too little to estimate from, a DataError says so,
-        and the stream may go on.
+        If a graph cannot end here, there is too little to estimate from, or no row had a value in
+        every channel, a DataError says so, and the stream may go on.
         """
         with self._guard:
+            if rows := self._partial_rows:
+                rows.require_complete_row(self._observed(), self._channels)
+                self._warn(rows.review(self._observed(), self._channels), stacklevel=2)
             if isinstance(self._stage, Warmup) and (short := self._short_stream()):
                 events = () if self._stage.finished else short.events(*self._labels())
                 self._stage.finished = True
@@ -190,6 +197,8 @@ class Detector:
     def segmentation(self) -> Segmentation:
         """Return the best segmentation so far. This never disturbs the detector or its warm-up."""
         with self._guard:
+            if rows := self._partial_rows:
+                self._warn(rows.review(self._observed(), self._channels), stacklevel=2)
             if short := self._short_stream():
                 return short.segmentation(*self._labels(), self._options.history)
             model, engine = self._model_and_engine()
@@ -258,6 +267,8 @@ class Detector:
                 return int((step_dated if date else step_weighted)(self._slot, x, weight, *date))
             row = x.tolist() if type(x) is np.ndarray and x.dtype.kind in "fiu" else x
             if isinstance(row, list | tuple) and ROW_TYPES.issuperset(map(type, row)):
+                if math.isnan(sum(row)):  # the slow path counts the channels without a value
+                    return -1
                 step_of = step_dated_row if date else step_row
                 return int(step_of(self._slot, row, len(row), weight, *date))
         except (OverflowError, TypeError):
@@ -266,6 +277,20 @@ class Detector:
 
     def _seen(self) -> int:
         return self._stage.seen if isinstance(self._stage, Warmup) else self._stage.observations()
+
+    def _observed(self) -> int:
+        if isinstance(self._stage, Warmup):
+            return self._stage.observed
+        summary = self._stage.summary()
+        return int(summary.observations - summary.gaps)
+
+    def _is_all_gaps(self) -> bool:
+        """Return whether there has been no value, not even in one of several channels."""
+        return not (self._observed() or (self._partial_rows and self._partial_rows.count))
+
+    def _warn(self, message: str | None, stacklevel: int) -> None:
+        prefix = "" if self._key is None else f"stream {self._key!r}: "
+        warn_of_data(message and prefix + message, stacklevel + 1)
 
     def _channel_count(self) -> int | None:
         if isinstance(self._stage, Warmup):
@@ -306,6 +331,9 @@ class Detector:
             self._set_stage(model, stage)
         if (labels := labels_of(times)) is not None:
             self._times.add_batch(labels, first, self._possible_changes(first))
+        if not self._timed and has_missing_channel(y):
+            self._partial_rows = self._partial_rows or PartialRows(y.shape[1])
+            self._warn(self._partial_rows.add(y, first, channels), stacklevel=3)
         return self._emit(min_seen=first + held)
 
     def _check_for_warmup(self, warmup: Warmup, y: Floats, w: Floats | None) -> None:

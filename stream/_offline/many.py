@@ -7,6 +7,7 @@ from typing import Any, TypeVar, overload
 
 from fpopstream._base import checks
 from fpopstream._base.errors import DataError
+from fpopstream._data.frames import as_items, named_columns
 from fpopstream._models import ModelSource, load_model
 from fpopstream._results.segmentation import Segmentation
 
@@ -34,10 +35,10 @@ def segment_many(
     >>> {name: result.changepoints for name, result in results.items()}
     {'a': [2], 'b': []}
     """
-    settings, keyed = None if model is None else load_model(model), hasattr(series, "items")
-    if not isinstance(series, Iterable) or isinstance(series, str | bytes):
+    settings, keyed = None if model is None else load_model(model), named_columns(series)
+    if keyed is None and (not isinstance(series, Iterable) or isinstance(series, str | bytes)):
         raise DataError(f"expected a list or a dict of series, not a {type(series).__name__}")
-    named = list(series.items() if keyed else enumerate(series))  # type: ignore[attr-defined]
+    named = list(enumerate(as_items(series))) if keyed is None else keyed
 
     def run(item: tuple[Any, Any]) -> Segmentation:
         try:
@@ -50,9 +51,9 @@ def segment_many(
         _available_cores() if workers is None else checks.count("workers", workers, 1)
     ) as pool:
         results = list(pool.map(run, named))
-    return (
-        {key: result for (key, _), result in zip(named, results, strict=True)} if keyed else results
-    )
+    if keyed is None:
+        return results
+    return {key: result for (key, _), result in zip(keyed, results, strict=True)}
 
 
 def _available_cores() -> int:

@@ -7,6 +7,7 @@ from fpopstream._base import checks
 from fpopstream._base.errors import ModelError
 from fpopstream._data.channels import as_names, names_in
 from fpopstream._data.observations import as_series
+from fpopstream._data.partial_rows import check_partial_rows, warn_of_data
 from fpopstream._data.seconds import with_seconds
 from fpopstream._data.times import as_times, index_of, labels_of
 from fpopstream._feeding import check_series
@@ -49,6 +50,7 @@ def _read(y: Any, source: ModelSource | None, weights: Any, times: Any, channels
     # `fitted()` may read the values later, when the caller could have changed them.
     kept = values.copy() if model._fit_needs_values else values
     series = Series(kept, labels_of(times), names_in(y, names))
+    warn_of_data(check_partial_rows(values, series.channels), stacklevel=3)
     if model._uses_times():
         values = with_seconds(values, times, 0)
         series.seconds = values[:, 1]
@@ -72,7 +74,7 @@ def segment(
     first_count: int = 1,
     max_rounds: int = 100,
 ) -> Segmentation:
-    """Return the best segmentation of `y`: a list, an array, or a pandas Series or DataFrame.
+    """Return the best segmentation of `y`: a list, an array, or a column or table of a frame.
 
     NaN and None are gaps. What the model leaves out is estimated from the whole series, and the
     default `horizon` is the number of values observed. A pandas index serves as `times`, and its

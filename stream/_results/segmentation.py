@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream._data.channels import Names, shares
+from fpopstream._data.frames import as_items
 from fpopstream._data.observations import as_array
 from fpopstream._data.times import index_of
 from fpopstream._models import Model
@@ -157,7 +158,8 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
             values = as_array(values, 0, channel_count)
         elif (values := series.values) is None:
             values = np.full((self.observations, channel_count), np.nan)
-        return draw(self, values, series.times if times is None else times, series.channels or ())
+        times = series.times if times is None else as_items(times)
+        return draw(self, values, times, series.channels or ())
 
     def to_frame(self) -> Any:
         """Return the segments as a pandas DataFrame, with a column for each channel's parameter."""
