@@ -1,5 +1,6 @@
 """The private names that the connectors need. They may import no other private module."""
 
+from ._base.escapes import printable
 from ._base.iso_dates import parse_iso_dates
 from ._base.settings_file import read_keys
 from ._base.slopes import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
@@ -23,13 +24,16 @@ from ._models.drift import DRIFT_WARMUP
 from ._models.linear import Axis
 from ._models.multivariate import Geometry
 from ._plot.figure import new_figure
+from ._plot.panels import Panel, omission_note
 from ._plot.penalty_path import draw_path
-from ._plot.segmentation import Panel, draw_all
+from ._plot.segmentation import draw_all
 from ._results.direction import Direction, of_channel
 from ._results.event import ASPECTS
 from ._results.event import KINDS as EVENT_KINDS
+from ._results.strongest_change import strongest_change
 from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
+from ._statistics.strength import greatest_strength
 from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
 
 __all__ = [
@@ -60,14 +64,18 @@ __all__ = [
     "draw_all",
     "draw_path",
     "exact_kinds",
+    "greatest_strength",
     "has_slopes",
     "load_or_default",
     "natural_unit",
     "new_figure",
     "of_channel",
+    "omission_note",
     "parse_iso_dates",
+    "printable",
     "read_keys",
     "reads_dates",
     "seconds_of",
+    "strongest_change",
     "uses_times",
 ]

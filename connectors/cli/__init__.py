@@ -24,6 +24,13 @@ from .commands.simulate import simulate
 from .commands.watch import watch
 
 
+class PrintableFormatter(logging.Formatter):
+    """Escapes control characters in every log line, whichever name or path brought them there."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(record.message)
+
+
 class ErrorHandlingGroup(click.Group):
     """Turns every expected error into one line and an exit status."""
 
@@ -37,6 +44,10 @@ class ErrorHandlingGroup(click.Group):
             return None
         except (ConnectorError, fp.ModelError, fp.DataError, fp.StateError, OSError) as error:
             raise click.ClickException(printable(str(error))) from None
+        except click.UsageError as error:  # which may repeat an argument
+            if error.message.isprintable():
+                raise
+            raise click.UsageError(printable(error.format_message()), error.ctx) from None
         except MemoryError:
             raise click.ClickException("out of memory") from None
 
@@ -61,7 +72,9 @@ class ErrorHandlingGroup(click.Group):
 @click.version_option(package_name="fpopstream")
 def main() -> None:
     """Exact changepoint detection on live data. Start with `fpopstream demo`."""
-    logging.basicConfig(format="%(message)s")
+    handler = logging.StreamHandler()
+    handler.setFormatter(PrintableFormatter())
+    logging.basicConfig(handlers=[handler])
     logging.getLogger("fpopstream").setLevel(logging.INFO)
     if sys.stdout is None and click.get_current_context().invoked_subcommand != "publish":
         raise ConnectorError("standard output is closed")

@@ -1,7 +1,8 @@
-"""What --plot needs beside the drawing: the file, and an axis of dates."""
+"""What --plot needs beside the drawing: the file, its titles and units, and an axis of dates."""
 
 import logging
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import click
 import numpy as np
 
-from fpopstream._internal import new_figure
+from fpopstream import PathStep, Segmentation
+from fpopstream._internal import Panel, draw_all, draw_path, new_figure, omission_note
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.core.times import Time, TimeConverter
-from fpopstream.connectors.reader import zone_offset
+from fpopstream.connectors.reader import Recording, Stream, display_name, zone_offset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 
 FORMATS = ("png", "svg", "pdf")
 MIN_SECONDS, MAX_SECONDS = -6e10, 2.5e11  # since 1970; matplotlib shows the years 1 to 9999
+UNIT_IN_NAME = re.compile(r"[(\[]([^()\[\]]{1,16})[)\]]\s*$")
 
 
 def _file_format(path: str) -> str:
@@ -45,6 +48,33 @@ def check_plot_path(path: str) -> None:
         raise ConnectorError(f"{path}: its folder does not exist")
 
 
+def plot_segmentations(
+    solved: Sequence[tuple[Stream, Segmentation]], recording: Recording, file: str, path: str
+) -> None:
+    """Draw the streams of the recording `file`, and save the picture at `path`."""
+    matches = ((stream.name, UNIT_IN_NAME.search(stream.name)) for stream, _ in solved)
+    units = {name: match[1] for name, match in matches if match} | recording.units
+    panels = [
+        Panel(result, stream.values, stream.times, recording.channels, stream.name, units)
+        for stream, result in solved
+    ]
+    figure = draw_all(panels, _title(file), lambda times: time_axis(times, recording.clock))
+    _save(figure, path, omission_note(panels))
+
+
+def plot_path(
+    steps: Sequence[PathStep], stream: Stream, recording: Recording, file: str, path: str
+) -> None:
+    """Draw the penalty path of one stream, which stands for all those of the recording."""
+    others = len(recording) - 1
+    note = f"1 of {len(recording):,} streams; {others:,} left out" * bool(others)
+    _save(draw_path(steps, f"{_title(file)}: {stream.name}", note), path, note)
+
+
+def _title(file: str) -> str:
+    return display_name(os.path.basename(file))
+
+
 def time_axis(times: Sequence[Time], clock: TimeConverter | None) -> Any:
     """Return the times as dates if their meaning is certain, and otherwise as they were written."""
     if clock is None or not clock.dated or clock.likely_order is None:
@@ -60,9 +90,12 @@ def time_axis(times: Sequence[Time], clock: TimeConverter | None) -> Any:
     return dates
 
 
-def save_plot(figure: "Figure", path: str) -> None:
+def _save(figure: "Figure", path: str, omission: str) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         figure.savefig(path, format=_file_format(path))
     if caught:  # for example, the font may lack some letters
         log.warning("%s: %s", printable(path), printable(str(caught[0].message)))
+    if omission:
+        flag = "--column NAME" if "channels" in omission else "--stream PATTERN"
+        log.warning("%s shows %s. %s chooses others.", printable(path), omission, flag)

@@ -1,7 +1,7 @@
 """The `Sink` protocol, and the settings from which a sink is opened."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Protocol
 
@@ -20,6 +20,10 @@ class Sink(Protocol):
 
     def set_time_scale(self, stream: str, scale: TimeScale) -> None:
         """Learn how a stream's slopes relate to time. This comes before results with slopes."""
+        return None
+
+    def set_units(self, units: Mapping[str, str]) -> None:
+        """Learn the units of some streams or channels, by name. This comes before their results."""
         return None
 
     def poll(self) -> None:

@@ -1,16 +1,31 @@
 """Untrusted text: parsing a number from it, and escaping it for display."""
 
+import json
 import math
+import re
+
+from fpopstream._internal import printable as printable
 
 from .errors import BadRecord
 from .missing import BLANK_WORDS
 
 MAX_QUOTE_LENGTH = 60
+BEYOND_PLAIN_ASCII = re.compile("[^\0-~]")
 
 
-def printable(text: str) -> str:
-    """Escape control characters, so that a terminal shows them and does not act on them."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+def printable_json(document: bytes) -> bytes:
+    """Escape what JSON may leave raw but a terminal acts on, such as a right-to-left override.
+
+    The result decodes to the same values.
+    """
+    text = document.decode()
+    if text.isprintable():
+        return document
+    return BEYOND_PLAIN_ASCII.sub(_escape_in_json, text).encode()
+
+
+def _escape_in_json(match: re.Match[str]) -> str:
+    return match[0] if match[0].isprintable() else json.dumps(match[0])[1:-1]
 
 
 def quoted(text: str) -> str:

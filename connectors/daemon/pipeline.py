@@ -1,9 +1,12 @@
 """The set-up that every live run shares: the store, the streams, the sources and the sinks."""
 
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
+from fpopstream.connectors.core.data_warnings import data_warnings_to
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats, sum_stats
 from fpopstream.connectors.core.sink import SinkSettings
@@ -16,6 +19,8 @@ from .loop import Input, PeriodicTask, run_loop
 from .rules import Rule
 from .settings import Limits, StoreSettings
 from .streams import Streams
+
+log = logging.getLogger(__name__)
 
 
 class Pipeline:
@@ -40,6 +45,9 @@ class Pipeline:
         self._sinks, self._sink_stats = SinkGroup(), IngestStats()
         self._inputs: list[Input] = []
         self._source_stats: dict[str, IngestStats] = {}  # by store key
+        # Input that is not trusted could raise warnings without end, so their rate is limited.
+        warn = partial(log.warning, "%s") if limits is None else IngestStats().warn
+        stack.enter_context(data_warnings_to(warn))
         self.streams = Streams(rules, self._sinks, self.store, limits)
         self.tasks: list[PeriodicTask] = [self._sinks.poll]
 

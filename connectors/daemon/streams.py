@@ -2,12 +2,13 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fpopstream import DataError, Detector, Event, ModelError, StateError
 from fpopstream._internal import has_slopes
 from fpopstream.connectors.core.batch import Batch
+from fpopstream.connectors.core.data_warnings import warn_of_empty_streams
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
@@ -72,6 +73,8 @@ class Streams:
         rest of the batch has been fed, no checkpoint may follow.
         """
         self._channels = batch.channels
+        if batch.units:
+            self._sink.set_units(batch.units)
         events, accepted, error = feed_detectors(self.detectors, batch, stats, self._timelines)
         if self._store is not None:
             names = list(filter(self.detectors.__contains__, set(batch.streams)))
@@ -87,6 +90,31 @@ class Streams:
 
     def end(self, name: str) -> None:
         """Confirm a stream's open changes, emit its final segmentation, and drop its detector."""
+        self._warn_if_empty([name])
+        self._end(name)
+
+    def end_all(self) -> None:
+        self._warn_if_empty(self.detectors)
+        for name in list(self.detectors):
+            self._end(name)
+
+    def emit_segmentations(self) -> None:
+        """Emit each stream's segmentation so far, and leave the streams open."""
+        self._warn_if_empty(self.detectors)
+        for name, detector in self.detectors.items():
+            self._share_time_scale(name, detector)
+            try:
+                self._emit([Result(name, detector.segmentation())])
+            except DataError as error:
+                self._report_failed_segmentation(name, error)
+
+    def save_changed(self) -> None:
+        """Write the streams that were fed since the last call, in the order of their creation."""
+        for name in filter(self._unsaved.__contains__, self.detectors):
+            self._save(name, self.detectors[name], ended=False)
+        self._unsaved.clear()
+
+    def _end(self, name: str) -> None:
         detector = self.detectors.pop(name)
         results: list[Result] = []
         try:
@@ -101,25 +129,6 @@ class Streams:
         self._emit(results)
         self._clocks.pop(name, None)
 
-    def end_all(self) -> None:
-        for name in list(self.detectors):
-            self.end(name)
-
-    def emit_segmentations(self) -> None:
-        """Emit each stream's segmentation so far, and leave the streams open."""
-        for name, detector in self.detectors.items():
-            self._share_time_scale(name, detector)
-            try:
-                self._emit([Result(name, detector.segmentation())])
-            except DataError as error:
-                self._report_failed_segmentation(name, error)
-
-    def save_changed(self) -> None:
-        """Write the streams that were fed since the last call, in the order of their creation."""
-        for name in filter(self._unsaved.__contains__, self.detectors):
-            self._save(name, self.detectors[name], ended=False)
-        self._unsaved.clear()
-
     def _create_detector(self, name: str) -> Detector:
         if self._limits is not None and len(name) > (max_name := self._limits.max_name):
             raise DataError(f"its name is longer than max_name, {max_name} characters")
@@ -129,6 +138,9 @@ class Streams:
             return Detector(rule.model, **channels, **rule.options)
         except ModelError as error:  # the model does not suit these channels
             raise DataError(str(error)) from None
+
+    def _warn_if_empty(self, names: Iterable[str]) -> None:
+        warn_of_empty_streams([name for name in names if self.detectors[name]._is_all_gaps()])
 
     def _timeline(self, detector: Detector) -> Timeline | None:
         return self._timelines.of(detector) if self._timelines else None

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from fpopstream import DataError, Model
 from fpopstream._internal import Floats, load_or_default
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.data_warnings import data_warnings_to, warn_of_empty_streams
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.core.times import Time
@@ -40,17 +42,25 @@ class Recording:
     def __init__(self, path: str, columns: Columns) -> None:
         batches = list(read_file(path, columns, wait_for_sample=True))
         self.channels, self.clock = batches[0].channels, batches[0].clock
+        self.units = {name: unit for batch in batches for name, unit in batch.units.items()}
         self._streams = collect_streams(batches)
         self._name = display_name(path)
         self._errors: list[str] = []
 
+    def __len__(self) -> int:
+        """Return the number of streams."""
+        return len(self._streams)
+
     def solve(self, solver: Callable[[Stream], Result]) -> Iterator[tuple[Stream, Result]]:
         """Yield each stream with its result. A DataError is kept for `require_all_solved`."""
+        warn_of_empty_streams([s.name for s in self._streams if np.isnan(s.values).all()])
         for stream in self._streams:
+            place = f"{self._name}, stream {printable(stream.name)}"
             try:
-                result = solver(stream)
+                with data_warnings_to(partial(log.warning, "%s: %s", place)):
+                    result = solver(stream)
             except DataError as error:
-                self._errors.append(f"{self._name}, stream {printable(stream.name)}: {error}")
+                self._errors.append(f"{place}: {error}")
             else:
                 yield stream, result
 

@@ -1,6 +1,6 @@
 """Several sinks that act as one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
 from fpopstream.connectors.core.ingest_stats import IngestStats
@@ -25,6 +25,10 @@ class SinkGroup(Sink):
     def set_time_scale(self, stream: str, scale: TimeScale) -> None:
         for sink in self._sinks:
             sink.set_time_scale(stream, scale)
+
+    def set_units(self, units: Mapping[str, str]) -> None:
+        for sink in self._sinks:
+            sink.set_units(units)
 
     def poll(self) -> None:
         for sink in self._sinks:

@@ -1,14 +1,11 @@
 """Results as JSON Lines."""
 
-import re
 from collections.abc import Sequence
 from typing import BinaryIO
 
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
-
-# JSON need not escape DEL and the C1 control characters, but some terminals act on them.
-CONTROL_CHARACTER = re.compile(rb"\x7f|\xc2[\x80-\x9f]")
+from fpopstream.connectors.core.text import printable_json
 
 
 class JsonLinesSink(Sink):
@@ -19,8 +16,5 @@ class JsonLinesSink(Sink):
 
     def send(self, results: Sequence[Result]) -> None:
         for result in results:
-            line = CONTROL_CHARACTER.sub(
-                lambda match: b"\\u00%02x" % match[0][-1], result.to_json()
-            )
-            self._file.write(line + b"\n")
+            self._file.write(printable_json(result.to_json()) + b"\n")
             self._file.flush()

@@ -1,7 +1,8 @@
 """Standard output, as text for people, JSON Lines or CSV."""
 
+import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import BinaryIO
 
@@ -12,7 +13,11 @@ from fpopstream.connectors.core.times import TimeScale
 from fpopstream.connectors.reader import erase_progress
 
 from .csv_tables import SegmentCsvSink
+from .group import SinkGroup
 from .json_lines import JsonLinesSink
+from .summary import SummarySink
+
+log = logging.getLogger(__name__)
 
 CsvSinkFactory = Callable[[BinaryIO], Sink]
 
@@ -26,14 +31,27 @@ class StdoutSettings(SinkSettings, frozen=True):
     address: str = "-"
     format: str | None = None
     csv_sink: CsvSinkFactory = SegmentCsvSink  # a CSV table holds segments or events, not both
+    summarize: bool = False  # whether to end by ranking the streams, if there are several
 
     @contextmanager
     def open(self, stats: IngestStats) -> Iterator[Sink]:
-        sink = self._create_sink()
+        sink, summary, group = self._create_sink(), SummarySink(), SinkGroup()
+        group.add(_ProgressErasingSink(sink) if sys.stdout.isatty() else sink)
+        if self.summarize:
+            group.add(summary)
         try:
-            yield _ProgressErasingSink(sink) if sys.stdout.isatty() else sink
+            yield group
         finally:
             erase_progress()  # before any error is shown
+        self._show_summary(summary.lines())
+
+    def _show_summary(self, lines: list[str]) -> None:
+        """Programs read JSON and CSV, so with those formats it goes to standard error."""
+        for line in lines:
+            if is_text_format(self.format):
+                print(line, flush=True)
+            else:
+                log.info("%s", line)
 
     def _create_sink(self) -> Sink:
         if is_text_format(self.format):
@@ -56,3 +74,6 @@ class _ProgressErasingSink(Sink):
 
     def set_time_scale(self, stream: str, scale: TimeScale) -> None:
         self._sink.set_time_scale(stream, scale)
+
+    def set_units(self, units: Mapping[str, str]) -> None:
+        self._sink.set_units(units)

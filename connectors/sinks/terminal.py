@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -22,6 +22,7 @@ from fpopstream.connectors.reader import Timeline
 
 from .feed_kind import describe_feed
 from .sparkline import sparkline
+from .unit_labels import description_with_unit, heading_with_unit
 
 COLOURS = {"detected": "yellow", "moved": "cyan", "retracted": "magenta", "confirmed": "green"}
 MAX_CHANNELS_SHOWN = 4
@@ -41,19 +42,28 @@ class TerminalSink(Sink):
             file.reconfigure(errors="backslashreplace")  # the encoding may lack a name's letters
         self._console = _Console(file=file, highlight=False, markup=False, emoji=False)
         self._scales: dict[str, TimeScale] = {}  # each is kept until its stream's segmentation
+        self._units: dict[str, str] = {}  # likewise
 
     def set_time_scale(self, stream: str, scale: TimeScale) -> None:
         self._scales[stream] = scale
 
+    def set_units(self, units: Mapping[str, str]) -> None:
+        self._units.update(units)
+
     def send(self, results: Sequence[Result]) -> None:
         for stream, report in results:
             if isinstance(report, Event):
-                line = _event_line(printable(stream), report, self._scales.get(stream))
-                self._console.print(line, soft_wrap=True)
+                scale, unit = self._scales.get(stream), self._units.get(stream)
+                self._console.print(
+                    _event_line(printable(stream), report, scale, unit), soft_wrap=True
+                )
             else:
-                self._print_segmentation(printable(stream), report, self._scales.pop(stream, None))
+                scale, unit = self._scales.pop(stream, None), self._units.pop(stream, None)
+                self._print_segmentation(printable(stream), report, scale, unit)
 
-    def _print_segmentation(self, name: str, result: Segmentation, scale: TimeScale | None) -> None:
+    def _print_segmentation(
+        self, name: str, result: Segmentation, scale: TimeScale | None, unit: str | None
+    ) -> None:
         console = self._console
         if isinstance(result.model, Adaptive):  # whose axis is learnt
             scale = (scale or Timeline(along_time=True)) if result.model.axis == "time" else None
@@ -63,7 +73,10 @@ class TerminalSink(Sink):
             console.print(
                 sparkline(_sample_fit(result, scale) if values is None else values, console.width)
             )
-        columns = _segment_columns(result, scale)
+        columns = {
+            printable(heading_with_unit(heading, unit)): cells
+            for heading, cells in _segment_columns(result, scale).items()
+        }
         for heading in SPARE_COLUMNS:
             if columns.keys() & {"aspect", "sigmas"} and not self._fits(_table(columns)):
                 columns.pop(heading, None)
@@ -161,7 +174,7 @@ def _format_undescribed(event: Event, scale: TimeScale | None) -> str:
     return ", ".join(figures)
 
 
-def _event_line(name: str, event: Event, scale: TimeScale | None) -> Text:
+def _event_line(name: str, event: Event, scale: TimeScale | None, unit: str | None) -> Text:
     when = "" if event.time is None else f" ({printable(str(event.time))})"
     figures = [
         _format_undescribed(event, scale),
@@ -173,7 +186,7 @@ def _event_line(name: str, event: Event, scale: TimeScale | None) -> Text:
     return Text.assemble(
         (f"{event.kind:9}", f"bold {COLOURS[event.kind]}"),
         f"  {name} #{event.id} at {event.index}{when}: ",
-        printable(event.description or _format_levels(event)),
+        printable(description_with_unit(event.description or _format_levels(event), unit)),
         f", {printable(event.state)}" if event.state else "",
         (f"  ({', '.join(filter(None, figures))})", "dim"),
     )
@@ -184,7 +197,7 @@ def _heading(name: str, result: Segmentation) -> Text:
     graph = getattr(model, "graph", None)
     keys = [*model.estimable, *(() if graph and graph.edges else ("penalty",))]
     numbers = [f"{key} {x:.4g}" for key in keys if isinstance(x := getattr(model, key), float)]
-    learnt = describe_feed(result)
+    learnt = describe_feed(result) if result.segments else "All of them are gaps."
     return Text.assemble(
         (f"\n{name}: {count} change{'' if count == 1 else 's'}", "bold"),
         f" in {result.observations:,} observations",

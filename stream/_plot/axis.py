@@ -7,20 +7,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream._base.errors import DataError
+from fpopstream._base.escapes import printable
 from fpopstream.cengine.engine import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-MAX_LABEL_LENGTH = 40
+MAX_LABEL_LENGTH, MAX_TITLE_LENGTH = 40, 72
 MAX_MAGNITUDE = 1e300  # beyond this matplotlib's scales overflow
 
 
-def escape_label(text: object) -> str:
-    """Shorten users' text, and escape what matplotlib or an SVG reader would interpret."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-    return (text[:MAX_LABEL_LENGTH] + "…" * (len(text) > MAX_LABEL_LENGTH)).replace("$", r"\$")
+def escape_label(text: object, max_length: int = MAX_LABEL_LENGTH) -> str:
+    """Shorten users' text, and escape what matplotlib or an SVG reader would interpret.
+
+    The middle is left out, because the names of a file's streams often differ only at their ends.
+    """
+    shown = printable(str(text))
+    if len(shown) > max_length:
+        shown = f"{shown[: max_length // 2]}…{shown[-(max_length // 2) :]}"
+    return shown.replace("$", r"\$")
 
 
 def time_axis(panels: list["Axes"], times: Any, count: int) -> NDArray[Any]:

@@ -1,6 +1,8 @@
-"""The figure and the colours that all pictures share."""
+"""The figure, its heading and the colours that all pictures share."""
 
 from typing import TYPE_CHECKING
+
+from .axis import MAX_TITLE_LENGTH, escape_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,3 +20,9 @@ def new_figure(height: float) -> "Figure":
             "drawing needs matplotlib; in a clone of fpopstream, run pip install '.[plot]'"
         ) from None
     return Figure(figsize=(11, height), dpi=130, layout="constrained")
+
+
+def set_heading(figure: "Figure", title: str, note: str) -> None:
+    """Put users' text at the top, with a note of ours below it. Either may be empty."""
+    if heading := "\n".join(filter(None, [escape_label(title, MAX_TITLE_LENGTH), note])):
+        figure.suptitle(heading)

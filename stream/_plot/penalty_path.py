@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .figure import FIT_COLOUR, new_figure
+from .figure import FIT_COLOUR, new_figure, set_heading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def draw_path(steps: Sequence[Any]) -> "Figure":
+def draw_path(steps: Sequence[Any], title: str = "", note: str = "") -> "Figure":
     """Draw the number of changes against the penalty, and the cost against that number.
 
     Each step has a `segmentation`, which is the best for the penalties from `low` to `high`.
@@ -36,4 +36,5 @@ def draw_path(steps: Sequence[Any]) -> "Figure":
     for axes, axis in ((left, left.yaxis), (right, right.xaxis)):
         axis.set_major_locator(MaxNLocator(integer=True))
         axes.spines[["top", "right"]].set_visible(False)
+    set_heading(figure, title, note)
     return figure

@@ -34,7 +34,10 @@ def estimate(file: str, reading: ReadSettings) -> None:
     recording = Recording(file, reading.columns)
 
     def solve(stream: Stream) -> Proposal:
-        fit = fp.segment(stream.values, times=recording.times_for(stream, None))
+        times, channels = recording.times_for(stream, None), recording.channels or None
+        fit = fp.segment(stream.values, times=times, channels=channels)
+        if not fit.segments:
+            raise fp.DataError("there is no value to estimate from")
         return propose(stream.values, fit, recording.seconds(stream))
 
     for index, (stream, (remarks, keys)) in enumerate(recording.solve(solve)):

@@ -6,14 +6,13 @@ import click
 import msgspec
 
 import fpopstream as fp
-from fpopstream._internal import draw_path
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.numbers import FloatRange
 from fpopstream.connectors.cli.flags.source import reading_options
 from fpopstream.connectors.cli.help import SectionedCommand
-from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, save_plot
+from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, plot_path
 from fpopstream.connectors.core.read_settings import ReadSettings
-from fpopstream.connectors.core.text import printable
+from fpopstream.connectors.core.text import printable, printable_json
 from fpopstream.connectors.reader import Recording, Stream
 from fpopstream.connectors.sinks.stdout import is_text_format
 
@@ -41,7 +40,9 @@ def _format_json(stream: str, step: fp.PathStep) -> str:
         "changepoints": result.changepoints,
         "cost": result.cost,
     }
-    return msgspec.json.encode({"kind": "path", "stream": stream, **fields}).decode()
+    return printable_json(
+        msgspec.json.encode({"kind": "path", "stream": stream, **fields})
+    ).decode()
 
 
 @click.command(cls=SectionedCommand)
@@ -83,6 +84,6 @@ def path(
     for stream, steps in recording.solve(solve):
         click.echo("\n".join(format_step(stream.name, step) for step in steps))
         if plot:
-            save_plot(draw_path(steps), plot)
+            plot_path(steps, stream, recording, file, plot)
             plot = None
     recording.require_all_solved()

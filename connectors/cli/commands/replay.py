@@ -8,7 +8,7 @@ import fpopstream as fp
 from fpopstream.connectors.cli.flags.detector import detector_options
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.numbers import speed_option
-from fpopstream.connectors.cli.flags.output import output_options
+from fpopstream.connectors.cli.flags.output import summarized_output_options
 from fpopstream.connectors.cli.flags.settings import settings_option
 from fpopstream.connectors.cli.flags.source import reading_options
 from fpopstream.connectors.cli.help import SectionedCommand
@@ -28,7 +28,7 @@ from fpopstream.connectors.sources.file import RecordingSettings
 @model_options
 @detector_options
 @reading_options
-@output_options
+@summarized_output_options
 def replay(
     file: str,
     speed: float | None,

@@ -5,12 +5,11 @@ from typing import Any
 import click
 
 import fpopstream as fp
-from fpopstream._internal import Panel, draw_all
 from fpopstream.connectors.cli.flags.model import model_options
-from fpopstream.connectors.cli.flags.output import output_options
+from fpopstream.connectors.cli.flags.output import summarized_output_options
 from fpopstream.connectors.cli.flags.source import reading_options
 from fpopstream.connectors.cli.help import SectionedCommand
-from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, save_plot, time_axis
+from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, plot_segmentations
 from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import SinkSettings
@@ -25,7 +24,7 @@ from fpopstream.connectors.sinks.group import open_sinks
 @click.option("--select", type=click.Choice(["birge-massart"]), help="Or use this rule's penalty.")
 @model_options
 @reading_options
-@output_options
+@summarized_output_options
 def segment(
     file: str,
     plot: str | None,
@@ -55,16 +54,16 @@ def segment(
             select=select,
         )
 
-    panels = []
+    solved = []
     with open_sinks(sinks) as sink:
         recording = Recording(file, reading.columns)
+        sink.set_units(recording.units)
         for stream, result in recording.solve(solve):
             if timeline := recording.timeline(stream, result.model):
                 sink.set_time_scale(stream.name, timeline)
             sink.send([Result(stream.name, result)])
             if plot:
-                axis = time_axis(stream.times, recording.clock)
-                panels.append(Panel(result, stream.values, axis, recording.channels, stream.name))
-    if plot and panels:
-        save_plot(draw_all(panels), plot)
+                solved.append((stream, result))
+    if plot and solved:
+        plot_segmentations(solved, recording, file, plot)
     recording.require_all_solved()

@@ -13,14 +13,14 @@ from fpopstream.connectors.sinks.stdout import CsvSinkFactory, StdoutSettings
 from .groups import Decorator, flag_group
 
 
-def output_flags(csv_sink: CsvSinkFactory, csv_rows: str) -> Decorator:
+def output_flags(csv_sink: CsvSinkFactory, csv_rows: str, summarize: bool = False) -> Decorator:
     """Add --format and --emit. The command gets a list of the sinks' settings as `sinks`.
 
     `csv_rows` says in the help what `csv_sink` writes.
     """
 
     def build(format: str | None, emit: SinkSettings | None) -> list[SinkSettings]:
-        stdout = StdoutSettings(format=format, csv_sink=csv_sink)
+        stdout = StdoutSettings(format=format, csv_sink=csv_sink, summarize=summarize)
         return [stdout] if emit is None else [stdout, emit]
 
     return flag_group(
@@ -49,3 +49,4 @@ def _load_sink(address: str) -> SinkSettings:
 
 
 output_options = output_flags(SegmentCsvSink, "only segments")
+summarized_output_options = output_flags(SegmentCsvSink, "only segments", summarize=True)

@@ -171,3 +171,57 @@ def test_each_channel_has_its_own_band_of_noise():
     bands = [axes.collections[0] for axes in fp.segment(y).plot().axes]
     tops = [band.get_paths()[0].vertices[:, 1].max() for band in bands]
     assert tops == pytest.approx([10, 200], rel=0.2)
+
+
+def pieces(line):
+    """The ranges of x over which a line is drawn without a break."""
+    x, y = line.get_xydata().T
+    parts = (part[~np.isnan(part)] for part in np.split(x + 0 * y, np.flatnonzero(np.isnan(y))))
+    return [(part[0], part[-1]) for part in parts if len(part)]
+
+
+@pytest.mark.parametrize("length", [60, 60_000])
+def test_no_line_crosses_an_outage(length):
+    third = length // 3
+    times, y = np.arange(length) + 500 * (np.arange(length) >= third), np.zeros(length)
+    y[2 * third : 2 * third + 9] = np.nan
+    drawn = lines(draw(fp.segment(y, MODEL), y, times).axes[0])
+    ends = times[[0, third - 1, third, 2 * third - 1, 2 * third + 9, -1]].reshape(3, 2)
+    assert pieces(drawn["data"]) == pieces(drawn["mean"]) == list(map(tuple, ends))
+
+
+def test_a_band_of_noise_stops_at_an_outage():
+    y = np.repeat([1, 9], 30) * np.tile([1, -1], 30)
+    (axes,) = draw(fp.segment(y, fp.MeanVar()), y, np.r_[0:10, 100:150]).axes
+    spans = [path.vertices[:, 0] for path in axes.collections[0].get_paths()]
+    assert [(x.min(), x.max()) for x in spans] == [(0, 9), (100, 149)]
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [np.repeat([1, 60], [970, 30]), np.random.default_rng(0).exponential(size=1000)],
+    ids=["a slower pace", "random arrivals"],
+)
+def test_uneven_times_are_no_outage(steps):
+    y = np.zeros(1000)
+    assert len(pieces(draw(fp.segment(y, MODEL), y, steps.cumsum()).axes[0].lines[0])) == 1
+
+
+def test_hundreds_of_changes_are_ticks_above_the_data_and_the_strongest_are_lines():
+    jumps = np.tile([10.0, -10.0], 150)
+    jumps[[20, 21, 100, 101, 250]] *= 3
+    y = np.repeat(jumps.cumsum(), 10)
+    (axes,) = draw(fp.segment(y, MODEL), y).axes
+    ticks, strongest = (np.array(marks.get_segments()) for marks in axes.collections)
+    assert ticks[:, 0, 0].tolist() == list(range(10, 3000, 10))
+    low, high = axes.get_ylim()
+    assert low + ticks[:, :, 1].min() * (high - low) > y.max()
+    assert sorted(strongest[:, 0, 0]) == [200, 210, 1000, 1010, 2500]
+
+
+def test_of_too_many_channels_those_that_moved_most_are_drawn():
+    table = np.outer(STEP, np.arange(20))
+    figure = fp.segment(table, fp.Multivariate(sigma=1)).plot()
+    assert [axes.get_ylabel() for axes in figure.axes] == [f"channel {k}" for k in range(9, 21)]
+    assert "12 of 20 channels" in figure.get_suptitle()
+    assert figure.axes[0].get_legend()
