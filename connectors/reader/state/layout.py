@@ -59,6 +59,9 @@ class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": 
     decimal: DecimalMark | None = None
     clock: Clock = msgspec.field(default_factory=Clock)
     units: list[str] = []  # of the columns, if a row near the header gives them
+    container: str = ""  # the binary format, by the name of its module: "npy", "parquet" or "xlsx"
+    compressed: bool = False
+    data_start: int = 0  # the number of the first record of data, from 1; or 0 if it is not known
     sorted: bool = False  # whether the rows are put in order of time
     # The kinds of cell that hold a blank, although whitespace is the delimiter.
     spaced_cells: list[Literal["times", "quantities"]] = []
