@@ -15,6 +15,7 @@ from .commands.demo import demo
 from .commands.estimate import estimate
 from .commands.events import events
 from .commands.graph import graph
+from .commands.inspect import inspect
 from .commands.keygen import keygen
 from .commands.path import path
 from .commands.publish import publish
@@ -61,6 +62,7 @@ class ErrorHandlingGroup(click.Group):
         segment,
         path,
         estimate,
+        inspect,
         publish,
         events,
         graph,

@@ -1,7 +1,8 @@
 """Reads recordings: files and pipes in any supported format, as batches of observations.
 
-`read.py` drives one read, with `time_order.py` and `progress.py`. `recording.py` and `pacing.py`
-work on the batches that it yields. The folders are layers, and each imports only those below it:
+`read.py` drives one read, with `time_order.py` and `progress.py`. `recording.py`, `pacing.py`
+and `inspection.py` work on the batches that it yields. The folders are layers, and each imports
+only those below it:
 
     formats/    a file for each format, and the tables that choose among them
     tables/     converts the rows of any tabular format to observations
@@ -15,6 +16,7 @@ Other folders import only the names that this module exports.
 """
 
 from .bytes.stream import ByteStream, display_name
+from .inspection import Inspection, StreamFacts, TimeFacts, inspect_file
 from .pacing import paced
 from .progress import erase_progress
 from .read import read_file
@@ -25,13 +27,17 @@ from .times.timeline import Timeline, TimelineState
 
 __all__ = [
     "ByteStream",
+    "Inspection",
     "Recording",
     "Stream",
+    "StreamFacts",
+    "TimeFacts",
     "Timeline",
     "TimelineState",
     "as_seconds",
     "display_name",
     "erase_progress",
+    "inspect_file",
     "paced",
     "read_file",
     "zone_offset",

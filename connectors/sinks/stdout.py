@@ -27,6 +27,12 @@ def is_text_format(format: str | None) -> bool:
     return format == "text" or (format is None and sys.stdout.isatty())
 
 
+def print_text(text: str) -> None:
+    """Print for people. A letter that the terminal's encoding lacks is written as an escape."""
+    encoding = sys.stdout.encoding
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
 class StdoutSettings(SinkSettings, frozen=True):
     address: str = "-"
     format: str | None = None
@@ -49,7 +55,7 @@ class StdoutSettings(SinkSettings, frozen=True):
         """Programs read JSON and CSV, so with those formats it goes to standard error."""
         for line in lines:
             if is_text_format(self.format):
-                print(line, flush=True)
+                print_text(line)
             else:
                 log.info("%s", line)
 

@@ -11,6 +11,7 @@ from fpopstream.connectors.cli.proposals import Proposal, propose
 from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.reader import Recording, Stream
+from fpopstream.connectors.sinks.stdout import print_text
 
 
 def _format_toml(key: str, value: object) -> str:
@@ -45,5 +46,5 @@ def estimate(file: str, reading: ReadSettings) -> None:
         lines += [
             f"{'# ' * (index > 0)}{key} = {_format_toml(key, value)}" for key, value in keys.items()
         ]
-        click.echo("\n" * (index > 0) + "\n".join(lines))
+        print_text("\n" * (index > 0) + "\n".join(lines))
     recording.require_all_solved()

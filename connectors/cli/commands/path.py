@@ -14,7 +14,7 @@ from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, pl
 from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.text import printable, printable_json
 from fpopstream.connectors.reader import Recording, Stream
-from fpopstream.connectors.sinks.stdout import is_text_format
+from fpopstream.connectors.sinks.stdout import is_text_format, print_text
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def _format_text(stream: str, step: fp.PathStep) -> str:
     )
 
 
-def _format_json(stream: str, step: fp.PathStep) -> str:
+def _format_json(stream: str, step: fp.PathStep) -> bytes:
     result = step.segmentation
     fields = {
         "low": step.low,
@@ -40,9 +40,7 @@ def _format_json(stream: str, step: fp.PathStep) -> str:
         "changepoints": result.changepoints,
         "cost": result.cost,
     }
-    return printable_json(
-        msgspec.json.encode({"kind": "path", "stream": stream, **fields})
-    ).decode()
+    return printable_json(msgspec.json.encode({"kind": "path", "stream": stream, **fields}))
 
 
 @click.command(cls=SectionedCommand)
@@ -79,10 +77,12 @@ def path(
             stream.values, model, low, high, stream.weights, times=times, channels=channels
         )
 
-    format_step = _format_text if is_text_format(format) else _format_json
     recording = Recording(file, reading.columns)
     for stream, steps in recording.solve(solve):
-        click.echo("\n".join(format_step(stream.name, step) for step in steps))
+        if is_text_format(format):
+            print_text("\n".join(_format_text(stream.name, step) for step in steps))
+        else:
+            click.echo(b"\n".join(_format_json(stream.name, step) for step in steps))
         if plot:
             plot_path(steps, stream, recording, file, plot)
             plot = None

@@ -61,6 +61,15 @@ def test_a_proposed_model_is_escaped(feed):
     assert "é\\u202e" in done.stdout
 
 
+@pytest.mark.parametrize("format", ["jsonl", "text"])
+@pytest.mark.parametrize("ending", ["", f"{{{NAME}\n"], ids=["read", "refused"])
+def test_an_inspection_is_escaped(feed, format, ending):
+    feed.write_text(feed.read_text().replace("\n", "\n" + ending, 1))
+    done = invoke("inspect", feed, "--format", format, status=int(bool(ending)))
+    assert_printable(done.stdout, done.stderr)
+    assert "é\\u202e" in done.stdout
+
+
 def test_a_picture_is_escaped(feed, tmp_path):
     for command in ("segment", "path"):
         errors = invoke(command, feed, *MODEL, "--plot", tmp_path / f"{NAME}.svg").stderr
