@@ -7,6 +7,7 @@ they are a large share. A series that ends without any complete row is refused.
 """
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,46 +32,37 @@ class PartialRows:
     """The partial rows of one stream. A saved state leaves this out, as no event depends on it."""
 
     def __init__(self, channel_count: int) -> None:
-        self.count = 0
+        self._total = 0
         self._missing: Counts = np.zeros(channel_count, np.int64)
-        self._next_index = 0
+        self._queue: dict[int, tuple[float, ...]] = {}  # rows that are not counted yet, by index
+        self._last_index = -1  # of the rows that are
         self._excess = 0  # of partial over complete rows, in the stretch that is open
         self._stretch_start = 0
         self._stretch_missing: Counts = np.zeros(channel_count, np.int64)
         self._warned: set[int] = set()  # a warning about a channel is given once
 
     def add(self, values: Floats, first: int, names: Names | None) -> str | None:
-        """Count a batch that starts at the index `first`, and return a warning if one is due.
-
-        Rows that were not shown to this method count as complete.
-        """
+        """Count a batch with a NaN, from the index `first`. Return a warning if one is due."""
+        self._count_queue(names)
         missing = np.isnan(values)
-        complete = ~missing.any(axis=1)
-        missing &= ~missing.all(axis=1, keepdims=True)
-        partial = missing.any(axis=1)
-        self.count += int(partial.sum())
-        self._missing += missing.sum(axis=0)
+        rows = np.flatnonzero(missing.any(axis=1))
+        return self._count(first + rows, missing[rows], names)
 
-        carried = max(self._excess - (first - self._next_index), 0)
-        walk = np.cumsum(np.append(carried, partial.astype(np.int64) - complete))
-        excess = walk - np.minimum.accumulate(np.minimum(walk, 0))  # before each row, and after all
-        is_due = excess.max() >= MAX_EXCESS
-        end = int(excess.argmax()) if is_due else len(values)
-        self._extend_stretch(missing[:end], excess[: end + 1], first)
-        self._next_index, self._excess = first + len(values), 0 if is_due else int(excess[-1])
-        if not (is_due and self._is_news(self._stretch_missing)):
-            return None
-        place = f"from index {self._stretch_start} to {first + end - 1}"
-        return (
-            f"{place}, {_describe(self._stretch_missing, names)}. A row that lacks a channel is a "
-            f"gap, so changes there may be missed; {ADVICE}"
-        )
+    def add_row(self, row: Sequence[float], index: int, names: Names | None) -> str | None:
+        """As `add`, for one row with a NaN. For speed, rows wait until a warning could be due."""
+        self._queue[index] = tuple(row)
+        return self._count_queue(names) if self._excess + len(self._queue) >= MAX_EXCESS else None
+
+    def has_any(self) -> bool:
+        self._count_queue(None)
+        return self._total > 0
 
     def review(self, complete_count: int, names: Names | None) -> str | None:
         """Return a warning if too many of all the rows so far were partial."""
-        total = self.count + complete_count
+        self._count_queue(names)
+        total = self._total + complete_count
         notable = MIN_NOTABLE if complete_count else MIN_FOR_A_CHANGE
-        if self.count < max(notable, MAX_SHARE * total) or not self._is_news(self._missing):
+        if self._total < max(notable, MAX_SHARE * total) or not self._is_news(self._missing):
             return None
         return (
             f"{_describe(self._missing, names)}. A row that lacks a channel is a gap, so only "
@@ -78,18 +70,50 @@ class PartialRows:
         )
 
     def require_complete_row(self, complete_count: int, names: Names | None) -> None:
-        if not complete_count and self.count >= MIN_FOR_A_CHANGE:
+        self._count_queue(names)
+        if not complete_count and self._total >= MIN_FOR_A_CHANGE:
             raise DataError(
                 f"no row has a value in every channel: {_describe(self._missing, names)}; {ADVICE}"
             )
 
-    def _extend_stretch(self, missing: NDArray[np.bool_], excess: Counts, first: int) -> None:
-        """A stretch begins afresh wherever the excess is 0."""
+    def _count_queue(self, names: Names | None) -> str | None:
+        queue, self._queue = self._queue, {}
+        if not queue:
+            return None
+        return self._count(
+            np.array(list(queue)), np.isnan(np.array([*queue.values()], float)), names
+        )
+
+    def _count(
+        self, indices: Counts, missing: NDArray[np.bool_], names: Names | None
+    ) -> str | None:
+        """Take the next rows that have a NaN. All the rows between them are complete."""
+        partial = np.asarray(~missing.all(axis=1))
+        missing &= partial[:, None]
+        self._total += int(partial.sum())
+        self._missing += missing.sum(axis=0)
+
+        # A partial row adds 1 to the excess, and a complete one takes 1 off, down to 0.
+        complete_before = np.diff(indices, prepend=self._last_index) - 1
+        walk = np.cumsum(np.append(self._excess, partial[:-1]) - complete_before)
+        before = walk - np.minimum.accumulate(np.minimum(walk, 0))
+        excess = before + partial
+        is_due = excess.max() >= MAX_EXCESS
+        end = int(excess.argmax()) + 1 if is_due else len(indices)
         start = 0
-        if (zeros := np.flatnonzero(excess == 0)).size:
-            start = int(zeros[-1])
-            self._stretch_start, self._stretch_missing[:] = first + start, 0
-        self._stretch_missing += missing[start:].sum(axis=0)
+        if (fresh_starts := np.flatnonzero(before[:end] == 0)).size:
+            start = int(fresh_starts[-1])
+            self._stretch_start, self._stretch_missing[:] = int(indices[start]), 0
+        self._stretch_missing += missing[start:end].sum(axis=0)
+        self._last_index, self._excess = int(indices[-1]), 0 if is_due else int(excess[-1])
+
+        if not (is_due and self._is_news(self._stretch_missing)):
+            return None
+        return (
+            f"from index {self._stretch_start} to {indices[end - 1]}, "
+            f"{_describe(self._stretch_missing, names)}. A row that lacks a channel is a gap, so "
+            f"changes there may be missed; {ADVICE}"
+        )
 
     def _is_news(self, counts: Counts) -> bool:
         new = set(_blamed(counts)) - self._warned

@@ -267,10 +267,12 @@ class Detector:
                 return int((step_dated if date else step_weighted)(self._slot, x, weight, *date))
             row = x.tolist() if type(x) is np.ndarray and x.dtype.kind in "fiu" else x
             if isinstance(row, list | tuple) and ROW_TYPES.issuperset(map(type, row)):
-                if math.isnan(sum(row)):  # the slow path counts the channels without a value
-                    return -1
                 step_of = step_dated_row if date else step_row
-                return int(step_of(self._slot, row, len(row), weight, *date))
+                outcome = int(step_of(self._slot, row, len(row), weight, *date))
+                if math.isnan(sum(row)) and outcome >= 0 and len(row) > 1 and not self._timed:
+                    self._partial_rows = rows = self._partial_rows or PartialRows(len(row))
+                    self._warn(rows.add_row(row, outcome >> 1, self._channels), stacklevel=3)
+                return outcome
         except (OverflowError, TypeError):
             pass
         return -1
@@ -286,11 +288,12 @@ class Detector:
 
     def _is_all_gaps(self) -> bool:
         """Return whether there has been no value, not even in one of several channels."""
-        return not (self._observed() or (self._partial_rows and self._partial_rows.count))
+        return not (self._observed() or (self._partial_rows and self._partial_rows.has_any()))
 
     def _warn(self, message: str | None, stacklevel: int) -> None:
-        prefix = "" if self._key is None else f"stream {self._key!r}: "
-        warn_of_data(message and prefix + message, stacklevel + 1)
+        if message and self._key is not None:
+            message = f"stream {self._key!r}: {message}"
+        warn_of_data(message, stacklevel + 1)
 
     def _channel_count(self) -> int | None:
         if isinstance(self._stage, Warmup):

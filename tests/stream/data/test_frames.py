@@ -13,7 +13,8 @@ from fpopstream import scoring
 from fpopstream.keyed import Detectors
 
 MODEL = fp.Mean(sigma=1, penalty=20)
-VALUES = [None if t == 7 else 9 * (t >= 40) + t % 2 for t in range(80)]
+NOISE = np.random.default_rng(0).normal(0, 0.5, 80).tolist()
+VALUES = [None if t == 7 else 9 * (t >= 40) + NOISE[t] for t in range(80)]
 WEIGHTS = [1 + t % 3 for t in range(80)]
 START = datetime.datetime(2025, 3, 1)
 TIMES = {
@@ -69,7 +70,7 @@ def test_a_missing_time_is_kept_as_missing_and_can_be_saved(column, times, model
     for result in (restored, whole):
         before, after = result.segments
         assert (after.start, after.start_time) == (40, times[40])
-        assert before.parameter == pytest.approx(0.5, abs=0.1)
+        assert before.parameter == pytest.approx(0, abs=0.2)
         assert all(map(is_missing, (before.start_time, before.end_time, after.end_time)))
 
 
