@@ -1,7 +1,6 @@
 """The options for reading observations, in the form that the parsers use."""
 
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Literal
 
 DateOrder = Literal["day-first", "month-first"]
@@ -42,8 +41,3 @@ class Columns:
     def named(self) -> list[str]:
         """Every column that the user named, in any role."""
         return [*self.signals, *(n for n in (self.time, self.key, self.weight) if n is not None)]
-
-    def selects(self, stream: str) -> bool:
-        """Return whether the stream is to be read. A name with brackets also matches itself."""
-        patterns = self.streams
-        return not patterns or stream in patterns or any(fnmatchcase(stream, p) for p in patterns)

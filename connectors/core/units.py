@@ -75,12 +75,12 @@ def split_quantity(text: str) -> tuple[str, str] | None:
     if len(text) > MAX_QUANTITY_LENGTH:
         return None
     text = text.strip()
-    if match := QUANTITY.fullmatch(text):
-        unit = f"{match['unit'] or ''} {match['currency']}".strip()
-        return (match["sign"] + match["digits"], unit) if unit else None
     if DURATION.fullmatch(text):
         seconds = sum(float(number) * SECONDS[unit] for number, unit in DURATION_PART.findall(text))
         return f"{round(seconds * 1e6)}e-6", "s"
+    if match := QUANTITY.fullmatch(text):
+        unit = f"{match['unit'] or ''} {match['currency']}".strip()
+        return (match["sign"] + match["digits"], unit) if unit else None
     return None
 
 

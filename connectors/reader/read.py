@@ -1,11 +1,12 @@
 """Reads a file or standard input from start to end, in whichever format it turns out to have."""
 
 import logging
+import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.missing import missing_codes
 from fpopstream.connectors.core.text import quoted
 
 from .bytes.stream import ByteStream, Chunks, display_name
 from .formats.binary import check_sheet_option, find_binary_reader
 from .formats.text import TextFile
 from .progress import ReportProgress, erase_progress, progress_bar
+from .reordering import reverse_records, sort_records
 from .state.context import ReadContext
 from .state.layout import Layout
 from .state.parsed_batch import ParsedBatch
@@ -30,10 +33,14 @@ from .state.position import (
     with_observation_positions,
     with_position,
 )
-from .time_order import TimeOrderChecker, reverse_records
+from .stream_filter import StreamFilter
+from .tables.series_keys import LateLabel
+from .time_order import TimeOrderChecker
 from .times.clock import Clock
 
 log = logging.getLogger(__name__)
+
+MAX_REREADS = 4
 
 
 def read_file(
@@ -58,15 +65,44 @@ def read_file(
     layout: is filled in with what is inferred about the file, unless the read is resumed.
     """
     context = ReadContext(display_name(path), columns, stats, stopped)
+    return _read(path, context, resume, wait_for_sample, sequences, layout)
+
+
+def read_whole_file(path: str, columns: Columns) -> list[Batch]:
+    """Return all of a recording.
+
+    If a column proves to name the series only beyond the sample, the file is read again, so that
+    its first series is named like the others.
+    """
+    labels: tuple[str, ...] = ()
+    while True:
+        context = ReadContext(display_name(path), columns, None, lambda: False, label_names=labels)
+        context.can_reread = path != "-" and os.path.isfile(path) and len(labels) < MAX_REREADS
+        try:
+            return list(_read(path, context, None, True, None, None))
+        except LateLabel as found:
+            labels += (found.name,)
+
+
+def _read(
+    path: str,
+    context: ReadContext,
+    resume: bytes | None,
+    wait_for_sample: bool,
+    sequences: IngestStats | None,
+    layout: Layout | None,
+) -> Iterator[Batch]:
+    columns = context.columns
     position = None if resume is None else load_position(resume, context)
     layout = position.layout if position else layout or Layout()
     layout.decimal = columns.decimal or layout.decimal
     layout.clock.order = columns.dates or layout.clock.order
-    sequences = sequences or stats or IngestStats()
-    no_values = position is None
+    sequences = sequences or context.stats or IngestStats()
+    layout.sorted = layout.sorted or columns.sort
+    no_values, streams = position is None, StreamFilter(context)
     try:
         for stream in _open_successive_files(path, context):
-            reader = _FileReader(stream, layout, context, sequences)
+            reader = _FileReader(stream, layout, context, sequences, streams)
             with closing(stream):
                 for batch in reader.read(position, wait_for_sample):
                     no_values = no_values and bool(np.isnan(batch.values).all())
@@ -78,13 +114,14 @@ def read_file(
         log.warning("%s: bad cells skipped: %d", context.name, context.skipped)
     if not context.live:
         sequences.report()
-    if no_values and not stopped():
+    if no_values and not context.stopped():
+        streams.require_match()
         raise ConnectorError(f"{context.name}: there are no observations in it")
 
 
 def _open_successive_files(path: str, context: ReadContext) -> Iterator[ByteStream]:
     """Open the path, and open it again each time that the file was rotated or truncated."""
-    follow = context.live and not context.columns.reverse
+    follow = context.live and not (context.columns.reverse or context.columns.sort)
     while True:
         stream = ByteStream(path, context.stopped, follow)
         yield stream
@@ -96,10 +133,15 @@ class _FileReader:
     """Reads one open file: chooses its format, checks the batches, and gives them positions."""
 
     def __init__(
-        self, stream: ByteStream, layout: Layout, context: ReadContext, sequences: IngestStats
+        self,
+        stream: ByteStream,
+        layout: Layout,
+        context: ReadContext,
+        sequences: IngestStats,
+        streams: StreamFilter,
     ) -> None:
         self._stream, self._layout, self._context = stream, layout, context
-        self._sequences = sequences
+        self._sequences, self._streams = sequences, streams
 
     def read(self, resume: Position | None, wait_for_sample: bool) -> Iterator[Batch]:
         stream, layout, context = self._stream, self._layout, self._context
@@ -117,6 +159,8 @@ class _FileReader:
                 stream.follow = False
                 with self._seekable_path(chunks) as path:
                     batches = read_binary(path, layout, context, report_progress)
+                    if not resume:
+                        batches = self._notice_disorder(batches, can_sort=True)
                     yield from self._position_by_observation(batches, resume)
             else:
                 text = TextFile(stream, head, chunks, layout, context)
@@ -140,18 +184,47 @@ class _FileReader:
         wait_for_sample: bool,
         report_progress: ReportProgress,
     ) -> Iterator[Batch]:
-        reverse = self._context.columns.reverse
-        if resume and not reverse:
+        if resume and not self._is_reordered:
             ready = skip_records(text.records, resume, self._context)
         else:
             ready = text.infer_layout(wait_for_sample)
         if not ready:
             return
         batches = self._track_progress(text, report_progress)
-        if reverse:
+        if not resume:
+            batches = self._notice_disorder(
+                batches, self._stream.is_regular_file or wait_for_sample
+            )
+        if self._is_reordered:
             yield from self._position_by_observation(batches, resume)
         else:
             yield from self._position_by_record(batches, text)
+
+    @property
+    def _is_reordered(self) -> bool:
+        return self._context.columns.reverse or self._layout.sorted
+
+    def _notice_disorder(
+        self, batches: Iterator[ParsedBatch], can_sort: bool
+    ) -> Iterator[ParsedBatch]:
+        """Decide to sort a recording whose first rows are in no order, since nothing else is right.
+
+        A pipe that is replayed may never end, so it is sorted only if the user says so.
+        """
+        context, layout = self._context, self._layout
+        if context.live or layout.sorted:
+            return batches
+        first = list(islice(batches, 1))
+        if first and TimeOrderChecker(layout.clock, context, False).is_in_no_order(first[0]):
+            if not can_sort:
+                raise ConnectorError(
+                    f"{context.name}: its rows are in no order of time; use --sort"
+                )
+            log.warning(
+                "%s: its rows are in no order of time; sorting them, as --sort does", context.name
+            )
+            layout.sorted = True
+        return chain(first, batches)
 
     def _track_progress(
         self, text: TextFile, report_progress: ReportProgress
@@ -182,17 +255,21 @@ class _FileReader:
         context = self._context
         if context.columns.reverse:
             parsed_batches = reverse_records(parsed_batches)
+        if self._layout.sorted:
+            parsed_batches = sort_records(parsed_batches, self._layout.clock, context)
         batches: Iterator[Batch] = (parsed.batch for parsed in self._validate(parsed_batches))
         if self._stream.is_regular_file:
             batches = with_observation_positions(batches, resume, self._layout, context)
         return takewhile(lambda _: not context.stopped(), batches)
 
     def _validate(self, batches: Iterable[ParsedBatch]) -> Iterator[ParsedBatch]:
-        """Check the order of times, drop repeats of a `seq` and empty batches, attach the clock."""
+        """Keep the chosen streams, check the order of times, and drop repeats and missing codes."""
         context, clock = self._context, self._layout.clock
         strict = self._stream.is_regular_file or not context.live
         time_order = TimeOrderChecker(clock, context, strict)
-        for parsed in batches:
+        codes = missing_codes(context.columns.missing)
+        for parsed in map(self._streams.apply, batches):
+            codes.remove_from(parsed.batch.values)
             time_order.check(parsed)
             if parsed.readings:
                 is_new = list(map(self._sequences.admit, parsed.readings))

@@ -17,7 +17,7 @@ from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.core.times import Time
 
 from .bytes.stream import display_name
-from .read import read_file
+from .read import read_whole_file
 from .times.timeline import Timeline
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ class Recording:
     """The streams of one file. If the data of one are refused, the others are still solved."""
 
     def __init__(self, path: str, columns: Columns) -> None:
-        batches = list(read_file(path, columns, wait_for_sample=True))
+        batches = read_whole_file(path, columns)
         self.channels, self.clock = batches[0].channels, batches[0].clock
         self.units = {name: unit for batch in batches for name, unit in batch.units.items()}
         self._streams = collect_streams(batches)

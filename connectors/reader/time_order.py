@@ -1,9 +1,6 @@
-"""The order of a file's rows in time: checking it, and reversing a file saved newest first."""
+"""Checks the order of a file's rows in time."""
 
 import logging
-import pickle
-import tempfile
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -19,16 +16,8 @@ from .times.clock import DATE_ORDERS, Clock
 log = logging.getLogger(__name__)
 
 
-def reverse_records(batches: Iterable[ParsedBatch]) -> Iterator[ParsedBatch]:
-    """Yield the last record first, by way of a temporary file. A record keeps its inner order."""
-    with tempfile.TemporaryFile() as spool:
-        offsets = []
-        for parsed in batches:
-            offsets.append(spool.tell())
-            pickle.dump(parsed.select(np.argsort(-parsed.record_numbers, kind="stable")), spool)
-        for offset in reversed(offsets):
-            spool.seek(offset)
-            yield pickle.load(spool)
+# Rows are in no order if at least this many steps, and this share of them, go each way.
+MIN_DISORDERED_STEPS, MIN_DISORDERED_SHARE = 5, 0.2
 
 
 class TimeOrderChecker:
@@ -43,6 +32,14 @@ class TimeOrderChecker:
         self._last_seconds: dict[str, Floats] = {}  # by stream
         self._forward_steps = self._backward_steps = 0
 
+    def is_in_no_order(self, parsed: ParsedBatch) -> bool:
+        """Return whether these first rows go back about as often as forward. Call nothing after."""
+        if parsed.seconds is None or not len(parsed.batch) or self._clock.form == "clock":
+            return False
+        steps = self._steps(parsed.batch, parsed.seconds)
+        counts = (steps > 0).all(axis=0).sum(), (steps < 0).all(axis=0).sum()
+        return bool(min(counts) >= max(MIN_DISORDERED_STEPS, MIN_DISORDERED_SHARE * sum(counts)))
+
     def check(self, parsed: ParsedBatch) -> None:
         if parsed.seconds is None or not len(parsed.batch):
             return
@@ -56,8 +53,12 @@ class TimeOrderChecker:
             raise self._reverse_error(location)
         if not self._backward_steps:
             time = quoted(str(parsed.batch.times[backward[0]]))
+            advice = "" if self._context.live else " (if they are only out of order, use --sort)"
             log.warning(
-                "%s: the time runs backwards, to %s; rows are kept in order", location, time
+                "%s: the time runs backwards, to %s; rows are kept as they are%s",
+                location,
+                time,
+                advice,
             )
         self._backward_steps += len(np.unique(parsed.record_numbers[backward]))
 

@@ -16,6 +16,19 @@ class TableBlock(NamedTuple):
     row_errors: dict[int, str]  # by index in the block; such a row has empty cells
     last_record: int  # the last record consumed, as a row may span several lines
 
+    def select(self, rows: Integers) -> "TableBlock":
+        """Return the block with only these rows, which are in rising order."""
+        kept = rows.tolist()
+
+        def column(index: int) -> Cells:
+            cells = self.column(index)
+            return cells[rows] if isinstance(cells, np.ndarray) else [cells[row] for row in kept]
+
+        errors = {
+            new: self.row_errors[old] for new, old in enumerate(kept) if old in self.row_errors
+        }
+        return TableBlock(column, self.record_numbers[rows], errors, self.last_record)
+
 
 class BlockBuilder:
     """Builds a TableBlock row by row."""

@@ -1,4 +1,4 @@
-"""Recognises the column names that usually mean a time or a row counter."""
+"""Recognises the column names that usually mean a time, a row counter, a series and so on."""
 
 import re
 
@@ -11,8 +11,24 @@ TIME_NAME = re.compile(
 COUNTER_NAME = re.compile(
     r"|#|i|n|id|idx|index|row|line|no|nr|num|number|seq|sequence|step|scan|sample|record|obs"
     r"|(row|line|sample|record|scan) ?(id|no|nr|num|number|index|#)|unnamed 0|index level 0"
-    r"|.* id"
+    r"|table|.* id"
 )
+NUMBERED = r"( ?(name|id|no|nr|num|number|code|index|key|label|serial|uuid|mac|address))?"
+SERIES_NAME = re.compile(
+    r"(series|metric|measurement|measure|field|variable|parameter|param|quantity|signal|indicator"
+    r"|sensor|device|entity|channel|tag|topic|stream|item|probe|meter|logger|gauge|pump|turbine"
+    r"|host|instance|server|node|machine|pod|container|service|job|interface|iface|disk|dev|gpu"
+    r"|station|site|location|room|zone|region|country|city|ticker|symbol|benchmark|endpoint"
+    rf"|name|friendly name|table|messstelle|capteur){NUMBERED}"
+)
+IDENTIFIER_NAME = re.compile(
+    r"id|index|idx|cpu|core|pid|run|ch|unit|.* (id|no|nr|number|code|index)"
+)
+STATUS_NAME = re.compile(r".*\b(status|state|level|flag|class|mode|alarm|anomaly|quality|result)")
+REVISION_NAME = re.compile(
+    rf"(git |ci )?(build|commit|revision|rev|sha|hash|version|release)( ?(hash|sha))?{NUMBERED}"
+)
+UNIT_NAME = re.compile(r"(.* )?units?( of measure(ment)?)?|uom|einheit")
 
 
 def normalize_name(name: str) -> str:
@@ -27,3 +43,24 @@ def is_time_name(name: str) -> bool:
 
 def is_counter_name(name: str) -> bool:
     return COUNTER_NAME.fullmatch(normalize_name(name)) is not None
+
+
+def is_series_name(name: str) -> bool:
+    """Return whether a column of this name usually says which series a row belongs to."""
+    return SERIES_NAME.fullmatch(normalize_name(name)) is not None
+
+
+def is_identifier_name(name: str) -> bool:
+    return IDENTIFIER_NAME.fullmatch(normalize_name(name)) is not None
+
+
+def is_status_name(name: str) -> bool:
+    return STATUS_NAME.fullmatch(normalize_name(name)) is not None
+
+
+def is_revision_name(name: str) -> bool:
+    return REVISION_NAME.fullmatch(normalize_name(name)) is not None
+
+
+def is_unit_name(name: str) -> bool:
+    return UNIT_NAME.fullmatch(normalize_name(name)) is not None

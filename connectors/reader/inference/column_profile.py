@@ -18,6 +18,8 @@ class ColumnProfile:
     def __init__(self, cells: Sequence[str], name: str | None = None) -> None:
         self.name = name  # None unless the file gives the column a name
         classified = [(cell, kind_of(cell)) for cell in cells]
+        self.unit: str | None = None  # to convert to, if its cells carry units
+        self.texts = [cell.strip() for cell in cells]  # one for each row
         self.cells = [cell.strip() for cell, kind in classified if kind != "missing"]
         self.numbers = [
             parse_with_either_mark(cell) or 0.0 for cell, kind in classified if kind == "number"
@@ -63,7 +65,11 @@ class ColumnProfile:
     @property
     def is_unix_time(self) -> bool:
         moves = any(self.steps) if self.steps else self.is_integer
-        return self.is_monotonic and moves and all(map(epoch_unit, self.numbers))
+        return self.is_monotonic and moves and self.has_epoch_values
+
+    @property
+    def has_epoch_values(self) -> bool:
+        return all(map(epoch_unit, self.numbers))
 
     @property
     def rises_steadily(self) -> bool:

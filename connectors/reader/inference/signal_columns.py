@@ -1,11 +1,11 @@
 """Infers which columns are signals, and which only count the rows."""
 
-from .column_names import is_counter_name, normalize_name
+from .column_names import is_counter_name, is_revision_name, normalize_name
 from .column_profile import ColumnProfile
 
 CALENDAR_NAMES = frozenset({"year", "month", "day", "hour", "minute", "second", "week", "weekday"})
 # A column with one of these names is a counter only if it is monotonic.
-AMBIGUOUS_COUNTER_NAMES = frozenset({"", "n", "i", "num", "number", "sample"})
+AMBIGUOUS_COUNTER_NAMES = frozenset({"", "n", "i", "num", "number", "sample", "table"})
 
 
 def find_signal_columns(unassigned: list[int], columns: list[ColumnProfile]) -> list[int]:
@@ -27,9 +27,27 @@ def is_row_counter(index: int, columns: list[ColumnProfile]) -> bool:
         name = normalize_name(column.name)
         if name == "year":
             return False
+        if is_revision_name(column.name) and column.kind == "number" and column.is_integer:
+            return column.is_monotonic and any(column.steps)
+        if name == "id" and column.kind == "number" and not column.is_monotonic:
+            return not _varies_like_a_reading(index, columns)
         if is_counter_name(column.name) and column.kind == "number" and column.is_integer:
             return column.is_monotonic or name not in AMBIGUOUS_COUNTER_NAMES
     return column.counts_by_one and (index == 0 or not column.may_count_by_chance)
+
+
+def _varies_like_a_reading(index: int, columns: list[ColumnProfile]) -> bool:
+    """Return whether an "id" is a reading, such as a share of idle time, and no identifier.
+
+    An identifier takes turns with the others, or comes before the readings.
+    """
+    column = columns[index]
+    if not column.is_integer:
+        return True
+    count = len(set(column.numbers))
+    takes_turns = column.numbers[count:] == column.numbers[:-count]
+    follows_reading = index > 1 and columns[index - 1].kind == "number"
+    return follows_reading and not columns[index - 1].is_index_like and not takes_turns
 
 
 def _find_fallback_signals(
@@ -40,7 +58,9 @@ def _find_fallback_signals(
     A column of bad or missing cells comes first. It gives an error that names a cell, which is
     better than silently analysing a row counter.
     """
-    candidates = [i for i in others if columns[i].kind == "bad number"]
+    if with_units := [index for index in others if columns[index].unit is not None]:
+        return with_units
+    candidates = [i for i in others if columns[i].kind not in ("missing", "time", "word")]
     candidates = candidates or [
         i for i in others if columns[i].kind == "missing" and columns[i].name != ""
     ]

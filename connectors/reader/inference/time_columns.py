@@ -1,25 +1,38 @@
 """Infers which columns hold the time."""
 
+import re
+from statistics import median
+
+from fpopstream.connectors.reader.times.clock import COMPACT_DATE, SECONDS_PER_DAY
 from fpopstream.connectors.reader.times.parsing import AM_PM, is_time_of_day
 
-from .column_names import is_time_name
+from .column_names import is_revision_name, is_time_name
 from .column_profile import ColumnProfile
 from .signal_columns import is_row_counter
 
+ZONE_NAME = re.compile(r"UTC|GMT|[CEW]ES?T|MES?Z|([ECMP]|AK|A[ECW]|NZ)[SD]T|[BJH]ST")
+MIN_DURATION_STEPS = 2
+MAX_LABEL_POSITION = 20
+SERIAL_STEP_TOLERANCE = 0.05  # seconds
+
 
 def find_time_columns(
-    unassigned: list[int], columns: list[ColumnProfile], needs_signal: bool, time_given: bool
+    unassigned: list[int],
+    columns: list[ColumnProfile],
+    needs_signal: bool,
+    time_given: bool,
+    unsorted: bool,
 ) -> list[int]:
     """Return every unassigned column that holds a time, the best one first.
 
     `needs_signal` says that the user chose no signal, so one column must be left to be that.
-    `time_given` says that the user chose the time column.
+    `time_given` says that the user chose the time column, and `unsorted` that it is in no order.
     """
     dates = [index for index in unassigned if columns[index].kind == "time"]
     if needs_signal and len(unassigned) == 1 and not dates:
         return []
     others = [index for index in unassigned if index not in dates]
-    named = _find_by_name(others, columns, has_other_time=time_given or bool(dates))
+    named = _find_by_name(others, columns, time_given or bool(dates), unsorted)
     found = sorted(dates + named, key=lambda i: (i not in dates and not columns[i].is_monotonic, i))
     numeric = [i for i in unassigned if columns[i].kind == "number" and i not in found]
     for index in numeric:
@@ -29,12 +42,46 @@ def find_time_columns(
             if possible_signals or not needs_signal:
                 found.append(index)
     if found or time_given:
-        return found
+        return _finest_first(found, columns)
     return _find_leading_axis(numeric, unassigned, columns, needs_signal)
 
 
+def is_date_only(column: ColumnProfile) -> bool:
+    """Return whether the column holds dates without a time of day."""
+    if column.kind == "time":
+        return not any(":" in cell for cell in column.cells)
+    return bool(column.cells) and all(
+        len(c) == 8 and COMPACT_DATE.fullmatch(c) for c in column.cells
+    )
+
+
+def has_serial_steps(column: ColumnProfile) -> bool:
+    """Return whether the numbers step by an odd fraction that is round seconds of a day."""
+    steps = [abs(step) for step in column.steps if step]
+    step = median(steps) if steps else 1.0
+    seconds = step * SECONDS_PER_DAY
+    is_round = round(seconds) >= 1 and abs(seconds - round(seconds)) < SERIAL_STEP_TOLERANCE
+    divides_day = is_round and SECONDS_PER_DAY % round(seconds) == 0
+    return divides_day and abs(step - round(step, 5)) > 1e-7
+
+
+def _finest_first(found: list[int], columns: list[ColumnProfile]) -> list[int]:
+    """Put last what hardly moves beside another time, such as the start of the query."""
+    counts = {index: len(set(columns[index].cells)) for index in found}
+    dated = (counts[i] for i in found if columns[i].kind == "time" or columns[i].is_unix_time)
+    finest, most = max(dated, default=0), max(counts.values(), default=0)
+
+    def is_coarse(index: int) -> bool:
+        column = columns[index]
+        if most == 1:  # too few rows to tell by
+            return not is_time_name(column.name or "")
+        return 2 * counts[index] <= finest or (counts[index] == 1 and not is_date_only(column))
+
+    return sorted(found, key=is_coarse)
+
+
 def join_time_parts(time: int, unassigned: list[int], columns: list[ColumnProfile]) -> list[int]:
-    """Return the time column and those that complete it, in the order date, time, AM or PM."""
+    """Return the time column and those that complete it, as date, time, AM or PM, zone."""
     if columns[time].kind != "time":
         return [time]
     others = [index for index in unassigned if index != time and columns[index].kind == "time"]
@@ -47,24 +94,75 @@ def join_time_parts(time: int, unassigned: list[int], columns: list[ColumnProfil
     after = parts[-1] + 1
     if after in unassigned and columns[after].cells and AM_PM.fullmatch(columns[after].cells[0]):
         parts.append(after)
-    return parts
+    after, has_clock = parts[-1] + 1, any(":" in columns[index].cells[0] for index in parts)
+    return (
+        [*parts, after]
+        if has_clock and after in unassigned and holds_zones(columns[after])
+        else parts
+    )
+
+
+def holds_zones(column: ColumnProfile) -> bool:
+    return bool(column.cells) and all(map(ZONE_NAME.fullmatch, set(column.cells)))
 
 
 def _find_by_name(
-    candidates: list[int], columns: list[ColumnProfile], has_other_time: bool
+    candidates: list[int], columns: list[ColumnProfile], has_other_time: bool, unsorted: bool
 ) -> list[int]:
     """Return the columns that are named like a time, except for durations.
 
-    A column such as "seconds" is a duration if it goes up and down and another column is the time.
+    A column such as "seconds" is a duration if it goes up and down and something else orders the
+    rows: another time, or a column before it, such as a build number or a commit.
     """
     named = [index for index in candidates if is_time_name(columns[index].name or "")]
     named.sort(key=lambda i: (columns[i].kind == "missing", not columns[i].is_monotonic))
 
     def is_duration(index: int) -> bool:
-        fluctuates = columns[index].kind == "number" and not columns[index].is_monotonic
-        return fluctuates and (has_other_time or index != named[0])
+        column = columns[index]
+        if column.kind != "number":
+            return False
+        if not column.is_monotonic and (has_other_time or index != named[0]):
+            return True
+        if (
+            column.has_epoch_values
+            or (unsorted and not has_other_time)
+            or _rises_within_labels(index, columns)
+        ):
+            return False
+        others = [i for i, other in enumerate(columns) if i != index and other.kind == "number"]
+        if column.is_monotonic:
+            is_only_reading = all(_orders_rows(i, columns) and i < index for i in others)
+            return is_only_reading and index > 0 and 2 * column.steps.count(0) > len(column.steps)
+        follows_order = any(_orders_rows(i, columns) for i in range(index))
+        return len(column.steps) >= MIN_DURATION_STEPS and (
+            follows_order or all(_orders_rows(i, columns) for i in others)
+        )
 
     return [index for index in named if not is_duration(index)]
+
+
+def _orders_rows(index: int, columns: list[ColumnProfile]) -> bool:
+    column = columns[index]
+    if is_revision_name(column.name or ""):
+        return True
+    if column.kind == "number":
+        return column.is_monotonic and (column.is_index_like or is_row_counter(index, columns))
+    return len(set(column.cells)) == len(column.texts)
+
+
+def _rises_within_labels(index: int, columns: list[ColumnProfile]) -> bool:
+    """Return whether the column is the time of several series, which another column names."""
+    for labels in (
+        column.texts for column in columns[:MAX_LABEL_POSITION] if column.kind == "word"
+    ):
+        series: dict[str, list[str]] = {}
+        for label, cell in zip(labels, columns[index].texts, strict=True):
+            series.setdefault(label, []).append(cell)
+        if 1 < len(series) <= len(labels) / 3 and all(
+            ColumnProfile(cells).rises_steadily for cells in series.values() if len(cells) > 2
+        ):
+            return True
+    return False
 
 
 def _find_leading_axis(

@@ -27,7 +27,14 @@ class ReadContext:
     stats: IngestStats | None  # counts the bad records of a live feed; None for a recording
     stopped: Callable[[], bool]
     record_noun: str = "line"  # what messages call a record: a line, item, row or index
+    can_reread: bool = False  # whether the caller starts again if a label column is found late
+    label_names: tuple[str, ...] = ()  # of the columns that earlier reads found to be labels
     skipped: int = field(default=0, init=False)
+    # What has been reported once already, or is needed to decide that.
+    has_summary_rows: bool = field(default=False, init=False)
+    suspected_codes: set[float] = field(default_factory=set, init=False)
+    numeric_series: set[str | None] = field(default_factory=set, init=False)
+    text_series: set[str | None] = field(default_factory=set, init=False)
 
     @property
     def live(self) -> bool:

@@ -23,13 +23,28 @@ class Roles(
     key: int | None = None
     weight: int | None = None
     # Which text a time cell may hold: only a time, any text with a digit, or any text.
-    time_kind: Literal["times", "numbered labels", "labels"] = "labels"
+    # "names", such as commits, are not read as times even where they look like one.
+    time_kind: Literal["times", "numbered labels", "labels", "names"] = "labels"
     undecided: list[int] = []  # columns without numbers so far, which may yet become signals
     late_starts: dict[int, int] = {}  # for each that did, the record of its first number
-    labels: list[int] = []  # columns that were found to name each row's series, if `key` is None
+    labels: list[int] = []  # columns that were found to name each row's series, besides `key`
     cell_units: dict[int, str] = {}  # for a column whose cells carry units, the one to convert to
     time_parts: list[str] = []  # what each column of `time` holds, if some are numbers like "year"
     left_out: dict[int, str] = {}  # for each column without a role, the reason
+    counters: list[int] = []  # those of them that hold numbers
+    unit: int | None = None  # a column that gives the unit of the one signal
+    series_units: dict[str, str] = {}  # the unit to convert to, where series may differ in it
+    # Columns that may yet prove to name the series, and those that have, with their first label.
+    constant_labels: dict[int, str] = {}
+    late_labels: dict[int, str] = {}
+    # What a new label is compared with: the last row's key, the first time and the last two.
+    last_key: str | None = None
+    recent_times: list[float] = []
+
+    @property
+    def used(self) -> set[int | None]:
+        """The columns that have a role."""
+        return {*self.values, *self.time, *self.labels, self.key, self.weight, self.unit}
 
 
 class Heading(msgspec.Struct):

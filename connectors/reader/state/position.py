@@ -1,8 +1,8 @@
 """Saves how far a file has been read, and resumes from there.
 
 A position in a text file counts records, which a resumed read skips without parsing them. A
-position in a binary file, or in a file read in reverse, counts observations. Either kind has
-checksums of everything read so far. They tell a file that has only grown from a different file,
+position in a binary file, or in a file that is reversed or sorted, counts observations. Either kind
+has checksums of everything read so far. They tell a file that has only grown from a different file,
 whatever its encoding or compression.
 
 Users' stores hold positions, so the encoding, the options text and the checksums must not change.
@@ -95,4 +95,6 @@ def with_observation_positions(
 
 def _options_text(columns: Columns) -> str:
     """Return the options that decide which observations a file holds, as a position saves them."""
-    return repr((columns.signals, columns.time, columns.key, columns.weight, columns.reverse))
+    text = repr((columns.signals, columns.time, columns.key, columns.weight, columns.reverse))
+    later = columns.sort, columns.missing, columns.streams  # older positions have none of these
+    return text + repr(later) if any(later) else text

@@ -3,6 +3,7 @@
 Each signal column is a stream of its own, unless the user joined several as the channels of one.
 """
 
+import logging
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,24 +14,29 @@ from numpy.typing import NDArray
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Batch, bad_weight_message
 from fpopstream.connectors.core.columns import DecimalMark
+from fpopstream.connectors.core.stream_patterns import matches_stream
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
-from fpopstream.connectors.reader.cells.block import Cells, TableBlock, stripped_texts
+from fpopstream.connectors.reader.cells.block import Cells, TableBlock
+from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.cells.numbers import parse_column
 from fpopstream.connectors.reader.inference.decimal_mark import infer_decimal_mark
 from fpopstream.connectors.reader.inference.late_columns import update_undecided_columns
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
+from fpopstream.connectors.reader.times.clock import DATE_ORDERS
 
-from .stream_names import signal_names, stream_names
+from .series_keys import Key, read_keys
+from .stream_names import signal_names, stream_names, stream_units
+from .summary_rows import without_summary_rows
 from .time_cells import read_times
+from .value_cells import ValueCells
 
-SUMMARY_LABELS = frozenset(
-    spelling
-    for word in ("total", "totals", "total:", "grand total", "sum", "average", "summe", "gesamt")
-    for spelling in (word, word.title(), word.capitalize(), word.upper())
-)
+log = logging.getLogger(__name__)
+
+MAX_TEXT_SERIES_NAMED = 20
+MIN_ROWS_TO_BLAME_COLUMN = 4
 WHOLE_ROW = -1  # in place of a signal's index, for an error that spoils all signals of its row
 
 
@@ -39,8 +45,9 @@ class _ParsedColumns(NamedTuple):
     times: list[Time]
     seconds: Floats | None
     weights: Floats
-    keys: list[str] | None
+    keys: list[Key] | None
     errors: dict[tuple[int, int], str]  # by row and signal
+    text_rows: list[int]  # of series that are left out
 
 
 def convert_block(block: TableBlock, layout: Layout, context: ReadContext) -> Iterator[ParsedBatch]:
@@ -48,48 +55,57 @@ def convert_block(block: TableBlock, layout: Layout, context: ReadContext) -> It
 
     If a bad cell must stop the read, the rows before it are yielded and then the error is raised.
     """
+    block = without_summary_rows(block, layout, context)
+    if not len(block.record_numbers):
+        return
     update_undecided_columns(block, layout, context)
     parsed = _parse_columns(block, layout, context)
     keep = _observations_to_keep(parsed, block, layout, context)
-    errors = [(row, message) for (row, _), message in sorted(parsed.errors.items())]
+    errors = _errors_to_report(parsed, layout, context)
     if errors and context.on_error == "fail":
-        bad_row, message = errors[0]
+        bad_row, _, message = errors[0]
         keep[bad_row:] = False
         block = block._replace(last_record=int(block.record_numbers[bad_row]) - 1)
         yield _build_batch(parsed, keep, block, layout, context)
-        context.report_bad_record(int(block.record_numbers[bad_row]), message)  # raises
+        is_lone = _is_lone_fault(errors, len(keep))
+        context.report_bad_record(int(block.record_numbers[bad_row]), message, is_lone)  # raises
     else:
-        for row, message in errors:
+        for row, _, message in errors:
             context.report_bad_record(int(block.record_numbers[row]), message)
         yield _build_batch(parsed, keep, block, layout, context)
 
 
 def _parse_columns(block: TableBlock, layout: Layout, context: ReadContext) -> _ParsedColumns:
     roles, row_count = layout.roles, len(block.record_numbers)
-    signals = list(map(block.column, roles.values))
-    layout.decimal = layout.decimal or infer_decimal_mark(signals, block, layout, context)
+    signals = [ValueCells(block, column, layout) for column in roles.values]
+    numbers = [cells.numbers for cells in signals]
+    layout.decimal = layout.decimal or infer_decimal_mark(numbers, block, layout, context)
     mark = layout.decimal or "point"
     errors = _CellErrors(block, layout)
 
-    values = np.empty((row_count, len(signals)))
-    for signal, cells in enumerate(signals):
-        values[:, signal], messages = parse_column(cells, mark)
-        errors.add(roles.values[signal], messages, signal)
     times: list[Time] = [None] * row_count
     seconds, weights = None, np.ones(row_count)
     if roles.time:
         times, seconds, messages = read_times(block, layout, mark)
         errors.add(roles.time[0], messages)
+    order = DATE_ORDERS.index(layout.clock.likely_order or "day-first")
+    keys = read_keys(block, None if seconds is None else seconds[order], layout, context)
+    values = np.empty((row_count, len(signals)))
+    for signal, cells in enumerate(signals):
+        values[:, signal], messages = cells.parse(mark, keys, context)
+        errors.add(roles.values[signal], messages, signal)
     if roles.weight is not None:
         weights, messages = _parse_weights(block.column(roles.weight), values, mark)
         errors.add(roles.weight, messages)
-    if 0 not in (*roles.values, *roles.time, roles.key):
-        errors.add(0, _find_summary_rows(block.column(0)))
-    keys = None if roles.key is None else stripped_texts(block.column(roles.key))
+    text_rows = []
+    if keys and len(signals) == 1 and (roles.labels or roles.late_labels):
+        text_rows = _text_series_rows(values, errors.messages, keys, block, layout, context)
+    for row in text_rows:
+        del errors.messages[row, 0]
 
     for row, signal in errors.messages:
         values[row, slice(None) if signal == WHOLE_ROW else signal] = math.nan
-    return _ParsedColumns(values, times, seconds, weights, keys, errors.messages)
+    return _ParsedColumns(values, times, seconds, weights, keys, errors.messages, text_rows)
 
 
 class _CellErrors:
@@ -123,14 +139,58 @@ def _parse_weights(
     return weights, errors
 
 
-def _find_summary_rows(first_column: Cells) -> dict[int, str]:
-    if not isinstance(first_column, list) or SUMMARY_LABELS.isdisjoint(first_column):
-        return {}
-    return {
-        row: f"{quoted(cell)} marks a summary, not an observation"
-        for row, cell in enumerate(first_column)
-        if cell in SUMMARY_LABELS
-    }
+def _text_series_rows(
+    values: Floats,
+    errors: dict[tuple[int, int], str],
+    keys: list[Key],
+    block: TableBlock,
+    layout: Layout,
+    context: ReadContext,
+) -> list[int]:
+    """Return the rows of a long table's series that have had no number, such as on and off."""
+    cells, rows = block.column(layout.roles.values[0]), []
+    for row, (key, is_gap) in enumerate(zip(keys, np.isnan(values[:, 0]).tolist(), strict=True)):
+        if not is_gap:
+            context.numeric_series.add(key)
+        elif (
+            key not in context.numeric_series
+            and (row, 0) in errors
+            and kind_of(str(cells[row])) in ("word", "time")
+        ):
+            rows.append(row)
+            if key not in context.text_series and len(context.text_series) < MAX_TEXT_SERIES_NAMED:
+                context.text_series.add(key)
+                log.warning(
+                    "%s: leaving out the series %s while it holds text, such as %s",
+                    context.location(int(block.record_numbers[row])),
+                    *(quoted(key or ""), quoted(str(cells[row]))),
+                )
+    return rows
+
+
+def _errors_to_report(
+    parsed: _ParsedColumns, layout: Layout, context: ReadContext
+) -> list[tuple[int, int, str]]:
+    """Return the row, signal and message of each error, except in streams that are not read."""
+    errors = [(row, signal, message) for (row, signal), message in sorted(parsed.errors.items())]
+    patterns = context.columns.streams
+    if not errors or not patterns or context.columns.channels:
+        return errors
+    count, per_row = parsed.values.shape
+    streams = stream_names(layout, parsed.keys, False, count)
+    return [
+        (row, signal, message)
+        for row, signal, message in errors
+        if signal == WHOLE_ROW or matches_stream(streams[row * per_row + signal], patterns)
+    ]
+
+
+def _is_lone_fault(errors: list[tuple[int, int, str]], row_count: int) -> bool:
+    """Return whether skipping would help, which it does not if most of the column is like that."""
+    first_row, first_signal, _ = errors[0]
+    rows = row_count - first_row
+    alike = sum(signal == first_signal for _, signal, _ in errors)
+    return rows < MIN_ROWS_TO_BLAME_COLUMN or 2 * alike <= rows
 
 
 def _observations_to_keep(
@@ -141,6 +201,7 @@ def _observations_to_keep(
     keep = np.ones((len(parsed.values), 1 if as_channels else len(roles.values)), bool)
     for column, first_record in roles.late_starts.items():
         keep[block.record_numbers < first_record, roles.values.index(column)] = False
+    keep[parsed.text_rows] = False
     if context.on_error == "drop":
         for row, signal in parsed.errors:
             keep[row, slice(None) if signal == WHOLE_ROW or as_channels else signal] = False
@@ -167,6 +228,7 @@ def _build_batch(
         times,
         np.repeat(parsed.weights, per_row),
         tuple(signal_names(layout)) if as_channels else (),
+        units=stream_units(layout, parsed.keys, as_channels),
     )
     whole = ParsedBatch(batch, np.repeat(block.record_numbers, per_row), seconds, block.last_record)
     return whole if keep.all() else whole.select(np.flatnonzero(keep))

@@ -1,9 +1,13 @@
-"""Names the streams of a table, from its signal columns and its key column."""
+"""Names the streams of a table, from its signal columns and its keys."""
 
 from collections import Counter
+from itertools import chain
 
 from fpopstream.connectors.core.batch import DEFAULT_STREAM
 from fpopstream.connectors.reader.state.layout import Layout
+
+from .series_keys import Key
+from .value_cells import series_unit_key
 
 
 def signal_names(layout: Layout) -> list[str]:
@@ -17,19 +21,37 @@ def signal_names(layout: Layout) -> list[str]:
 
 
 def stream_names(
-    layout: Layout, keys: list[str] | None, as_channels: bool, row_count: int
+    layout: Layout, keys: list[Key] | None, as_channels: bool, row_count: int
 ) -> list[str]:
     """Return the stream of each observation of a block: row by row, then signal by signal."""
-    names = signal_names(layout)
-    if as_channels or len(names) == 1:
-        return keys or ["+".join(names) if layout.has_header else DEFAULT_STREAM] * row_count
-    # If the other signals all started late, the first keeps the name that it had when alone.
-    began_alone = len(names) - len(layout.roles.late_starts) == 1
     if keys is None:
-        if began_alone and not layout.has_header:
-            names[0] = DEFAULT_STREAM
-        return names * row_count
-    suffixes = ["/" + name for name in names]
-    if began_alone:
-        suffixes[0] = ""
-    return [key + suffix for key in keys for suffix in suffixes]
+        return _row_streams(layout, signal_names(layout), None, as_channels) * row_count
+    names = signal_names(layout)
+    by_key = {key: _row_streams(layout, names, key, as_channels) for key in set(keys)}
+    return list(chain.from_iterable(map(by_key.__getitem__, keys)))
+
+
+def stream_units(layout: Layout, keys: list[Key] | None, as_channels: bool) -> dict[str, str]:
+    """Return the unit of each stream or channel for which the table gives one."""
+    roles, names, units = layout.roles, signal_names(layout), {}
+    if layout.units or roles.cell_units or roles.series_units:
+        from_row = dict(enumerate(layout.units))
+        for key in {None} if keys is None else set(keys):
+            streams = names if as_channels else _row_streams(layout, names, key, False)
+            for stream, column in zip(streams, roles.values, strict=True):
+                usual = roles.cell_units.get(column) or from_row.get(column)
+                if unit := roles.series_units.get(series_unit_key(key, column), usual):
+                    units[stream] = unit
+    return units
+
+
+def _row_streams(layout: Layout, names: list[str], key: Key, as_channels: bool) -> list[str]:
+    if as_channels or len(names) == 1:
+        return [
+            key if key is not None else "+".join(names) if layout.has_header else DEFAULT_STREAM
+        ]
+    streams = names if key is None else [f"{key}/{name}" for name in names]
+    # If the other signals all started late, the first keeps the name that it had when alone.
+    if len(names) - len(layout.roles.late_starts) == 1:
+        return _row_streams(layout, names[:1], key, False) + streams[1:]
+    return streams

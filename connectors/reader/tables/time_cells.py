@@ -9,20 +9,26 @@ from fpopstream._internal import Floats
 from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
-from fpopstream.connectors.reader.cells.block import TableBlock, stripped_texts
+from fpopstream.connectors.core.units import conversion_factor, split_quantity
+from fpopstream.connectors.reader.cells.block import Cells, TableBlock, stripped_texts
 from fpopstream.connectors.reader.cells.numbers import parse_cell, parse_plain_numbers
 from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.times.parsing import is_time
+from fpopstream.connectors.reader.times.parts import join_parts
+
+BUILD_NUMBER = re.compile(r"[1-9][0-9]{0,5}|0")
 
 
 def read_times(
     block: TableBlock, layout: Layout, mark: DecimalMark
-) -> tuple[list[Time], Floats, dict[int, str]]:
+) -> tuple[list[Time], Floats | None, dict[int, str]]:
     """Return the times, their seconds from `Clock.learn`, and an error by row for each bad time.
 
     A time stays as it was written, except that a number becomes an int or a float.
     """
     time_kind, clock = layout.roles.time_kind, layout.clock
+    if time_kind == "names":
+        return _read_names(block.column(layout.roles.time[0])), None, {}
     times = _raw_times(block, layout, mark)
     seconds, errors = clock.learn(times), {}
     for row in np.flatnonzero(np.isnan(seconds[0])).tolist():
@@ -38,12 +44,33 @@ def read_times(
     return times, seconds, errors
 
 
+def _read_names(cells: Cells) -> list[Time]:
+    """Keep each cell as text, except for a short whole number. A commit may look like 12e45."""
+    names = stripped_texts(cells)
+    return [int(name) if BUILD_NUMBER.fullmatch(name) else name or None for name in names]
+
+
+def _seconds_or_text(cell: str, mark: DecimalMark) -> Time:
+    """Convert an elapsed time with a unit, such as 250 ms, to seconds."""
+    text, unit = split_quantity(cell) or (cell, "")
+    number, factor = parse_cell(text, mark), conversion_factor(unit, "s")
+    return (
+        _number_or_text(cell, mark)
+        if number is None or not factor
+        else _number_or_text(number * factor, mark)
+    )
+
+
 def _raw_times(block: TableBlock, layout: Layout, mark: DecimalMark) -> list[Any]:
     columns = [block.column(index) for index in layout.roles.time]
     if len(columns) > 1:
-        parts = zip(*map(stripped_texts, columns), strict=True)
-        return [" ".join(part).strip() for part in parts]
+        rows = zip(*map(stripped_texts, columns), strict=True)
+        if parts := layout.roles.time_parts:
+            return [join_parts(parts, cells) for cells in rows]
+        return [" ".join(cells).strip() for cells in rows]
     (cells,) = columns
+    if layout.roles.time[0] in layout.roles.cell_units:
+        return [_seconds_or_text(cell, mark) for cell in stripped_texts(cells)]
     if isinstance(cells, np.ndarray):
         return list(np.where(np.isfinite(cells), cells.astype(object), np.array(None)).tolist())
     if layout.clock.form in ("date", "clock"):

@@ -45,7 +45,8 @@ def test_the_choice_is_announced(values, caplog):
     values("id,Time,temp,note\n1,10:00,20,ok\n2,10:01,25,ok\n")
     (message,) = caplog.messages
     assert message.endswith(
-        'taking column "temp" as the signal, and "Time" as the time; ignoring "id", "note"'
+        'taking column "temp" as the signal, and "Time" as the time; '
+        'ignoring "id" (a row counter or id), "note" (text such as "ok")'
     )
 
 

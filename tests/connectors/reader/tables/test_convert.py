@@ -14,8 +14,8 @@ def test_each_key_and_column_is_a_stream(values, caplog):
     data = "t,site,a,b\n1,x,5,2\n1,y,6,3\n2,x,1,4\n2,y,8,1\n"
     assert values(data, key="site") == {"x/a": [5, 1], "x/b": [2, 4], "y/a": [6, 8], "y/b": [3, 1]}
     assert "--key-column" not in caplog.text
-    values(data)
-    assert '--key-column "site"' in caplog.text
+    values(data.replace("site", "k").replace("x", "7").replace("y", "9"))
+    assert 'use --key-column "k"' in caplog.text
 
 
 @pytest.mark.parametrize(

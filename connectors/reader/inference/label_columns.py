@@ -1,0 +1,179 @@
+"""Finds the columns that name each row's series, in a table that holds several.
+
+A column of text may as well be a status or a note, and splitting by that would hide the very change
+that it marks. So a table is split only on one of three signs:
+
+1. The times repeat or start over, and stop doing so within each label.
+2. The column has a name such as "sensor" or "host".
+3. The labels take turns, and each has its own range of values.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from fpopstream._internal import Floats
+from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
+
+from .column_names import is_identifier_name, is_series_name, is_status_name
+from .column_profile import ColumnProfile
+from .time_columns import holds_zones
+
+MIN_CLASH_SHARE = 0.2  # fewer repeated times may be a clock that was put back
+CLASH_REDUCTION = 20
+MIN_ROWS_PER_SERIES = 3
+MIN_ALTERNATION, MAX_VARIANCE_WITHIN, MIN_ALTERNATING_ROWS = 0.4, 0.05, 20
+MAX_CANDIDATES = 24
+# Such a label is a part of the time.
+CALENDAR_WORD = re.compile(
+    r"(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+    r"(s?day|nesday|rs(day)?|urday|r?uary|ch|il|[ey]|ust|t|(t?em|o)ber)?\.?"
+    r"|[qh][1-4]|[ap]m|day|night|morning|noon|afternoon|evening|spring|summer|autumn|fall|winter",
+    re.IGNORECASE,
+)
+
+
+def find_label_columns(
+    unassigned: list[int],
+    columns: list[ColumnProfile],
+    signals: list[int],
+    times: Floats | None,
+    given: list[int],
+) -> list[int]:
+    """Return the columns that name the series, besides the `given` ones, in the table's order."""
+    candidates = [i for i in unassigned if _may_be_label(columns[i]) and [i] != signals]
+    candidates.sort(key=lambda i: label_rank(columns[i].name, columns[i].kind == "number"))
+    candidates = [i for i in candidates if len(set(columns[i].texts)) > 1][:MAX_CANDIDATES]
+    if not candidates:
+        return []
+    if times is not None and (found := _find_by_times(candidates, columns, times, given)):
+        return sorted(found)
+    if given:
+        return []
+    found = []
+    for index in candidates:
+        groups = len(set(_keys([*found, index], columns)))
+        is_finer = groups > len(set(_keys(found, columns)))
+        has_rows = groups * MIN_ROWS_PER_SERIES <= len(columns[index].texts)
+        if (
+            is_finer
+            and has_rows
+            and _names_series(index, columns, signals, may_alternate=not found)
+        ):
+            found.append(index)
+    return sorted(found)
+
+
+def find_constant_labels(unassigned: list[int], columns: list[ColumnProfile]) -> dict[int, str]:
+    """Return the label of each column that has only one so far, but may name series later."""
+    constant = (i for i in unassigned if len(set(columns[i].texts)) == 1)
+    return {i: columns[i].texts[0] for i in constant if _may_be_label(columns[i])}
+
+
+def label_rank(name: str | None, is_number: bool) -> tuple[bool, bool]:
+    """Order the columns that could name the series, the best first."""
+    return is_number, not is_series_name(name or "")
+
+
+def _may_be_label(column: ColumnProfile) -> bool:
+    if column.kind == "number":
+        name = column.name or ""
+        return column.is_integer and (is_series_name(name) or is_identifier_name(name))
+    if column.kind in ("time", "missing"):
+        return False
+    return not (holds_zones(column) or all(map(CALENDAR_WORD.fullmatch, set(column.cells))))
+
+
+def _keys(labels: list[int], columns: list[ColumnProfile]) -> Sequence[Hashable]:
+    texts = (columns[index].texts for index in labels)
+    return list(zip(*texts, strict=True)) or [()] * len(columns[0].texts)
+
+
+def _find_by_times(
+    candidates: list[int], columns: list[ColumnProfile], times: Floats, given: list[int]
+) -> list[int]:
+    """Split by every candidate, and then give up the worst ones while no clash comes back."""
+    repeats, restarts = _count_clashes(_keys(given, columns), times)
+    is_crowded = repeats >= max(MIN_CLASH_SHARE * len(times), 1)
+    if not (is_crowded or restarts):
+        return []
+
+    def is_resolved(labels: list[int]) -> bool:
+        left = _count_clashes(_keys([*given, *labels], columns), times)
+        if is_crowded and left[0] * CLASH_REDUCTION <= repeats:
+            return True
+        # Coarse times may repeat even within a series.
+        return restarts > 0 and left[1] * CLASH_REDUCTION <= restarts
+
+    # A label that is unique to each row resolves any clash, so it needs the name of a series.
+    found = [
+        index
+        for index in candidates
+        if 2 * len(set(columns[index].texts)) <= len(times)
+        or (is_series_name(columns[index].name or "") and len(set(times)) <= 2)
+    ]
+    if not found or not is_resolved(found):
+        return []
+    for index in reversed(found.copy()):
+        if len(found) > 1 and is_resolved(fewer := [i for i in found if i != index]):
+            found = fewer
+    is_named = all(is_series_name(columns[index].name or "") for index in found)
+    return found if is_named or 2 * len(set(_keys(found, columns))) <= len(times) else []
+
+
+def _count_clashes(keys: Sequence[Hashable], times: Floats) -> tuple[int, int]:
+    """Count the times that repeat within a series, and the times that a series starts over."""
+    series = defaultdict(list)
+    for key, time in zip(keys, times.tolist(), strict=True):
+        if time == time:
+            series[key].append(time)
+    repeats = restarts = 0
+    for own in series.values():
+        repeats += len(own) - len(set(own))
+        steps = np.sign(np.diff(own))
+        rises, falls = (steps > 0).sum(), (steps < 0).sum()
+        if 4 * min(rises, falls) <= max(rises, falls):  # otherwise they are in no order
+            restarts += sum(starts_over(own[0], last, time) for last, time in pairwise(own))
+    return repeats, restarts
+
+
+def starts_over(first: float, last: float, time: float) -> bool:
+    """Return whether `time` goes back from `last` by more than half the way to `first`."""
+    return first != last and (time - first) / (last - first) < 0.5
+
+
+def _names_series(
+    index: int, columns: list[ColumnProfile], signals: list[int], may_alternate: bool
+) -> bool:
+    column, name = columns[index], columns[index].name or ""
+    if is_series_name(name) and (column.kind != "number" or index not in signals):
+        return True
+    labels = column.texts
+    switches = sum(a != b for a, b in pairwise(labels))
+    if is_status_name(name) or not may_alternate or len(labels) < MIN_ALTERNATING_ROWS:
+        return False
+    if switches < MIN_ALTERNATION * len(labels):
+        return False
+    if (
+        column.kind == "number" and index in signals
+    ):  # a reading may decide another, but not in turn
+        count = len(set(labels))
+        if labels[count:] != labels[:-count]:
+            return False
+    return any(_is_separated(labels, columns[i].texts) for i in signals if i != index)
+
+
+def _is_separated(labels: Sequence[str], cells: Sequence[str]) -> bool:
+    """Return whether the values move far less within each label than from one row to the next."""
+    series, values = defaultdict(list), []
+    for label, cell in zip(labels, cells, strict=True):
+        if (number := parse_with_either_mark(cell)) is not None and abs(number) < 1e100:
+            series[label].append(number)
+            values.append(number)
+    within = [step**2 for own in series.values() for step in np.diff(own)]
+    if not any(within):  # a code beside its name, or nothing to go by
+        return False
+    return bool(np.mean(within) < MAX_VARIANCE_WITHIN * np.mean(np.diff(values) ** 2))

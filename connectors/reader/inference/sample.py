@@ -1,0 +1,60 @@
+"""Profiles the columns of a sample as their values will be read: without units, gaps or totals."""
+
+from collections.abc import Sequence
+
+from fpopstream.connectors.core.missing import MissingCodes, is_missing_word
+from fpopstream.connectors.reader.cells.kinds import kind_of
+from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
+from fpopstream.connectors.reader.cells.quantities import (
+    infer_cell_unit,
+    looks_like_settings,
+    split_units,
+)
+from fpopstream.connectors.reader.cells.summaries import is_summary_label
+
+from .column_profile import ColumnProfile, profile_columns
+
+
+def profile_sample(
+    rows: Sequence[Sequence[str]], column_count: int, names: list[str] | None, codes: MissingCodes
+) -> list[ColumnProfile]:
+    columns = profile_columns(_without_last_summaries(rows), column_count, names)
+    return [profile_values(column, codes) for column in columns]
+
+
+def profile_values(column: ColumnProfile, codes: MissingCodes) -> ColumnProfile:
+    """Return the profile of the column's numbers, or the same one if it holds text."""
+    texts = column.texts
+    if column.numbers and all(map(codes.matches_number, column.numbers)):
+        return ColumnProfile([""] * len(texts), column.name)
+    if len(column.numbers) == len(column.cells) or column.kind == "time":
+        return column
+    cells = ["" if _is_gap(text, codes) else text for text in texts]
+    unit = infer_cell_unit(cells)
+    values = ColumnProfile(cells if unit is None else split_units(cells)[0], column.name)
+    if values.kind not in ("number", "missing"):
+        return column
+    if unit is not None and looks_like_settings(cells):
+        column.unit = unit
+        return column
+    values.texts, values.unit = texts, unit
+    return values
+
+
+def _is_gap(text: str, codes: MissingCodes) -> bool:
+    return is_missing_word(text) or (
+        codes.matches_text(text) and parse_with_either_mark(text) is None
+    )
+
+
+def _without_last_summaries(rows: Sequence[Sequence[str]]) -> Sequence[Sequence[str]]:
+    """Drop the closing rows that have a label such as Total, in a table whose other rows do not."""
+
+    def label(row: Sequence[str]) -> str:
+        return next((cell for cell in row if cell.strip()), "")
+
+    end = len(rows)
+    while end and is_summary_label(label(rows[end - 1])):
+        end -= 1
+    is_word_above = end and kind_of(label(rows[end - 1])) == "word"
+    return rows if not end or (is_word_above and len(rows) - end > end / 2) else rows[:end]

@@ -1,0 +1,101 @@
+"""A long table is split into its series, and a table of one series never is."""
+
+import numpy as np
+import pytest
+
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.reader import Recording, read_file
+from fpopstream.connectors.reader.recording import collect_streams
+
+NOISE = np.random.default_rng(0).normal(size=4000).round(2)
+A, B = (NOISE[:30] + 20).tolist(), (NOISE[30:60] + 50).tolist()
+
+
+def csv(header, rows):
+    return "\n".join([header, *(",".join(map(str, row)) for row in rows)]) + "\n"
+
+
+def stacked(step=lambda t: t, offset=0):
+    first = [(1.7e9 + step(t), "a", v) for t, v in enumerate(A)]
+    return first + [(1.7e9 + step(t) + offset, "b", v) for t, v in enumerate(B)]
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("x", stacked()),
+        ("x", sorted(stacked())),
+        ("x", stacked(lambda t: t // 5)),
+        ("x", stacked(offset=0.5)),
+        ("x", sorted(stacked(offset=0.5))),
+        ("Sensor ID", stacked(offset=100)),
+    ],
+    ids=["stacked", "in turn", "coarse times", "restart", "own ranges", "named"],
+)
+def test_series_are_split(values, caplog, name, rows):
+    assert values(csv(f"time,{name},v", rows)) == {"a": A, "b": B}
+    assert f'"{name}" as the name of each row\'s series' in caplog.text
+    assert list(values(key="none")) == ["v"]
+
+
+def test_only_the_labels_that_are_needed_name_the_streams(values):
+    rows = [
+        (t, 2 * h + m, host, "eu", metric, "ok" if t % 3 else "late", 10 * h + m + t % 2)
+        for h, host in enumerate(["web", "db"])
+        for m, metric in enumerate(["cpu", "mem"])
+        for t in range(4)
+    ]
+    data = csv("time,table,host,region,metric,status,v", rows)
+    expected = {
+        "web/cpu": [0, 1] * 2,
+        "web/mem": [1, 2] * 2,
+        "db/cpu": [10, 11] * 2,
+        "db/mem": [11, 12] * 2,
+    }
+    assert values(data) == expected
+    assert list(values(key="metric")) == ["cpu/web", "mem/web", "cpu/db", "mem/db"]
+
+
+def test_a_number_can_name_the_series(values):
+    rows = [(1.7e9 + t + gpu / 50, gpu, (A, B)[gpu][t]) for t in range(30) for gpu in (0, 1)]
+    assert values(csv("time,index,v", rows)) == {"0": A, "1": B}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,phase,v", lambda t, v: (t, "before" if t < 20 else "after", v)),
+        ("time,status,v", lambda t, v: (t, "high" if v > 20 else "low", v)),
+        ("time,x,v", lambda t, v: (t // 3, "ab"[int(v * 100) % 2], v)),
+        ("time,request,v", lambda t, v: (t // 3, f"r{t}", v)),
+        ("date,shift,v", lambda t, v: (f"2025-01-{13 + t // 2}", ("day", "night")[t % 2], v)),
+        ("time,zone name,v", lambda t, v: (t - 2 * (t > 20), "CET" if t > 20 else "CEST", v)),
+    ],
+)
+def test_a_status_or_note_does_not_split_a_series(values, header, row):
+    assert values(csv(header, (row(t, v) for t, v in enumerate(A)))) == {"v": A}
+
+
+@pytest.mark.parametrize("name", ["x", "series"])
+def test_a_series_that_starts_beyond_the_sample_is_not_chained(recording, caplog, name):
+    parts = {"a": NOISE[:1500], "b": NOISE[1500:3000], "c": NOISE[3000:]}
+    rows = [(t, key, "ok", v) for key, part in parts.items() for t, v in enumerate(part)]
+    recording.write_text(csv(f"time,{name},note,v", rows))
+    whole = Recording(str(recording), Columns()).solve(lambda stream: stream.values.tolist())
+    assert {stream.name: got for stream, got in whole} == {k: list(v) for k, v in parts.items()}
+    streamed = collect_streams(read_file(str(recording), Columns()))
+    assert [(s.name, len(s.values)) for s in streamed] == [("v", 1500), ("b", 1500), ("c", 1000)]
+    assert f'line 1502: column "{name}" changes from "a" to "b"' in caplog.text
+
+
+def test_a_status_that_changes_beyond_the_sample_splits_nothing(values):
+    rows = [(t, "ok" if t < 1500 else "fault", v) for t, v in enumerate(NOISE)]
+    assert values(csv("time,x,v", rows)) == {"v": NOISE.tolist()}
+
+
+def test_a_series_of_words_is_named_and_left_out(values, caplog):
+    rows = [(t, "door", ("on", "off")[t % 2]) for t in range(9)]
+    assert values(csv("time,entity_id,state", rows + [(t, "a", v) for t, v in enumerate(A)])) == {
+        "a": A
+    }
+    assert 'leaving out the series "door" while it holds text, such as "on"' in caplog.text
