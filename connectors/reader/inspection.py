@@ -20,7 +20,7 @@ from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.times import Time
 
 from .bytes.stream import ByteStream
-from .inference import roles as role_inference
+from .inference import role_report
 from .read import read_file
 from .recording import Stream, collect_streams
 from .state.layout import Layout
@@ -157,7 +157,7 @@ def _collect_notes() -> Iterator[list[str]]:
 
     class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if (record.name, record.levelno) != (role_inference.log.name, logging.INFO):
+            if (record.name, record.levelno) != (role_report.log.name, logging.INFO):
                 notes.append(record.getMessage().encode(errors="backslashreplace").decode())
 
     logger, collector = logging.getLogger("fpopstream.connectors"), Collector()
