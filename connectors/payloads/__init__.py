@@ -1,6 +1,8 @@
 """Message formats: bytes in, observations out, whatever carried them.
 
-`text` holds lines, and chooses `number`, `json_value` or `line_protocol` for each line.
+`text` holds lines, and `line` chooses the format of each: `words`, `json_value`, `pairs`,
+`line_protocol` or `exposition`. They share `number`, `timestamps`, `fields` and `field_names`.
+`feed_state` is all that a source remembers from one message to the next.
 """
 
 from fpopstream.connectors.core.payload import Payload

@@ -1,21 +1,35 @@
-"""A line of JSON: an array with a number for each channel, or an object with named fields."""
+"""A line of JSON: an object with named fields, or an array.
+
+An array of numbers is one observation with a channel for each. An array of objects, or of pairs of
+a time and a value, is several observations.
+"""
 
 import json
-import math
 import re
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import Annotated, Any
 
 import msgspec
 
-from fpopstream._internal import MAX_CHANNELS
 from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Reading, validate_reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import quoted
 
+from .feed_state import FeedState
+from .field_names import is_label_name
+from .fields import (
+    MAX_LABEL_LENGTH,
+    Fields,
+    is_timed_value,
+    read_chosen_fields,
+    read_each_field,
+    to_value,
+)
+from .timestamps import is_timestamp
+
 MAX_DEPTH = 32  # levels of nesting
-MAX_LABEL_LENGTH = 128  # characters in a time or an epoch, which stay in memory after their line
 
 STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|([\[\]{}])')
 Label = Annotated[str, msgspec.Meta(max_length=MAX_LABEL_LENGTH)]
@@ -35,11 +49,22 @@ class _StandardObject(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 _decode_standard_object = msgspec.json.Decoder(_StandardObject).decode
 
 
-def parse_array(line: str, stream: str) -> Reading:
-    return validate_reading(Reading(stream, _to_value(_decode(line))))
+def parse_array(
+    line: str, stream: str, columns: Columns, feed: FeedState | None
+) -> Sequence[Reading]:
+    items = _decode(line)
+    if items and all(type(item) is dict for item in items):
+        return _read_objects(items, stream, columns, feed)
+    if is_timed_value(items):
+        items = [items]
+    if items and all(type(item) is list and len(item) > 1 for item in items):
+        return [_read_timed_row(row, stream, columns) for row in items]
+    return (validate_reading(Reading(stream, to_value(items, stream, columns))),)
 
 
-def parse_object(line: str, stream: str, columns: Columns) -> Reading:
+def parse_object(
+    line: str, stream: str, columns: Columns, feed: FeedState | None
+) -> Sequence[Reading]:
     """Parse an object. It belongs to `stream` unless it names its own."""
     if not (columns.value or columns.channels or columns.time or columns.key or columns.weight):
         try:
@@ -48,8 +73,8 @@ def parse_object(line: str, stream: str, columns: Columns) -> Reading:
             pass  # the general path below reads it, or says what is wrong
         else:
             stream = stream if item.stream is None else item.stream
-            return Reading(stream, item.value, item.time, item.weight, item.seq, item.epoch)
-    return validate_reading(_to_reading(_decode(line), stream, columns))
+            return (Reading(stream, item.value, item.time, item.weight, item.seq, item.epoch),)
+    return _read_object(_decode(line), stream, columns, feed)
 
 
 def format_object(reading: Reading) -> bytes:
@@ -80,55 +105,40 @@ def _decode(line: str) -> Any:
         raise BadRecord(f"{quoted(line)} is not valid JSON") from None
 
 
-def _to_reading(fields: dict[str, Any], stream: str, columns: Columns) -> Reading:
-    chosen = columns.channels or (columns.value or "value",)
-    for name in (*chosen, columns.time, columns.key, columns.weight):
-        if name is not None and name not in fields:
-            present = ", ".join(map(quoted, list(fields)[:10])) or "none"
-            raise BadRecord(f"no field {quoted(name)} (the fields are {present})")
-    key = _get_field(fields, columns.key or "stream", (str, int), "text or a whole number")
-    return Reading(
-        stream if key is None else str(key),
-        _to_value([fields[name] for name in chosen] if columns.channels else fields[chosen[0]]),
-        _get_label(fields, columns.time or "time", (str, int, float), "text or a number"),
-        _to_number(fields.get(columns.weight or "weight", 1.0), "weight"),
-        _get_field(fields, "seq", (int,), "a whole number"),
-        _get_label(fields, "epoch", (str, int), "text or a whole number"),
-    )
+def _read_object(
+    fields: Fields, stream: str, columns: Columns, feed: FeedState | None
+) -> Sequence[Reading]:
+    if columns.value or columns.channels or type(fields.get("value", {})) is not dict:
+        return (read_chosen_fields(fields, stream, columns, feed),)
+    return read_each_field(fields, stream, columns, feed)
 
 
-def _to_value(item: Any) -> float | tuple[float, ...]:
-    if not isinstance(item, list) or len(item) == 1:
-        return _to_number(item, "value")
-    if not 0 < len(item) <= MAX_CHANNELS:
-        raise BadRecord(f"an observation has 1 to {MAX_CHANNELS} channels, not {len(item)}")
-    return tuple(_to_number(channel, "value") for channel in item)
+def _read_objects(
+    objects: list[Fields], stream: str, columns: Columns, feed: FeedState | None
+) -> list[Reading]:
+    """Read a batch of objects, unless that would chain several series into one stream."""
+    readings: list[Reading] = []
+    firsts: dict[str, tuple[Fields, Reading]] = {}  # by stream
+    for fields in objects:
+        for reading in _read_object(fields, stream, columns, feed):
+            first_fields, first = firsts.setdefault(reading.stream, (fields, reading))
+            if first_fields is not fields and columns.key is None:
+                _refuse_other_series(first_fields, fields, first.time == reading.time)
+            readings.append(reading)
+    return readings
 
 
-def _to_number(item: Any, name: str) -> float:
-    if isinstance(item, list) and len(item) == 1:
-        item = item[0]
-    if item is None:
-        return math.nan
-    if type(item) not in (int, float):
-        raise BadRecord(f"the {name} {quoted(str(item))} is not a JSON number")
-    try:
-        return float(item)
-    except OverflowError:
-        return math.inf
+def _refuse_other_series(first: Fields, other: Fields, same_time: bool) -> None:
+    for name, item in other.items():
+        is_label = is_label_name(name) and (same_time or name != "id")
+        is_word = same_time and type(item) is str and item[:1].isalpha()
+        if (is_label or is_word) and first.get(name, item) != item:
+            raise BadRecord(
+                f"the array holds several series; name them with --key-column {quoted(name)}"
+            )
 
 
-def _get_field(fields: dict[str, Any], name: str, types: tuple[type, ...], expected: str) -> Any:
-    """Return an optional field, which must have one of `types`."""
-    item = fields.get(name)
-    if item is not None and type(item) not in types:
-        raise BadRecord(f"the field {quoted(name)} must be {expected}")
-    return item
-
-
-def _get_label(fields: dict[str, Any], name: str, types: tuple[type, ...], expected: str) -> Any:
-    """Return an optional field whose text is limited in length."""
-    item = _get_field(fields, name, types, expected)
-    if isinstance(item, str) and len(item) > MAX_LABEL_LENGTH:
-        raise BadRecord(f"the field {quoted(name)} is over {MAX_LABEL_LENGTH} characters long")
-    return item
+def _read_timed_row(row: list[Any], stream: str, columns: Columns) -> Reading:
+    if not is_timestamp(row[0]):
+        raise BadRecord(f"the row {quoted(str(row))} does not start with a time")
+    return validate_reading(Reading(stream, to_value(row[1:], stream, columns), row[0]))

@@ -12,10 +12,16 @@ from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import quoted
 
+from .feed_state import FeedState, NoNumber
+from .field_names import MAX_FIELDS, MAX_NAME_LENGTH, is_label_name
+from .fields import MAX_LISTED_FIELDS
+from .number import parse_value
+
 # Every repeat is possessive, so that the time to refuse a line is linear in its length.
 _WORD = r"(?:[^\\ ,=]++|\\.)++"
-_TAG = rf",{_WORD}={_WORD}"
-_FIELD = rf'({_WORD})=("(?:[^\\"]++|\\.)*+"|[^ ,"]++)'
+_QUOTED = r'"(?:[^\\"]++|\\.)*+"'
+_TAG = rf",{_WORD}=(?:{_QUOTED}(?![^, ])|{_WORD})"
+_FIELD = rf'({_WORD})=({_QUOTED}|[^ ,"]++)'
 POINT = re.compile(
     rf"(?!#)(?P<measurement>(?:[^\\ ,]++|\\.)++)(?P<tags>(?:{_TAG})*+)"
     rf" ++(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: ++(?P<time>-?[0-9]{{1,19}}))?"
@@ -23,17 +29,30 @@ POINT = re.compile(
 TAG, FIELD = re.compile(_TAG), re.compile(_FIELD)
 NUMBER = re.compile(r"-?[0-9]++[iu]|[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
 BOOLEANS = frozenset({"t", "T", "true", "True", "TRUE", "f", "F", "false", "False", "FALSE"})
-# The name of each field's stream repeats the series, so memory grows with the product of these.
-MAX_SERIES_LENGTH, MAX_FIELDS = 4096, 2048
+ESCAPE = re.compile(r'\\(?=[ ,="])')
+FAILED_READING = re.compile(r"err(or)?|fail(ed)?|inf|ovf|invalid|timeout", re.IGNORECASE)
 
 
-def parse_point(line: str, columns: Columns) -> list[Reading]:
+def match_point(line: str, columns: Columns) -> re.Match[str] | None:
+    """Return the parts of the line if it is a point.
+
+    A point may hold brackets, but unlike JSON it never ends in one. "temp=21.6 hum=41" has the
+    shape of a point too, but what would be its measurement is itself a reading.
+    """
+    point = None if line[-1] in "}]" else POINT.fullmatch(line)
+    if point is None or "=" not in (measurement := point["measurement"]):
+        return point
+    name, _, text = measurement.partition("=")
+    if name.endswith("\\") or is_label_name(name):
+        return point
+    is_reading = not text[:1].isalpha() or parse_value(text, columns) is not None
+    return None if is_reading or FAILED_READING.fullmatch(text) else point
+
+
+def parse_point(point: re.Match[str], columns: Columns, feed: FeedState | None) -> list[Reading]:
     """Return a reading for each numeric field, or a single reading of the chosen fields."""
-    point = POINT.fullmatch(line)
-    if point is None:
-        raise BadRecord(f"{quoted(line)} is not a number, JSON or line protocol")
-    if point.end("tags") > MAX_SERIES_LENGTH:
-        raise BadRecord(f"the series {quoted(line)} is over {MAX_SERIES_LENGTH} characters long")
+    if point.end("tags") > MAX_NAME_LENGTH:
+        raise BadRecord(f"the series {quoted(point[0])} is over {MAX_NAME_LENGTH} characters long")
     series = point["measurement"] + _sort_tags(point["tags"])
     time = None if point["time"] is None else int(point["time"])
     fields, numbers = FIELD.findall(point["fields"]), {}
@@ -43,16 +62,45 @@ def parse_point(line: str, columns: Columns) -> list[Reading]:
         if NUMBER.fullmatch(text):
             numbers[name] = float(text.rstrip("iu"))
         elif text[0] != '"' and text not in BOOLEANS:
-            raise BadRecord(f"in the field {quoted(name)}, {quoted(text)} is not a number")
-    for name in columns.channels or filter(None, [columns.value]):
+            numbers[name] = _parse_unusual_value(name, text, columns)
+        elif (
+            name in columns.signals and (value := parse_value(text.strip('"'), columns)) is not None
+        ):
+            numbers[name] = value
+        elif feed and name != columns.key and not columns.signals:
+            feed.name_field(name, "it is text" if text[0] == '"' else "it is true or false")
+    prefix = series + " "
+    if columns.key is not None:
+        series = _key_of(point, fields, columns.key)
+        prefix = series + "/"
+        numbers.pop(columns.key, None)
+    if not (columns.value or columns.channels):
+        return [validate_reading(Reading(prefix + name, numbers[name], time)) for name in numbers]
+    stream = prefix + columns.value if columns.value and columns.key is None else series
+    for name in columns.signals:
         if name not in numbers:
-            raise BadRecord(f"{quoted(series)} has no numeric field {quoted(name)}")
-    if columns.channels:
-        return [
-            validate_reading(Reading(series, tuple(numbers[n] for n in columns.channels), time))
-        ]
-    names = [columns.value] if columns.value else numbers
-    return [validate_reading(Reading(f"{series} {name}", numbers[name], time)) for name in names]
+            raise NoNumber(stream, f"{quoted(series)} has no numeric field {quoted(name)}")
+    chosen = tuple(numbers[name] for name in columns.signals)
+    return [validate_reading(Reading(stream, chosen if columns.channels else chosen[0], time))]
+
+
+def _parse_unusual_value(name: str, text: str, columns: Columns) -> float:
+    """Parse a number with a unit, or a word for a missing value."""
+    value = parse_value(text, columns)
+    if value is None:
+        raise BadRecord(f"in the field {quoted(name)}, {quoted(text)} is not a number")
+    return value
+
+
+def _key_of(point: re.Match[str], fields: list[tuple[str, str]], key: str) -> str:
+    """Return the text of the tag or field that names the stream, without quotes or escapes."""
+    tags = [tag[1:].partition("=")[::2] for tag in TAG.findall(point["tags"])]
+    for name, text in (*tags, *fields):
+        if key in (name, ESCAPE.sub("", name)):
+            is_integer = (name, text) in fields and NUMBER.fullmatch(text)
+            return text.rstrip("iu") if is_integer else ESCAPE.sub("", text.strip('"'))
+    names = ", ".join(quoted(name) for name, _ in tags[:MAX_LISTED_FIELDS]) or "none"
+    raise NoNumber(point["measurement"], f"no tag {quoted(key)} (the tags are {names})")
 
 
 @functools.lru_cache(maxsize=1024)

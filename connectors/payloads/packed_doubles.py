@@ -1,6 +1,7 @@
 """The `f64` payload: little-endian doubles, each one observation of the topic's stream."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.missing import missing_codes
 from fpopstream.connectors.core.payload import Message, Payload
+from fpopstream.connectors.core.stream_patterns import matches_stream
 
 DOUBLE_SIZE = 8
 # A batch takes no further message once it has reached either of these.
@@ -22,9 +25,9 @@ class PackedDoubles(Payload):
     def __init__(self, columns: Columns, stats: IngestStats) -> None:
         if columns.named:
             raise ValueError("packed doubles have no columns to choose from")
-        if columns not in (Columns(), Columns(on_error="skip")):
+        if replace(columns, missing=(), streams=()) not in (Columns(), Columns(on_error="skip")):
             raise ValueError("the options for reading text do not apply to packed doubles")
-        self._stats = stats
+        self._columns, self._stats = columns, stats
         self._remainder: Batch | None = None  # decoded, but beyond the last call's limit
         self._batch_was_full = False
 
@@ -38,17 +41,20 @@ class PackedDoubles(Payload):
 
     def _unpack(self, messages: Iterator[Message]) -> Batch:
         streams: list[str] = []
-        bodies = []
+        bodies, patterns = [], self._columns.streams
         self._batch_was_full = False
         for count, (topic, body) in enumerate(messages, 1):
             if len(body) % DOUBLE_SIZE:
                 reason = f"its {len(body)} bytes are not a whole number of doubles"
                 self._stats.skip_message(topic, reason)
-            else:
+            elif not patterns or matches_stream(topic or DEFAULT_STREAM, patterns):
                 streams += [topic or DEFAULT_STREAM] * (len(body) // DOUBLE_SIZE)
                 bodies.append(body)
             if count == MAX_BATCH_MESSAGES or len(streams) >= MAX_BATCH_VALUES:
                 self._batch_was_full = True
                 break
         values = np.frombuffer(b"".join(bodies), "<f8")
+        if self._columns.missing:
+            values = values.copy()
+            missing_codes(self._columns.missing).remove_from(values)
         return Batch(streams, values, [None] * len(values), np.ones(len(values)))

@@ -34,8 +34,12 @@ class MessageSettings(PayloadSettings, frozen=True):
     def __post_init__(self) -> None:
         given = self.columns
         choice = Columns(given.value, given.time, given.key, given.weight, given.channels)
+        choice = replace(
+            choice, decimal=given.decimal, missing=given.missing, streams=given.streams
+        )
         if given not in (choice, replace(choice, on_error="skip")):
             raise ValueError(
-                "of the options for reading, a socket takes only the choice of columns"
+                "of the options for reading, a socket takes only the choice of columns and "
+                "streams, the decimal mark and the codes for a missing value"
             )
         super().__post_init__()

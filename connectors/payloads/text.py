@@ -1,12 +1,11 @@
 """The `text` payload: lines, each of which may have a different format.
 
-A line is InfluxDB line protocol, or else an optional topic followed by a number or by JSON.
-
 Lines are parsed only as observations are asked for. A stream's recorded `seq` therefore never runs
 ahead of the observations that were returned, and can be saved at any moment.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby, islice
 from typing import ClassVar
 
@@ -15,14 +14,18 @@ from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading, cha
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.missing import missing_codes
 from fpopstream.connectors.core.payload import Message, Payload
-from fpopstream.connectors.core.text import is_number
+from fpopstream.connectors.core.stream_patterns import matches_stream
 
-from .json_value import parse_array, parse_object
-from .line_protocol import POINT, parse_point
-from .number import is_plain_number, parse_number_line
+from .feed_state import FeedState, NoNumber
+from .fields import NO_COLUMN
+from .line import parse_line
+from .number import is_plain_number
 
 MAX_BATCH_LINES = 2000
+# A short message without a number usually comes again word for word, and is then not parsed again.
+MAX_STATUS_MESSAGES, MAX_STATUS_LENGTH = 4096, 2048
 
 
 class TextPayload(Payload):
@@ -31,9 +34,12 @@ class TextPayload(Payload):
     pending = False
 
     def __init__(self, columns: Columns, stats: IngestStats) -> None:
-        self._columns, self._stats = columns, stats
+        self._feed = FeedState("messages", uses_labels=columns.key != NO_COLUMN)
+        self._columns = columns if self._feed.uses_labels else replace(columns, key=None)
+        self._stats = stats
         self._messages: Iterator[Message] = iter(())
         self._readings: Iterator[Reading | None] = iter(())
+        self._statuses: dict[tuple[str, bytes], str] = {}  # the stream of each topic and line
 
     def decode(self, messages: Iterator[Message], limit: int) -> list[Batch]:
         self._messages = messages
@@ -43,56 +49,62 @@ class TextPayload(Payload):
         readings = list(islice(self._readings, limit))
         self.pending = len(readings) == limit
         runs = groupby(filter(None, readings), channel_count)
-        return [Batch.from_readings(list(run), self._columns.channels) for _, run in runs]
+        batches = [Batch.from_readings(list(run), self._columns.channels) for _, run in runs]
+        if self._columns.missing:
+            for batch in batches:
+                missing_codes(self._columns.missing).remove_from(batch.values)
+        return batches
 
     def _parse_messages(self) -> Iterator[Reading | None]:
         """Yield None for a line that gives no reading, so that a flood of junk fills a batch."""
-        columns, stats = self._columns, self._stats
+        columns, stats, feed, statuses = self._columns, self._stats, self._feed, self._statuses
+        numeric = feed.numeric  # holds only chosen streams, which therefore need no other test
         while message := next(self._messages, None):
             topic, body = message
-            if is_plain_number(body):  # the commonest message skips the general parser
-                yield Reading(topic or DEFAULT_STREAM, float(body))
+            stream = topic or DEFAULT_STREAM
+            if is_plain_number(body) and stream in numeric:  # the commonest, and so the fastest
+                yield tuple.__new__(Reading, (stream, float(body), None, 1.0, None, None))
                 continue
             for raw_line in body.splitlines() or [b""]:
-                line = raw_line.decode("utf-8", STRAY_BYTES).strip()
-                try:
-                    readings = parse_line(line, topic or DEFAULT_STREAM, columns) if line else ()
-                except BadRecord as error:
-                    stats.skip_message(topic, str(error))
-                    readings = ()
+                readings: Sequence[Reading] = ()
+                if not (statuses and self._is_known_status(topic, raw_line)):
+                    line = raw_line.decode("utf-8", STRAY_BYTES).strip()
+                    try:
+                        readings = parse_line(line, stream, columns, feed) if line else ()
+                    except BadRecord as error:
+                        self._skip(topic, raw_line, error)
+                while feed.bad_fields:
+                    stats.skip_message(topic, feed.bad_fields.pop()[1])
                 for reading in readings:
-                    yield reading if reading.seq is None or stats.admit(reading) else None
+                    if reading.stream not in numeric:
+                        yield from self._admit_new(reading)
+                    else:
+                        yield reading if reading.seq is None or stats.admit(reading) else None
                 if not readings:
                     yield None
 
+    def _admit_new(self, reading: Reading) -> Iterator[Reading | None]:
+        """Take a reading of a stream that has had no number yet, or is not chosen."""
+        due, patterns = None, self._columns.streams
+        if not patterns or matches_stream(reading.stream, patterns):
+            for due in self._feed.admit(reading):
+                yield due if self._stats.admit(due) else None
+        if due is None:
+            yield None
 
-def parse_line(line: str, stream: str, columns: Columns) -> Sequence[Reading]:
-    """Parse a stripped line that is not empty. It belongs to `stream` unless it names its own."""
-    if line[0] == "#" and _is_comment(line):
-        return ()
-    if "=" in line and _is_line_protocol(line):
-        return parse_point(line, columns)
-    if line[0] not in "{[" and len(words := line.split(None, 1)) == 2:
-        stream, line = words
-    if line[0] == "{":
-        return (parse_object(line, stream, columns),)
-    if line[0] == "[":
-        return (parse_array(line, stream),)
-    return (parse_number_line(line, stream),)
+    def _skip(self, topic: str, raw_line: bytes, error: BadRecord) -> None:
+        """Count a bad line and warn of it. Remember it if its stream has never had a number."""
+        self._stats.skip_message(topic, str(error))
+        is_short = len(topic) + len(raw_line) <= MAX_STATUS_LENGTH
+        if isinstance(error, NoNumber) and is_short and error.stream not in self._feed.numeric:
+            if len(self._statuses) == MAX_STATUS_MESSAGES:
+                self._statuses.clear()
+            self._statuses[topic, raw_line] = error.stream
 
-
-def _is_comment(line: str) -> bool:
-    """Tell a comment from a topic that starts with #, and from a bad value such as #DIV/0!."""
-    first, *rest = line.split(None, 1)
-    return first == "#" or (bool(rest) and rest[0][0] not in "{[" and not is_number(rest[0]))
-
-
-def _is_line_protocol(line: str) -> bool:
-    """Return whether a line with an = in it is a point, or a malformed attempt at one.
-
-    A point may hold brackets, but unlike JSON it never ends in one.
-    """
-    rest = line.split(None, 1)[-1]
-    if line[0] not in "{[" and rest[0] not in "{[" and "=" in rest:
+    def _is_known_status(self, topic: str, raw_line: bytes) -> bool:
+        """Count a line that has come before without a number. Only its first coming is logged."""
+        stream = self._statuses.get((topic, raw_line))
+        if stream is None or stream in self._feed.numeric:
+            return False
+        self._stats.bad += 1
         return True
-    return line[-1] not in "}]" and POINT.fullmatch(line) is not None

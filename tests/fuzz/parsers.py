@@ -22,7 +22,7 @@ with atheris.instrument_imports(include=["fpopstream"]):
     from fpopstream.connectors.core.columns import Columns
     from fpopstream.connectors.core.errors import BadRecord, ConnectorError
     from fpopstream.connectors.daemon.config_file import load_config
-    from fpopstream.connectors.payloads.text import parse_line
+    from fpopstream.connectors.payloads.line import parse_line
     from fpopstream.connectors.reader import read_file
 
 ROOT = Path(__file__).parents[2]

@@ -1,104 +1,200 @@
 """Splits a JSON document into its items, so that each item is a record as a line would be.
 
-A document is one JSON array, or a series of objects that span several lines each.
+A document is any series of JSON arrays and objects. Each object is an item, and so is each element
+of an array. The splitter does not parse them. It finds the brackets and commas outside strings, a
+chunk at a time with numpy, and counts their depth, so its time is linear whatever the items' size.
 """
 
-import json
 import re
 from collections.abc import Callable, Iterable
-from typing import Literal
+from itertools import pairwise
 
-from fpopstream.connectors.core.errors import ConnectorError
+import numpy as np
+
+from fpopstream.connectors.core.errors import BadRecord, ConnectorError
 from fpopstream.connectors.core.text import quoted
 
-from .lines import MAX_LINE_LENGTH, RecordLists
+from .lines import RecordLists
+
+# An item is parsed whole, which takes up to about twenty times its size in memory.
+MAX_ITEM_LENGTH = 64 << 20
+MAX_DEPTH = 64  # levels of nesting
+ITEM_TOO_LONG = (
+    f"it is over {MAX_ITEM_LENGTH >> 20} MB long, which is the limit for nested JSON; "
+    "a plain array of rows, or a row on each line, may have any size"
+)
 
 NUMBER = r"(?:-?\d[\d.eE+-]*|null|NaN)"
-NUMBER_ARRAY_START = re.compile(rf"\[\s*{NUMBER}\s*[,\]]")
-DOCUMENT_START = re.compile(rf'\[\s*(?:[{{\[\]]|(?:{NUMBER}|"[^"]*")\s*[,\]])|\{{[ \t]*\n')
-COMMENTS = re.compile(r"(\s*(?://|#).*\n)*\s*")
-WHITESPACE = re.compile(r"\s*")
+FLAT_ARRAY_START = re.compile(rf'\[\s*(?:{NUMBER}|"[^"]*")\s*[,\]]')
+ARRAY_START = re.compile(rf"\[\s*[{{\[\]]|{FLAT_ARRAY_START.pattern}")
+COMMENTS = re.compile(r"(?:\s*+(?://|#).*+\n)*+\s*+")
 
-_decode_prefix = json.JSONDecoder().raw_decode
+QUOTE, COMMA = b'",'
+DEPTH_CHANGE = np.zeros(256, np.int8)
+DEPTH_CHANGE[list(b"[{")], DEPTH_CHANGE[list(b"]}")] = 1, -1
+COMMENT_MARKS = list(b"/#")
+IS_MARK = bytes(code in b'"[]{},/#' for code in range(256))  # a table for `bytes.translate`
 
 
-def is_json_document(text: str, live: bool) -> bool:
-    """Return whether `text` is the start of a document.
+def skip_comments(text: str) -> str:
+    """Return the text without the blanks and the comment lines at its start."""
+    return text[match.end() :] if (match := COMMENTS.match(text)) else text
 
-    A whole array of numbers on the first line is one observation with several channels instead,
-    if more lines follow it or, on a live feed, may follow it.
+
+def is_json_array(text: str, live: bool) -> bool:
+    """Return whether `text` is the start of a document that is an array.
+
+    A whole array of plain values on the first line is one message instead, if more lines follow it
+    or, on a live feed, may follow it.
     """
-    text = text[_skip(COMMENTS, text, 0) :]
     first, _, rest = text.partition("\n")
-    if NUMBER_ARRAY_START.match(first) and "]" in first and (live or rest.strip()):
+    if FLAT_ARRAY_START.match(first) and "]" in first and (live or rest.strip()):
         return False
-    return DOCUMENT_START.match(text) is not None
+    return ARRAY_START.match(text) is not None
 
 
 def split_json_items(
     texts: Iterable[str | None], name: str, stopped: Callable[[], bool]
 ) -> RecordLists:
     """Yield the text of the items that each piece of text completes."""
-    scanner, count = _Scanner(), 0
+    splitter, count = _Splitter(), 0
     for text in texts:
-        items, error = scanner.feed(text or "")
+        items, error = splitter.feed(text) if text else ([], None)
         count += len(items)
         yield None if text is None else items
         if error:
             raise ConnectorError(f"{name}, item {count + 1}: {error}")
-    if (error := scanner.error_at_end()) and not stopped():
+    if (error := splitter.error_at_end()) and not stopped():
         raise ConnectorError(f"{name}, item {count + 1}: {error}")
 
 
-class _Scanner:
-    """An incremental parser for the top level of a document."""
-
+class _Splitter:
     def __init__(self) -> None:
-        self._unparsed = ""
-        self._expected: Literal["start", "item", "comma", "end", "object"] = "start"
+        self._depth = 0
+        self._in_string = self._escaped = False  # at the end of the text so far
+        self._in_array = False  # whether the outermost bracket is an array's
+        self._pieces: list[str] = []  # of the item that is not complete yet
+        self._length = 0  # of those pieces
+        self._had_plain_values = False  # whether the last array held numbers, and not rows
+        self._awaits_comma = False  # after an element that was handed on when its bracket closed
 
-    def feed(self, more: str) -> tuple[list[str], str | None]:
+    def feed(self, text: str) -> tuple[list[str], str | None]:
         """Return the items that are now complete, and the error that follows them, if any."""
-        text, at, items = self._unparsed + more, 0, list[str]()
-        expected = self._expected
-        while (at := _skip(COMMENTS if expected == "start" else WHITESPACE, text, at)) < len(text):
-            character = text[at]
-            if expected == "start":
-                expected, at = ("item", at + 1) if character == "[" else ("object", at)
-            elif expected in ("item", "comma") and character == "]":
-                expected, at = "end", at + 1
-            elif expected == "comma" and character == ",":
-                expected, at = "item", at + 1
-            elif expected in ("comma", "end"):
-                return items, f"{quoted(text[at : at + 61])} is not valid JSON here"
-            elif (end := _end_of_value(text, at)) is None:
-                break
-            else:
-                items.append(text[at:end])
-                expected, at = "comma" if expected == "item" else expected, end
-        self._unparsed, self._expected = text[at:], expected
-        if len(self._unparsed) > MAX_LINE_LENGTH:
-            return items, f"{quoted(self._unparsed)} is not valid JSON, or is over 1 MB long"
-        return items, None
+        places, codes = self._find_marks(text)
+        changes = DEPTH_CHANGE[codes]
+        depths = self._depth + np.cumsum(changes, dtype=np.int64)  # after each mark
+        invalid = np.flatnonzero(
+            (depths > MAX_DEPTH) | (depths < 0) | np.isin(codes, COMMENT_MARKS)
+        )
+        error = None
+        if len(invalid):
+            count = int(invalid[0])
+            too_deep, end = depths[count] > MAX_DEPTH, int(places[count])
+            error = (
+                f"it is nested more than {MAX_DEPTH} deep" if too_deep else _misplaced(text[end:])
+            )
+            text, places, codes, changes = (
+                text[:end],
+                places[:count],
+                codes[:count],
+                changes[:count],
+            )
+            depths = depths[:count]
+        self._depth = int(depths[-1]) if len(depths) else self._depth
+        is_outermost = ((depths == 1) & (changes == 1)) | ((depths == 0) & (changes == -1))
+        commas = places[(depths == 1) & (codes == COMMA)]
+        items: list[str] = []
+        try:
+            self._cut(text, places[is_outermost].tolist(), commas, items)
+        except BadRecord as problem:
+            return items, str(problem)
+        return items, error or (ITEM_TOO_LONG if self._length > MAX_ITEM_LENGTH else None)
 
     def error_at_end(self) -> str | None:
         """Return what is wrong with the document if the input ends here."""
-        if self._unparsed:
-            return f"{quoted(self._unparsed)} is not valid JSON"
-        return "the array is never closed" if self._expected in ("item", "comma") else None
+        if rest := self._take("").strip():
+            return f"{quoted(rest)} is not valid JSON"
+        return "the array is never closed" if self._depth else None
+
+    def _find_marks(self, text: str) -> tuple[np.ndarray, np.ndarray]:
+        """Return the place and the code of each bracket, comma and comment mark outside strings."""
+        data = text.encode("ascii", "replace")  # a byte for each character
+        if self._escaped:
+            data = b"_" + data[1:]
+        if b"\\" in data:
+            data = data.replace(b"\\\\", b"__").replace(b'\\"', b"__")
+        self._escaped = data.endswith(b"\\")
+        places = np.flatnonzero(np.frombuffer(data.translate(IS_MARK), np.bool_))
+        codes = np.frombuffer(data, np.uint8)[places]
+        is_quote = codes == QUOTE
+        in_string = np.logical_xor.accumulate(is_quote) ^ self._in_string
+        self._in_string = bool(in_string[-1]) if len(codes) else self._in_string
+        outside = ~(in_string | is_quote)
+        return places[outside], codes[outside]
+
+    def _cut(self, text: str, brackets: list[int], commas: np.ndarray, items: list[str]) -> None:
+        """Cut the text at its outermost brackets, and an array at its commas."""
+        start = 0
+        for end in brackets:
+            if text[end] in "[{":
+                if junk := self._take(text[start:end]).strip(" \t\n,"):
+                    raise BadRecord(_misplaced(junk))
+                if self._had_plain_values:
+                    raise BadRecord("more JSON follows the array, and may be another series")
+                self._in_array = text[end] == "["
+                start = end + self._in_array
+            elif self._in_array:
+                start = self._cut_elements(text, start, end, commas, items)
+                if text[end] != "]":
+                    raise BadRecord(_misplaced(text[end:]))
+                self._add_element(self._take(text[start:end]), items, is_last=True)
+                start = end + 1
+            else:
+                items.append(self._take(text[start : end + 1]))
+                start = end + 1
+        if self._depth and self._in_array:
+            start = self._cut_elements(text, start, len(text), commas, items)
+        self._keep(text[start:], items)
+
+    def _cut_elements(
+        self, text: str, start: int, end: int, commas: np.ndarray, items: list[str]
+    ) -> int:
+        """Add the elements that end at a comma before `end`. Return where the next one starts."""
+        ends = commas[commas.searchsorted(start) : commas.searchsorted(end)].tolist()
+        if not ends:
+            return start
+        self._add_element(self._take(text[start : ends[0]]), items, is_last=False)
+        elements = [text[a + 1 : b].strip() for a, b in pairwise(ends)]
+        if "" in elements:
+            items += elements[: elements.index("")]
+            raise BadRecord(_misplaced(","))
+        items += elements
+        return int(ends[-1]) + 1
+
+    def _add_element(self, text: str, items: list[str], is_last: bool) -> None:
+        element, awaited_comma, self._awaits_comma = text.strip(), self._awaits_comma, False
+        if element and not awaited_comma:
+            items.append(element)
+            self._had_plain_values = element[0] not in "[{"
+        elif element or not (awaited_comma or is_last):
+            raise BadRecord(_misplaced(element or ","))
+
+    def _keep(self, rest: str, items: list[str]) -> None:
+        """Keep the start of an item. On a live feed, a whole one must not wait for its comma."""
+        is_closed = self._in_array and self._depth == 1 and not self._in_string
+        if is_closed and rest.rstrip().endswith(("}", "]")):
+            self._add_element(self._take(rest), items, is_last=False)
+            self._awaits_comma = True
+        elif self._pieces or rest.strip():
+            self._pieces.append(rest)
+            self._length += len(rest)
+
+    def _take(self, last_piece: str) -> str:
+        if not self._pieces:
+            return last_piece
+        text, self._pieces, self._length = "".join([*self._pieces, last_piece]), [], 0
+        return text
 
 
-def _end_of_value(text: str, start: int) -> int | None:
-    """Return where the JSON value at `start` ends, or None if it may need more text."""
-    try:
-        end = _decode_prefix(text, start)[1]
-    except (ValueError, RecursionError):
-        return None
-    # A number may go on in the next chunk. The empty slice at the end of the text matches too.
-    may_continue = text[start] not in '{["' and text[end : end + 1] in "+-.eE"
-    return None if may_continue else end
-
-
-def _skip(pattern: re.Pattern[str], text: str, at: int) -> int:
-    match = pattern.match(text, at)
-    return match.end() if match else at
+def _misplaced(text: str) -> str:
+    return f"{quoted(text)} is not valid JSON here"

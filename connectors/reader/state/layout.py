@@ -61,7 +61,8 @@ class Heading(msgspec.Struct):
 
 class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": "titled"}):
     # "wire" is the message formats of sockets, "json" a JSON table, "container" any binary format.
-    form: Literal["delimited", "wire", "json", "container"] | None = None
+    # "document" is JSON with tables nested in it, of which this layout describes the first.
+    form: Literal["delimited", "wire", "json", "document", "container"] | None = None
     encoding: str | None = None
     delimiter: str = ""  # "" for a single column, and " " for any run of whitespace
     preamble: list[str] = []  # the lines above the data, which recur where logs were joined
@@ -87,6 +88,7 @@ class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": 
     later_tables: list["Layout"] = []
     current_table: int = 0  # of the latest row: 0 for the first table, 1 for `later_tables[0]`
     current_title: str = ""  # of the latest row's block, if it is not that table's first title
+    label_fields: list[str] = []  # the fields that were found to name each message's series
 
 
 def positional_names(column_count: int) -> list[str]:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from fpopstream.connectors.core.batch import Reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
-from fpopstream.connectors.payloads.text import parse_line
+from fpopstream.connectors.payloads.line import parse_line
 
 
 @given(

@@ -1,7 +1,8 @@
 import pytest
 
 from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.payloads.text import parse_line
+from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.payloads.line import parse_line
 
 
 @pytest.mark.parametrize(
@@ -25,3 +26,25 @@ from fpopstream.connectors.payloads.text import parse_line
 )
 def test_line_protocol_gives_a_stream_per_series_and_numeric_field(line, expected):
     assert [reading[:3] for reading in parse_line(line, "topic", Columns())] == expected
+
+
+def test_a_tag_may_be_quoted(parse):
+    assert parse('cpu,z=1,host="a b,c" idle=1') == {'cpu,host="a b,c",z=1 idle': 1}
+
+
+def test_a_field_may_have_a_unit_or_be_missing(parse):
+    assert parse("web took=12ms,size=nan") == {"web took": 0.012, "web size": None}
+
+
+@pytest.mark.parametrize(
+    "line", [r"cpu,host=a\ b x=1,y=2", 'cpu,host="a b" x=1,y=2', 'cpu host="a b",x=1,y=2']
+)
+def test_the_key_column_is_a_tag_or_a_field(parse, line):
+    assert parse(line, key="host") == {"a b/x": 1, "a b/y": 2}
+    assert parse(line, key="host", value="y") == {"a b": 2}
+    assert parse(line, key="host", channels=("y", "x")) == {"a b": (2, 1)}
+
+
+def test_a_key_column_that_is_absent_is_an_error(parse):
+    with pytest.raises(BadRecord, match=r'no tag "site" \(the tags are "host"'):
+        parse("cpu,host=a x=1", key="site")

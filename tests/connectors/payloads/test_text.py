@@ -1,85 +1,52 @@
+"""What the text payload does across messages. `test_line.py` has the formats of single lines."""
+
+import logging
+import math
+
 import pytest
 
-from fpopstream.connectors.core.batch import Reading
 from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.core.errors import BadRecord
-from fpopstream.connectors.payloads.json_value import format_object
-from fpopstream.connectors.payloads.text import parse_line
-
-FULL = Reading("boiler", 21.5, "2025-03-01T10:00:00Z", 2.0, 7, "a1")
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.payloads.text import TextPayload
 
 
-@pytest.mark.parametrize(
-    ("line", "reading"),
-    [
-        ("21.5", Reading("topic", 21.5)),
-        ("boiler 21.5", Reading("boiler", 21.5)),
-        ("[21.5]", Reading("topic", 21.5)),
-        ("[21.5, 3]", Reading("topic", (21.5, 3))),
-        ('gyro {"value": [1, 2]}', Reading("gyro", (1, 2))),
-        ("host=a 21.5", Reading("host=a", 21.5)),
-        ('{"value": 1, "note": "a=b %s"}' % ("[" * 99), Reading("topic", 1)),
-        ('{"value": 1, "more": %s}' % ("[" * 31 + "]" * 31), Reading("topic", 1)),
-        (format_object(Reading("gyro", (1, 2))).decode(), Reading("gyro", (1, 2))),
-        ('{"value": 21}', Reading("topic", 21)),
-        ('boiler {"value": 21, "time": 5}', Reading("boiler", 21, 5)),
-        (format_object(FULL).decode(), FULL),
-    ],
-)
-def test_each_line_form(line, reading):
-    assert list(parse_line(line, "topic", Columns())) == [reading]
+@pytest.fixture
+def stats(caplog):
+    caplog.set_level(logging.INFO)
+    return IngestStats()
 
 
-@pytest.mark.parametrize("line", ['s {"x": 1, "y": 2, "z": 3}', "s x=1,y=2,z=3"])
-def test_several_chosen_fields_are_one_observation(line):
-    assert list(parse_line(line, "", Columns(channels=("z", "x")))) == [Reading("s", (3, 1))]
-    with pytest.raises(BadRecord, match='field "w"'):
-        parse_line(line, "", Columns(channels=("x", "w")))
+def decode(stats, messages, limit=3, **columns):
+    payload, found = TextPayload(Columns(**columns), stats), {}
+    waiting = iter([(topic, body.encode()) for topic, body in messages])
+    while (batches := payload.decode(waiting, limit)) or payload.pending:
+        assert sum(map(len, batches)) <= limit
+        for batch in batches:
+            for stream, value in zip(batch.streams, batch.values.tolist(), strict=True):
+                found.setdefault(stream, []).append(None if math.isnan(value) else value)
+    return found
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "hot",
-        "a b 1",
-        "1e999",
-        "[]",
-        "[1, 1e999]",
-        '[1, "2"]',
-        "[1, [2, 3]]",
-        str([0] * 1025),
-        '{"value": 1, "more": %s}' % ("[" * 32 + "]" * 32),
-        '{"value": 1, "time": "%s"}' % ("x" * 129),
-        '{"value": 1, "epoch": "%s"}' % ("x" * 129),
-        '{"value": 1e999}',
-        "cpu idle=",
-        "cpu idle=hot",
-        "cpu idle=1e999",
-        "cpu idle=1.5i",
-        "cpu,host idle=1",
-        'cpu note="open,idle=1',
-        "cpu idle=1 noon",
-        "#DIV/0!",
-        "c" * 5000 + " idle=1",
-        "cpu " + "a=1," * 250_000,
-        "cpu b=1" + ",a=1" * 2048,
-        "[" * 100_000,
-        '{"value": "1"}',
-        '{"value": true}',
-        '{"value": 1, "weight": 0}',
-        '{"value": 1, "seq": "x"}',
-        '{"value": 1, "time": []}',
-        '{"value": 1, "stream": "\\ud800"}',
-        '{"value": 1%s}' % ("0" * 400),
-    ],
-    ids=lambda line: line[:30],
-)
-def test_bad_lines_are_refused(line):
-    with pytest.raises(BadRecord):
-        parse_line(line, "topic", Columns())
+def test_a_status_is_counted_each_time_and_logged_once(stats, caplog):
+    messages = [("state", "online"), ("config", '{"name": "plug"}'), ("power", "5")] * 50
+    assert decode(stats, messages) == {"power": [5] * 50}
+    assert (stats.bad, len(caplog.records)) == (100, 2)
 
 
-def test_comments_are_passed_over_and_topics_with_a_hash_are_not():
-    for comment in ("#", "# 5", "#cpu idle=1", "# DML"):
-        assert parse_line(comment, "s", Columns()) == ()
-    assert [r[:2] for r in parse_line("#1 21.5", "s", Columns())] == [("#1", 21.5)]
+def test_a_word_for_a_missing_value_opens_no_stream_but_keeps_its_index(stats):
+    messages = [("door", "unknown"), *[("power", word) for word in ("unknown", "?", "5", "-")]]
+    assert decode(stats, messages, limit=1) == {"power": [None, None, 5, None]}
+
+
+def test_a_word_in_a_numeric_field_is_bad_and_costs_only_that_field(stats, caplog):
+    messages = [("t", "a=1 b=2"), ("t", "a=ERR b=3")]
+    assert decode(stats, messages) == {"t/a": [1], "t/b": [2, 3]}
+    assert stats.bad == 1
+    assert 'in the field "a", "ERR" is not a number' in caplog.text
+
+
+def test_a_label_that_changes_within_a_stream_is_pointed_out(stats, caplog):
+    messages = [("t", f'{{"sensor": "{name}", "a": 1}}') for name in "pqpq"]
+    assert decode(stats, messages) == {"t/a": [1] * 4}
+    assert caplog.text.count("use --key-column sensor") == 1
+    assert decode(stats, messages, key="sensor") == {"p/a": [1, 1], "q/a": [1, 1]}

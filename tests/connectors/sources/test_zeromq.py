@@ -144,3 +144,51 @@ def test_a_configs_topic_is_utf8_in_an_ascii_locale(context, tmp_path, monkeypat
         (tmp_path / "c.json").write_text(json.dumps({"sources": [source]}))
         with started("watch", "--config", tmp_path / "c.json"):
             assert sender.recv() == "\1chaudière".encode()
+
+
+def watch_messages(context, messages, limit, *flags):
+    """Send the messages to a `watch`. Return its segments' levels by stream, and its log."""
+    with (
+        started("watch", *PULL, "--limit", limit, *MODEL, *flags) as watch,
+        context.socket(zmq.PUSH) as sender,
+    ):
+        sender.connect(address_of(watch))
+        for topic, body in messages:
+            sender.send_multipart([topic.encode(), body if type(body) is bytes else body.encode()])
+        output, errors = finished(watch)
+    results = segmentations(output).items()
+    return {
+        name: {s["start"]: s["parameter"] for s in r["segments"]} for name, r in results
+    }, errors
+
+
+def test_every_form_of_text_gives_its_streams(context):
+    forms = [
+        ("bridge/state", "online"),
+        ("plug", '{"Time": "2025-03-14T06:00:00", "ENERGY": {"Power": "#"}, "On": true}'),
+        ("took", "#000 ms"),
+        ("board", "a:#,b:# V"),
+        ("", 'home/Living room {"t": #}'),
+        ("", 'load{job="a b",cpu="0"} #'),
+    ]
+    messages = [(topic, body.replace("#", str(y))) for y in LEVELS for topic, body in forms]
+    found, errors = watch_messages(context, messages, 360)
+    names = "plug/ENERGY.Power", "took", "board/a", "board/b", "home/Living room/t"
+    assert found == {name: {0: 0, 30: 9} for name in (*names, 'load{cpu="0",job="a b"}')}
+    assert 'leaving out the field "On": it is true or false' in errors
+    assert errors.count("bridge/state") == 1
+
+
+def test_a_chosen_nested_field_leaves_the_stream_named_for_the_topic(context):
+    messages = [("plug", json.dumps({"ENERGY": {"Power": y, "Voltage": 230}})) for y in LEVELS]
+    found, _ = watch_messages(context, messages, 60, "--column", "ENERGY.Power")
+    assert found == {"plug": {0: 0, 30: 9}}
+
+
+@pytest.mark.parametrize("payload", ["text", "f64"])
+def test_missing_codes_and_stream_patterns_apply_to_sockets(context, payload):
+    encode = str if payload == "text" else lambda y: np.float64(y).tobytes()
+    levels = [*LEVELS[:10], *[999] * 5, *LEVELS[15:]]
+    messages = [(topic, encode(y)) for y in levels for topic in ("other", "kept")]
+    flags = "--payload", payload, "--missing", 999, "--stream", "k*"
+    assert watch_messages(context, messages, 60, *flags)[0] == {"kept": {0: 0, 30: 9}}

@@ -12,7 +12,7 @@ from itertools import chain
 
 from fpopstream.connectors.core.errors import fail
 from fpopstream.connectors.reader.bytes.encoding import decode, detect_encoding
-from fpopstream.connectors.reader.bytes.json_items import is_json_document, split_json_items
+from fpopstream.connectors.reader.bytes.json_items import split_json_items
 from fpopstream.connectors.reader.bytes.lines import RecordLists, is_blank_or_comment, split_lines
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 from fpopstream.connectors.reader.bytes.stream import ByteStream, Chunks
@@ -23,9 +23,14 @@ from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
 
 from .delimited import read_delimited
 from .delimited_layout import infer_delimited_layout
-from .json_records import JsonSample
-from .json_table import infer_json_table_layout, read_json_table
-from .messages import infer_message_layout, looks_like_messages, read_messages
+from .json.detection import is_json_document, read_start
+from .json.documents import are_documents, read_documents
+from .json.records import JsonSample, garbage_collection_paused
+from .json.rows import infer_json_row_layout
+from .json_lines import read_json_rows
+from .message_detection import count_title_lines, looks_like_messages
+from .message_layout import infer_message_layout
+from .messages import read_messages
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +38,13 @@ TextReader = Callable[[RecordBuffer, Layout, ReadContext], Iterator[ParsedBatch]
 
 TEXT_READERS: dict[str, TextReader] = {  # by `Layout.form`
     "delimited": read_delimited,
-    "json": read_json_table,
+    "json": read_json_rows,
+    "document": read_documents,
     "wire": read_messages,
 }
 
 # The seconds for which a pipe's first lines wait for more, before a layout is inferred from them.
 SAMPLE_TIMEOUT, LIVE_SAMPLE_TIMEOUT = 0.5, 0.1
-DOCUMENT_PROBE_LENGTH = 1 << 12
 
 
 class TextFile:
@@ -52,8 +57,8 @@ class TextFile:
         name = context.name
         layout.encoding = layout.encoding or detect_encoding(head, context.columns.encoding, name)
         texts = decode(chunks, layout.encoding, name)
-        start = _read_start(texts, context.live)
-        self._is_document = is_json_document(start, context.live and not stream.is_regular_file)
+        start = read_start(texts, context.live)
+        self._is_document = is_json_document(start, context, piped=not stream.is_regular_file)
         self.records = RecordBuffer(self._split(chain([start], texts)))
 
     def infer_layout(self, wait_for_sample: bool) -> bool:
@@ -101,17 +106,30 @@ class TextFile:
         """Choose the format and fill in the layout. Return False if that needs a longer sample."""
         layout, context = self._layout, self._context
         piped = not self._stream.is_regular_file
-        if self._is_document or looks_like_messages(sample, context, piped):
-            if layout.form in ("wire", "json"):  # keep the layout of the file that this replaces
-                return True
-            json_sample = JsonSample(sample)
-            if not infer_json_table_layout(json_sample, layout, context, self._is_document):
-                infer_message_layout(json_sample, layout, context)
+        are_messages = self._is_document or looks_like_messages(sample, context, piped, final)
+        if are_messages is None:
+            return False
+        if are_messages:
+            if layout.form not in ("wire", "json", "document"):  # else it is a rotated file's
+                with garbage_collection_paused():
+                    self._infer_json_or_messages(sample, final)
             return True
         preamble_length = infer_delimited_layout(sample, final, layout, context)
         if preamble_length is not None:
             self._skip_preamble(preamble_length)
         return preamble_length is not None
+
+    def _infer_json_or_messages(self, sample: list[str], final: bool) -> None:
+        layout, context, is_document = self._layout, self._context, self._is_document
+        if not (is_document or context.live) and context.on_error == "fail":
+            title_length = count_title_lines(sample)
+            self._skip_preamble(title_length)
+            sample = sample[title_length:]
+        json_sample = JsonSample(sample)
+        if are_documents(json_sample.items, context, is_whole=final or is_document):
+            layout.form = "document"
+        elif not infer_json_row_layout(json_sample, layout, context, is_document):
+            infer_message_layout(sample, json_sample, layout, context)
 
     def _skip_preamble(self, length: int) -> None:
         """Take the lines above the data, and say so if they are more than a header and comments."""
@@ -120,16 +138,3 @@ class TextFile:
         if count > (1 if self._layout.has_header else 0):
             location = self._context.location(self.records.taken + 1)
             log.info("%s: the data starts here (see --skip-lines)", location)
-
-
-def _read_start(texts: Iterator[str | None], live: bool) -> str:
-    """Read enough text to tell one JSON array from an array on each line."""
-    start = ""
-    for text in texts:
-        start += text or ""
-        opening = start.lstrip()
-        if opening[:1] not in ("[", "") or len(start) > DOCUMENT_PROBE_LENGTH:
-            break
-        if live and "\n" in opening and opening.rstrip() != "[":
-            break
-    return start

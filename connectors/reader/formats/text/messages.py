@@ -1,174 +1,225 @@
 """Files with one message on each line, in any of the text payloads that sockets carry.
 
-A message is a number, a JSON array or a JSON object, each with an optional topic in front, or a
-point in InfluxDB line protocol. `connectors.payloads` parses them.
+`connectors.payloads` parses the lines. This module decides what a bad line means: an error that
+stops the read, a gap, or only a topic that carries no numbers and is left out.
 """
 
 import logging
 import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
 from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading, channel_count
-from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.errors import BadRecord, ConnectorError
+from fpopstream.connectors.core.stream_patterns import matches_stream
 from fpopstream.connectors.core.text import is_number, quoted
-from fpopstream.connectors.payloads.text import parse_line
-from fpopstream.connectors.reader.bytes.json_items import NUMBER_ARRAY_START
+from fpopstream.connectors.payloads.feed_state import MAX_REMEMBERED_STREAMS, FeedState, NoNumber
+from fpopstream.connectors.payloads.line import parse_line
+from fpopstream.connectors.payloads.number import Quantity
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
-from fpopstream.connectors.reader.cells.kinds import kind_of
-from fpopstream.connectors.reader.inference.column_names import is_time_name
-from fpopstream.connectors.reader.state.context import NO_TIME_COLUMN, ReadContext
+from fpopstream.connectors.reader.state.context import NO_KEY_COLUMN, NO_TIME_COLUMN, ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
+from fpopstream.connectors.reader.tables.series_keys import LateLabel
 
-from .json_records import JsonSample, data_records
+from .json.records import data_records
 
 log = logging.getLogger(__name__)
 
-OBJECT_START = re.compile(r'(\S+\s+)?\{\s*["}]')
-# A topic may not start like a number, because that is more likely the first column of a table.
-TOPIC_AND_VALUE = re.compile(r'[^-+."\d\s,;][^\s,;]*\s+(\S+|\[.*\])')
-LINE_PROTOCOL_START = re.compile(r'(\\.|[^\s\\])+ (\\.|[^\s\\=,])+=[-+\d."tTfF]', re.ASCII)
+MAX_NAMED_TOPICS = 5  # of those without numbers; the rest are only counted
+MAX_HELD_LINES = 1000  # of one such topic, which become gaps if it turns out to be numeric
 
 NumberedReading = tuple[int, Reading]  # with the number of its line
-
-
-def looks_like_messages(sample: list[str], context: ReadContext, piped: bool) -> bool:
-    """Return whether the lines are messages or JSON records, and not delimited text."""
-    lines, options = [line for _, line in data_records(sample)], context.columns
-    if not lines or options.delimiter is not None or options.header is not None:
-        return False
-    first, rest = lines[0], lines[1:]
-    if _is_json(first) or first[0] == "{" or (rest and rest[0].startswith('{"')):
-        return True
-    messages = sum(map(_is_message, rest))
-    if LINE_PROTOCOL_START.match(first) and 2 * messages >= len(rest):
-        return True
-    if options.named or options.decimal:
-        return False
-    if not context.live:
-        # A recording keeps to one format, so "flow 2" above plain numbers is a header.
-        return _is_message(first) and 2 * messages >= len(rest)
-    # A live feed may mix plain numbers with messages, and may start in the middle of a line.
-    if is_number(first):
-        has_commas = any("," in line for line in rest)
-        return messages > 0 or (piped and "" not in sample and not has_commas)
-    if _is_message(first):
-        numbers = sum(map(is_number, rest)) if piped or messages else 0
-        return 2 * (messages + numbers) >= len(rest)
-    may_be_fragment = len(first.split()) == 1
-    return may_be_fragment and 2 * messages > len(rest) and _is_message(rest[0])
-
-
-def infer_message_layout(sample: JsonSample, layout: Layout, context: ReadContext) -> None:
-    """Fill in `layout`. Objects without a "time" field may have their time in another field."""
-    layout.form = "wire"
-    if context.columns.time is None and "time" not in sample.fields:
-        layout.time_field = _find_time_field(sample, context.columns)
-    if layout.time_field:
-        log.info("%s: taking %s as the time", context.name, quoted(layout.time_field))
 
 
 def read_messages(
     records: RecordBuffer, layout: Layout, context: ReadContext
 ) -> Iterator[ParsedBatch]:
-    untimed = context.columns.time == NO_TIME_COLUMN
-    time_field = None if untimed else context.columns.time or layout.time_field
-    columns = replace(context.columns, time=time_field)
-    default_stream = "+".join(columns.signals) or DEFAULT_STREAM
-    gaps = _GapFiller()
+    reader = MessageReader(layout, context)
     for first, lines in records:
+        yield from reader.read(list(data_records(lines, first)))
+    reader.finish()
+
+
+class MessageReader:
+    def __init__(self, layout: Layout, context: ReadContext) -> None:
+        options = context.columns
+        self._layout, self._context = layout, context
+        self._feed = FeedState(context.name, options.key != NO_KEY_COLUMN, layout.label_fields)
+        if context.can_reread:
+            self._feed.on_new_label = _read_again_with_label
+        key = options.key if self._feed.uses_labels else None
+        self._columns = replace(options, time=options.time or layout.time_field, key=key)
+        self._default_stream = "+".join(options.signals) or DEFAULT_STREAM
+        self._gaps = _GapFiller()
+        self._statuses: dict[str, list[tuple[int, str]]] = {}  # line numbers and errors, by topic
+        self._status_count = 0
+        self._has_other_lines = False  # without any, skipping a bad line leaves nothing
+
+    def read(self, lines: Sequence[tuple[int, str]]) -> Iterator[ParsedBatch]:
+        """Parse numbered lines. The good ones before a bad one are yielded before its error."""
         found: list[NumberedReading] = []
-        for number, line in data_records(lines, first):
+        self._has_other_lines = self._has_other_lines or len(lines) > 1
+        try:
+            self._parse(lines, found)
+        except ConnectorError:
+            yield from self._to_batches(found)
+            raise
+        yield from self._to_batches(found)
+
+    def finish(self) -> None:
+        """Name the topics that never had a number. If no topic had one, that is the error."""
+        context, firsts = self._context, [lines[0] for lines in self._statuses.values()]
+        if firsts and not self._feed.numeric and not context.stopped():
+            context.report_bad_record(*firsts[0], advise_skip=False)
+        for topic, (number, error) in list(zip(self._statuses, firsts, strict=True))[
+            :MAX_NAMED_TOPICS
+        ]:
+            log.info("%s: leaving out %s: %s", context.location(number), quoted(topic), error)
+        if self._status_count:
+            log.warning(
+                "%s: lines without a number, left out: %d", context.name, self._status_count
+            )
+
+    def _parse(self, lines: Iterable[tuple[int, str]], found: list[NumberedReading]) -> None:
+        stream, columns, feed = self._default_stream, self._columns, self._feed
+        numeric = feed.numeric
+        for number, line in lines:
             try:
-                readings = _parse_message(line, default_stream, columns)
+                readings = parse_line(line, stream, columns, feed)
+                if line[0] in "0123456789" and readings and readings[0].stream != stream:
+                    _refuse_numeric_topic(line)
             except BadRecord as error:
-                if context.on_error == "fail":  # hand on the good lines before the error is raised
-                    yield from _to_batches(found, layout, context)
-                context.report_bad_record(number, str(error))
-                if context.on_error == "skip":
-                    found += gaps.for_bad_line(number)
+                found += self._take_bad_line(number, line, error)
                 continue
+            if feed.bad_fields:
+                found += self._take_bad_fields(number)
             for reading in readings:
-                if reading.stream not in gaps.by_stream and len(gaps.by_stream) < 2:
-                    found += gaps.add_stream(reading)
-                found.append((number, reading._replace(time=None) if untimed else reading))
-        yield from _to_batches(found, layout, context)
+                if reading.stream in numeric:
+                    found.append((number, reading))
+                elif self._lacks_value_field(line):
+                    found += self._take_bad_line(number, line, BadRecord('no field "value"'))
+                    break
+                else:
+                    found += self._take_new_stream(number, reading)
+
+    def _lacks_value_field(self, line: str) -> bool:
+        """A recording keeps to one format, so its objects all have a "value" once one has."""
+        has_had_values = DEFAULT_STREAM in self._feed.numeric and not self._context.live
+        return (
+            has_had_values
+            and line[0] == "{"
+            and '"value"' not in line
+            and not self._columns.signals
+        )
+
+    def _take_bad_line(self, number: int, line: str, error: BadRecord) -> list[NumberedReading]:
+        """Report the line, unless it is on a topic that may only ever carry a status."""
+        context, numeric = self._context, self._feed.numeric
+        if isinstance(error, NoNumber) and error.stream != self._default_stream:
+            topic = error.stream
+            if context.columns.streams and not matches_stream(topic, context.columns.streams):
+                return []
+            may_be_gap = context.on_error == "skip" and "/" not in topic and line[-1] != "}"
+            if topic in numeric and context.on_error == "skip":
+                context.report_bad_record(number, str(error))
+                return self._gaps.for_stream(topic, number)
+            if not (topic in numeric or context.live or may_be_gap):
+                self._hold_status(topic, number, str(error))
+                return []
+        advise_skip = bool(numeric) or (self._has_other_lines and not isinstance(error, NoNumber))
+        context.report_bad_record(number, str(error), advise_skip)
+        return self._gaps.for_bad_line(number) if context.on_error == "skip" else []
+
+    def _hold_status(self, topic: str, number: int, error: str) -> None:
+        self._status_count += 1
+        if topic in self._statuses or len(self._statuses) < MAX_REMEMBERED_STREAMS:
+            held = self._statuses.setdefault(topic, [])
+            if len(held) < MAX_HELD_LINES:
+                held.append((number, error))
+
+    def _take_bad_fields(self, number: int) -> list[NumberedReading]:
+        bad, self._feed.bad_fields = self._feed.bad_fields, []
+        for _, error in bad:
+            self._context.report_bad_record(number, error)
+        is_gap = self._context.on_error == "skip"
+        return [(number, Reading(stream, math.nan)) for stream, _ in bad if is_gap]
+
+    def _take_new_stream(self, number: int, reading: Reading) -> list[NumberedReading]:
+        """Return what is due now. A topic's earlier words turn out to be bad values."""
+        due = [(number, each) for each in self._feed.admit(reading)]
+        if not due:
+            return []
+        gaps = self._gaps.add_stream(reading)
+        for earlier, error in self._statuses.pop(reading.stream, ()):
+            self._status_count -= 1
+            self._context.report_bad_record(earlier, error)
+            gaps += self._gaps.for_stream(reading.stream, number)
+        return gaps + due
+
+    def _to_batches(self, found: list[NumberedReading]) -> Iterator[ParsedBatch]:
+        """Yield a batch for each run of readings that have the same number of channels."""
+        options = self._context.columns
+        for _, run in groupby(found, lambda pair: channel_count(pair[1])):
+            numbers, readings = zip(*run, strict=True)
+            batch = Batch.from_readings(readings, options.channels)
+            if options.time == NO_TIME_COLUMN:
+                batch = replace(batch, times=[None] * len(batch))
+            has_times = batch.times.count(None) < len(batch)
+            has_seq = any(reading.seq is not None for reading in readings)
+            yield ParsedBatch(
+                replace(batch, units=_units_of(readings)),
+                record_numbers=np.array(numbers),
+                seconds=self._layout.clock.learn(batch.times) if has_times else None,
+                last_record=numbers[-1],
+                readings=readings if has_seq else (),
+            )
 
 
 class _GapFiller:
-    """Turns skipped lines into gaps while the file has one stream.
+    """Turns skipped lines into gaps.
 
-    Once there is a second stream, nobody can tell which stream a bad line belonged to.
+    A line that names no stream gives a gap only while the file has one stream. Once there is a
+    second, nobody can tell which stream the line belonged to.
     """
 
     def __init__(self) -> None:
-        self.by_stream: dict[str, Reading] = {}  # a gap for each of the first two streams
+        self._by_stream: dict[str, Reading] = {}  # a gap with the stream's number of channels
         self._before_first_stream: list[int] = []  # line numbers
 
     def for_bad_line(self, number: int) -> list[NumberedReading]:
-        if not self.by_stream:
+        if not self._by_stream:
             self._before_first_stream.append(number)
-        if len(self.by_stream) != 1:
+        if len(self._by_stream) != 1:
             return []
-        return [(number, gap) for gap in self.by_stream.values()]
+        return [(number, gap) for gap in self._by_stream.values()]
+
+    def for_stream(self, stream: str, number: int) -> list[NumberedReading]:
+        return [(number, self._by_stream[stream])] if stream in self._by_stream else []
 
     def add_stream(self, first: Reading) -> list[NumberedReading]:
         """Note a stream's first reading. Return the gaps for bad lines that waited for a stream."""
         missing = (math.nan,) * len(first.value) if isinstance(first.value, tuple) else math.nan
-        gap = self.by_stream[first.stream] = Reading(first.stream, missing)
+        gap = Reading(first.stream, missing)
+        if len(self._by_stream) < MAX_REMEMBERED_STREAMS:
+            self._by_stream[first.stream] = gap
         numbers, self._before_first_stream = self._before_first_stream, []
         return [(number, gap) for number in numbers]
 
 
-def _is_json(line: str) -> bool:
-    return bool(OBJECT_START.match(line) or NUMBER_ARRAY_START.match(line))
+def _read_again_with_label(field: str) -> None:
+    raise LateLabel(field)
 
 
-def _is_message(line: str) -> bool:
-    """Return whether the line is a message other than a plain number."""
-    if _is_json(line) or LINE_PROTOCOL_START.match(line):
-        return True
-    match = TOPIC_AND_VALUE.fullmatch(line)
-    return match is not None and (is_number(match[1]) or bool(NUMBER_ARRAY_START.match(match[1])))
-
-
-def _find_time_field(sample: JsonSample, options: Columns) -> str | None:
-    """Return the first unused field that every object has, and that looks like a time."""
-    used = {*options.named, "epoch"} - {NO_TIME_COLUMN}  # a message's epoch goes with its seq
-    for name in sample.fields:
-        looks_like_time = is_time_name(name) or kind_of(str(sample.objects[0].get(name))) == "time"
-        if looks_like_time and name not in used and all(name in item for item in sample.objects):
-            return name
-    return None
-
-
-def _parse_message(line: str, default_stream: str, columns: Columns) -> Sequence[Reading]:
-    """Parse a line, but do not take the first of several numbers, as in "2 3", for a topic."""
-    is_structured = line[0] == "[" or "{" in line or "=" in line
-    if not (is_structured or is_number(line) or _is_message(line)):
+def _refuse_numeric_topic(line: str) -> None:
+    """In a file, the first of two numbers, as in "2 3", is no topic."""
+    first, *rest = line.split()
+    if len(rest) == 1 and is_number(first) and is_number(rest[0]):
         raise BadRecord(f"{quoted(line)} is not a number")
-    return parse_line(line, default_stream, columns)
 
 
-def _to_batches(
-    found: list[NumberedReading], layout: Layout, context: ReadContext
-) -> Iterator[ParsedBatch]:
-    """Yield a batch for each run of readings that have the same number of channels."""
-    for _, run in groupby(found, lambda pair: channel_count(pair[1])):
-        numbers, readings = zip(*run, strict=True)
-        batch = Batch.from_readings(readings, context.columns.channels)
-        has_times = any(time is not None for time in batch.times)
-        has_seq = any(reading.seq is not None for reading in readings)
-        yield ParsedBatch(
-            batch,
-            record_numbers=np.array(numbers),
-            seconds=layout.clock.learn(batch.times) if has_times else None,
-            last_record=numbers[-1],
-            readings=readings if has_seq else (),
-        )
+def _units_of(readings: Sequence[Reading]) -> dict[str, str]:
+    return {r.stream: r.value.unit for r in readings if type(r.value) is Quantity and r.value.unit}

@@ -1,0 +1,251 @@
+"""JSON records that have whole tables nested in them, such as the answers of web APIs.
+
+The records that have arrived are parsed and searched together, so that their series can be told
+apart. Each table is then converted like any other, and its streams get its label. All the
+observations go into one batch, because a saved position can only lie between two records.
+"""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from fpopstream._internal import MAX_CHANNELS
+from fpopstream.connectors.core.batch import Batch
+from fpopstream.connectors.core.errors import BadRecord, ConnectorError
+from fpopstream.connectors.core.text import is_number, quoted
+from fpopstream.connectors.payloads.field_names import plain_words
+from fpopstream.connectors.reader.bytes.json_items import MAX_ITEM_LENGTH
+from fpopstream.connectors.reader.bytes.record_buffer import SAMPLE_SIZE, RecordBuffer
+from fpopstream.connectors.reader.inference.column_names import normalize_name
+from fpopstream.connectors.reader.inference.roles import assign_roles, infer_roles
+from fpopstream.connectors.reader.state.context import ReadContext
+from fpopstream.connectors.reader.state.layout import Layout, Roles
+from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
+from fpopstream.connectors.reader.stream_filter import MAX_STREAMS
+from fpopstream.connectors.reader.tables.convert import convert_block
+
+from .columns import encodable, resolve_paths, sample_rows, to_block
+from .labels import ListItem, join_labels
+from .records import data_records, garbage_collection_paused, parse_json
+from .series import choose_tables, dotted_path, separate_series
+from .shapes import (
+    PROBE_LENGTH,
+    Place,
+    Table,
+    find_tables,
+    has_own_number,
+    has_own_time,
+    holds_tables,
+    is_header,
+)
+
+log = logging.getLogger(__name__)
+
+MAX_NAMED_TABLES = 5  # of those that are left out; the rest are not mentioned
+# A column with one of these names adds nothing to the label of its series.
+PLAIN_VALUE_NAMES = frozenset({"value", "values", "data", "state", "y", "v"})
+
+
+def are_documents(items: list[Any], context: ReadContext, is_whole: bool) -> bool:
+    """Return whether the first records hold tables, and are neither rows nor messages.
+
+    `is_whole` says that they cannot be the first lines of a feed.
+    """
+    items = items[:PROBE_LENGTH]
+    if not items or any(type(item) not in (dict, list) for item in items):
+        return False
+    if list in map(type, items):
+        filled = [item for item in items if item]
+        has_header = len(filled) > 1 and is_header(filled[0]) and not is_header(filled[1])
+        nested = (type(item) is dict or set(map(type, item)) <= {dict, list} for item in filled)
+        return has_header or (bool(filled) and all(nested))
+    if any(
+        type(items[0].get(name)) in (int, float) for name in context.columns.signals or ["value"]
+    ):
+        return False
+    if len(items) > 1 and has_own_time(items[0]) and has_own_number(items[0]):
+        return False
+    try:
+        found = [find_tables(item, Place()) for item in items]
+    except BadRecord as error:
+        raise ConnectorError(f"{context.name}: {error}") from None
+    if any(table.time for tables in found for table in tables):
+        return len(items) == 1 or holds_tables(items, found)
+    if len(items) == 1:
+        return is_whole and bool(found[0]) and not _is_one_observation(items[0])
+    chosen = context.columns.signals or ["value"]
+    are_channels = any(type(items[0].get(name)) is list for name in chosen)
+    return not are_channels and holds_tables(items, found)
+
+
+def read_documents(
+    records: RecordBuffer, layout: Layout, context: ReadContext
+) -> Iterator[ParsedBatch]:
+    converter = _TableConverter(layout, context)
+    while group := _take_group(records, context.live):
+        with garbage_collection_paused():
+            tables = _find_series(group, records.taken - len(group) + 1, context)
+            if len(tables) > MAX_STREAMS:
+                raise ConnectorError(
+                    f"{context.name}: it holds {len(tables):,} series, "
+                    f"and the limit is {MAX_STREAMS:,}"
+                )
+            batches = converter.convert(tables)
+        if batches:
+            yield _concatenate(batches, records.taken)
+    records.raise_deferred_error()
+
+
+def _is_one_observation(item: dict[str, Any]) -> bool:
+    value = item.get("value")
+    return type(value) is list and len(value) <= MAX_CHANNELS and dict not in map(type, value)
+
+
+def _take_group(records: RecordBuffer, live: bool) -> list[str]:
+    """Take records up to the limit on what is parsed at once, or until a live feed is idle."""
+    records.advance_checksum(records.taken)
+    group: list[str] = []
+    length = 0
+    while not records.exhausted and length < MAX_ITEM_LENGTH:
+        if records.pending:
+            taken = records.take(len(records.pending))
+            group += taken
+            length += sum(map(len, taken))
+        elif not records.fill() and live and group:
+            break
+    return group
+
+
+def _find_series(group: list[str], first: int, context: ReadContext) -> list[Table]:
+    place, items = Place(context.columns.named), []
+    for number, record in data_records(group, first):
+        try:
+            items.append((number, parse_json(record)))
+        except BadRecord as error:
+            context.report_bad_record(number, str(error), advise_skip=False)
+    if len(items) > 1 and is_header(items[0][1]) and items[0][1]:
+        items = [(first, [item for _, item in items])]  # the records are the rows of one table
+    tables: list[Table] = []
+    for number, item in items:
+        step = ListItem(number - 1, item[0] if type(item) is list and item else item)
+        try:
+            tables += find_tables(item, place.below(step))
+        except BadRecord as error:
+            context.report_bad_record(number, str(error), advise_skip=False)
+    chosen, others = choose_tables(tables)
+    if context.columns.signals:  # the user's choice may lie in any table
+        return separate_series(chosen) + separate_series(others)
+    reason = "has no times" if any(table.time for table in chosen) else "is too short"
+    for name in list(dict.fromkeys(map(_describe, others)))[:MAX_NAMED_TABLES]:
+        log.info("%s: leaving out %s, which %s", context.name, name, reason)
+    return separate_series(chosen)
+
+
+def _describe(table: Table) -> str:
+    names = (join_labels(dotted_path(table), name).replace("/", ".") for name in table.columns)
+    return quoted(next(names) if len(table.columns) == 1 else dotted_path(table) or next(names))
+
+
+class _TableConverter:
+    """Converts tables. `layout` is the first table's, and lends its clock to all the others."""
+
+    def __init__(self, layout: Layout, context: ReadContext) -> None:
+        self._first_layout, self._file_context = layout, context
+        # The patterns of --stream are for the labelled names, which the conversion does not see.
+        columns = replace(context.columns, streams=())
+        self._context = replace(context, columns=columns, record_noun="row")
+        self._announced: set[tuple[str, ...]] = set()  # the column names of earlier tables
+        self._plain_roles: dict[tuple[str, ...], Roles] = {}  # of tables that are a plain series
+        self._row_count = 0  # rows are numbered through all the tables
+
+    def convert(self, tables: list[Table]) -> list[ParsedBatch]:
+        having = [table for table in tables if self._has_chosen_columns(table)]
+        if tables and not having and not self._announced:
+            having = tables[:1]  # inferring its roles raises the error that lists its columns
+        batches = [batch for table in having for batch in self._convert(table)]
+        self._file_context.skipped += self._context.skipped
+        self._context.skipped = 0
+        return batches
+
+    def _has_chosen_columns(self, table: Table) -> bool:
+        if not self._context.columns.signals:
+            return True
+        names = list(table.columns)
+        spellings = {*map(str.casefold, names), *map(normalize_name, names)}
+        chosen = resolve_paths(self._context, names, dotted_path(table)).columns.signals
+        return all(name.casefold() in spellings or name.isdecimal() for name in chosen)
+
+    def _convert(self, table: Table) -> Iterator[ParsedBatch]:
+        layout = self._infer_layout(table)
+        numbers = np.arange(1, len(table) + 1) + self._row_count
+        self._row_count += len(table)
+        block = to_block(list(table.columns.values()), numbers, {}, layout)
+        for parsed in convert_block(block, layout, self._context):
+            yield replace(parsed, batch=_add_label(parsed.batch, table, layout))
+
+    def _infer_layout(self, table: Table) -> Layout:
+        """Inference is slow beside a short table, so like series of plain numbers share it."""
+        layout, names = self._first_layout, tuple(table.columns)
+        if self._announced:
+            layout = Layout("document", decimal=self._context.columns.decimal, clock=layout.clock)
+        layout.names, layout.has_header = list(map(encodable, names)), True
+        is_plain = _is_plain_series(table)
+        if is_plain and names in self._plain_roles:
+            layout.roles = self._plain_roles[names]
+            return layout
+        context = resolve_paths(self._context, layout.names, dotted_path(table))
+        if is_plain and context.columns.time is None:
+            context.columns = replace(context.columns, time=encodable(table.time or ""))
+        is_new = names not in self._announced and len(self._announced) < MAX_NAMED_TABLES
+        rows = sample_rows(table.columns.values(), SAMPLE_SIZE)
+        (assign_roles if is_new else infer_roles)(layout, rows, context)
+        self._announced.add(names)
+        if is_plain:
+            self._plain_roles[names] = layout.roles
+        return layout
+
+
+def _is_plain_series(table: Table) -> bool:
+    """Return whether the table is a column of times and one of numbers without a unit."""
+    if table.time is None or len(table.columns) != 2:
+        return False
+    values = next(cells for name, cells in table.columns.items() if name != table.time)
+    return values[0] is not None and is_number(str(values[0]))
+
+
+def _add_label(batch: Batch, table: Table, layout: Layout) -> Batch:
+    """Put the table's label before its streams' names, or in place of a name such as "value"."""
+    signals = [layout.names[index] for index in layout.roles.values]
+    units = {**table.units, **batch.units}
+    names = {stream: join_labels(table.label, stream) for stream in set(batch.streams)}
+    if table.label and signals[0] in names:
+        is_plain = table.is_series or plain_words(signals[0]) in PLAIN_VALUE_NAMES
+        if is_plain and len(signals) == 1:
+            names[signals[0]] = table.label
+    units = {names.get(name, name): unit for name, unit in units.items()}
+    return replace(batch, streams=list(map(names.__getitem__, batch.streams)), units=units)
+
+
+def _concatenate(parts: list[ParsedBatch], last_record: int) -> ParsedBatch:
+    batches = [part.batch for part in parts]
+    batch = replace(
+        batches[0],
+        streams=list(chain.from_iterable(batch.streams for batch in batches)),
+        values=np.concatenate([batch.values for batch in batches]),
+        times=list(chain.from_iterable(batch.times for batch in batches)),
+        weights=np.concatenate([batch.weights for batch in batches]),
+        units={name: unit for batch in batches for name, unit in batch.units.items()},
+    )
+    seconds = None
+    if timed := [part.seconds for part in parts if part.seconds is not None]:
+        shapes = ((len(timed[0]), len(part.batch)) for part in parts)
+        each = zip(parts, shapes, strict=True)
+        seconds = np.hstack(
+            [np.full(s, np.nan) if p.seconds is None else p.seconds for p, s in each]
+        )
+    numbers = np.concatenate([part.record_numbers for part in parts])
+    return ParsedBatch(batch, numbers, seconds, last_record)
