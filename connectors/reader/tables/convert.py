@@ -3,7 +3,6 @@
 Each signal column is a stream of its own, unless the user joined several as the channels of one.
 """
 
-import logging
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,11 +13,8 @@ from numpy.typing import NDArray
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Batch, bad_weight_message
 from fpopstream.connectors.core.columns import DecimalMark
-from fpopstream.connectors.core.stream_patterns import matches_stream
-from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock
-from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.cells.numbers import parse_column
 from fpopstream.connectors.reader.inference.decimal_mark import infer_decimal_mark
 from fpopstream.connectors.reader.inference.late_columns import update_undecided_columns
@@ -27,17 +23,12 @@ from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
 from fpopstream.connectors.reader.times.clock import DATE_ORDERS
 
+from .cell_errors import WHOLE_ROW, CellErrors
 from .series_keys import Key, read_keys
 from .stream_names import signal_names, stream_names, stream_units
 from .summary_rows import without_summary_rows
 from .time_cells import read_times
 from .value_cells import ValueCells
-
-log = logging.getLogger(__name__)
-
-MAX_TEXT_SERIES_NAMED = 20
-MIN_ROWS_TO_BLAME_COLUMN = 4
-WHOLE_ROW = -1  # in place of a signal's index, for an error that spoils all signals of its row
 
 
 class _ParsedColumns(NamedTuple):
@@ -46,7 +37,7 @@ class _ParsedColumns(NamedTuple):
     seconds: Floats | None
     weights: Floats
     keys: list[Key] | None
-    errors: dict[tuple[int, int], str]  # by row and signal
+    errors: CellErrors
     text_rows: list[int]  # of series that are left out
 
 
@@ -61,17 +52,14 @@ def convert_block(block: TableBlock, layout: Layout, context: ReadContext) -> It
     update_undecided_columns(block, layout, context)
     parsed = _parse_columns(block, layout, context)
     keep = _observations_to_keep(parsed, block, layout, context)
-    errors = _errors_to_report(parsed, layout, context)
-    if errors and context.on_error == "fail":
-        bad_row, _, message = errors[0]
+    if parsed.errors.messages and context.on_error == "fail":
+        bad_row, _ = min(parsed.errors.messages)
         keep[bad_row:] = False
         block = block._replace(last_record=int(block.record_numbers[bad_row]) - 1)
         yield _build_batch(parsed, keep, block, layout, context)
-        is_lone = _is_lone_fault(errors, len(keep))
-        context.report_bad_record(int(block.record_numbers[bad_row]), message, is_lone)  # raises
+        parsed.errors.report()  # raises
     else:
-        for row, _, message in errors:
-            context.report_bad_record(int(block.record_numbers[row]), message)
+        parsed.errors.report()
         yield _build_batch(parsed, keep, block, layout, context)
 
 
@@ -81,7 +69,7 @@ def _parse_columns(block: TableBlock, layout: Layout, context: ReadContext) -> _
     numbers = [cells.numbers for cells in signals]
     layout.decimal = layout.decimal or infer_decimal_mark(numbers, block, layout, context)
     mark = layout.decimal or "point"
-    errors = _CellErrors(block, layout)
+    errors = CellErrors(block, layout, context)
 
     times: list[Time] = [None] * row_count
     seconds, weights = None, np.ones(row_count)
@@ -99,32 +87,12 @@ def _parse_columns(block: TableBlock, layout: Layout, context: ReadContext) -> _
         errors.add(roles.weight, messages)
     text_rows = []
     if keys and len(signals) == 1 and (roles.labels or roles.late_labels):
-        text_rows = _text_series_rows(values, errors.messages, keys, block, layout, context)
-    for row in text_rows:
-        del errors.messages[row, 0]
+        text_rows = errors.excuse_text_series(values[:, 0], keys)
+    errors.excuse_unread_streams(keys)
 
     for row, signal in errors.messages:
         values[row, slice(None) if signal == WHOLE_ROW else signal] = math.nan
-    return _ParsedColumns(values, times, seconds, weights, keys, errors.messages, text_rows)
-
-
-class _CellErrors:
-    """Collects the first error for each row and signal, and adds the column's name to it."""
-
-    def __init__(self, block: TableBlock, layout: Layout) -> None:
-        self.messages = {(row, WHOLE_ROW): message for row, message in block.row_errors.items()}
-        self._record_numbers, self._layout = block.record_numbers, layout
-
-    def add(self, column: int, messages: dict[int, str], signal: int = WHOLE_ROW) -> None:
-        layout = self._layout
-        worth_naming = layout.has_header or len(layout.names) > 1
-        prefix = f"in column {quoted(layout.names[column])}, " if worth_naming else ""
-        for row, message in messages.items():
-            record_number = self._record_numbers[row]
-            if record_number == 1 and layout.form == "delimited":
-                message += " (if this is the header, use --header yes)"
-            if record_number >= layout.roles.late_starts.get(column, 0):
-                self.messages.setdefault((row, signal), prefix + message)
+    return _ParsedColumns(values, times, seconds, weights, keys, errors, text_rows)
 
 
 def _parse_weights(
@@ -139,60 +107,6 @@ def _parse_weights(
     return weights, errors
 
 
-def _text_series_rows(
-    values: Floats,
-    errors: dict[tuple[int, int], str],
-    keys: list[Key],
-    block: TableBlock,
-    layout: Layout,
-    context: ReadContext,
-) -> list[int]:
-    """Return the rows of a long table's series that have had no number, such as on and off."""
-    cells, rows = block.column(layout.roles.values[0]), []
-    for row, (key, is_gap) in enumerate(zip(keys, np.isnan(values[:, 0]).tolist(), strict=True)):
-        if not is_gap:
-            context.numeric_series.add(key)
-        elif (
-            key not in context.numeric_series
-            and (row, 0) in errors
-            and kind_of(str(cells[row])) in ("word", "time")
-        ):
-            rows.append(row)
-            if key not in context.text_series and len(context.text_series) < MAX_TEXT_SERIES_NAMED:
-                context.text_series.add(key)
-                log.warning(
-                    "%s: leaving out the series %s while it holds text, such as %s",
-                    context.location(int(block.record_numbers[row])),
-                    *(quoted(key or ""), quoted(str(cells[row]))),
-                )
-    return rows
-
-
-def _errors_to_report(
-    parsed: _ParsedColumns, layout: Layout, context: ReadContext
-) -> list[tuple[int, int, str]]:
-    """Return the row, signal and message of each error, except in streams that are not read."""
-    errors = [(row, signal, message) for (row, signal), message in sorted(parsed.errors.items())]
-    patterns = context.columns.streams
-    if not errors or not patterns or context.columns.channels:
-        return errors
-    count, per_row = parsed.values.shape
-    streams = stream_names(layout, parsed.keys, False, count)
-    return [
-        (row, signal, message)
-        for row, signal, message in errors
-        if signal == WHOLE_ROW or matches_stream(streams[row * per_row + signal], patterns)
-    ]
-
-
-def _is_lone_fault(errors: list[tuple[int, int, str]], row_count: int) -> bool:
-    """Return whether skipping would help, which it does not if most of the column is like that."""
-    first_row, first_signal, _ = errors[0]
-    rows = row_count - first_row
-    alike = sum(signal == first_signal for _, signal, _ in errors)
-    return rows < MIN_ROWS_TO_BLAME_COLUMN or 2 * alike <= rows
-
-
 def _observations_to_keep(
     parsed: _ParsedColumns, block: TableBlock, layout: Layout, context: ReadContext
 ) -> NDArray[np.bool_]:
@@ -203,7 +117,7 @@ def _observations_to_keep(
         keep[block.record_numbers < first_record, roles.values.index(column)] = False
     keep[parsed.text_rows] = False
     if context.on_error == "drop":
-        for row, signal in parsed.errors:
+        for row, signal in parsed.errors.messages:
             keep[row, slice(None) if signal == WHOLE_ROW or as_channels else signal] = False
     if parsed.keys is not None and "" in parsed.keys:  # a gap without a key belongs to no stream
         keep[(np.array(parsed.keys, object) == "") & np.isnan(parsed.values).all(axis=1)] = False

@@ -1,0 +1,94 @@
+"""Collects the errors of one block, and decides which of them the user hears about."""
+
+import logging
+
+import numpy as np
+
+from fpopstream._internal import Floats
+from fpopstream.connectors.core.stream_patterns import matches_stream
+from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.reader.cells.block import TableBlock
+from fpopstream.connectors.reader.cells.kinds import kind_of
+from fpopstream.connectors.reader.state.context import ReadContext
+from fpopstream.connectors.reader.state.layout import Layout
+
+from .series_keys import Key
+from .stream_names import stream_names
+
+log = logging.getLogger(__name__)
+
+WHOLE_ROW = -1  # in place of a signal's index, for an error that spoils all signals of its row
+MAX_TEXT_SERIES_NAMED = 20
+MIN_ROWS_TO_BLAME_COLUMN = 4
+
+
+class CellErrors:
+    """`messages` holds the first error for each row and signal, with the column's name added."""
+
+    def __init__(self, block: TableBlock, layout: Layout, context: ReadContext) -> None:
+        self.messages = {(row, WHOLE_ROW): message for row, message in block.row_errors.items()}
+        self._block, self._layout, self._context = block, layout, context
+
+    def add(self, column: int, messages: dict[int, str], signal: int = WHOLE_ROW) -> None:
+        layout = self._layout
+        worth_naming = layout.has_header or len(layout.names) > 1
+        prefix = f"in column {quoted(layout.names[column])}, " if worth_naming else ""
+        for row, message in messages.items():
+            record_number = self._block.record_numbers[row]
+            if record_number == 1 and layout.form == "delimited":
+                message += " (if this is the header, use --header yes)"
+            if record_number >= layout.roles.late_starts.get(column, 0):
+                self.messages.setdefault((row, signal), prefix + message)
+
+    def excuse_text_series(self, values: Floats, keys: list[Key]) -> list[int]:
+        """Forget the errors of series that have had no number, and return their rows.
+
+        A long table with one signal column may hold series of words, such as on and off.
+        """
+        context, rows = self._context, []
+        cells = self._block.column(self._layout.roles.values[0])
+        for row, (key, is_gap) in enumerate(zip(keys, np.isnan(values).tolist(), strict=True)):
+            if not is_gap:
+                context.numeric_series.add(key)
+            is_bad_start = key not in context.numeric_series and (row, 0) in self.messages
+            if is_bad_start and kind_of(cell := str(cells[row])) in ("word", "time"):
+                del self.messages[row, 0]
+                rows.append(row)
+                self._announce_text_series(key, cell, row)
+        return rows
+
+    def excuse_unread_streams(self, keys: list[Key] | None) -> None:
+        """Forget the errors in streams that --stream does not choose."""
+        options, signal_count = self._context.columns, len(self._layout.roles.values)
+        if self.messages and options.streams and not options.channels:
+            streams = stream_names(self._layout, keys, False, len(self._block.record_numbers))
+            self.messages = {
+                (row, signal): message
+                for (row, signal), message in self.messages.items()
+                if signal == WHOLE_ROW
+                or matches_stream(streams[row * signal_count + signal], options.streams)
+            }
+
+    def report(self) -> None:
+        """Count and log the errors in order, or raise the first if it must stop the read."""
+        advise_skip = bool(self.messages) and self._is_lone_fault()
+        for (row, _), message in sorted(self.messages.items()):
+            record_number = int(self._block.record_numbers[row])
+            self._context.report_bad_record(record_number, message, advise_skip)
+
+    def _is_lone_fault(self) -> bool:
+        """Return whether skipping would help. It does not if most of the column is like that."""
+        first_row, first_signal = min(self.messages)
+        rows = len(self._block.record_numbers) - first_row
+        alike = sum(signal == first_signal for _, signal in self.messages)
+        return rows < MIN_ROWS_TO_BLAME_COLUMN or 2 * alike <= rows
+
+    def _announce_text_series(self, key: Key, cell: str, row: int) -> None:
+        context = self._context
+        if key not in context.text_series and len(context.text_series) < MAX_TEXT_SERIES_NAMED:
+            context.text_series.add(key)
+            log.warning(
+                "%s: leaving out the series %s while it holds text, such as %s",
+                context.location(int(self._block.record_numbers[row])),
+                *(quoted(key or ""), quoted(cell)),
+            )
