@@ -53,6 +53,7 @@ def read_file(
     wait_for_sample: bool = False,
     sequences: IngestStats | None = None,
     layout: Layout | None = None,
+    label_names: tuple[str, ...] = (),
 ) -> Iterator[Batch]:
     """Yield the observations in a file, or in standard input if `path` is "-".
 
@@ -63,8 +64,9 @@ def read_file(
     wait_for_sample: infers a pipe's layout from a full sample, however long that takes to arrive.
     sequences: tracks each stream's `seq`, for a caller that saves it along with a position.
     layout: is filled in with what is inferred about the file, unless the read is resumed.
+    label_names: columns that an earlier read has found to name the series.
     """
-    context = ReadContext(display_name(path), columns, stats, stopped)
+    context = ReadContext(display_name(path), columns, stats, stopped, label_names=label_names)
     return _read(path, context, resume, wait_for_sample, sequences, layout)
 
 
@@ -107,7 +109,8 @@ def _read(
                 for batch in reader.read(position, wait_for_sample):
                     no_values = no_values and bool(np.isnan(batch.values).all())
                     yield batch
-            position, layout.encoding = None, None  # a new file is read from its start
+            if stream.replaced:  # the new file is read from its start
+                position, layout.encoding = None, None
     except OSError as error:
         raise ConnectorError(f"{context.name}: {error.strerror or error}") from None
     if context.skipped:
@@ -154,6 +157,8 @@ class _FileReader:
         if resume and head and (read_binary is not None) != (layout.form == "container"):
             raise different_file_error(context)
         check_sheet_option(read_binary, context)
+        layout.compressed = stream.compressed
+        layout.container = read_binary.__module__.rpartition(".")[2] if read_binary else ""
         with progress_bar(context.name) as report_progress:
             if read_binary:
                 stream.follow = False
@@ -188,6 +193,7 @@ class _FileReader:
             ready = skip_records(text.records, resume, self._context)
         else:
             ready = text.infer_layout(wait_for_sample)
+            self._layout.data_start = text.records.taken + 1
         if not ready:
             return
         batches = self._track_progress(text, report_progress)
