@@ -23,7 +23,7 @@ from .column_profile import ColumnProfile
 from .time_columns import holds_zones
 
 MIN_CLASH_SHARE = 0.2  # fewer repeated times may be a clock that was put back
-CLASH_REDUCTION = 20
+CLASH_REDUCTION, CHANCE_MARGIN = 20, 5
 MIN_ROWS_PER_SERIES = 3
 MIN_ALTERNATION, MAX_VARIANCE_WITHIN, MIN_ALTERNATING_ROWS = 0.4, 0.05, 20
 MAX_CANDIDATES = 24
@@ -113,15 +113,36 @@ def _find_by_times(
         index
         for index in candidates
         if 2 * len(set(columns[index].texts)) <= len(times)
-        or (is_series_name(columns[index].name or "") and len(set(times)) <= 2)
+        or (_has_series_name(columns[index]) and len(set(times)) <= 2)
     ]
     if not found or not is_resolved(found):
         return []
     for index in reversed(found.copy()):
         if len(found) > 1 and is_resolved(fewer := [i for i in found if i != index]):
             found = fewer
-    is_named = all(is_series_name(columns[index].name or "") for index in found)
-    return found if is_named or 2 * len(set(_keys(found, columns))) <= len(times) else []
+    is_named = all(_has_series_name(columns[index]) for index in found)
+    keys = _keys([*given, *found], columns)
+    return found if is_named or _takes_turns(keys) or _beats_chance(keys, times) else []
+
+
+def _has_series_name(column: ColumnProfile) -> bool:
+    """Numbers need more than a name such as "sensor", under which they may be its readings."""
+    name = column.name or ""
+    return is_series_name(name) and (column.kind != "number" or is_identifier_name(name))
+
+
+def _takes_turns(keys: Sequence[Hashable]) -> bool:
+    count = len(set(keys))
+    return 2 * count <= len(keys) and keys[count:] == keys[:-count]
+
+
+def _beats_chance(keys: Sequence[Hashable], times: Floats) -> bool:
+    """Return whether the same labels, dealt out at random, would leave far more clashes."""
+    dealt = [keys[row] for row in np.random.default_rng(0).permutation(len(keys))]
+    by_chance, left = _count_clashes(dealt, times), _count_clashes(keys, times)
+    runs = 1 + sum(a != b for a, b in pairwise(keys))
+    is_stacked = runs == len(set(keys)) and runs * MIN_ROWS_PER_SERIES <= len(keys)
+    return is_stacked or by_chance[0] >= CHANCE_MARGIN * (left[0] + 1)
 
 
 def _count_clashes(keys: Sequence[Hashable], times: Floats) -> tuple[int, int]:
@@ -149,7 +170,7 @@ def _names_series(
     index: int, columns: list[ColumnProfile], signals: list[int], may_alternate: bool
 ) -> bool:
     column, name = columns[index], columns[index].name or ""
-    if is_series_name(name) and (column.kind != "number" or index not in signals):
+    if _has_series_name(column):
         return True
     labels = column.texts
     switches = sum(a != b for a, b in pairwise(labels))
@@ -157,12 +178,8 @@ def _names_series(
         return False
     if switches < MIN_ALTERNATION * len(labels):
         return False
-    if (
-        column.kind == "number" and index in signals
-    ):  # a reading may decide another, but not in turn
-        count = len(set(labels))
-        if labels[count:] != labels[:-count]:
-            return False
+    if column.kind == "number" and not _takes_turns(labels):  # one reading may decide another
+        return False
     return any(_is_separated(labels, columns[i].texts) for i in signals if i != index)
 
 

@@ -27,8 +27,8 @@ def is_row_counter(index: int, columns: list[ColumnProfile]) -> bool:
         name = normalize_name(column.name)
         if name == "year":
             return False
-        if is_revision_name(column.name) and column.kind == "number" and column.is_integer:
-            return column.is_monotonic and any(column.steps)
+        if index == 0 and is_revision_name(column.name) and column.kind == "number":
+            return column.is_integer and column.is_monotonic and any(column.steps)
         if name == "id" and column.kind == "number" and not column.is_monotonic:
             return not _varies_like_a_reading(index, columns)
         if is_counter_name(column.name) and column.kind == "number" and column.is_integer:

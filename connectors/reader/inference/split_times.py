@@ -30,7 +30,9 @@ NEXT_PARTS = {
     **dict.fromkeys(("day", "day of year"), ("clock", "hour", "hhmm")),
     **{"date": ("hour", "hhmm"), "hour": ("minute",), "minute": ("second",), "hhmm": ("second",)},
 }
-MIN_VALID_SHARE = 0.9
+DATE_PARTS = ("month", "day", "day of year", "clock")
+DOUBTFUL_NAMES = ("mm", "min", "mi", "sec", "time")  # as are single letters
+MIN_VALID_SHARE, MIN_REFINEMENT = 0.9, 0.05
 # Without a header, the evidence is the columns' ranges and the order of the times.
 MIN_UNNAMED_ROWS, FIRST_YEAR, LAST_YEAR = 10, 1800, 2100
 
@@ -94,13 +96,16 @@ def _refines(coarse: Parts, fine: Parts, columns: list[ColumnProfile]) -> bool:
     times = joined_times(fine, columns)
     if sum("|" not in time for time in times) < MIN_VALID_SHARE * len(times):
         return False
-    column = columns[index]
-    if len(set(times)) > len(set(joined_times(coarse, columns))) * (1 + 1 / 20):
-        return column.name is not None or _is_ordered(fine, columns)
-    if column.name is None:
-        return part in ("month", "day")
-    is_date_part = part in ("month", "day", "day of year", "clock")
-    return is_date_part or len(set(column.cells)) == 1 or len(times) < MIN_UNNAMED_ROWS
+    column, last = columns[index], list(coarse.values())[-1]
+    name = normalize_name(column.name or "")
+    is_clear = part == "clock" or (len(name) > 1 and name not in DOUBTFUL_NAMES)
+    if len(set(times)) > len(set(joined_times(coarse, columns))) * (1 + MIN_REFINEMENT):
+        return is_clear or _is_ordered(fine, columns)
+    is_constant = len(set(column.cells)) == 1
+    if is_clear:
+        return part in DATE_PARTS or is_constant or len(times) < MIN_UNNAMED_ROWS
+    follows_number = index == last + 1 and columns[last].kind == "number"
+    return follows_number and (part in DATE_PARTS or (is_constant and column.name is not None))
 
 
 def _is_ordered(parts: Parts, columns: list[ColumnProfile]) -> bool:
