@@ -16,7 +16,7 @@ from fpopstream.connectors.core.times import Time
 
 from .feed_state import FeedState, NoNumber
 from .field_names import ABSENT, check_name_length, flatten, is_label_name, look_up, time_rank
-from .number import TENTATIVE_GAP, Quantity, parse_value
+from .number import TENTATIVE_GAP, Quantity, new_reading, parse_value
 from .timestamps import is_timestamp, to_time
 
 MAX_LABEL_LENGTH = 128  # characters in a time or an epoch, which stay in memory after their line
@@ -31,25 +31,26 @@ def read_chosen_fields(
 ) -> Reading:
     """Return the one reading in the fields that the user chose, or else in the field "value"."""
     stream = _name_stream(fields, stream, columns, feed)
-    items = [_require(fields, name, stream) for name in columns.signals or ("value",)]
+    if columns.channels:
+        item: Any = [_require(fields, name, stream) for name in columns.channels]
+    else:
+        item = _require(fields, columns.value or "value", stream)
     if columns.time is None and "time" not in fields and "value" not in fields:
         time = _find_time(flatten(fields), columns)[0]
     else:
         time = _given_time(fields, stream, columns)
-    item = items if columns.channels else items[0]
-    if is_timed_value(item) and not columns.channels:
+    if type(item) is list and not columns.channels and is_timed_value(item):
         time, item = item
-    reading = Reading(
-        stream,
-        to_value(item, stream, columns),
-        time,
-        _weight(fields, stream, columns, fields.get("weight", 1.0)),
-        _checked(fields.get("seq"), "seq", (int,), "a whole number"),
-        _checked_label(fields.get("epoch"), "epoch", (str, int), "text or a whole number"),
-    )
+    value = item if type(item) is float else to_value(item, stream, columns)
+    weight, seq, epoch = 1.0, fields.get("seq"), fields.get("epoch")
+    if columns.weight or "weight" in fields:
+        weight = _weight(fields, stream, columns, fields.get("weight"))
+    if seq is not None or epoch is not None:
+        _checked(seq, "seq", (int,), "a whole number")
+        _checked_label(epoch, "epoch", (str, int), "text or a whole number")
     if feed and feed.uses_labels and columns.key is None:
         _check_labels(fields, stream, feed)
-    return validate_reading(reading)
+    return validate_reading(new_reading((stream, value, time, weight, seq, epoch)))
 
 
 def read_each_field(
@@ -73,7 +74,8 @@ def read_each_field(
             if value is None:
                 others.append(name)
             else:
-                readings.append(validate_reading(Reading(prefix + name, value, time, weight)))
+                reading = new_reading((prefix + name, value, time, weight, None, None))
+                readings.append(validate_reading(reading))
     if not readings and not (feed and any(prefix + name in feed.numeric for name in others)):
         raise NoNumber(stream, f"no field holds a number (the fields are {_list_names(leaves)})")
     if feed:

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 
 import msgspec
 
+from fpopstream._internal import MAX_CHANNELS
 from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Reading, validate_reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
@@ -27,6 +28,7 @@ from .fields import (
     read_each_field,
     to_value,
 )
+from .number import new_reading
 from .timestamps import is_timestamp
 
 MAX_DEPTH = 32  # levels of nesting
@@ -47,6 +49,17 @@ class _StandardObject(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
 
 _decode_standard_object = msgspec.json.Decoder(_StandardObject).decode
+Channels = Annotated[tuple[float, ...], msgspec.Meta(min_length=1, max_length=MAX_CHANNELS)]
+_decode_channels = msgspec.json.Decoder(Channels).decode
+
+
+def parse_plain_array(line: str, stream: str) -> Reading | None:
+    """Return the reading if the line is an array of finite numbers, which is the usual array."""
+    try:
+        values = _decode_channels(line)
+    except ValueError:
+        return None
+    return new_reading((stream, values if len(values) > 1 else values[0], None, 1.0, None, None))
 
 
 def parse_array(
@@ -73,7 +86,8 @@ def parse_object(
             pass  # the general path below reads it, or says what is wrong
         else:
             stream = stream if item.stream is None else item.stream
-            return (Reading(stream, item.value, item.time, item.weight, item.seq, item.epoch),)
+            fields = stream, item.value, item.time, item.weight, item.seq, item.epoch
+            return (new_reading(fields),)
     return _read_object(_decode(line), stream, columns, feed)
 
 

@@ -16,13 +16,16 @@ from fpopstream.connectors.core.text import is_number
 
 from .exposition import SAMPLE, parse_sample
 from .feed_state import FeedState
-from .json_value import parse_array, parse_object
+from .field_names import is_label_name
+from .json_value import parse_array, parse_object, parse_plain_array
 from .line_protocol import match_point, parse_point
-from .number import NUMBER_START, Quantity
+from .number import NUMBER_START, Quantity, new_reading
 from .pairs import read_pairs, split_pairs
 from .timestamps import LEADING_TIME, LEADING_TIME_START, is_epoch, to_time
 from .words import explain_words, is_digits, read_row, read_words
 
+# The commonest lines, which need none of the other tests: a finite number, and perhaps a topic.
+PLAIN_LINE = re.compile(r"(?:([A-Za-z][\w/.-]*+) )?(-?\d{1,99}+(?:\.\d*+)?)", re.ASCII).fullmatch
 JSON_START = {  # by the last character of the line
     "}": re.compile(r'\s\{\s*+["}]'),
     "]": re.compile(r'\s\[\s*+(?:[-\d\[{"]|null|NaN)'),
@@ -38,8 +41,16 @@ def parse_line(
     `feed` is told of the fields that are left out.
     """
     first = line[0]
-    if first == "{" and line[-1] == "}":
-        return parse_object(line, stream, columns, feed)
+    if line[-1] == "}":
+        if first == "{":
+            return parse_object(line, stream, columns, feed)
+        topic, _, body = line.partition(" ")
+        if body[:1] == "{" and first.isalpha() and topic.isprintable():
+            return parse_object(body, topic, columns, feed)
+    elif plain := PLAIN_LINE(line):
+        return (new_reading((plain[1] or stream, float(plain[2]), None, 1.0, None, None)),)
+    elif first == "[" and (reading := parse_plain_array(line, stream)):
+        return (reading,)
     if first == "#" and _is_comment(line):
         return ()
     if first in LEADING_TIME_START and (leading := LEADING_TIME.match(line)):
@@ -105,7 +116,7 @@ def _split_topic_off(line: str) -> tuple[str, str]:
 
 
 def _plain_number(text: str) -> float | None:
-    """Return the number or the gap that is the whole text, or None. This is the commonest line."""
+    """Return the number or the gap that is the whole text, or None."""
     try:
         number = float(text)
     except ValueError:
@@ -118,8 +129,9 @@ def _is_no_topic(word: str, number: str, columns: Columns) -> bool:
     if word[-1] == ":":
         return bool(columns.signals)
     if "=" in word:
-        return bool(PAIR_IN_TOPIC.search(word) and is_epoch(number))
-    return word[0] in NUMBER_START and not word.isdecimal() and is_digits(word)
+        is_pair = is_epoch(number) and PAIR_IN_TOPIC.search(word)
+        return bool(is_pair) and not is_label_name(word.partition("=")[0])
+    return word[0] in NUMBER_START and not word.removeprefix("-").isdecimal() and is_digits(word)
 
 
 def _is_comment(line: str) -> bool:

@@ -5,6 +5,7 @@ were written, so that two series never share a name.
 """
 
 import functools
+import math
 import re
 
 from fpopstream.connectors.core.batch import Reading, validate_reading
@@ -15,7 +16,7 @@ from fpopstream.connectors.core.text import quoted
 from .feed_state import FeedState, NoNumber
 from .field_names import MAX_FIELDS, MAX_NAME_LENGTH, is_label_name
 from .fields import MAX_LISTED_FIELDS
-from .number import parse_value
+from .number import new_reading, parse_value
 
 # Every repeat is possessive, so that the time to refuse a line is linear in its length.
 _WORD = r"(?:[^\\ ,=]++|\\.)++"
@@ -75,7 +76,9 @@ def parse_point(point: re.Match[str], columns: Columns, feed: FeedState | None) 
         prefix = series + "/"
         numbers.pop(columns.key, None)
     if not (columns.value or columns.channels):
-        return [validate_reading(Reading(prefix + name, numbers[name], time)) for name in numbers]
+        readings = [new_reading((prefix + n, v, time, 1.0, None, None)) for n, v in numbers.items()]
+        may_be_infinite = not math.isfinite(sum(numbers.values()))
+        return list(map(validate_reading, readings)) if may_be_infinite else readings
     stream = prefix + columns.value if columns.value and columns.key is None else series
     for name in columns.signals:
         if name not in numbers:

@@ -34,6 +34,7 @@ SEPARATOR = re.compile(r"[,;|&\t]| {2}| [-/] ")
 ASCII_DEGREES = {"*C": "°C", "*F": "°F"}
 PADDING = " \t,;|&-/"
 DECIMAL_COMMA = re.compile(r"[-+]?\d++,\d++[^\d,.]*+")
+FRACTION = re.compile(r"(?<![^\s,;|])[-+]?\d++\.\d++(?![^\s,;|])")
 MALFORMED_SERIES = re.compile(r"\\|,(?! )")  # a topic has neither escapes nor tags
 
 
@@ -55,6 +56,8 @@ def split_pairs(line: str, columns: Columns) -> tuple[str, Fields] | None:
         values.append(value)
         name_starts.append(name_start)
     topic, first_start = _split_opening(opening, matches[0]["sign"], any(name_starts))
+    if any(FRACTION.search(text) for text in (opening, *name_starts)):
+        return None  # it is a value without a name, and must not become part of one
     last, ending = matches[-1]["value"], line[matches[-1].end() :].strip(PADDING)
     time = {"time": ending} if is_timestamp(ending) else {}
     # After a topic, an unknown word at the end is more likely broken line protocol than a unit.

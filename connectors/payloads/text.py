@@ -7,6 +7,7 @@ ahead of the observations that were returned, and can be saved at any moment.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, islice
+from operator import itemgetter
 from typing import ClassVar
 
 from fpopstream._internal import STRAY_BYTES
@@ -21,11 +22,18 @@ from fpopstream.connectors.core.stream_patterns import matches_stream
 from .feed_state import FeedState, NoNumber
 from .fields import NO_COLUMN
 from .line import parse_line
-from .number import is_plain_number
+from .number import is_plain_number, new_reading
 
 MAX_BATCH_LINES = 2000
 # A short message without a number usually comes again word for word, and is then not parsed again.
 MAX_STATUS_MESSAGES, MAX_STATUS_LENGTH = 4096, 2048
+
+
+def runs_of_equal_channels(readings: list[Reading]) -> list[list[Reading]]:
+    """Cut the readings wherever their number of channels changes, since a batch has only one."""
+    if tuple not in map(type, map(itemgetter(1), readings)):
+        return [readings] if readings else []
+    return [list(run) for _, run in groupby(readings, channel_count)]
 
 
 class TextPayload(Payload):
@@ -48,8 +56,8 @@ class TextPayload(Payload):
         limit = min(limit, MAX_BATCH_LINES)
         readings = list(islice(self._readings, limit))
         self.pending = len(readings) == limit
-        runs = groupby(filter(None, readings), channel_count)
-        batches = [Batch.from_readings(list(run), self._columns.channels) for _, run in runs]
+        runs = runs_of_equal_channels(list(filter(None, readings)))
+        batches = [Batch.from_readings(run, self._columns.channels) for run in runs]
         if self._columns.missing:
             for batch in batches:
                 missing_codes(self._columns.missing).remove_from(batch.values)
@@ -63,7 +71,7 @@ class TextPayload(Payload):
             topic, body = message
             stream = topic or DEFAULT_STREAM
             if is_plain_number(body) and stream in numeric:  # the commonest, and so the fastest
-                yield tuple.__new__(Reading, (stream, float(body), None, 1.0, None, None))
+                yield new_reading((stream, float(body), None, 1.0, None, None))
                 continue
             for raw_line in body.splitlines() or [b""]:
                 readings: Sequence[Reading] = ()

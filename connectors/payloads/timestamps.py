@@ -18,8 +18,8 @@ EPOCH = rf"[1-4]\d{_EPOCH_TAIL}"  # 2001 to 2128
 _RECENT_EPOCH = rf"(?:1[4-9]|2[01]){_EPOCH_TAIL}"
 
 LEADING_TIME = re.compile(
-    rf"(?:\[(?=[^\]]{{8,40}}\]))?(?P<time>{DATE_OR_CLOCK}|{_RECENT_EPOCH})"
-    r"(?:\]:?\s*+|\s*+[,;|]\s*+|:?\s++)(?:(?:->|[->])\s++)?(?=[^\s\d-]|-?\d|-)",
+    rf"(?P<bracket>\[)?(?P<time>{DATE_OR_CLOCK}|{_RECENT_EPOCH})"
+    r"(?(bracket)\]:?\s*+|(?:\s*+[,;|]\s*+|:?\s++))(?:(?:->|[->])\s++)?(?=.)",
     re.ASCII,
 )
 LEADING_TIME_START = frozenset("0123456789[JFMASOND")

@@ -82,7 +82,9 @@ def test_a_decimal_comma_needs_its_flag(parse):
     assert parse("temp:21,6;hum:41", decimal="comma") == BOTH
 
 
-@pytest.mark.parametrize("line", ["a=1 a=2", "acc:1,2,3", "a:1 b:2 3 4 c:x d:y b:1", "mode=auto"])
+@pytest.mark.parametrize(
+    "line", ["a=1 a=2", "acc:1,2,3", "a:1 b:2 3 4 c:x d:y b:1", "mode=auto", "x;1.5;a:2"]
+)
 def test_pairs_without_one_meaning_are_refused(parse, line):
     with pytest.raises(BadRecord):
         parse(line)

@@ -22,7 +22,7 @@ from fpopstream.connectors.payloads.feed_state import NoNumber
 from fpopstream.connectors.payloads.line import parse_line
 from fpopstream.connectors.payloads.line_protocol import match_point
 from fpopstream.connectors.payloads.number import parse_value
-from fpopstream.connectors.payloads.pairs import split_pairs
+from fpopstream.connectors.payloads.pairs import PAIR, split_pairs
 from fpopstream.connectors.payloads.timestamps import LEADING_TIME
 from fpopstream.connectors.reader.bytes.json_items import NUMBER
 from fpopstream.connectors.reader.cells.kinds import has_data, has_words, kind_of
@@ -47,6 +47,9 @@ CALENDAR_WORD = re.compile(
     r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(r?uary|ch|il|[ey]|ust|(t?em|o)ber)?",
     re.IGNORECASE,
 )
+# A number that belongs to no pair and no name. One of ten digits or more may be the line's time.
+BARE_CELL = re.compile(r"^[-+]?\d|[\s,;|][-+]?\d[\d.:]{0,8}+\s*+(?:[,;|\t]|$)")
+NUMBER_LIST = re.compile(r"\d++,\d++[.,]|\d++\.\d++,|\S*[^\d\s]\S*,\d++\.\d")
 DELIMITER, CELL_BREAK = re.compile(r"[,;\t|]"), re.compile(r"[,;|\s]+")
 
 MAX_UNDECIDED_LINES = 20  # of data on a pipe, after which the reader stops waiting for evidence
@@ -93,7 +96,7 @@ def looks_like_messages(
 def count_title_lines(sample: list[str]) -> int:
     """Return the number of lines above the first message, unless one may be a broken message."""
     for number, line in data_records(sample):
-        if _classify(line).kind in ("structured", "pairs", "words") or is_number(line):
+        if _parses(line) or _classify(line).kind in ("structured", "pairs"):
             return number
         if "{" in line or "}" in line or kind_of(line) != "word":
             return 0
@@ -179,10 +182,9 @@ def _names_of_pairs(line: str) -> tuple[str, ...]:
         topic, fields = split_pairs(line, DECIMAL_COMMA) or ("", {})
     except BadRecord:
         return ()
-    words = " ".join([topic, *fields]).split()
-    cells = [word for word in words if kind_of(word) in ("number", "time")]
-    starts_with_cell = cells[:1] == words[:1] and f"{topic}: " not in line
-    if starts_with_cell or not all(map(str.isdecimal, cells)) or "\t" in topic:
+    beside_pairs = PAIR.sub("=", line)
+    has_cells = "\t" in topic or (BARE_CELL.search(beside_pairs) and f"{topic}: " not in line)
+    if has_cells or any(NUMBER_LIST.match(v) for v in fields.values() if isinstance(v, str)):
         return ()
     return tuple(
         name
@@ -218,10 +220,12 @@ def _judge_by_topics(
         return None if may_wait and lines[-1].kind == "status" else False
     topics = Counter(lines[index].names[0] for index in places)
     others = sum(line.kind == "other" for line in lines[places[0] :])
-    if others > len(places) or all(CALENDAR_WORD.fullmatch(t.split()[0]) for t in topics):
+    if others > len(places) or all(any(map(CALENDAR_WORD.fullmatch, t.split())) for t in topics):
         return False
     has_header = places[0] > 0 and _may_be_header(texts[places[0] - 1], texts[places[0]])
-    has_slashes = 2 * sum(n for topic, n in topics.items() if "/" in topic) > len(places)
+    if has_header and any(STATUS_WORD.fullmatch(topic.split()[-1]) for topic in topics):
+        return False
+    has_slashes = 2 * sum(n for topic, n in topics.items() if "/" in topic.split()[0]) > len(places)
     has_status = any(line.kind == "status" for line in lines)
     if (has_slashes or has_status) and not has_header:
         return True

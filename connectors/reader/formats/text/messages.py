@@ -8,17 +8,18 @@ import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import islice
 
 import numpy as np
 
-from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading, channel_count
+from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading
 from fpopstream.connectors.core.errors import BadRecord, ConnectorError
 from fpopstream.connectors.core.stream_patterns import matches_stream
 from fpopstream.connectors.core.text import is_number, quoted
 from fpopstream.connectors.payloads.feed_state import MAX_REMEMBERED_STREAMS, FeedState, NoNumber
 from fpopstream.connectors.payloads.line import parse_line
 from fpopstream.connectors.payloads.number import Quantity
+from fpopstream.connectors.payloads.text import runs_of_equal_channels
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 from fpopstream.connectors.reader.state.context import NO_KEY_COLUMN, NO_TIME_COLUMN, ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
@@ -163,8 +164,9 @@ class MessageReader:
     def _to_batches(self, found: list[NumberedReading]) -> Iterator[ParsedBatch]:
         """Yield a batch for each run of readings that have the same number of channels."""
         options = self._context.columns
-        for _, run in groupby(found, lambda pair: channel_count(pair[1])):
-            numbers, readings = zip(*run, strict=True)
+        all_numbers = (number for number, _ in found)
+        for readings in runs_of_equal_channels([reading for _, reading in found]):
+            numbers = list(islice(all_numbers, len(readings)))
             batch = Batch.from_readings(readings, options.channels)
             if options.time == NO_TIME_COLUMN:
                 batch = replace(batch, times=[None] * len(batch))

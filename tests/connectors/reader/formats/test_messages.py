@@ -39,6 +39,7 @@ FEEDS = {
     '{{"a": {a}, "b": {b}}}': ("a", "b"),
     '{{"stream": "a", "value": {a}}}\n{{"stream": "b", "value": {b}}}': ("a", "b"),
     "m,k=v a={a},b={b}": ("m,k=v a", "m,k=v b"),
+    "5m a={a}\nm b={b}": ("5m a", "m b"),
     'm,k="v w" a={a},b={b}': ('m,k="v w" a', 'm,k="v w" b'),
     "s.a {a} {t}\ns.b {b} {t}": ("s.a", "s.b"),
     'm{{z="1, 2",k="a"}} {a} {t}\nm{{k="b"}} {b} {t}': ('m{k="a",z="1, 2"}', 'm{k="b"}'),
@@ -110,6 +111,9 @@ def test_a_first_object_does_not_force_later_messages_into_its_columns(trickle):
         ("time,flow,note\n" + lines("{t},{a},mode=3"), "flow"),
         ("time\tflow\tnote\n" + lines('{t}\t{a}\t{{"k": 3}}'), "flow"),
         (lines("{a}\tmode=3"), "default"),
+        (lines("V;{a};db:9100"), "default"),
+        ("host note flow\n" + lines("db:9100 mode=3 {a}"), "flow"),
+        ("state flow\nON 1.5\nON 3.25\nOFF 2.5\n", "flow"),
         ("flow\n" + lines("{a}") + "# rows=3 lost=0\n", "flow"),
     ],
 )

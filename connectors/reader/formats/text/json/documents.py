@@ -33,6 +33,7 @@ from .labels import ListItem, join_labels
 from .records import data_records, garbage_collection_paused, parse_json
 from .series import choose_tables, dotted_path, separate_series
 from .shapes import (
+    MIN_UNTIMED_ROWS,
     PROBE_LENGTH,
     Place,
     Table,
@@ -76,7 +77,10 @@ def are_documents(items: list[Any], context: ReadContext, is_whole: bool) -> boo
     if any(table.time for tables in found for table in tables):
         return len(items) == 1 or holds_tables(items, found)
     if len(items) == 1:
-        return is_whole and bool(found[0]) and not _is_one_observation(items[0])
+        is_row = has_own_number(items[0]) or context.columns.signals
+        min_length = MIN_UNTIMED_ROWS if is_row else 1
+        is_long = any(len(table) >= min_length for table in found[0])
+        return is_whole and is_long and not _is_one_observation(items[0])
     chosen = context.columns.signals or ["value"]
     are_channels = any(type(items[0].get(name)) is list for name in chosen)
     return not are_channels and holds_tables(items, found)
