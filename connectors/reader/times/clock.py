@@ -6,6 +6,7 @@ Until one appears, the likely order is the one in which the times are more evenl
 Saved positions contain these structs, so their encoded field names and values must not change.
 """
 
+import logging
 import math
 import re
 from collections.abc import Sequence
@@ -15,12 +16,30 @@ import numpy as np
 
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.columns import DateOrder
+from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
 
-from .parsing import NOT_A_TIME, epoch_unit, is_time, is_time_of_day, parse_iso_times, parse_time
+from .parsing import (
+    NOT_A_TIME,
+    PLACEHOLDER_YEAR,
+    NumberMeaning,
+    epoch_unit,
+    infer_number_meaning,
+    is_time,
+    is_time_of_day,
+    lacks_year,
+    parse_iso_times,
+    parse_time,
+    zone_name,
+)
+from .zones import zone_warning
+
+log = logging.getLogger(__name__)
 
 DATE_ORDERS: tuple[DateOrder, DateOrder] = ("day-first", "month-first")
 SECONDS_PER_DAY = 86400
+PLACEHOLDER_YEAR_DAYS = 366
+MAX_NOTED_ZONES = 8  # a feed with a word after each time must not grow a position for ever
 SERIAL_DATE_1970 = 25569  # a spreadsheet's number for 1 January 1970
 
 COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d[0-5]\d)?")
@@ -74,6 +93,16 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
     step_stats: tuple[StepStats, StepStats] = msgspec.field(
         default_factory=lambda: (StepStats(), StepStats())
     )
+    number_is: NumberMeaning | None = None  # in dates such as Sep-23
+    lacks_year: bool = False  # whether the dates are like "Mar 14"
+    noted_zones: list[str] = []  # the doubtful zone names that have been warned of
+
+    @property
+    def period(self) -> int | None:
+        """The seconds after which the times start again, if they lack a date or a year."""
+        if self.lacks_year:
+            return PLACEHOLDER_YEAR_DAYS * SECONDS_PER_DAY
+        return SECONDS_PER_DAY if self.form == "clock" else None
 
     @property
     def dated(self) -> bool:
@@ -98,7 +127,10 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
 
     def learn(self, times: Sequence[Time]) -> Floats:
         """Update the order of day and month from the file's next times, and return them parsed."""
+        is_first = self.form is None
         by_order = self.parse(times)
+        for doubt in self.new_doubts(times, is_first):
+            log.warning("%s", doubt)
         if self.order is None and by_order[0].tobytes() != by_order[1].tobytes():
             self.order = _order_with_fewer_invalid_dates(by_order)
             if self.order:
@@ -109,6 +141,24 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
             for stats, seconds in zip(self.step_stats, by_order, strict=True):
                 stats.add(seconds)
         return by_order
+
+    def new_doubts(self, times: Sequence[Time], is_first: bool) -> list[str]:
+        """Return what had to be assumed about times that were just parsed, each only once."""
+        doubts: list[str] = []
+        if self.form not in ("date", "clock") or not len(times):
+            return doubts
+        example = quoted(str(times[0]))
+        if is_first and self.lacks_year:
+            doubts.append(
+                f"dates such as {example} are read as days without a year, and are placed in "
+                f"{PLACEHOLDER_YEAR}; write the year in four digits to date them"
+            )
+        for zone in filter(None, map(zone_name, (times[0], times[-1]))):
+            is_new = zone not in self.noted_zones and len(self.noted_zones) < MAX_NOTED_ZONES
+            if is_new and (warning := zone_warning(zone)):
+                self.noted_zones.append(zone)
+                doubts.append(warning)
+        return doubts
 
     def parse(self, times: Sequence[Time]) -> Floats:
         """Return a row of seconds for each of DATE_ORDERS. A settled order fills both rows."""
@@ -139,23 +189,25 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
             return None
         seconds: Floats = by_order[DATE_ORDERS.index(order or "day-first")].copy()
         known = ~np.isnan(seconds)
-        if self.form == "clock" and known.any():
+        if self.period and known.any():
             steps = np.diff(seconds[known], prepend=seconds[known][0])
             seconds[known] += np.cumsum(self.unwrap_midnight(steps) - steps)
         return seconds
 
     def unwrap_midnight(self, steps: Floats) -> Floats:
-        """For times without dates, take a step of over half a day as a short one over midnight."""
-        if self.form != "clock":
+        """Take a step of over half the `period` as a short one over midnight or New Year."""
+        if not (period := self.period):
             return steps
-        wrapped = (np.abs(steps) > SECONDS_PER_DAY / 2) & (np.abs(steps) < SECONDS_PER_DAY)
-        return np.where(wrapped, steps - SECONDS_PER_DAY * np.sign(steps), steps)
+        wrapped = (np.abs(steps) > period / 2) & (np.abs(steps) < period)
+        return np.where(wrapped, steps - period * np.sign(steps), steps)
 
     def _detect_form(self, times: Sequence[Time]) -> None:
         for time in times:
             if isinstance(time, str):
                 if is_time(time):
                     self.form = "clock" if is_time_of_day(time) else "date"
+                    self.number_is = infer_number_meaning(times)
+                    self.lacks_year = lacks_year(time, self.number_is)
             elif time is not None and COMPACT_DATE.fullmatch(str(time)):
                 self.form = "compact"
             elif time is not None and abs(time) < 1e308:
@@ -172,7 +224,7 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
 
     def _parse_one(self, time: Time) -> tuple[float, float]:
         if isinstance(time, str):
-            return parse_time(time)
+            return parse_time(time, self.number_is)
         if time is None or not abs(time) < 1e308:
             return NOT_A_TIME
         if self.form == "compact":

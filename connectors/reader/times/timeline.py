@@ -8,8 +8,10 @@ A model that follows the clock needs each date with its offset from UTC, and ref
 it an order is always chosen, and a time that is not a date simply stays a label.
 """
 
+import logging
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import msgspec
@@ -22,7 +24,9 @@ from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time, TimeConverter
 
 from .clock import DATE_ORDERS, SECONDS_PER_DAY, Clock
-from .parsing import zone_offset
+from .parsing import NumberMeaning, zone_offset
+
+log = logging.getLogger(__name__)
 
 RECENT_STEPS = 1000  # between times; the spacing comes from these and the latest batch
 FEW_STEPS = 32  # are enough where the spacing serves only a sparkline
@@ -39,8 +43,10 @@ class TimelineState(msgspec.Struct):
     order: DateOrder | None = None
     shift: float | None = None  # makes the first time the same number of seconds in both orders
     last: float | None = None  # the latest time, in seconds
-    days: int = 0  # the midnights that times without a date have passed
+    days: int = 0  # the midnights that times without a date or a year have passed
     spacing: float | None = None
+    number_is: NumberMeaning | None = None  # this and the next are those of `Clock`
+    lacks_year: bool = False
 
 
 class Stamped(NamedTuple):
@@ -62,6 +68,7 @@ class Timeline:
         self._state = state = state or TimelineState()
         # This clock is never given an order, so that it parses in both.
         self._clock = Clock(form=state.form, unit=state.unit, origin=state.origin)
+        self._clock.number_is, self._clock.lacks_year = state.number_is, state.lacks_year
         self._steps: Floats = np.empty(0)
         self._unparsed: list[Time] = []
         self._file_clock: TimeConverter | None = None
@@ -111,6 +118,7 @@ class Timeline:
             usual = self._steps[self._steps <= OUTAGE_STEPS * np.median(rises)]
             state.spacing = float(usual.mean())
         state.form, state.unit, state.origin = clock.form, clock.unit, clock.origin
+        state.number_is, state.lacks_year = clock.number_is, clock.lacks_year
         return state
 
     @property
@@ -163,9 +171,18 @@ class Timeline:
         if self._clock.form is None and isinstance(file_clock, Clock) and file_clock.form == "days":
             # Only the column's name tells a spreadsheet's dates from other numbers.
             self._clock = Clock(form="days", unit=file_clock.unit, origin=file_clock.origin)
+        if self._clock.form is None and isinstance(file_clock, Clock) and file_clock.number_is:
+            # The file's clock has seen more dates such as Sep-23 than this stream's first.
+            self._clock = Clock(
+                form="date", number_is=file_clock.number_is, lacks_year=file_clock.lacks_year
+            )
+        is_first = self._clock.form is None
         if self._clock.form in (None, "compact"):
             times = list(map(_unquote_number, times))
         by_order = np.array(self._clock.parse(times))
+        if file_clock is None:  # a file's reader has warned already
+            for doubt in self._clock.new_doubts(times, is_first):
+                _warn_once(doubt)
         if state.shift is None and self.dates_only and file_clock and file_clock.order:
             state.shift = 0.0  # which keeps the true dates, and so their daylight saving
         if state.shift is None and (readable := ~np.isnan(by_order).all(axis=0)).any():
@@ -213,7 +230,7 @@ class Timeline:
         with np.errstate(over="ignore"):
             written = np.diff(seconds, prepend=seconds[0] if state.last is None else state.last)
         steps = self._clock.unwrap_midnight(written)
-        if self._clock.form == "clock":
+        if self._clock.period:
             days = np.rint(np.cumsum(steps - written) / SECONDS_PER_DAY)
             seconds, state.days = seconds + days * SECONDS_PER_DAY, state.days + int(days[-1])
         steps = steps[int(state.last is None) :]
@@ -238,6 +255,12 @@ class Timeline:
             f"the time {quoted(time)} is not a date, a time of day or a number, "
             'which axis = "time" needs'
         )
+
+
+@lru_cache(16)
+def _warn_once(message: str) -> None:
+    """Thousands of streams may share one way of writing times."""
+    log.warning("%s", message)
 
 
 def _unquote_number(time: Time) -> Time:
