@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from fpopstream._internal import STRAY_BYTES
 from fpopstream.connectors.core.errors import ConnectorError
 
+from .code_pages import WESTERN, guess_code_page
 from .stream import Chunks
 
 log = logging.getLogger(__name__)
@@ -30,8 +31,11 @@ UNSUPPORTED_FORMATS = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
     b"BZh91AY": "compressed with bzip2; unpack it first",
 }
-CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1258), 874, 932, 949, 950)] + ["gb18030"]
 CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1e\x7f]")
+STRAY_BYTE = re.compile("[\udc80-\udcff]")
+VALID_NON_ASCII = re.compile("[^\0-\x7f\udc80-\udcff]")
+# Text in another script is valid UTF-8 only here and there, by chance.
+GARBLED = re.compile("[\udc80-\udcff][^\0-\x7f]{2}|[^\0-\x7f]{2}[\udc80-\udcff]")
 PROBE_SIZE = 1 << 13
 
 
@@ -63,19 +67,16 @@ def _detect_utf16(probe: bytes) -> str | None:
 
 
 def _detect_utf8_or_code_page(head: bytes, name: str) -> str:
-    """Guess a code page only if invalid UTF-8 occurs in a run of three non-ASCII characters.
+    """Guess a code page if the text is not UTF-8, with a few stray bytes at most.
 
-    Western text has only one or two accented letters in a row. It can be read as UTF-8, because
-    the STRAY_BYTES error handler decodes those bytes.
+    Western text can be read as UTF-8, because the STRAY_BYTES error handler decodes its bytes.
     """
     text = codecs.utf_8_decode(head, "surrogateescape")[0]
-    if not re.search("[\udc80-\udcff][^\0-\x7f]{2}|[^\0-\x7f]{2}[\udc80-\udcff]", text):
+    if not STRAY_BYTE.search(text) or (VALID_NON_ASCII.search(text) and not GARBLED.search(text)):
         return "utf-8"
-    from charset_normalizer import from_bytes
-
-    words = dict.fromkeys(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", head[:PROBE_SIZE]))
-    match = from_bytes(b" ".join(words), cp_isolation=CODE_PAGES).best()
-    encoding = match.encoding if match else "cp1252"
+    encoding = guess_code_page(head)
+    if encoding == WESTERN:
+        return "utf-8" if not GARBLED.search(text) else encoding
     log.warning(
         "%s: guessing the code page %s; if names look wrong, use --encoding", name, encoding
     )
