@@ -44,6 +44,24 @@ def split_rows(
         start = end
 
 
+def split_line(line: str, delimiter: str) -> Row:
+    """Return the cells of one line, at least one. A line that cannot be split is a single cell."""
+    try:
+        return _split_line(line, delimiter) or [""]
+    except csv.Error:
+        return [line]
+
+
+def join_row(row: Row, delimiter: str) -> str:
+    """Return a line that splits into the row."""
+
+    def quote(cell: str) -> str:
+        needs_quotes = '"' in cell or (delimiter and delimiter in cell)
+        return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
+
+    return delimiter.join(map(quote, row))
+
+
 def is_empty_line(line: str, delimiter: str) -> bool:
     """Return whether the line holds nothing but delimiters and whitespace."""
     return not line.replace(delimiter or " ", "").strip()

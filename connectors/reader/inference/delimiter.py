@@ -6,19 +6,23 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.units import conversion_factor, split_quantity
 from fpopstream.connectors.reader.bytes.lines import is_blank_or_comment
 from fpopstream.connectors.reader.cells.kinds import DATA_KINDS, has_data, kind_of
 from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
+from fpopstream.connectors.reader.cells.spaced import is_unit
 from fpopstream.connectors.reader.cells.splitting import Row, split_rows
 from fpopstream.connectors.reader.state.context import ReadContext
 
 from .column_profile import profile_columns
 from .header import most_common_length
+from .spaced_cells import UNIT_NAME
 
 log = logging.getLogger(__name__)
 
 DELIMITERS = "\t;|, "  # in order of preference
 QUOTED_TEXT = re.compile(r'"[^"]*"')
+UNIT_AFTER_NUMBER = re.compile(r'(?<=\d) ?([^\s\d,;|".:+-][^\s,;|"]{0,11})(?![^\s,;|"])')
 PROBE_LINES = 50  # from each end of the sample
 PROBE_CELLS = 50  # from each row
 
@@ -36,15 +40,40 @@ def infer_delimiter(sample: Sequence[str], context: ReadContext) -> str:
     lines = [line for line in sample if not is_blank_or_comment(line)]
     if len(lines) > 2 * PROBE_LINES:
         lines = lines[:PROBE_LINES] + lines[-PROBE_LINES:]
+    with_units, lines = lines, _without_units(lines)
     candidates = [each for each in DELIMITERS if any(each in line.strip(" ") for line in lines)]
     scores = {candidate: _score(lines, candidate) for candidate in [*candidates, ""]}
     best = max(scores, key=scores.__getitem__)
     if not scores[best].digits:  # there is no data yet, so go by the header
         header = QUOTED_TEXT.sub("", lines[0]) if lines else ""
         return next((each for each in DELIMITERS.strip(" ") if each in header), "")
+    if lines != with_units and (best == "" or (best == " " and scores[""] == scores[best])):
+        return "" if _is_one_column_of_quantities(with_units) else " "
     if best in (",", " ") and scores[""] == scores[best]:
         return best if _separates_cells(lines, best, context) else ""
     return best
+
+
+def _without_units(lines: list[str]) -> list[str]:
+    """Drop the units after numbers if most lines have some, so that those count as numbers."""
+    bare = [UNIT_AFTER_NUMBER.sub(lambda m: "" if is_unit(m[1]) else m[0], line) for line in lines]
+    changed = sum(before != after for before, after in zip(lines, bare, strict=True))
+    return (
+        bare
+        if 2 * changed > len(lines) or (changed and bare[0] == lines[0] and len(lines) == 2)
+        else lines
+    )
+
+
+def _is_one_column_of_quantities(lines: list[str]) -> bool:
+    """Tell "12.5 ms" from a number and a label, or from a number and a column of units."""
+    quantities = [parts for parts in map(split_quantity, lines) if parts]
+    if not quantities or any(number.count(" ") for number, _ in quantities):
+        return False
+    units = {unit for _, unit in quantities}
+    if any(conversion_factor(unit, min(units)) is None for unit in units):
+        return False
+    return not any(map(UNIT_NAME.search, lines))
 
 
 def _valid_rows(lines: list[str], delimiter: str) -> list[Row]:
@@ -57,6 +86,8 @@ def _score(lines: list[str], delimiter: str) -> Score:
     if delimiter and 2 * sum(len(row) > 1 for row in body) <= len(body):
         return Score(False, False, 0)
     valid_kinds = DATA_KINDS if delimiter else ("number",)
+    if delimiter == " ":  # "60," would pass for a number, where ", " is the delimiter
+        body = [["" if cell.endswith(",") else cell for cell in row] for row in body]
     cells = [(sum(map(str.isdigit, cell)), kind_of(cell)) for row in body for cell in row]
     digits = sum(count for count, kind in cells if kind in valid_kinds)
     if delimiter in (" ", ""):  # these often fit by chance, so only their digits count

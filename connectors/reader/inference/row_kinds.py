@@ -1,4 +1,4 @@
-"""Tells headings, units and data apart, by comparing a row with the columns of data below it."""
+"""Tells headings and data apart, by comparing a row with the columns of data below it."""
 
 import re
 from collections.abc import Sequence
@@ -14,17 +14,6 @@ from fpopstream.connectors.reader.cells.splitting import Row
 
 from .column_names import is_counter_name, is_time_name
 from .column_profile import ColumnProfile, profile_columns
-
-UNIT = re.compile(
-    r"|-|[(\[].*[)\]]|.*[/%°℃µ³²].*|.*(yy|hh:).*|deg ?[cfk]?"
-    r"|[mkhMGnu]?(s|m|g|l|V|A|W|Wh|Pa|Hz|N|B|bar)"
-    r"|[CFKh]|sec|min|psi|rpm|pp[mb]|dB|pH|UTC|(?i:units?|counts?|seconds|volts|celsius|percent)"
-)
-
-
-def is_units_row(row: Row) -> bool:
-    cells = set(map(str.strip, row)) - {"", "-"}
-    return any(row) and all(UNIT.fullmatch(cell) and kind_of(cell) == "word" for cell in cells)
 
 
 def is_heading_row(row: Row, columns: list[ColumnProfile]) -> bool:

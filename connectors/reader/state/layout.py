@@ -55,6 +55,7 @@ class Heading(msgspec.Struct):
     settings: list[str] = []  # the first cells of the rows of settings
     has_text_first: bool = False  # whether rows of data start with a word, as settings do
     first_time: str = ""  # of the table's first row
+    title: str = ""  # of a later table, if it has one that the first table does not
     prefix: str = ""  # sets the names of the table's streams apart from those of earlier tables
     is_skipped: bool = False  # whether the table lacks a column that the user asked for
 
@@ -87,6 +88,7 @@ class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": 
     # A file may stack several tables. This layout describes the first, and these the others.
     later_tables: list["Layout"] = []
     current_table: int = 0  # of the latest row: 0 for the first table, 1 for `later_tables[0]`
+    current_time: str = ""  # of the latest row's report, if a line above each report gives one
     current_title: str = ""  # of the latest row's block, if it is not that table's first title
     label_fields: list[str] = []  # the fields that were found to name each message's series
 

@@ -11,7 +11,7 @@ from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
 
-from .columnar import convert_columns, rows_per_block
+from .columnar import LazyColumns, convert_columns, rows_per_block
 from .libraries import translate_errors
 
 NUMERIC_DTYPES = "biuf"
@@ -29,7 +29,8 @@ def read_npy(
     step = rows_per_block(len(columns))
     for start in range(0, len(array) if columns else 0, step):
         block = [_to_cells(np.asarray(column[start : start + step])) for column in columns]
-        yield from convert_columns(block, start, names, layout, context)
+        cells = LazyColumns(block.__getitem__, len(block), len(block[0]))
+        yield from convert_columns(cells, start, names, layout, context)
         report_progress((start + step) / len(array))
 
 

@@ -2,7 +2,7 @@
 
 import datetime
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import chain, islice
 from typing import Any
@@ -10,22 +10,24 @@ from typing import Any
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.bytes.record_buffer import SAMPLE_SIZE
-from fpopstream.connectors.reader.cells.block import BlockBuilder, TableBlock
 from fpopstream.connectors.reader.cells.kinds import has_data
+from fpopstream.connectors.reader.cells.splitting import Row, join_row, split_line
+from fpopstream.connectors.reader.formats.rows.stacked_tables import Rows, StackedTables
+from fpopstream.connectors.reader.formats.rows.table_layout import (
+    assign_first_roles,
+    describe_table,
+)
 from fpopstream.connectors.reader.inference.header import infer_header
-from fpopstream.connectors.reader.inference.roles import assign_roles
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout, positional_names
 from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
-from fpopstream.connectors.reader.tables.convert import convert_block
 
+from .formulas import UncalculatedFormulas
 from .libraries import import_optional, iterate_translating_errors, translate_errors
 
 log = logging.getLogger(__name__)
 
 ROWS_PER_BLOCK = 1000
-
-NumberedRow = tuple[int, list[Any]]
 
 
 def read_xlsx(
@@ -39,9 +41,12 @@ def read_xlsx(
         with closing(workbook):
             sheet = _choose_sheet(workbook.worksheets, context)
             row_count = sheet.max_row or 0
-            for block in _read_blocks(_sheet_rows(sheet, context), layout, context):
-                yield from convert_block(block, layout, context)
-                report_progress(block.last_record / max(row_count, block.last_record))
+            formulas = UncalculatedFormulas(path, sheet.title, context)
+            with closing(formulas):
+                rows = _sheet_rows(sheet, context, formulas.check_row)
+                for parsed in _read_rows(rows, layout, context):
+                    yield parsed
+                    report_progress(parsed.last_record / max(row_count, parsed.last_record))
 
 
 def _choose_sheet(sheets: list[Any], context: ReadContext) -> Any:
@@ -69,10 +74,14 @@ def _choose_sheet(sheets: list[Any], context: ReadContext) -> Any:
     return best
 
 
-def _sheet_rows(sheet: Any, context: ReadContext) -> Iterator[list[Any]]:
+def _sheet_rows(
+    sheet: Any, context: ReadContext, check_row: Callable[[int, Any], None] = lambda *_: None
+) -> Iterator[list[Any]]:
     sheet.reset_dimensions()  # many programs write a wrong size, which would cut the table short
-    for row in iterate_translating_errors(sheet.iter_rows(values_only=True), "workbook", context):
-        yield [_to_cell(value) for value in row]
+    rows = iterate_translating_errors(sheet.iter_rows(), "workbook", context)
+    for number, row in enumerate(rows, 1):
+        check_row(number, row)
+        yield [_to_cell(cell.value) for cell in row]
 
 
 def _to_cell(value: Any) -> str | float:
@@ -83,9 +92,9 @@ def _to_cell(value: Any) -> str | float:
     return "" if value is None else value if isinstance(value, int | float) else str(value)
 
 
-def _read_blocks(
+def _read_rows(
     rows: Iterator[list[Any]], layout: Layout, context: ReadContext
-) -> Iterator[TableBlock]:
+) -> Iterator[ParsedBatch]:
     """Find the table in a sheet's rows, fill in `layout`, and yield the table's data."""
     numbered = islice(enumerate(rows, 1), context.columns.skip_lines, None)
     top = list(islice(numbered, SAMPLE_SIZE))
@@ -99,39 +108,42 @@ def _read_blocks(
         return (row + [""] * (right - len(row)))[left:right]
 
     data_start = _infer_layout([list(map(str, crop(row))) for _, row in top], layout, context)
-    preamble = [crop(row) for _, row in top[:data_start]]
-    data = ((number, crop(row)) for number, row in chain(top[data_start:], numbered))
-    yield from _group_rows(data, preamble, right - left)
+    data = chain(top[data_start:], numbered)
+
+    def read_more(block: Rows, _wait: bool = True) -> bool:
+        count = len(block.texts)
+        for number, row in islice(data, ROWS_PER_BLOCK):
+            block.cells.append(cells := crop(row))
+            block.texts.append(list(map(str, cells)))
+            block.first_records.append(number)
+            block.last_records.append(number)
+        return len(block.texts) > count
+
+    tables = StackedTables(layout, context, _join_cells, _split_cells)
+    while read_more(block := Rows([], [], [], [])):
+        yield from tables.read(block, read_more)
 
 
-def _infer_layout(sample: list[list[str]], layout: Layout, context: ReadContext) -> int:
+def _infer_layout(sample: list[Row], layout: Layout, context: ReadContext) -> int:
     """Fill in `layout` unless the read is resumed, and return the index of the first data row."""
     header, column_count = infer_header(sample, context, final=True), len(sample[0])
     assert header is not None
+    layout.current_table, layout.current_title = 0, ""
+    layout.preamble = [_join_cells(row) for row in sample[: header.data_start] if any(row)]
     if layout.form is None:
-        layout.form, layout.has_header = "container", header.names is not None
-        names = header.names or positional_names(column_count)
-        layout.names = names + [""] * (column_count - len(names))
-        assign_roles(layout, [row for row in sample[header.data_start :] if any(row)], context)
+        layout.form = "container"
+        body = describe_table(layout, header, sample)
+        if not layout.has_header:
+            layout.names = positional_names(column_count)
+        layout.names += [""] * (column_count - len(layout.names))
+        layout.units += [""] * (column_count - len(layout.units) if layout.units else 0)
+        assign_first_roles(layout, body, [sample[index] for index in header.other_rows], context)
     return header.data_start
 
 
-def _group_rows(
-    rows: Iterable[NumberedRow], preamble: list[list[Any]], column_count: int
-) -> Iterator[TableBlock]:
-    """Group rows into blocks, and leave out any that repeat a row above the data."""
-    builder = BlockBuilder(column_count)
-    empty_rows: list[int] = []  # held back, because they are gaps only if data follows them
-    for number, row in rows:
-        if all(cell == "" for cell in row):
-            empty_rows.append(number)
-            continue
-        if row not in preamble:
-            builder.add_empty_rows(empty_rows)
-            builder.add(number, row)
-        empty_rows = []
-        if len(builder) >= ROWS_PER_BLOCK:
-            yield builder.build()
-            builder = BlockBuilder(column_count)
-    if len(builder):
-        yield builder.build()
+def _join_cells(row: Row) -> str:
+    return join_row(row, "\t")
+
+
+def _split_cells(line: str) -> Row:
+    return split_line(line, "\t")

@@ -4,17 +4,32 @@ import logging
 import re
 from itertools import pairwise
 
-from fpopstream.connectors.reader.cells.kinds import DATA_KINDS, has_data, is_comment, kind_of
-from fpopstream.connectors.reader.cells.splitting import Row, is_empty_line, split_rows
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.missing import is_missing_word
+from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.reader.cells.kinds import DATA_KINDS, has_data, kind_of
+from fpopstream.connectors.reader.cells.spaced import quote_spaced_cells
+from fpopstream.connectors.reader.cells.splitting import Row, is_empty_line, split_line, split_rows
+from fpopstream.connectors.reader.cells.summaries import is_summary_label
+from fpopstream.connectors.reader.formats.rows.table_layout import (
+    assign_first_roles,
+    describe_table,
+    find_report_time,
+)
+from fpopstream.connectors.reader.inference.column_profile import profile_columns
 from fpopstream.connectors.reader.inference.delimiter import infer_delimiter
-from fpopstream.connectors.reader.inference.header import Header, infer_header
-from fpopstream.connectors.reader.inference.roles import assign_roles
+from fpopstream.connectors.reader.inference.header import Header, infer_header, most_common_length
+from fpopstream.connectors.reader.inference.headings.names_row import has_numbers
 from fpopstream.connectors.reader.inference.row_kinds import first_row_could_be_names
+from fpopstream.connectors.reader.inference.spaced_cells import infer_spaced_cells
 from fpopstream.connectors.reader.state.context import ReadContext
-from fpopstream.connectors.reader.state.layout import Layout, positional_names
+from fpopstream.connectors.reader.state.layout import Layout
+
+from .series_in_rows import infer_series_in_rows
 
 log = logging.getLogger(__name__)
 
+PROBE_LINES = 20  # at the sample's end, which show how many columns there are
 EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
@@ -27,44 +42,44 @@ def infer_delimited_layout(
     file has other columns.
     """
     delimiter, lines = _choose_delimiter(sample, context)
+    if final and infer_series_in_rows(lines, delimiter, layout, context):
+        return 0
+    spaced_cells = infer_spaced_cells(lines) if delimiter == " " else []
+    if delimiter == " ":
+        lines = quote_spaced_cells(lines, spaced_cells)
+        column_count = most_common_length(
+            [split_line(line, delimiter) for line in lines[-PROBE_LINES:] if line.strip()]
+        )
+        lines = [_quote_aligned_names(line, column_count) for line in lines]
     split = list(split_rows(lines, delimiter))
     rows = [[""] if isinstance(row, str) or not row else row for _, _, row in split]
     header = infer_header(rows, context, final or _continues_old_file(rows, layout))
     if header is None:
         return None
     start = _first_data_line(split, header.data_start, len(sample))
+    layout.current_table, layout.current_title, layout.series_in_rows = 0, "", False
+    layout.current_time = find_report_time(header, rows)
     if _has_same_columns(header, delimiter, layout):
         return start
-    preamble = [line for line in sample[:start] if not is_empty_line(line, delimiter)]
-    folded_preamble = {line.strip().casefold() for line in preamble}
-    body = [
-        row
-        for row, (line, _, _) in zip(rows, split, strict=True)
-        if line >= start and lines[line].strip().casefold() not in folded_preamble
-    ]
-    layout.form, layout.delimiter = "delimited", delimiter
-    # Later copies of the preamble are skipped, but a line of numbers could recur as data.
-    layout.preamble = [line for line in preamble if not _is_all_numbers(line, delimiter)]
-    layout.names = header.names or positional_names(header.column_count)
-    layout.has_header, layout.min_cells = header.names is not None, header.min_cells
+    layout.form, layout.delimiter, layout.spaced_cells = "delimited", delimiter, spaced_cells
+    preamble = ["\n".join(sample[first:end]) for first, end, _ in split if end <= start]
+    layout.preamble = [line for line in preamble if not is_empty_line(line, delimiter)]
+    body = describe_table(layout, header, rows)
     layout.blanks_are_gaps = header.column_count == 1 and _blank_lines_are_gaps(body, context)
     if not layout.has_header and context.columns.header is None and first_row_could_be_names(body):
         log.warning("%s: the first row is taken as data; if not, use --header yes", context.name)
-    data = [row for row in body if any(row) and not is_comment(row[0])]
-    assign_roles(layout, data or body, context)
+    assign_first_roles(layout, body, [rows[index] for index in header.other_rows], context)
+    _check_first_row(body, layout, context, start + 1)
     return start
 
 
 def _choose_delimiter(sample: list[str], context: ReadContext) -> tuple[str, list[str]]:
-    """Return the delimiter, and the sample's lines prepared for splitting at it."""
+    """Return the delimiter, and the sample's lines without the one that may declare it."""
     declared = EXCEL_DELIMITER_LINE.fullmatch(sample[0]) if sample else None
     lines = ["", *sample[1:]] if declared else sample
     delimiter = context.columns.delimiter
     if delimiter is None:
         delimiter = declared[1] if declared else infer_delimiter(lines, context)
-    if delimiter == " ":
-        column_count = len(lines[-1].split())
-        lines = [_quote_aligned_names(line, column_count) for line in lines]
     return delimiter, lines
 
 
@@ -96,8 +111,22 @@ def _has_same_columns(header: Header, delimiter: str, layout: Layout) -> bool:
     return header.column_count == len(layout.names)
 
 
-def _is_all_numbers(line: str, delimiter: str) -> bool:
-    return set(map(kind_of, line.split(delimiter or None))) == {"number"}
+def _check_first_row(body: list[Row], layout: Layout, context: ReadContext, line: int) -> None:
+    """Point out a first row such as "Position,3,4", which may hold settings or be a bad row."""
+    if len(body) < 3 or not layout.has_header or context.on_error != "fail":
+        return
+    label, (column,) = body[0][0].strip(), profile_columns(body[1:], 1)
+    if kind_of(label) != "word" or is_summary_label(label) or not has_numbers(body[0]):
+        return
+    line += context.columns.skip_lines or 0
+    place = f"{context.location(line)}: in column {quoted(layout.names[0])}, {quoted(label)}"
+    advice = f"If the row holds settings, use --skip-lines {line} --header no"
+    if layout.roles.time[:1] == [0] and column.kind in DATA_KINDS and not is_missing_word(label):
+        raise ConnectorError(
+            f"{place} is not a time. {advice}; if it is a bad observation, use --on-error skip."
+        )
+    if column.counts_by_one and 0 not in layout.roles.values:
+        log.warning("%s is not a row number, but the row is read as data. %s.", place, advice)
 
 
 def _blank_lines_are_gaps(body: list[Row], context: ReadContext) -> bool:

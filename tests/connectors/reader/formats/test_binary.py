@@ -4,7 +4,10 @@ import datetime
 import decimal
 import gzip
 import io
+import re
 import sys
+import uuid
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -114,3 +117,59 @@ def test_a_missing_library_names_its_extra(monkeypatch, read, make, module, extr
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ConnectorError, match=rf"pip install '\.\[{extra}\]'"):
         read(data)
+
+
+def test_whole_keys_keep_their_digits_beside_a_null(values):
+    big = 2**60
+    data = parquet(site=[7, None, big, big + 1, 7], v=[1.5, None, 2.5, 3.5, 4.5])
+    assert values(data, key="site") == {"7": [1.5, 4.5], str(big): [2.5], str(big + 1): [3.5]}
+    assert values(parquet(v=[7, None, 3]), decimal="comma") == {"v": [7, None, 3]}
+
+
+def test_binary_keys_stay_apart(values):
+    keys = [b"north", b"\xff\x01", b"\xff\x02", b"0xff01", b"north "]
+    streams = values(parquet(site=keys, v=[1.5, 2.5, 3.5, 4.5, 5.5]), key="site")
+    assert list(streams.values()) == [[1.5], [2.5], [3.5], [4.5], [5.5]]
+    assert list(streams)[:3] == ["north", "0xff01", "0xff02"]
+
+
+def test_a_column_of_an_unusable_type_does_no_harm_unless_it_is_chosen(values):
+    ids = [uuid.UUID(int=2**127 + k) for k in range(3)]
+    data = parquet(
+        guid=pyarrow.array([each.bytes for each in ids], pyarrow.uuid()),
+        point=[{"x": 1}, {"x": 2}, None],
+        tags=pyarrow.array([[("a", 1)], [], None], pyarrow.map_(pyarrow.string(), pyarrow.int8())),
+        flow=VALUES,
+    )
+    assert values(data) == {"flow": VALUES}
+    assert list(values(data, key="guid")) == list(map(str, ids))
+    with pytest.raises(ConnectorError, match='column "point" has the type struct'):
+        values(data, key="point")
+
+
+def test_a_formula_without_a_result_is_named(values, caplog):
+    assert values(workbook(Data=ROWS)) == {"flow": VALUES}
+    assert "the formula" not in caplog.text
+    rows = [*ROWS[:2], [MOMENTS[1], "=B2*2"], ROWS[3]]
+    assert values(workbook(Data=rows)) == {"flow": VALUES}
+    assert "cell B3: the formula has no saved result" in caplog.text
+    assert "recalculate it and save it" in caplog.text
+
+
+@pytest.mark.parametrize(("result", "is_doubted"), [("<v>0</v>", True), ("<v>4</v>", False)])
+def test_formulas_that_all_give_zero_are_doubted(values, caplog, result, is_doubted):
+    source, edited = (
+        zipfile.ZipFile(io.BytesIO(workbook(Data=[["v"], *[["=2*2"]] * 30]))),
+        io.BytesIO(),
+    )
+    with zipfile.ZipFile(edited, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, re.sub("<v ?/>|<v></v>", result, source.read(name).decode()))
+    assert values(edited.getvalue()) == {"v": [0 if is_doubted else 4] * 30}
+    assert ("cell A21: the formula gives 0" in caplog.text) == is_doubted
+
+
+def test_a_sheet_may_stack_tables(values):
+    below = [[], ["South"], ROWS[0], *ROWS[1:], [], ["time", "level"], [MOMENTS[0], 7.5]]
+    streams = values(workbook(Data=[["North"], *ROWS, *below]))
+    assert streams == {"flow": VALUES, "South/flow": VALUES, "South/level": [7.5]}

@@ -151,7 +151,7 @@ def test_json_lines_may_call_their_time_something_else(read):
         (gzip.compress(CSV.encode(), mtime=0)[:-9], {}, "gzip data is cut short"),
         (b"\x1f\x8b" + b"x" * 20, {}, "gzip data is damaged"),
         (gzip.compress(b"1" * 30_000_000, 1, mtime=0), {}, "line 1: the line is over 1 MB"),
-        (",".join(["1"] * 10_001) + "\n", {}, "10,001 columns, and the limit is 10,000"),
+        ((",".join(["1"] * 10_001) + "\n") * 12, {}, "10,001 columns, and the limit is 10,000"),
         (bytes(range(1, 256)) * 9, {}, "not a text file"),
         (b"%PDF-1.7\n", {}, "a PDF document"),
         ("a,b\n1,0\n", {"value": "a", "weight": "b"}, 'line 2: in column "b", the weight 0'),
