@@ -139,7 +139,7 @@ def _stream_table(streams: Sequence[StreamFacts]) -> Lines:
 def _left_out(facts: Inspection) -> Lines:
     columns = [column for column in facts.columns if column.role == "left out"]
     for column in columns[:MAX_LISTED]:
-        yield f"{quoted(column.name)}: {column.reason or 'it was not chosen'}"
+        yield f"{quoted(column.name)}: {column.reason or 'not used'}"
     yield from _rest(len(columns))
     yield from _flags(bool(columns) and "--column")
 

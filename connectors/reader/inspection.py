@@ -51,7 +51,7 @@ TIME_FORMS = {
 
 class ColumnFacts(msgspec.Struct):
     name: str
-    role: str | None  # "signal", "time", "label", "weight" or "left out"; None if not yet known
+    role: str | None  # "signal", "time", "label", "weight", "unit" or "left out", once known
     reason: str | None = None  # for which it is left out
 
 
@@ -101,17 +101,21 @@ class Inspection(msgspec.Struct, kw_only=True, tag_field="kind", tag="inspection
     first_lines: list[str]
 
 
-def inspect_file(path: str, columns: Columns) -> Inspection:
+def inspect_file(path: str, columns: Columns, label_names: tuple[str, ...] = ()) -> Inspection:
+    """Describe the file. As in `read_whole_file`, a label that is found late starts a new read."""
     layout, batches, streams = Layout(), list[Batch](), list[Stream]()
     complete, error = False, None
     with _collect_notes() as notes:
         try:
             try:
-                complete = _read_sample(path, columns, layout, batches)
+                complete = _read_sample(path, columns, layout, label_names, batches)
             finally:
                 streams = collect_streams(batches)
         except ConnectorError as failure:
             error = str(failure)
+    late_labels = {layout.names[index] for index in layout.roles.late_labels} - set(label_names)
+    if late_labels and _is_regular_file(path):
+        return inspect_file(path, columns, (*label_names, *sorted(late_labels)))
     units = {name: unit for batch in batches for name, unit in batch.units.items()}
     channels = batches[0].channels if batches else ()
     is_delimited = layout.form == "delimited"
@@ -139,10 +143,12 @@ def inspect_file(path: str, columns: Columns) -> Inspection:
     )
 
 
-def _read_sample(path: str, columns: Columns, layout: Layout, batches: list[Batch]) -> bool:
+def _read_sample(
+    path: str, columns: Columns, layout: Layout, labels: tuple[str, ...], batches: list[Batch]
+) -> bool:
     """Add the file's first batches to `batches`, and return whether they are all of it."""
     count, deadline = 0, time.monotonic() + MAX_SECONDS
-    for batch in read_file(path, columns, wait_for_sample=True, layout=layout):
+    for batch in read_file(path, columns, wait_for_sample=True, layout=layout, label_names=labels):
         if batches and (count >= MAX_OBSERVATIONS or time.monotonic() > deadline):
             return False
         batches.append(batch)
@@ -175,8 +181,9 @@ def _describe_columns(layout: Layout) -> list[ColumnFacts]:
     assigned: dict[int | None, str] = {
         **dict.fromkeys(roles.values, "signal"),
         **dict.fromkeys(roles.time, "time"),
-        **dict.fromkeys((*roles.labels, roles.key), "label"),
+        **dict.fromkeys((*roles.labels, *roles.late_labels, roles.key), "label"),
         roles.weight: "weight",
+        roles.unit: "unit",
     }
     unassigned = "left out" if roles.values else None
     return [

@@ -61,3 +61,15 @@ def test_the_plot_of_a_path_names_its_one_stream(plot):
     figure, errors = plot("path", {"flow": 5, "heat": 9})
     assert figure.get_suptitle() == "plant.csv: flow\n1 of 2 streams; 1 left out"
     assert "out.png shows 1 of 2 streams" in errors
+
+
+def test_the_unit_of_the_cells_labels_the_axis_and_the_events(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = "time,a,b\n" + "".join(f"{t},{9 * (t >= 30)} kPa,1 rpm\n" for t in range(60))
+    channels = "--column", "a", "--column", "b"
+    for flags, label in (((), "kPa"), (channels, "b (rpm)")):
+        invoke("segment", "-", *MODEL, *flags, "--plot", "out.svg", stdin=rows)
+        assert f"<!-- {label} -->" in (tmp_path / "out.svg").read_text()
+    assert (
+        "from 0 to 9 kPa  (" in invoke("replay", "-", *MODEL, "--format", "text", stdin=rows).stdout
+    )
