@@ -21,8 +21,9 @@ SIMULATED = [200, 400, 600, 800]  # the changes of a plain `fpopstream simulate`
 
 
 def check_commands(shell, code):
-    simulate, segment, watch, daemon = commands(code)
+    simulate, inspect, segment, watch, daemon = commands(code)
     shell.run(simulate)
+    assert '"observations":1000' in shell.run(inspect)
     assert changepoints(shell.run(segment)) == {"value": SIMULATED}
     assert (shell.folder / "flow.png").read_bytes().startswith(b"\x89PNG")
 

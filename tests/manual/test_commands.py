@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing
 from datetime import datetime, timedelta
 
+import numpy as np
 import pytest
 from command import records, segmentations
 from manual.claims import runs, runs_each_page
@@ -31,7 +32,7 @@ def check_transcript(shell, transcript):
         assert screen == shown
 
 
-@runs_each_page(places_by_page("console", skip={"guides/read-files"}))  # that one needs a file
+@runs_each_page(places_by_page("console", skip={"guides/read-files"}))  # those need files
 def test_a_pages_commands_print_what_is_shown(blocks, shell):
     for transcript in blocks:
         check_transcript(shell, transcript)
@@ -45,29 +46,44 @@ def test_a_picture_is_drawn(blocks, shell):
     assert (shell.folder / "flow.png").read_bytes().startswith(PNG)
 
 
-@runs("guides/read-files", "Read your own files", "console")
-def test_the_reader_says_what_it_chose(blocks, shell):
+@runs("guides/read-files", "Read your own files", "csv", "console")
+def test_an_export_is_inspected(blocks, shell):
+    shell.write("export.csv", blocks[0])
+    check_transcript(shell, blocks[1])
+
+
+def check_listed_streams(shell, invoke, content, code):
+    """Check that each command, given this file, finds the streams that its comment lists."""
+    for line in commands(code):
+        command, _, listed = line.removeprefix("fpopstream ").partition("# ")
+        shell.write(command.split()[1], content)
+        assert list(segmentations(invoke(command))) == listed.split(", ")
+
+
+@runs("guides/read-files", "Split a table that holds several series", "csv", "sh")
+def test_the_column_flags_split_rows_and_join_columns(blocks, shell, invoke):
+    check_listed_streams(shell, invoke, *blocks)
+
+
+@runs("guides/read-files", "Read nested JSON", "json", "sh")
+def test_nested_fields_are_streams(blocks, shell, invoke):
+    check_listed_streams(shell, invoke, *blocks)
+
+
+@runs("guides/read-files", "Find what changed in a wide file", "console")
+def test_a_wide_file_ends_with_a_ranking(blocks, shell):
+    table = np.random.default_rng(0).normal(20, 1, (600, 30))
+    for host, start, shift in ((4, 120, 5), (17, 300, 30), (22, 450, -12)):
+        table[start:, host] += shift
     rows = (
-        f"{t + 1},{datetime(2025, 3, 1) + timedelta(minutes=t):%Y-%m-%d,%H:%M},{flow}\n"
-        for t, flow in enumerate(step(200, 120))
+        ",".join([f"{t // 60:02}:{t % 60:02}", *(f"{y:.1f} ms" for y in row)])
+        for t, row in enumerate(table)
     )
-    shell.write("export.csv", "id,Date,Time,flow\n" + "".join(rows))
+    shell.write(
+        "hosts.csv", "\n".join([",".join(["time", *(f"web{k}" for k in range(30))]), *rows])
+    )
     check_transcript(shell, blocks[0])
-    result = segmentations((shell.folder / "segments.jsonl").read_text())["flow"]
-    assert result["segments"][1]["start_time"] == "2025-03-01 02:00"
-
-
-@runs("guides/read-files", "Choose the columns", "sh")
-def test_the_column_flags_split_rows_and_join_columns(blocks, shell):
-    rows = (
-        f"{t},{pump},{flow},{pressure}\n"
-        for pump in ("p7", "p8")
-        for t, (flow, pressure) in enumerate(zip(step(200, 120), step(200, 60), strict=True))
-    )
-    shell.write("pumps.csv", "time,pump,flow,pressure\n" + "".join(rows))
-    one_column, joined = (changepoints(shell.run(line)) for line in commands(blocks[0]))
-    assert one_column == {"p7": [120], "p8": [120]}
-    assert joined == {"p7": [60, 120], "p8": [60, 120]}
+    assert (shell.folder / "hosts.png").read_bytes().startswith(PNG)
 
 
 @runs("guides/store", "Keep state and events across restarts", "sh")
