@@ -117,7 +117,7 @@ def test_a_config_reads_the_same_however_it_was_saved(tmp_path, encoding):
             SOURCE + 'payload = "f32"',
             "sources[0].payload: 'f32' is not one of 'text', 'f64'",
         ),
-        (SOURCE + 'decimal = "comma"', "sources[0]: of the options for reading"),
+        (SOURCE + 'delimiter = "comma"', "sources[0]: of the options for reading"),
         ('[[sources]]\nfile = "-"\ndates = "first"', "sources[0].dates: 'first' is not one of"),
         ('[[sources]]\nfile = "-"\ndelimiter = "ab"', "sources[0].delimiter: give comma"),
         ('[[sources]]\nfile = "-"\ncolumn = [[]]', "sources[0].column: expected text"),
