@@ -15,7 +15,7 @@ from fpopstream._models.auto.noise import running_median
 from fpopstream._models.multivariate import Multivariate
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, binned_sums, prefix_sums, run_lengths, typical_size
+from .arrays import FLOAT_ERROR, Indices, binned_sums, prefix_sums, run_lengths, typical_size
 from .baseline import exact_starts
 from .periods import Period, fold, moving_mean
 from .timeline import Timeline
@@ -76,9 +76,10 @@ def fit_shapes(x: Floats, timeline: Timeline, period: Period, habits: Floats) ->
     cells, shape = _habit_numbers(habits, timeline) * bin_count + bins, (len(habits), bin_count)
     size = math.prod(shape)
     medians = _cell_medians(x, cells, size)[cells]
-    limit = OUTLIER_SIZES * typical_size(x - medians)
+    rounding = FLOAT_ERROR * float(np.abs(medians).max())
+    limit = OUTLIER_SIZES * typical_size(np.where(np.abs(x - medians) > rounding, x - medians, 0))
     x = np.clip(x, medians - limit, medians + limit)
-    upset = _upsets(x - medians, cells, period.size(timeline))
+    upset = _upsets(x - medians, cells, period.size(timeline), rounding)
 
     halves = cycles % 2 * size + cells
     halves[upset] = 2 * size  # a bin that is left out
@@ -96,11 +97,12 @@ def fit_shapes(x: Floats, timeline: Timeline, period: Period, habits: Floats) ->
     return Profile(period, habits, table, parameters, (min(errors) + np.sum(x * x)) / len(x))
 
 
-def _upsets(deviations: Floats, cells: Indices, cycle_size: float) -> Indices:
+def _upsets(deviations: Floats, cells: Indices, cycle_size: float, rounding: float) -> Indices:
     """Return the values of the stretches that keep to one side of the other cycles, as a holiday
     does. Clipping alone would leave a trace of them in every cycle.
     """
     sizes = np.abs(moving_mean(deviations, max(round(cycle_size * UPSET_SHARE), MIN_UPSET)))
+    sizes[sizes <= rounding] = 0
     large = np.flatnonzero(sizes > OUTLIER_SIZES * typical_size(sizes))
     at_phase = np.bincount(cells, sizes)[cells[large]] / np.bincount(cells)[cells[large]]
     return np.asarray(large[sizes[large] > UPSET_RATIO * at_phase])
