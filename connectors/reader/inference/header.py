@@ -11,6 +11,7 @@ rules look at simplified cells, and the names are then taken from the cells as `
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from fpopstream.connectors.core.columns import Columns
@@ -24,9 +25,11 @@ from .column_profile import ColumnProfile, profile_columns
 from .headings.annotations import (
     find_units,
     is_annotation,
+    is_names_label,
     is_rule,
     is_setting_label,
     is_types_row,
+    is_units_label,
     is_units_row,
 )
 from .headings.names_row import (
@@ -79,6 +82,8 @@ def infer_header(rows: Sequence[Row], context: ReadContext, final: bool) -> Head
     if not body:
         return _header_without_data(written, nonempty) if final else None
     header = _find_header(_Sample(rows, written, *_profile_body(body, context)), nonempty, options)
+    if _has_labelled_rows(body):
+        header = header._replace(min_cells=min(header.min_cells, *map(len, body)))
     header = header._replace(side_columns=side_columns, other_rows=other_rows)
     return header if final or _has_enough_evidence(header, rows) else None
 
@@ -120,7 +125,28 @@ def _find_header(sample: _Sample, nonempty: list[int], options: Columns) -> Head
         return Header(None, first, count, count)
     if options.header or (options.skip_lines and not has_data(sample.rows[first])):
         return _build_header(sample, first, _skip_annotations(sample, first, first + 1))
-    return _guess_header(sample, nonempty, options)
+    header = _guess_header(sample, nonempty, options)
+    return _find_names_among_settings(sample, header) or header
+
+
+def _find_names_among_settings(sample: _Sample, header: Header) -> Header | None:
+    """Handle a heading in which each row has a label, as in "Name,CH1", "Unit,V" and "Rate,50"."""
+    rows, chosen = sample.rows, header.names_row
+    first, longest = sample.columns[0], max(len(column.cells) for column in sample.columns)
+    has_labels = first.kind == "word" and 2 * len(first.cells) > longest
+    if chosen is None or has_labels or sample.column_count == 1:
+        return None
+    if not (is_names_label(rows[chosen][0]) or is_units_label(rows[chosen][0])):
+        return None
+    below = range(header.data_start, len(rows))
+    settings = list(takewhile(lambda i: is_blank(rows[i]) or kind_of(rows[i][0]) == "word", below))
+    named = [
+        index
+        for index, row in enumerate(rows[: chosen + 1])
+        if is_names_label(row[0]) and len(trim(row)) == sample.column_count and not has_data(row)
+    ]
+    data_start = header.data_start + len(settings)
+    return _build_header(sample, named[-1], data_start) if named else None
 
 
 def _header_without_data(rows: Sequence[Row], nonempty: list[int]) -> Header:
@@ -136,10 +162,17 @@ def _header_without_data(rows: Sequence[Row], nonempty: list[int]) -> Header:
 def _profile_body(body: list[Row], context: ReadContext) -> tuple[list[ColumnProfile], int]:
     """Profile the rows of the usual length. Also count their columns, less trailing empty ones."""
     length = 1 if len(body) <= 2 and len(body[0]) == 1 else most_common_length(body)
+    if _has_labelled_rows(body):
+        length = max(map(len, body))
     context.check_column_count(length)
     body = [row for row in body if len(row) == length]
     columns = profile_columns(body[1:] or body, length)  # the first row may prove to be the header
     return columns, max(len(trim(row)) for row in body)
+
+
+def _has_labelled_rows(body: list[Row]) -> bool:
+    """Recognise rows such as "Mem: 80 31 49" and "Swap: 10 0", which need not have every cell."""
+    return len(body) > 1 and all(len(row) > 2 and ROW_LABEL.fullmatch(row[0]) for row in body)
 
 
 def _skip_annotations(sample: _Sample, names_row: int, start: int) -> int:

@@ -7,10 +7,14 @@ A title is part of the names of the block's streams. A table's first title is th
 import math
 from collections.abc import Sequence
 
-from fpopstream.connectors.reader.cells.kinds import has_data
+from fpopstream.connectors.reader.cells.kinds import has_data, kind_of
 from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
 from fpopstream.connectors.reader.cells.splitting import Row
-from fpopstream.connectors.reader.inference.headings.names_row import count_time_parts, is_blank
+from fpopstream.connectors.reader.inference.headings.names_row import (
+    count_time_parts,
+    is_blank,
+    trim,
+)
 from fpopstream.connectors.reader.inference.headings.titles import (
     Title,
     find_other_title,
@@ -27,11 +31,8 @@ def title_above_header(
     above: Sequence[Row], first_row: Row, shape: RowShape, file: Layout, after_break: bool
 ) -> str | None:
     """Return the title of the rows under a repeated header, or None if `above` are bad rows."""
-    unknown = [
-        row
-        for row in above
-        if not (is_blank(row) or shape.is_heading_line(row) or count_time_parts(row))
-    ]
+    above = [row for row in above if not is_blank(row) and not _is_dated_note(row, shape)]
+    unknown = [row for row in above if not shape.is_heading_line(row)]
     if not after_break and len(unknown) > len(shape.rows_above_header):
         return None
     titles, earlier = titles_in(above, file), titles_in(shape.rows_above_header, file)
@@ -65,6 +66,15 @@ def title_without_header(
 
 def titles_in(rows: Sequence[Row], file: Layout) -> list[Title]:
     return find_titles(rows, is_spaced=file.delimiter == " ")
+
+
+def _is_dated_note(row: Row, shape: RowShape) -> bool:
+    """Recognise a time on its own, or one with words after it, such as a notice of a restart."""
+    ends_with_words = kind_of(trim(row)[-1]) == "word" and not shape.is_heading_line(row)
+    is_in_time_column = any(
+        kind_of(row[i]) == "time" for i in shape.layout.roles.time if i < len(row)
+    )
+    return count_time_parts(row) > 0 or (ends_with_words and is_in_time_column)
 
 
 def _known_title(has_titles: bool, table: Layout, file: Layout) -> str:

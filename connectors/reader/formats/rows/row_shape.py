@@ -55,7 +55,7 @@ class RowShape:
 
     def is_data(self, row: Row) -> bool:
         """Return whether the row is data of this table, if perhaps with a bad cell."""
-        if self.is_heading_line(row) or not self.fits(row):
+        if self.is_heading_line(row) or not self.fits(row) or self.is_note(row):
             return False
         signals = [row[i] for i in self.layout.roles.values or range(len(row)) if i < len(row)]
         if has_numbers(signals):
@@ -93,8 +93,13 @@ class RowShape:
         return len(row) != self._column_count or not has_data(row[1:])
 
     def is_note(self, row: Row) -> bool:
-        """Recognise "06:00:00 LINUX RESTART" where headers, too, start with a clock time."""
-        return self.layout.heading.is_timed and is_timed_text(row) and not self.is_data(row)
+        """Recognise "06:00:00 LINUX RESTART", and a label in any language in place of a time.
+
+        Only a table whose headers, too, start with a clock time has such rows.
+        """
+        if not self.layout.heading.is_timed or is_summary_label(row[0]):
+            return False
+        return bool(ROW_LABEL.fullmatch(row[0])) or (is_timed_text(row) and _is_name(row[-1]))
 
     def fits(self, row: Row) -> bool:
         return len(row) == self._column_count or not isinstance(self.fit(row), str)

@@ -31,7 +31,10 @@ TYPE_WORD = re.compile(
 FIELD_FORMAT = re.compile(r"\d{1,3}[sdn]")  # a width, and then string, date or number
 STATISTIC = re.compile(r"smp|avg|min|max|tot|std|tmx|tmn|wvc", re.IGNORECASE)
 RULE = re.compile(r"[-=+|:_~\s]*[-=_~]{3}[-=+|:_~\s]*")
-UNITS_LABEL = re.compile(r"((y|vertical) )?(units?|einheit(en)?|unités?|unidad(es)?)( label)?")
+UNITS_LABEL = re.compile(r"((y|v|vertical) ?)?(units?|einheit(en)?|unités?|unidad(es)?)( label)?")
+NAMES_LABEL = re.compile(
+    r"(trace|channel|signal|tag|column)? ?names?|labels?|source|channels?|tags?"
+)
 SETTING_LABEL = re.compile(
     r"(.* )?(gain|offset|scale|range|rate|interval|period|frequency|resolution|calibration|factor"
     r"|coupling|probe|serial|type|format|mode|limit|threshold|description|height|depth)s?"
@@ -60,14 +63,21 @@ def is_rule(row: Row) -> bool:
     return RULE.fullmatch(" ".join(row)) is not None
 
 
+def is_names_label(cell: str) -> bool:
+    return NAMES_LABEL.fullmatch(normalize_name(cell)) is not None
+
+
+def is_units_label(cell: str) -> bool:
+    return UNITS_LABEL.fullmatch(normalize_name(cell)) is not None
+
+
 def is_setting_label(cell: str) -> bool:
     return SETTING_LABEL.fullmatch(normalize_name(cell)) is not None
 
 
 def is_annotation(row: Row, above: Row) -> bool:
     """Return whether the row describes the columns, given that a complete header is `above` it."""
-    label = normalize_name(row[0])
-    if is_rule(row) or is_types_row(row) or is_units_row(row) or UNITS_LABEL.fullmatch(label):
+    if is_rule(row) or is_types_row(row) or is_units_row(row) or is_units_label(row[0]):
         return True
     if is_time_name(above[0]) and is_setting_label(row[0]):
         return True
@@ -76,7 +86,7 @@ def is_annotation(row: Row, above: Row) -> bool:
 
 def find_units(below: Sequence[Row], above: Sequence[Row], column_count: int) -> list[str]:
     """Return each column's unit, from the rows below or above the names, or an empty list."""
-    labelled = [row for row in (*below, *above) if UNITS_LABEL.fullmatch(normalize_name(row[0]))]
+    labelled = [row for row in (*below, *above) if is_units_label(row[0])]
     candidates = [["", *row[1:]] for row in labelled if len(row) >= column_count or row in below]
     unlabelled = [row for row in below if not is_rule(row) and not is_types_row(row)]
     candidates += [row for row in unlabelled if is_units_row(row) or _is_mostly_units(row)]

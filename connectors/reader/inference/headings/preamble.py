@@ -166,7 +166,9 @@ def _replaces_header(rows: Sequence[Row], run: Run, previous: Run) -> bool:
     if is_wider or any(map(is_time_name, rows[header])):
         return True
     labels = {rows[index][0] for index in run.data}
-    if any(rows[index][0] in labels for index in previous.data) or len(run.data) < 2:
+    if any(rows[index][0] in labels for index in previous.data):
         return False
+    if len(run.data) == 1:
+        return not previous.text and len(rows[previous.data[-1]]) != len(rows[run.data[0]])
     is_apart = is_blank(rows[previous.data[-1] + 1]) and len(run.data) > len(previous.data)
     return is_apart or _own_header(rows, previous) is None

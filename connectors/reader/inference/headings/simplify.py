@@ -11,7 +11,7 @@ from functools import lru_cache
 
 from fpopstream.connectors.core.missing import is_missing_word, missing_codes
 from fpopstream.connectors.core.units import conversion_factor, is_known_unit, split_quantity
-from fpopstream.connectors.reader.cells.kinds import has_data, kind_of
+from fpopstream.connectors.reader.cells.kinds import has_data, has_words, kind_of
 from fpopstream.connectors.reader.cells.splitting import Row
 
 from .annotations import is_types_row, is_units_row
@@ -59,13 +59,14 @@ def _simplify_quantities(row: Row, nearby: list[Row]) -> Row:
     if not quantities:
         return row
     simple, names = list(row), []
+    others_in_row = [cell for column, cell in enumerate(row) if column not in quantities]
     for column, (number, unit) in quantities.items():
         others = [other[column] for other in nearby if len(other) > column]
         if any(_is_like(row[column], unit, other) for other in others):
             simple[column] = number
         elif any(kind_of(other) == "number" or _as_quantity(other) for other in others):
             names.append(column)
-        elif is_known_unit(unit):
+        elif is_known_unit(unit) and not has_words(others_in_row):
             simple[column] = number
     if len({row[column] for column in names}) > 1 and not has_data(simple):
         for column in names:

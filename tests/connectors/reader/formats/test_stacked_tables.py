@@ -69,6 +69,21 @@ FILES = {
         + "\nAverage: CPU v\nAverage: all 34.1\n\n07:30:00 AM LINUX RESTART\t(4 CPU)\n",
         ONE,
     ),
+    "average in another language": (
+        "05:59:00 CPU v\n" + rows(A, "{c} all {v}") + "Durchschn.: all 5.1\n",
+        {"v": A},
+    ),
+    "restart within a row": (
+        "# host;time;v;unit\n"
+        + rows(A, "db;{t};{v};V")
+        + "db;2025-03-14 06:30;RESTART\n# host;time;v;unit\n"
+        + rows(B, "db;{t};{v};V", 7),
+        ONE,
+    ),
+    "reports of one device": (
+        BANNER + "".join(f"Device: v w\nsda {a} {b}\n\n" for a, b in zip(A, B, strict=True)),
+        {"v": A, "w": B},
+    ),
     "segments": (
         "Measurement\t\nVersion\t2\n\t\n"
         + segment(A, 0)

@@ -130,6 +130,18 @@ def test_settings_beside_a_table_without_a_header_are_not_signals(values):
     assert values(beside(settings, body("{x},{a},"))) == {"default": A}
 
 
+def test_names_may_be_one_of_several_labelled_rows(values, recording):
+    heading = (
+        "Model,X1\nTraceName,a,b\nSize,24,24\nVUnit,V,A\nRate,50,50\nDate,2025/03/14,2025/03/14\n"
+    )
+    assert values(heading + "\n" + body(",{a},{b}")) == {"a": A, "b": B}
+    assert layout_of(recording).units == ["", "V", "A"]
+
+
+def test_settings_above_a_table_without_a_header_are_not_its_names(values):
+    assert values("Model,X\nSerial,123\n" + body("{t},{a},{b}")) == {"2": A, "3": B}
+
+
 def test_named_columns_that_run_out_are_not_settings(values):
     table = beside([",event,dose", ",start,5", ",again,7"], "t,a\n" + body("{x},{a}"), right=True)
     assert values(table.replace("\n", ",,\n"))["dose"][:3] == [5, 7, None]
