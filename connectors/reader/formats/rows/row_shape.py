@@ -21,6 +21,7 @@ from fpopstream.connectors.reader.inference.headings.side_settings import withou
 from fpopstream.connectors.reader.state.layout import Layout
 
 NUMBER_START = re.compile(r" *[-+]?[.,]?\d++(?![:/])")
+COMMENT_MARK, WORD_OR_COMMENT_MARK = re.compile("#|//"), re.compile(r"#|//| *[^\W\d]")
 NUMBER_CHARACTERS = b"0123456789-+.,eE \n"
 STARTS_UNLIKE_NUMBER = re.compile(r"\n *+(?![-+]?[.,]?\d)(.+)")
 
@@ -36,21 +37,26 @@ class RowShape:
         self.rows_above_header, self.rows_below_header = preamble[:header], preamble[header + 1 :]
         # Later copies of the preamble are skipped, but a row of numbers could recur as data.
         self._repeats = {fold_row(row) for row in preamble if set(map(kind_of, row)) != {"number"}}
-        self._first_cells = {row[0] for row in preamble}
+        self._first_cells = {row[0] for row in preamble} | set(layout.heading.settings)
+        self._unusual_start = (
+            COMMENT_MARK if layout.heading.has_text_first else WORD_OR_COMMENT_MARK
+        )
         self._settings = frozenset(layout.heading.settings)
         self._probed = (layout.roles.values or [self._column_count - 1])[0]
+        self._numeric_preamble = {  # the lines that the probed column does not give away
+            line
+            for line, row in zip(layout.preamble, preamble, strict=True)
+            if len(row) >= layout.min_cells and not _is_name("".join(row[self._probed :][:1]))
+        }
 
     def is_plain(self, row: Row) -> bool:
         """Return whether the row is surely data. This is the quick test that every row takes."""
-        first = row[0]
         return (
             self._probed < len(row)
             and NUMBER_START.match(row[self._probed]) is not None
-            and (self.layout.heading.has_text_first or not first.lstrip()[:1].isalpha())
-            and first not in self._settings
-            and not first.startswith(("#", "//"))
-            and not (first in self._first_cells and self.repeats_preamble(row))
-            and self.fits(row)
+            and not self._unusual_start.match(row[0])
+            and (row[0] not in self._first_cells or not self.is_in_preamble(row))
+            and (len(row) == self._column_count or self.fits(row))
         )
 
     def is_data(self, row: Row) -> bool:
@@ -118,12 +124,20 @@ class RowShape:
             return f"the row has {len(row)} {cells}, where the table has {count}"
         return (row + [""] * count)[:count]
 
-    def may_hide_heading(self, column: Callable[[int], Sequence[str]]) -> bool:
-        """Return whether rows of the right length may include a header. One column shows that."""
-        text = "\n" + "\n".join(column(self._probed))
-        if not text.encode(errors="replace").translate(None, NUMBER_CHARACTERS):
+    def may_hide_heading(self, lines: list[str], column: Callable[[int], Sequence[str]]) -> bool:
+        """Return whether lines with the right number of cells may include one that is not data.
+
+        One column of numbers shows most such lines, and is far quicker to search than the text.
+        """
+        if self._numeric_preamble and not self._numeric_preamble.isdisjoint(lines):
+            return True
+        cells = "\n".join(column(self._probed))
+        if not cells.encode(errors="replace").translate(None, NUMBER_CHARACTERS):
             return False
-        return any(map(_is_name, set(STARTS_UNLIKE_NUMBER.findall(text))))
+        words = set(STARTS_UNLIKE_NUMBER.findall("\n" + cells))
+        if any(map(_is_name, words)):
+            return True
+        return not set(self.layout.preamble).isdisjoint(lines)
 
 
 def _is_name(cell: str) -> bool:

@@ -87,7 +87,7 @@ class StackedTables:
         while index < len(rows.texts):
             text = rows.texts[index]
             if shape.is_plain(text) and text is not UNREADABLE:
-                self._add(rows, index)
+                index = self._add_plain_rows(rows, index) - 1
             elif is_blank(text):
                 self.after_break = True
                 if rows.cells[index] is not None:
@@ -201,13 +201,25 @@ class StackedTables:
         elif not (shape.is_comment(row) or shape.is_note(row) or is_rule(row)):
             self._add(rows, start)
 
+    def _add_plain_rows(self, rows: Rows, start: int) -> int:
+        """Add the run of plain rows that starts here, and return its end."""
+        self._add(rows, start)
+        end, shape, add = start + 1, self.shape, self._builder.add
+        is_plain, fit = shape.is_plain, shape.fit
+        texts, cells, first_records, last_records = rows
+        while end < len(texts) and is_plain(texts[end]) and isinstance(row := cells[end], list):
+            add(first_records[end], fit(row))
+            end += 1
+        self._last_record = last_records[end - 1]
+        return end
+
     def _add(self, rows: Rows, index: int) -> None:
         if self.empty_rows:
             self._builder.add_empty_rows(self.empty_rows)
             self.empty_rows.clear()
-        cells = rows.cells[index] or ""
+        cells, shape = rows.cells[index] or "", self._headings.shape
         self._builder.add(
-            rows.first_records[index], cells if isinstance(cells, str) else self.shape.fit(cells)
+            rows.first_records[index], cells if isinstance(cells, str) else shape.fit(cells)
         )
         self._last_record, self.after_break = rows.last_records[index], False
 

@@ -30,7 +30,7 @@ from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
 
 from .series_in_rows import read_series_in_rows
 
-COMMENT_START = re.compile(r"^(//|#(?!N/A))", re.MULTILINE)
+COMMENT_START = re.compile(r"^#(?!N/A)", re.MULTILINE)
 LOOKAHEAD_LINES = 250  # taken at a time, to close a quote or to see the end of a heading
 
 ColumnGetter = Callable[[int], Cells]
@@ -68,7 +68,7 @@ class _DelimitedReader:
         """The fast path. Return None unless every line is one whole row of data."""
         shape, delimiter, text = self._tables.shape, self._layout.delimiter, "\n".join(lines)
         table = shape.layout
-        if self._tables.empty_rows or self._has_lines_to_skip(lines, text):
+        if self._tables.empty_rows or not self._ends_with_data(lines):
             return None
         if '"' in text or delimiter == " " or not delimiter.isascii():
             column = _split_with_numpy(lines, text, delimiter, len(table.names))
@@ -76,27 +76,20 @@ class _DelimitedReader:
             column = _split_unquoted(lines, text, delimiter, table)
         else:
             column = (lambda _: lines) if table.blanks_are_gaps else None
-        if column is None:
+        if column is None or ("#" in text and COMMENT_START.search(text)):
             return None
         column = cache(column)
-        if shape.may_hide_heading(column) or any(
+        if shape.may_hide_heading(lines, column) or any(
             any(column(i)) for i in table.side_columns if i < len(table.names)
         ):
             return None
         end = first + len(lines)
         return TableBlock(column, np.arange(first, end), {}, end - 1)
 
-    def _has_lines_to_skip(self, lines: list[str], text: str) -> bool:
-        """Look for the start of a heading, comments and repeated lines, with cheap tests first."""
-        shape = self._tables.shape
-        last_row = split_line(lines[-1], self._layout.delimiter)
-        if is_blank(last_row) or not (shape.is_plain(last_row) or shape.is_data(last_row)):
-            return True
-        if ("#" in text or "//" in text) and COMMENT_START.search(text):
-            return True
-        repeats = shape.layout.preamble
-        may_repeat = len(repeats) > 9 or any(line in text for line in repeats)
-        return may_repeat and not set(repeats).isdisjoint(lines)
+    def _ends_with_data(self, lines: list[str]) -> bool:
+        """An empty row or a title at the end may belong to a heading that is yet to be read."""
+        shape, row = self._tables.shape, split_line(lines[-1], self._layout.delimiter)
+        return shape.is_plain(row) or (not is_blank(row) and shape.is_data(row))
 
     def _split_each(self, first: int, lines: list[str], rows: Rows) -> None:
         """The general path. Append the lines to `rows`."""
@@ -110,18 +103,17 @@ class _DelimitedReader:
             return bool(more)
 
         for start, end, row in split_rows(lines, layout.delimiter, close_quote):
-            line = lines[start]
-            if not line.strip(" ") and not layout.blanks_are_gaps:
-                texts.append([""])
-                cells.append(None)
-            elif line == SKIPPED_LINE:
+            if not isinstance(row, str) and len(row) > 1 and lines[start] != SKIPPED_LINE:
+                texts.append(row)
+                cells.append(row)
+            elif (line := lines[start]) == SKIPPED_LINE:
                 continue
             elif isinstance(row, str):
                 texts.append([line] if is_comment(line) else UNREADABLE)
                 cells.append(row)
             else:
                 texts.append(row or [""])
-                cells.append(row)
+                cells.append(row if line.strip(" ") or layout.blanks_are_gaps else None)
             first_records.append(first + start)
             last_records.append(first + end - 1)
 

@@ -24,7 +24,7 @@ def trim(row: Row) -> Row:
 
 
 def is_blank(row: Row) -> bool:
-    return not any(map(str.strip, row))
+    return not "".join(row).strip()
 
 
 def fold_row(row: Row) -> str:
@@ -52,16 +52,16 @@ def is_lone_time(row: Row) -> bool:
 
 def dates_report(rows: Sequence[Row], index: int) -> bool:
     """Return whether the row is a time on a line of its own, directly above a header."""
-    is_short = (
-        index + 1 < len(rows)
-        and is_lone_time(rows[index])
-        and len(rows[index]) == len(trim(rows[index]))
-    )
-    return is_short and heads_data(rows, index + 1)
+    row = rows[index]
+    if index + 1 == len(rows) or len(row) > MAX_TIME_PARTS or kind_of(row[-1]) == "number":
+        return False
+    return count_time_parts(row) == len(row) and heads_data(rows, index + 1)
 
 
 def is_timed_text(row: Row) -> bool:
     """Return whether the row is a time and then several distinct words, like a header or a note."""
+    if len(row) < 3 or kind_of(row[-1]) == "number":
+        return False
     count = count_time_parts(row)
     words = trim(row[count:]) if count else []
     return len(set(words)) == len(words) > 1 and all(kind_of(word) == "word" for word in words)

@@ -70,6 +70,8 @@ def _is_break(row: Row) -> bool:
 def _split_runs(rows: Sequence[Row], nonempty: list[int]) -> list[Run]:
     def is_data(index: int) -> bool:
         row = rows[index]
+        if len(row) > 1 and kind_of(row[-1]) == "number":
+            return True
         if is_comment(row[0]) and not has_data(row[1:]):
             return False
         if has_data(row):
