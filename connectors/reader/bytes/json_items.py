@@ -32,7 +32,7 @@ COMMENTS = re.compile(r"(?:\s*+(?://|#).*+\n)*+\s*+")
 QUOTE, COMMA = b'",'
 DEPTH_CHANGE = np.zeros(256, np.int8)
 DEPTH_CHANGE[list(b"[{")], DEPTH_CHANGE[list(b"]}")] = 1, -1
-COMMENT_MARKS = list(b"/#")
+SLASH, HASH = b"/#"  # either starts a comment, which JSON does not have
 IS_MARK = bytes(code in b'"[]{},/#' for code in range(256))  # a table for `bytes.translate`
 
 
@@ -81,10 +81,10 @@ class _Splitter:
     def feed(self, text: str) -> tuple[list[str], str | None]:
         """Return the items that are now complete, and the error that follows them, if any."""
         places, codes = self._find_marks(text)
-        changes = DEPTH_CHANGE[codes]
-        depths = self._depth + np.cumsum(changes, dtype=np.int64)  # after each mark
+        changes = DEPTH_CHANGE.take(codes)
+        depths = self._depth + np.cumsum(changes, dtype=np.int32)  # after each mark
         invalid = np.flatnonzero(
-            (depths > MAX_DEPTH) | (depths < 0) | np.isin(codes, COMMENT_MARKS)
+            (depths > MAX_DEPTH) | (depths < 0) | (codes == SLASH) | (codes == HASH)
         )
         error = None
         if len(invalid):
@@ -125,12 +125,12 @@ class _Splitter:
             data = data.replace(b"\\\\", b"__").replace(b'\\"', b"__")
         self._escaped = data.endswith(b"\\")
         places = np.flatnonzero(np.frombuffer(data.translate(IS_MARK), np.bool_))
-        codes = np.frombuffer(data, np.uint8)[places]
+        codes = np.frombuffer(data, np.uint8).take(places)
         is_quote = codes == QUOTE
         in_string = np.logical_xor.accumulate(is_quote) ^ self._in_string
         self._in_string = bool(in_string[-1]) if len(codes) else self._in_string
-        outside = ~(in_string | is_quote)
-        return places[outside], codes[outside]
+        outside = np.flatnonzero(~(in_string | is_quote))
+        return places.take(outside), codes.take(outside)
 
     def _cut(self, text: str, brackets: list[int], commas: np.ndarray, items: list[str]) -> None:
         """Cut the text at its outermost brackets, and an array at its commas."""

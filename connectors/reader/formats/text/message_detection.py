@@ -166,6 +166,7 @@ def _classify(line: str) -> _Line:
     except BadRecord:
         return _Line("other")
     is_topic = len(topics) == 1 and line.startswith(topics[0]) and "\t" not in topics[0]
+    is_topic = is_topic and line[len(topics[0]) :][:1].isspace()
     return _Line("words", (topics[0],)) if is_topic else _Line("other")
 
 

@@ -387,6 +387,7 @@ def test_items_do_not_depend_on_where_chunks_end(monkeypatch, values, chunk):
         ('{"a":' * 70 + "1" + "}" * 70, "nested more than 64 deep"),
         (json.dumps({f"f{k}": k for k in range(10_001)}), "10,001 fields, and the limit is 10,000"),
         (json.dumps({"d": [{f"f{k}": k} for k in range(9000)]}), "9,000 fields among them"),
+        (json.dumps({"d": [{"v": [[EPOCHS[0], 1]]}] * 100_001}), "100,001 series, and the limit"),
         ("[1, 2,, 3]", 'item 3: "," is not valid JSON here'),
         ("[1, // two\n 2]", "item 2: .* is not valid JSON here"),
         ('[{"a": 1} {"a": 2}]', "item 1: .* is not valid JSON"),

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from fpopstream._internal import Floats
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.payloads.field_names import (
     ABSENT,
@@ -89,12 +90,12 @@ def to_block(
     def cells(index: int) -> Cells:
         values = columns[index]
         types = set(map(type, values))
-        if index in layout.roles.values and types <= {int, float, NoneType}:
-            try:
-                return np.array(values, np.float64)
-            except OverflowError:
-                pass  # each cell is looked at below
-        elif types == {int} and index in layout.roles.time:
+        if (
+            index in layout.roles.values
+            and (numbers := _to_floats(values, types, layout)) is not None
+        ):
+            return numbers
+        if types == {int} and index in layout.roles.time:
             if (integers := np.array(values)).dtype == np.int64:
                 return integers
         elif types == {str} and (text := "".join(values)).isascii() and "Inf" not in text:
@@ -127,6 +128,22 @@ def encodable(text: str) -> str:
 def check_field_count(count: int) -> None:
     if count > MAX_COLUMNS:
         raise BadRecord(f"it has {count:,} fields, and the limit is {MAX_COLUMNS:,}")
+
+
+def _to_floats(values: list[Any], types: set[type], layout: Layout) -> Floats | None:
+    """Return the column's numbers, quoted or not, or None if some cell needs a closer look."""
+    if types == {str} and layout.decimal != "comma":
+        text = "".join(values)
+        if "_" in text:  # numpy accepts 1_000, which no data format does
+            return None
+        if "Inf" in text:
+            values = [None if value in INFINITIES else value for value in values]
+    elif not types <= {int, float, NoneType}:
+        return None
+    try:
+        return np.array(values, np.float64)
+    except (ValueError, OverflowError):
+        return None
 
 
 def _add_columns(

@@ -42,6 +42,7 @@ from .shapes import (
     has_own_time,
     holds_tables,
     is_header,
+    too_many_series,
 )
 
 log = logging.getLogger(__name__)
@@ -71,7 +72,7 @@ def are_documents(items: list[Any], context: ReadContext, is_whole: bool) -> boo
     if len(items) > 1 and has_own_time(items[0]) and has_own_number(items[0]):
         return False
     try:
-        found = [find_tables(item, Place()) for item in items]
+        found = [find_tables(item, Place(max_items=SAMPLE_SIZE)) for item in items]
     except BadRecord as error:
         raise ConnectorError(f"{context.name}: {error}") from None
     if any(table.time for tables in found for table in tables):
@@ -94,10 +95,7 @@ def read_documents(
         with garbage_collection_paused():
             tables = _find_series(group, records.taken - len(group) + 1, context)
             if len(tables) > MAX_STREAMS:
-                raise ConnectorError(
-                    f"{context.name}: it holds {len(tables):,} series, "
-                    f"and the limit is {MAX_STREAMS:,}"
-                )
+                raise ConnectorError(f"{context.name}: {too_many_series(len(tables))}")
             batches = converter.convert(tables)
         if batches:
             yield _concatenate(batches, records.taken)

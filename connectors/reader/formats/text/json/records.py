@@ -4,6 +4,8 @@ import gc
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -65,7 +67,10 @@ class JsonSample:
             with suppress(BadRecord):
                 self.items.append(parse_json(record))
         self.objects: list[dict[str, Any]] = [item for item in self.items if isinstance(item, dict)]
-        self.fields = list(dict.fromkeys(name for item in self.objects for name in item))
+
+    @cached_property
+    def fields(self) -> list[str]:
+        return list(dict.fromkeys(chain.from_iterable(self.objects)))
 
 
 def _parse_integer(text: str) -> float:

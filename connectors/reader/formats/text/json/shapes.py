@@ -24,6 +24,7 @@ from fpopstream.connectors.reader.bytes.json_items import MAX_DEPTH
 from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.state.context import MAX_COLUMNS
 from fpopstream.connectors.reader.state.layout import positional_names
+from fpopstream.connectors.reader.stream_filter import MAX_STREAMS
 from fpopstream.connectors.reader.times.parsing import epoch_unit
 
 from .columns import NamedColumns, add_chosen_paths, check_field_count, flatten_objects
@@ -59,6 +60,7 @@ class Place(NamedTuple):
     axis: tuple[str, list[Any]] | None = None  # the name and the cells of the nearest times
     names: tuple[list[str], ...] = ()  # lists nearby that may name columns
     units: Any = None  # the nearest unit, or object of units by column
+    max_items: int | None = None  # of each list, if the search is only to see what is there
 
     def below(self, step: Step) -> "Place":
         if len(self.path) > MAX_DEPTH:
@@ -77,6 +79,7 @@ def find_tables(node: Any, place: Place) -> list[Table]:
         return []
     if isinstance(node, dict):
         return _search_object(node, place)
+    node = node[: place.max_items]
     types = set(map(type, node)) - {type(None)}
     if types == {dict}:
         return _search_objects([item for item in node if item is not None], place)
@@ -95,6 +98,10 @@ def holds_tables(objects: Sequence[Any], found: Sequence[list[Table]]) -> bool:
     long = [tables for tables in found if any(len(table) >= MIN_UNTIMED_ROWS for table in tables)]
     is_named = len(objects) == 1 or all(map(label_of, objects)) or not has_own_number(objects[0])
     return bool(timed) or (is_named and 2 * len(long) > len(objects))
+
+
+def too_many_series(count: int) -> str:
+    return f"it holds {count:,} series, and the limit is {MAX_STREAMS:,}"
 
 
 def has_own_time(item: dict[str, Any]) -> bool:
@@ -145,6 +152,8 @@ def _search_objects(objects: list[dict[str, Any]], place: Place) -> list[Table]:
     found = list(map(search, range(len(probed))))
     if not holds_tables(probed, found):
         return _rows(objects, place)
+    if len(objects) > MAX_STREAMS:
+        raise BadRecord(too_many_series(len(objects)))
     found += map(search, range(len(probed), len(objects)))
     return [table for tables in found for table in tables]
 
