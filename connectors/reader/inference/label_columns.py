@@ -5,7 +5,7 @@ that it marks. So a table is split only on one of three signs:
 
 1. The times repeat or start over, and stop doing so within each label.
 2. The column has a name such as "sensor" or "host".
-3. The labels take turns, and each has its own range of values.
+3. The labels take turns, and each has its own range of values, or each round comes at one moment.
 """
 
 import re
@@ -27,6 +27,7 @@ CLASH_REDUCTION, CHANCE_MARGIN = 20, 5
 MIN_ROWS_PER_SERIES = 3
 MIN_ALTERNATION, MAX_VARIANCE_WITHIN, MIN_ALTERNATING_ROWS = 0.4, 0.05, 20
 MAX_CANDIDATES = 24
+ROUND_GAP, MIN_ROUND_SHARE = 4, 0.8  # the pause after a round is this many times its length
 # Such a label is a part of the time.
 CALENDAR_WORD = re.compile(
     r"(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
@@ -47,9 +48,11 @@ def find_label_columns(
     candidates = [i for i in unassigned if _may_be_label(columns[i]) and [i] != signals]
     candidates.sort(key=lambda i: label_rank(columns[i].name, columns[i].kind == "number"))
     candidates = [i for i in candidates if len(set(columns[i].texts)) > 1][:MAX_CANDIDATES]
-    if not candidates:
-        return []
-    if times is not None and (found := _find_by_times(candidates, columns, times, given)):
+    if (
+        candidates
+        and times is not None
+        and (found := _find_by_times(candidates, columns, times, given))
+    ):
         return sorted(found)
     if given:
         return []
@@ -64,7 +67,9 @@ def find_label_columns(
             and _names_series(index, columns, signals, may_alternate=not found)
         ):
             found.append(index)
-    return sorted(found)
+    if found or times is None:
+        return sorted(found)
+    return _find_by_rounds(unassigned, candidates, columns, signals, times)
 
 
 def find_constant_labels(unassigned: list[int], columns: list[ColumnProfile]) -> dict[int, str]:
@@ -123,6 +128,41 @@ def _find_by_times(
     is_named = all(_has_series_name(columns[index]) for index in found)
     keys = _keys([*given, *found], columns)
     return found if is_named or _takes_turns(keys) or _beats_chance(keys, times) else []
+
+
+def _find_by_rounds(
+    unassigned: list[int],
+    candidates: list[int],
+    columns: list[ColumnProfile],
+    signals: list[int],
+    times: Floats,
+) -> list[int]:
+    """Return a column whose labels take turns, and are all read at about the same moment.
+
+    Whole numbers of any name will do if their values differ too. Otherwise they may count the
+    readings within a second.
+    """
+    for index in unassigned:
+        labels = columns[index].texts
+        count = len(set(labels))
+        if (
+            [index] == signals
+            or count < 2
+            or count * MIN_ROWS_PER_SERIES > len(labels)
+            or not _takes_turns(labels)
+        ):
+            continue
+        steps = np.abs(np.diff(times))
+        rounds = np.sort(steps[: len(steps) // count * count].reshape(-1, count), axis=1)
+        if np.mean(rounds[:, -1] > ROUND_GAP * rounds[:, :-1].sum(axis=1)) < MIN_ROUND_SHARE:
+            continue
+        is_exact = not rounds[:, :-1].any()
+        if index in candidates and not is_exact:
+            return [index]
+        is_whole = columns[index].kind == "number" and columns[index].is_integer
+        if is_whole and any(_is_separated(labels, columns[i].texts) for i in signals if i != index):
+            return [index]
+    return []
 
 
 def _has_series_name(column: ColumnProfile) -> bool:

@@ -75,7 +75,11 @@ def _assign_time(
     date = time[0] if len(time) == 1 and is_date_only(columns[time[0]]) else None
     is_whole = bool(time) and date is None and _is_dated(time, columns)
     parts = {} if given or is_whole else find_split_time(unassigned, columns, date)
-    if date is not None and "date" not in parts and not {"clock", "hour", "hhmm"} & set(parts):
+    if (
+        date is not None
+        and "date" not in parts
+        and set(parts) <= {"year", "month", "day", "day of year"}
+    ):
         parts = {}
     if not roles.values and not set(unassigned) - {*found, *parts.values()}:
         parts = {}

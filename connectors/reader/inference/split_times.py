@@ -21,16 +21,23 @@ PART_NAMES = {
     "day of year": r"doy|yday|jday|day|julian( day)?|day of (the )?year",
     "hour": r"hour|hr|hh|h|hour (ending|beginning|of day)|he|stunde|heure|hora|ora|時|时",
     "hhmm": r"time|hhmm|hrmn|hour|hour minute|zeit",
+    "hhmmss": r"time|hhmmss|zeit",
     "minute": r"minute|min|mn|mi|mm|m|minuto|分",
     "second": r"second|sec|ss|s|sekunde|秒",
 }
 # What may follow each part, in order of preference.
 NEXT_PARTS = {
     **{"year": ("month", "day of year"), "month": ("day",)},
-    **dict.fromkeys(("day", "day of year"), ("clock", "hour", "hhmm")),
-    **{"date": ("hour", "hhmm"), "hour": ("minute",), "minute": ("second",), "hhmm": ("second",)},
+    **dict.fromkeys(("day", "day of year"), ("clock", "hour", "hhmmss", "hhmm")),
+    **{
+        "date": ("hour", "hhmmss", "hhmm"),
+        "hour": ("minute",),
+        "minute": ("second",),
+        "hhmm": ("second",),
+    },
 }
 DATE_PARTS = ("month", "day", "day of year", "clock")
+NAMED_ONLY_PARTS = ("day of year", "hhmm", "hhmmss")
 DOUBTFUL_NAMES = ("mm", "min", "mi", "sec", "time")  # as are single letters
 MIN_VALID_SHARE, MIN_REFINEMENT = 0.9, 0.05
 # Without a header, the evidence is the columns' ranges and the order of the times.
@@ -77,9 +84,10 @@ def _find_next(parts: Parts, unassigned: list[int], columns: list[ColumnProfile]
             if part == "clock":
                 is_candidate = is_time_of_day(column.cells[0])
             elif column.name is None:
-                is_candidate = index == last_column + 1 and part not in ("hhmm", "day of year")
+                is_candidate = index == last_column + 1 and part not in NAMED_ONLY_PARTS
             else:
-                is_candidate = _is_named(part, column)
+                is_long = max(map(len, column.cells)) > len("hhmm")
+                is_candidate = _is_named(part, column) and (is_long or part != "hhmmss")
             if is_candidate and _refines(parts, {**parts, part: index}, columns):
                 return {part: index}
     return {}

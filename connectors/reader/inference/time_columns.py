@@ -3,7 +3,9 @@
 import re
 from statistics import median
 
-from fpopstream.connectors.reader.times.clock import COMPACT_DATE, SECONDS_PER_DAY
+import numpy as np
+
+from fpopstream.connectors.reader.times.clock import COMPACT_DATE, SECONDS_PER_DAY, Clock
 from fpopstream.connectors.reader.times.parsing import AM_PM, is_time_of_day
 
 from .column_names import is_revision_name, is_time_name
@@ -66,7 +68,7 @@ def has_serial_steps(column: ColumnProfile) -> bool:
 
 
 def _finest_first(found: list[int], columns: list[ColumnProfile]) -> list[int]:
-    """Put last what hardly moves beside another time, such as the start of the query."""
+    """Put last what hardly moves, such as the start of a query, and then what is in no order."""
     counts = {index: len(set(columns[index].cells)) for index in found}
     dated = (counts[i] for i in found if columns[i].kind == "time" or columns[i].is_unix_time)
     finest, most = max(dated, default=0), max(counts.values(), default=0)
@@ -77,7 +79,18 @@ def _finest_first(found: list[int], columns: list[ColumnProfile]) -> list[int]:
             return not is_time_name(column.name or "")
         return 2 * counts[index] <= finest or (counts[index] == 1 and not is_date_only(column))
 
-    return sorted(found, key=is_coarse)
+    if len(found) < 2:
+        return found
+    return sorted(found, key=lambda i: (is_coarse(i), _is_disordered(columns[i])))
+
+
+def _is_disordered(column: ColumnProfile) -> bool:
+    if column.kind != "time":
+        return False
+    steps = np.diff(Clock().learn(column.cells), axis=1)
+    return bool(
+        (np.minimum((steps > 0).sum(axis=1), (steps < 0).sum(axis=1)) > len(column.cells) / 4).all()
+    )
 
 
 def join_time_parts(time: int, unassigned: list[int], columns: list[ColumnProfile]) -> list[int]:

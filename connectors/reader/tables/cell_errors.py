@@ -18,7 +18,7 @@ from .stream_names import stream_names
 log = logging.getLogger(__name__)
 
 WHOLE_ROW = -1  # in place of a signal's index, for an error that spoils all signals of its row
-MAX_TEXT_SERIES_NAMED = 20
+MAX_TEXT_SERIES_NAMED, MAX_SERIES_REMEMBERED = 20, 200_000
 MIN_ROWS_TO_BLAME_COLUMN = 4
 
 
@@ -48,13 +48,18 @@ class CellErrors:
         context, rows = self._context, []
         cells = self._block.column(self._layout.roles.values[0])
         for row, (key, is_gap) in enumerate(zip(keys, np.isnan(values).tolist(), strict=True)):
+            if (
+                key in context.numeric_series
+                or len(context.numeric_series) + len(context.text_series) >= MAX_SERIES_REMEMBERED
+            ):
+                continue
             if not is_gap:
                 context.numeric_series.add(key)
-            is_bad_start = key not in context.numeric_series and (row, 0) in self.messages
-            if is_bad_start and kind_of(cell := str(cells[row])) in ("word", "time"):
+            elif (row, 0) in self.messages and kind_of(str(cells[row])) in ("word", "time"):
                 del self.messages[row, 0]
+                self._note_text_series(key, str(cells[row]), row)
+            if is_gap and key in context.text_series and (row, 0) not in self.messages:
                 rows.append(row)
-                self._announce_text_series(key, cell, row)
         return rows
 
     def excuse_unread_streams(self, keys: list[Key] | None) -> None:
@@ -83,10 +88,11 @@ class CellErrors:
         alike = sum(signal == first_signal for _, signal in self.messages)
         return rows < MIN_ROWS_TO_BLAME_COLUMN or 2 * alike <= rows
 
-    def _announce_text_series(self, key: Key, cell: str, row: int) -> None:
+    def _note_text_series(self, key: Key, cell: str, row: int) -> None:
         context = self._context
-        if key not in context.text_series and len(context.text_series) < MAX_TEXT_SERIES_NAMED:
-            context.text_series.add(key)
+        is_new = key not in context.text_series
+        context.text_series.add(key)
+        if is_new and len(context.text_series) <= MAX_TEXT_SERIES_NAMED:
             log.warning(
                 "%s: leaving out the series %s while it holds text, such as %s",
                 context.location(int(self._block.record_numbers[row])),

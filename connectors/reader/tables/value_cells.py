@@ -41,6 +41,7 @@ USUAL_CODES = frozenset(
         65535,
     )
 )
+MAX_SERIES_UNITS = 100_000
 MIN_CODE_DISTANCE, MIN_OTHER_VALUES = 2, 10
 
 
@@ -87,7 +88,7 @@ class ValueCells:
                 continue
             if keys and (key := keys[row]):  # each series of a long table may have its own
                 own = usual if conversion_factor(unit, usual) else unit
-                target = roles.series_units.setdefault(series_unit_key(key, self._column), own)
+                target = _series_unit(roles, key, self._column, own, usual)
             factor = factor_to(target, unit)
             value = math.nan if factor is None else float(values[row]) * factor
             if not math.isfinite(value):
@@ -119,6 +120,13 @@ def series_unit_key(key: Key, column: int) -> str:
     return f"{column}/{key or ''}"
 
 
+def _series_unit(roles: Roles, key: Key, column: int, first: str, otherwise: str) -> str:
+    """Return the series' unit. A new series gets `first`, unless too many are known already."""
+    if len(roles.series_units) >= MAX_SERIES_UNITS:
+        return roles.series_units.get(series_unit_key(key, column), otherwise)
+    return roles.series_units.setdefault(series_unit_key(key, column), first)
+
+
 def _parse_multiplied(cell: str, mark: DecimalMark) -> float | None:
     """Parse a cell such as 1.2 K, in a column that had no units in the sample."""
     number, unit = split_quantity(cell) or ("", "")
@@ -138,7 +146,7 @@ def _convert_by_unit_column(
     factors = {}
     for key, unit in dict.fromkeys(pairs):
         if unit and is_known_unit(unit):
-            target = roles.series_units.setdefault(series_unit_key(key, roles.values[0]), unit)
+            target = _series_unit(roles, key, roles.values[0], unit, unit)
             factors[key, unit] = conversion_factor(unit, target) or 1.0
     if set(factors.values()) - {1.0}:
         with np.errstate(over="ignore"):

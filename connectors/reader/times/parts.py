@@ -10,7 +10,7 @@ LAST_SHORT_YEAR = 68  # two digits up to this are in the 2000s, as for POSIX
 # The parts that are whole numbers. Some loggers number the hours from 1 to 24.
 PART_RANGES = {
     **{"year": (0, 9999), "month": (1, 12), "day": (1, 31), "day of year": (1, 366)},
-    **{"hour": (0, 24), "minute": (0, 59), "hhmm": (0, 2400)},
+    **{"hour": (0, 24), "minute": (0, 59), "hhmm": (0, 2400), "hhmmss": (0, 240000)},
 }
 
 
@@ -31,6 +31,8 @@ def _format(cells: Mapping[str, str]) -> str:
     numbers = {part: _whole(part, cell) for part, cell in cells.items() if part in PART_RANGES}
     hours, minutes = divmod(numbers.get("hhmm", 0), 100)
     seconds = float(cells.get("second", "0").replace(",", "."))
+    if "hhmmss" in numbers:
+        (hours, minutes), seconds = divmod(numbers["hhmmss"] // 100, 100), numbers["hhmmss"] % 100
     if minutes > 59 or not 0 <= seconds < 61:
         raise ValueError
     hours, minutes = numbers.get("hour", hours), numbers.get("minute", minutes)
@@ -38,14 +40,16 @@ def _format(cells: Mapping[str, str]) -> str:
         date = cells["date"]
         if date.isdecimal():
             date = datetime.datetime.strptime(date, "%Y%m%d").date().isoformat()
-        text = f"{date} {hours:02}:{minutes:02}" + (f":{seconds:06.3f}" * ("second" in cells))
+        text = f"{date} {hours:02}:{minutes:02}" + (
+            f":{seconds:06.3f}" * bool({"second", "hhmmss"} & set(cells))
+        )
         if all(value != value for value in parse_time(text)):
             raise ValueError
         return text.removesuffix(".000")
     day = _date(numbers)
     if "clock" in cells:
         return f"{day.date()} {cells['clock']}"
-    if not {"hour", "hhmm"} & set(cells):
+    if not {"hour", "hhmm", "hhmmss"} & set(cells):
         return day.date().isoformat()
     return (day + datetime.timedelta(hours=hours, minutes=minutes, seconds=seconds)).isoformat()
 

@@ -56,9 +56,19 @@ def test_only_the_labels_that_are_needed_name_the_streams(values):
     assert list(values(key="metric")) == ["cpu/web", "mem/web", "cpu/db", "mem/db"]
 
 
-def test_a_number_can_name_the_series(values):
-    rows = [(1.7e9 + t + gpu / 50, gpu, (A, B)[gpu][t]) for t in range(30) for gpu in (0, 1)]
-    assert values(csv("time,index,v", rows)) == {"0": A, "1": B}
+@pytest.mark.parametrize(
+    ("name", "lag", "second"), [("index", 0.02, B), ("index", 0.02, A[::-1]), ("motor", 0, B)]
+)
+def test_a_number_can_name_the_series(values, name, lag, second):
+    rows = [(1.7e9 + t + k * lag, k, (A, second)[k][t]) for t in range(30) for k in (0, 1)]
+    assert values(csv(f"time,{name},v", rows)) == {"0": A, "1": second}
+
+
+@pytest.mark.parametrize("name", ["channel", "slot"])
+def test_numbers_that_merely_tell_coarse_times_apart_are_no_labels(values, name):
+    numbers = [abs(int(v * 100)) % 97 for v in A] if name == "channel" else [0, 1, 2] * 10
+    rows = [(t // 3, number, v) for t, (number, v) in enumerate(zip(numbers, A, strict=True))]
+    assert values(csv(f"time,{name},v", rows)) == {name: numbers, "v": A}
 
 
 @pytest.mark.parametrize(
@@ -94,7 +104,7 @@ def test_a_status_that_changes_beyond_the_sample_splits_nothing(values):
 
 
 def test_a_series_of_words_is_named_and_left_out(values, caplog):
-    rows = [(t, "door", ("on", "off")[t % 2]) for t in range(9)]
+    rows = [(t, "door", ("on", "off", "unknown")[t % 3]) for t in range(9)]
     assert values(csv("time,entity_id,state", rows + [(t, "a", v) for t, v in enumerate(A)])) == {
         "a": A
     }

@@ -27,6 +27,7 @@ def table(header, form, step):
         ("year,month,day,v\n", "%Y,%m,%d", 1440, "2025-03-01"),
         ("Date,Hour,v\n", "%d/%m/%Y,%H", 60, "28/02/2025 23:00"),
         ("Date,Time,v\n", "%Y%m%d,%H%M", 60, "2025-02-28 23:30"),
+        ("Date,Time,v\n", "%Y%m%d,%H%M%S", 0.5, "2025-02-28 22:30:30"),
         ("", "%Y,%m,%d,%H,%M", 10, "2025-02-28T22:40:00"),
     ],
 )
@@ -99,3 +100,9 @@ def test_a_column_of_zones_completes_the_time(read, caplog):
     data = "at,tz,v\n2025-11-02 01:45,EDT,5\n2025-11-02 01:00,EST,3\n2025-11-02 01:15,EST,8\n"
     assert read(data)["v"][1][:2] == ["2025-11-02 01:45 EDT", "2025-11-02 01:00 EST"]
     assert "backwards" not in caplog.text
+
+
+def test_a_time_in_no_order_gives_way(read):
+    days = [START + timedelta(k) for k in range(36)]
+    rows = "".join(f"{days[k * 17 % 36]},{days[k]},{v}\n" for k, v in enumerate(VALUES))
+    assert read("edited,taken,v\n" + rows)["v"][:2] == (VALUES, list(map(str, days)))
