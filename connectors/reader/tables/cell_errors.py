@@ -1,6 +1,7 @@
 """Collects the errors of one block, and decides which of them the user hears about."""
 
 import logging
+from itertools import compress
 
 import numpy as np
 
@@ -45,22 +46,25 @@ class CellErrors:
 
         A long table with one signal column may hold series of words, such as on and off.
         """
-        context, rows = self._context, []
+        context, is_gap = self._context, np.isnan(values)
+        if len(context.numeric_series) + len(context.text_series) >= MAX_SERIES_REMEMBERED:
+            return []
+        context.numeric_series.update(compress(keys, (~is_gap).tolist()))
         cells = self._block.column(self._layout.roles.values[0])
-        for row, (key, is_gap) in enumerate(zip(keys, np.isnan(values).tolist(), strict=True)):
-            if (
-                key in context.numeric_series
-                or len(context.numeric_series) + len(context.text_series) >= MAX_SERIES_REMEMBERED
-            ):
-                continue
-            if not is_gap:
-                context.numeric_series.add(key)
-            elif (row, 0) in self.messages and kind_of(str(cells[row])) in ("word", "time"):
+        gaps = [
+            row
+            for row in np.flatnonzero(is_gap).tolist()
+            if keys[row] not in context.numeric_series
+        ]
+        for row in gaps:
+            if (row, 0) in self.messages and kind_of(str(cells[row])) in ("word", "time"):
                 del self.messages[row, 0]
-                self._note_text_series(key, str(cells[row]), row)
-            if is_gap and key in context.text_series and (row, 0) not in self.messages:
-                rows.append(row)
-        return rows
+                self._note_text_series(keys[row], str(cells[row]), row)
+        return [
+            row
+            for row in gaps
+            if keys[row] in context.text_series and (row, 0) not in self.messages
+        ]
 
     def excuse_unread_streams(self, keys: list[Key] | None) -> None:
         """Forget the errors in streams that --stream does not choose."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.reader import Recording, read_file
 from fpopstream.connectors.reader.recording import collect_streams
 
@@ -109,3 +110,8 @@ def test_a_series_of_words_is_named_and_left_out(values, caplog):
         "a": A
     }
     assert 'leaving out the series "door" while it holds text, such as "on"' in caplog.text
+
+
+def test_a_word_at_the_start_of_a_series_of_numbers_is_a_bad_cell(values):
+    with pytest.raises(ConnectorError, match='line 2: in column "v", "about 20" is not a number'):
+        values(csv("time,sensor,v", [(1.7e9 - 1, "a", "about 20"), *stacked()]))
