@@ -30,6 +30,7 @@ JSON_START = {  # by the last character of the line
     "}": re.compile(r'\s\{\s*+["}]'),
     "]": re.compile(r'\s\[\s*+(?:[-\d\[{"]|null|NaN)'),
 }
+RULE = re.compile(r"([-=*_~])\1{4,}")  # a line that a device prints between its readings
 PAIR_IN_TOPIC = re.compile(r"[:=][-+]?[\d.]++$|[,;|&]")
 
 
@@ -90,6 +91,8 @@ def _parse_words_or_pairs(
         if reading and ("=" in line or PAIR_IN_TOPIC.search(reading.stream)):
             reading = None
     if reading is None:
+        if RULE.fullmatch(line):
+            return ()
         raise explain_words(line, stream, feed)
     return (reading,)
 

@@ -24,6 +24,7 @@ new_reading: Callable[[tuple[Any, ...]], Reading] = partial(tuple.__new__, Readi
 # other NaNs by identity, and `FeedState` holds it back until the stream has had a number.
 TENTATIVE_GAP = float("nan")
 INFINITIES = ("+Inf", "-Inf")  # as metrics write a ratio that has no value; they are gaps
+ASCII_DEGREES = ("*C", "*F", "'C", "'F")
 NUMBER_START = frozenset("0123456789+-.\u2212$€£¥")
 
 
@@ -43,6 +44,8 @@ def parse_value(text: str, columns: Columns, any_unit: bool = False) -> float | 
     if text[:1] in NUMBER_START:
         if (number := _parse_digits(text, columns)) is not None:
             return math.nan if text in INFINITIES else number
+        if text.endswith(ASCII_DEGREES):
+            text = f"{text[:-2]}°{text[-1]}"
         if parts := split_quantity(text):
             return _to_base_unit(*parts, columns, any_unit)
     if text and text.lower() in BLANK_WORDS:

@@ -31,7 +31,6 @@ PAIR = re.compile(
     rf'(?P<value>"(?:[^"\\]++|\\.)*+"|(?:{DATE_OR_CLOCK})(?![^\s,;|&])|(?:[^\s,;|&]|,(?=\d))*+)'
 )
 SEPARATOR = re.compile(r"[,;|&\t]| {2}| [-/] ")
-ASCII_DEGREES = {"*C": "°C", "*F": "°F"}
 PADDING = " \t,;|&-/"
 DECIMAL_COMMA = re.compile(r"[-+]?\d++,\d++[^\d,.]*+")
 FRACTION = re.compile(r"(?<![^\s,;|])[-+]?\d++\.\d++(?![^\s,;|])")
@@ -134,7 +133,7 @@ def _with_unit(value: str, unit: str, columns: Columns, any_unit: bool = False) 
         return value[1:-1]
     if not unit:
         return value
-    text = f"{value} {ASCII_DEGREES.get(unit, unit)}"
+    text = f"{value} {unit}"
     number = parse_value(text, columns, any_unit)
     if number is None and isinstance(parse_value(unit, columns), Quantity):
         in_first_unit = parse_value(value, columns)  # as in 21.5°C 70.7°F

@@ -16,18 +16,31 @@ from pathlib import Path
 import atheris
 import msgspec
 import numpy as np
+from seeds import DOCUMENTS, LINES, TABLES, WORDS
 
 with atheris.instrument_imports(include=["fpopstream"]):
     import fpopstream as fp
     from fpopstream.connectors.core.columns import Columns
-    from fpopstream.connectors.core.errors import BadRecord, ConnectorError
+    from fpopstream.connectors.core.errors import ConnectorError
+    from fpopstream.connectors.core.ingest_stats import IngestStats
     from fpopstream.connectors.daemon.config_file import load_config
-    from fpopstream.connectors.payloads.line import parse_line
-    from fpopstream.connectors.reader import read_file
+    from fpopstream.connectors.payloads.text import TextPayload
+    from fpopstream.connectors.reader.read import read_whole_file
 
 ROOT = Path(__file__).parents[2]
 SCRATCH = tempfile.TemporaryDirectory()
 SERIES = np.repeat([1.0, 9, 2], 20) + np.arange(60) % 3
+OPTIONS = [
+    Columns(),
+    Columns(on_error="skip"),
+    Columns(sort=True),
+    Columns(reverse=True, on_error="skip"),
+    Columns(missing=("999", "off"), streams=("*a*",)),
+    Columns(value="b.a", time="t"),
+    Columns(key="host", value="a"),
+    Columns(channels=("a", "b"), weight="w", key="none", time="none"),
+    Columns(decimal="comma", dates="day-first"),
+]
 
 
 def saved(data):
@@ -46,15 +59,30 @@ def state(data):
         detector.finish()
 
 
+def with_options(data):
+    """Split an input into its text and the options that its last byte chooses."""
+    return data[:-1], OPTIONS[data[-1] % len(OPTIONS)] if data else OPTIONS[0]
+
+
+def check(batches):
+    for batch in batches:
+        assert len(batch.streams) == len(batch.times) == len(batch.weights) == len(batch)
+        assert not np.isinf(batch.values).any()
+        msgspec.json.encode([batch.streams, batch.times, dict(batch.units)])
+
+
 def wire(data):
-    if line := data.decode(errors="replace").split("\n")[0].strip():
-        with contextlib.suppress(BadRecord):
-            parse_line(line, "default", Columns())
+    body, columns = with_options(data)
+    payload = TextPayload(columns, IngestStats())
+    messages = iter([("topic", body), ("", body)])
+    while (batches := payload.decode(messages, 50)) or payload.pending:
+        check(batches)
 
 
 def file(data):
+    content, columns = with_options(data)
     with contextlib.suppress(ConnectorError):
-        list(read_file(saved(data), Columns(), wait_for_sample=True))
+        check(read_whole_file(saved(content), columns))
 
 
 def model(data):
@@ -73,24 +101,6 @@ def read_all(pattern):
     return [path.read_bytes() for path in sorted(ROOT.glob(pattern))]
 
 
-LINES = [
-    b"boiler 21.5",
-    b"[21.5, 0.3]",
-    b'{"stream": "a", "time": "2025-03-01T10:00:00Z", "value": 2, "weight": 1, "seq": 7}',
-    b'cpu\\ 1,host=a\\,b idle=93.2,n=3i,s="x y",up=t 1740823200000000000',
-]
-TABLES = [
-    b"time,flow\n2025-03-01 10:00,1.5\n2025-03-01 10:01,\n2025-03-01 10:02,-2e1\n",
-    b'Export\n\nid;Date;Time;"a";b\n;;;m;s\n'
-    b"1;13/01/2025;1:00 PM;1.234,5;NA\n2;14/01/2025;1:00 PM;2,5;3\n",
-    b"1740823200 1 2\n1740823201 3 4\n",
-    b'[{"t": 1, "v": 2}, {"t": 2, "v": null}]',
-    "a\tb\r\n1\t2\r\n".encode("utf-16"),
-    zlib.compress(b"1\n2\n", wbits=31),
-    b"\x93NUMPY\x01\x00\x39\x00{'descr': '<i2', 'fortran_order': False, 'shape': (2,)} \n\1\0\2\0",
-]
-
-
 def models():
     paths = sorted(ROOT.glob("configs/*.toml"))
     return read_all("configs/*.toml") + [
@@ -98,10 +108,23 @@ def models():
     ]
 
 
+def with_each_option(seeds):
+    return [seed + bytes([option]) for seed in seeds for option in range(len(OPTIONS))]
+
+
+def write_dictionary():
+    """Save the words that libFuzzer inserts into its inputs, and return the flag that names them."""
+    path = Path(SCRATCH.name) / "dictionary"
+    escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS)
+    path.write_text("".join(f'"{word}"\n' for word in escaped))
+    return f"-dict={path}"
+
+
+FILES = [*TABLES, *DOCUMENTS, *(line + b"\n" + line for line in LINES)]
 TARGETS = {
     "state": (state, lambda: read_all("tests/stream/live/saved/*.state")),
-    "wire": (wire, lambda: LINES),
-    "file": (file, lambda: TABLES + [line + b"\n" + line for line in LINES]),
+    "wire": (wire, lambda: with_each_option(LINES)),
+    "file": (file, lambda: with_each_option(FILES)),
     "model": (model, models),
     "config": (config, lambda: read_all("configs/daemon/*.toml")),
 }
@@ -110,6 +133,8 @@ if __name__ == "__main__":
     target, seeds = TARGETS[sys.argv.pop(1)]
     for k, seed in enumerate(seeds()):
         (Path(sys.argv[1]) / f"seed-{k}").write_bytes(seed)
+    if target in (wire, file):
+        sys.argv.append(write_dictionary())
     logging.disable()
     warnings.simplefilter("error", RuntimeWarning)
     atheris.Setup(sys.argv, target)

@@ -59,7 +59,7 @@ def test_the_sensor_feeds_the_watch(blocks, shell):
 
 def test_each_form_of_line_is_read(shell, bind):
     sensor = bind(shell.address(5555), zmq.PUSH)
-    watcher = shell.start("fpopstream watch tcp://127.0.0.1:5555 --socket pull --limit 6")
+    watcher = shell.start("fpopstream watch tcp://127.0.0.1:5555 --socket pull --limit 10")
     for row, line in enumerate(column(table("reference/messages", "Line", "Example"), 1)):
         sensor.send_multipart([f"frame {row}".encode(), line.encode()])
     read = {
@@ -70,6 +70,10 @@ def test_each_form_of_line_is_read(shell, bind):
         "frame 0": (1, 21.5, None),
         "frame 1": (1, [21.5, 0.3], None),
         "boiler": (2, 21.5, "2025-03-01T10:00:00Z"),
+        "frame 3/ENERGY.Power": (1, 117, None),
+        "frame 4/temp": (1, 21.6, None),
+        "frame 4/hum": (1, 41, None),
+        'load{job="node"}': (1, 0.5, None),
         "cpu,host=a idle": (1, 93.2, 1740823200000000000),
         "cpu,host=a busy": (1, 4, 1740823200000000000),
     }

@@ -16,6 +16,8 @@ def test_any_sign_separator_and_unit(parse, sign, separator, units):
     ("line", "expected"),
     [
         ("temp:21.6", {"temp": 21.6}),
+        ("temp=48.3'C", {"temp": 48.3}),
+        ("----------", {}),
         ("temp=21.6,hum=41,", BOTH),
         ("temp=nan hum=41", {"temp": None, "hum": 41}),
         ("temp=,hum=41", {"temp": None, "hum": 41}),

@@ -23,8 +23,8 @@ from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
 
 from .delimited import read_delimited
 from .delimited_layout import infer_delimited_layout
-from .json.detection import is_json_document, read_start
-from .json.documents import are_documents, read_documents
+from .json.detection import are_documents, is_json_document, read_start
+from .json.documents import read_documents
 from .json.records import JsonSample, garbage_collection_paused
 from .json.rows import infer_json_row_layout
 from .json_lines import read_json_rows
@@ -126,7 +126,7 @@ class TextFile:
             self._skip_preamble(title_length)
             sample = sample[title_length:]
         json_sample = JsonSample(sample)
-        if are_documents(json_sample.items, context, is_whole=final or is_document):
+        if are_documents(json_sample.items, context, final or is_document, not is_document):
             layout.form = "document"
         elif not infer_json_row_layout(json_sample, layout, context, is_document):
             infer_message_layout(sample, json_sample, layout, context)

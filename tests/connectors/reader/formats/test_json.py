@@ -249,6 +249,18 @@ SHAPES = {
         ("a", "b"),
         DATES,
     ),
+    "pairs from time zero": (
+        {"series": each(lambda n, v: {"name": n, "data": pairs(v, range(12))})},
+        ("a", "b"),
+        list(range(12)),
+    ),
+    "a list for each column": ([EPOCHS, A, B], ("2", "3"), EPOCHS),
+    "an index beside the rows": (
+        {"columns": ["a", "b"], "index": list(range(12)), "data": pairs(B, A)},
+        ("a", "b"),
+        [None] * 12,
+    ),
+    "measured times": ({"times": A, "memory": B}, ("times", "memory"), [None] * 12),
     "arrays without times": ({"size": [3, 4], "a": A, "b": B}, ("a", "b"), [None] * 12),
     "named runs": (
         {"results": each(lambda n, v: {"command": n, "mean": 2, "data": v})},
@@ -388,6 +400,7 @@ def test_items_do_not_depend_on_where_chunks_end(monkeypatch, values, chunk):
         (json.dumps({f"f{k}": k for k in range(10_001)}), "10,001 fields, and the limit is 10,000"),
         (json.dumps({"d": [{f"f{k}": k} for k in range(9000)]}), "9,000 fields among them"),
         (json.dumps({"d": [{"v": [[EPOCHS[0], 1]]}] * 100_001}), "100,001 series, and the limit"),
+        ('{"status": "error"}', 'no field holds a number; the fields are "status"$'),
         ("[1, 2,, 3]", 'item 3: "," is not valid JSON here'),
         ("[1, // two\n 2]", "item 2: .* is not valid JSON here"),
         ('[{"a": 1} {"a": 2}]', "item 1: .* is not valid JSON"),

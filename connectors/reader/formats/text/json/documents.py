@@ -9,11 +9,9 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
-from fpopstream._internal import MAX_CHANNELS
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import BadRecord, ConnectorError
 from fpopstream.connectors.core.text import is_number, quoted
@@ -29,62 +27,20 @@ from fpopstream.connectors.reader.stream_filter import MAX_STREAMS
 from fpopstream.connectors.reader.tables.convert import convert_block
 
 from .columns import encodable, resolve_paths, sample_rows, to_block
+from .detection import are_one_table
 from .labels import ListItem, join_labels
+from .lists import (
+    PROBE_LENGTH,
+)
 from .records import data_records, garbage_collection_paused, parse_json
 from .series import choose_tables, dotted_path, separate_series
-from .shapes import (
-    MIN_UNTIMED_ROWS,
-    PROBE_LENGTH,
-    Place,
-    Table,
-    find_tables,
-    has_own_number,
-    has_own_time,
-    holds_tables,
-    is_header,
-    too_many_series,
-)
+from .shapes import find_tables, too_many_series
+from .tables import Place, Table
 
 log = logging.getLogger(__name__)
-
 MAX_NAMED_TABLES = 5  # of those that are left out; the rest are not mentioned
 # A column with one of these names adds nothing to the label of its series.
 PLAIN_VALUE_NAMES = frozenset({"value", "values", "data", "state", "y", "v"})
-
-
-def are_documents(items: list[Any], context: ReadContext, is_whole: bool) -> bool:
-    """Return whether the first records hold tables, and are neither rows nor messages.
-
-    `is_whole` says that they cannot be the first lines of a feed.
-    """
-    items = items[:PROBE_LENGTH]
-    if not items or any(type(item) not in (dict, list) for item in items):
-        return False
-    if list in map(type, items):
-        filled = [item for item in items if item]
-        has_header = len(filled) > 1 and is_header(filled[0]) and not is_header(filled[1])
-        nested = (type(item) is dict or set(map(type, item)) <= {dict, list} for item in filled)
-        return has_header or (bool(filled) and all(nested))
-    if any(
-        type(items[0].get(name)) in (int, float) for name in context.columns.signals or ["value"]
-    ):
-        return False
-    if len(items) > 1 and has_own_time(items[0]) and has_own_number(items[0]):
-        return False
-    try:
-        found = [find_tables(item, Place(max_items=SAMPLE_SIZE)) for item in items]
-    except BadRecord as error:
-        raise ConnectorError(f"{context.name}: {error}") from None
-    if any(table.time for tables in found for table in tables):
-        return len(items) == 1 or holds_tables(items, found)
-    if len(items) == 1:
-        is_row = has_own_number(items[0]) or context.columns.signals
-        min_length = MIN_UNTIMED_ROWS if is_row else 1
-        is_long = any(len(table) >= min_length for table in found[0])
-        return is_whole and is_long and not _is_one_observation(items[0])
-    chosen = context.columns.signals or ["value"]
-    are_channels = any(type(items[0].get(name)) is list for name in chosen)
-    return not are_channels and holds_tables(items, found)
 
 
 def read_documents(
@@ -100,11 +56,6 @@ def read_documents(
         if batches:
             yield _concatenate(batches, records.taken)
     records.raise_deferred_error()
-
-
-def _is_one_observation(item: dict[str, Any]) -> bool:
-    value = item.get("value")
-    return type(value) is list and len(value) <= MAX_CHANNELS and dict not in map(type, value)
 
 
 def _take_group(records: RecordBuffer, live: bool) -> list[str]:
@@ -129,8 +80,8 @@ def _find_series(group: list[str], first: int, context: ReadContext) -> list[Tab
             items.append((number, parse_json(record)))
         except BadRecord as error:
             context.report_bad_record(number, str(error), advise_skip=False)
-    if len(items) > 1 and is_header(items[0][1]) and items[0][1]:
-        items = [(first, [item for _, item in items])]  # the records are the rows of one table
+    if are_one_table([item for _, item in items[:PROBE_LENGTH]]):
+        items = [(first, [item for _, item in items])]
     tables: list[Table] = []
     for number, item in items:
         step = ListItem(number - 1, item[0] if type(item) is list and item else item)
@@ -142,7 +93,8 @@ def _find_series(group: list[str], first: int, context: ReadContext) -> list[Tab
     if context.columns.signals:  # the user's choice may lie in any table
         return separate_series(chosen) + separate_series(others)
     reason = "has no times" if any(table.time for table in chosen) else "is too short"
-    for name in list(dict.fromkeys(map(_describe, others)))[:MAX_NAMED_TABLES]:
+    names = dict.fromkeys(_describe(table) for table in others if len(table) > 1)
+    for name in list(names)[:MAX_NAMED_TABLES]:
         log.info("%s: leaving out %s, which %s", context.name, name, reason)
     return separate_series(chosen)
 

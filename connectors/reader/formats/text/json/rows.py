@@ -12,6 +12,7 @@ import numpy as np
 
 from fpopstream.connectors.core.errors import BadRecord, ConnectorError
 from fpopstream.connectors.reader.bytes.record_buffer import SAMPLE_SIZE
+from fpopstream.connectors.reader.inference.requested_columns import format_names
 from fpopstream.connectors.reader.inference.roles import assign_roles
 from fpopstream.connectors.reader.state.context import NO_TIME_COLUMN, ReadContext
 from fpopstream.connectors.reader.state.layout import Layout, positional_names
@@ -27,6 +28,7 @@ from .columns import (
     sample_rows,
     to_block,
 )
+from .lists import has_number
 from .records import JsonSample, parse_json
 
 
@@ -39,6 +41,10 @@ def infer_json_row_layout(
         if not _objects_are_rows(sample, context, is_document):
             return False
         named = flatten_sample(sample, context)
+        if len(sample.items) == 1 and not (context.live or any(map(has_number, named.values()))):
+            raise ConnectorError(
+                f"{context.name}: no field holds a number; the fields are {format_names(named)}"
+            )
         layout.names, layout.has_header, columns = list(named), True, list(named.values())
     elif is_document and sample.items:
         lengths = (len(item) if isinstance(item, list) else 1 for item in sample.items)

@@ -10,7 +10,8 @@ from fpopstream.connectors.reader.times.parsing import parse_time
 
 from .columns import encodable, to_cell
 from .labels import ListItem, Step, distinguishing_fields, join_labels
-from .shapes import MIN_UNTIMED_ROWS, Table
+from .lists import MIN_UNTIMED_ROWS
+from .tables import Table
 
 
 def choose_tables(tables: list[Table]) -> tuple[list[Table], list[Table]]:
