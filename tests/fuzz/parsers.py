@@ -113,7 +113,7 @@ def with_each_option(seeds):
 
 
 def write_dictionary():
-    """Save the words that libFuzzer inserts into its inputs, and return the flag that names them."""
+    """Save the words that libFuzzer inserts into inputs, and return the flag that names them."""
     path = Path(SCRATCH.name) / "dictionary"
     escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS)
     path.write_text("".join(f'"{word}"\n' for word in escaped))
