@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from fpopstream.connectors.core.errors import OnError
 
 MAX_LINE_LENGTH = 1 << 20
+LINE_TOO_LONG = "the line is over 1 MB long; if it is one series, put each value on its own line"
 SKIPPED_LINE = "# skipped"  # replaces an overlong line, so that later lines keep their numbers
 
 RecordLists = Iterator[list[str] | None]  # None means that the input is idle
@@ -26,7 +27,7 @@ def split_lines(
         lines = text.split("\n")
         lines[0] = SKIPPED_LINE if skipping else partial + lines[0]
         if len(lines[0]) > MAX_LINE_LENGTH:  # the other lines are no longer than a chunk
-            on_error(f"{name}, line {count + 1}: the line is over 1 MB long")
+            on_error(f"{name}, line {count + 1}: {LINE_TOO_LONG}")
             lines[0], skipping = SKIPPED_LINE, True
         partial = lines.pop()
         skipping = skipping and not lines

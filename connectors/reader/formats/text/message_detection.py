@@ -83,11 +83,10 @@ def looks_like_messages(
     probed = lines if len(lines) <= PROBE_LENGTH else lines[: PROBE_LENGTH - 50] + lines[-50:]
     kinds = list(map(_classify, probed))
     verdict = _judge_by_syntax(probed, kinds, may_wait)
-    chooses_by_name = any(name.isdecimal() for name in options.named)
-    if verdict is False and not (options.named or options.decimal):
-        verdict = _judge_by_topics(probed, kinds, context.live and piped, may_wait)
-    elif verdict and chooses_by_name and not any(line.kind == "structured" for line in kinds):
-        return False  # a position chooses a column of a table
+    if any(map(str.isdecimal, options.named)):  # a position chooses a column of a table
+        verdict = bool(verdict) and any(line.kind == "structured" for line in kinds)
+    elif verdict is False:
+        verdict = _judge_by_topics(probed, kinds, context, piped, may_wait)
     if verdict is False and may_wait and _may_be_banner(lines):
         return None
     return verdict
@@ -213,9 +212,9 @@ def _judge_by_syntax(texts: list[str], lines: list[_Line], may_wait: bool) -> bo
 
 
 def _judge_by_topics(
-    texts: list[str], lines: list[_Line], is_feed: bool, may_wait: bool
+    texts: list[str], lines: list[_Line], context: ReadContext, piped: bool, may_wait: bool
 ) -> bool | None:
-    """Judge lines that are a topic and a value. `is_feed` says that they come live from a pipe."""
+    """Judge lines that are a topic and a value."""
     places = [index for index, line in enumerate(lines) if line.kind == "words"]
     if not places:
         return None if may_wait and lines[-1].kind == "status" else False
@@ -230,6 +229,8 @@ def _judge_by_topics(
     has_status = any(line.kind == "status" for line in lines)
     if (has_slashes or has_status) and not has_header:
         return True
+    if context.columns.named or context.columns.decimal:
+        return False
     if may_wait:
         has_repeats = len(topics) < len(places)
         return has_repeats or (None if len(places) < MAX_UNDECIDED_LINES else not has_header)
@@ -238,7 +239,7 @@ def _judge_by_topics(
     # Topics of equally many words may be cells, one of which is a status that must not split them.
     word_counts = {len(topic.split()) for topic in topics}
     are_cells = has_header or (len(word_counts) == 1 and word_counts != {1})
-    return is_feed or has_slashes or not are_cells
+    return (context.live and piped) or has_slashes or not are_cells
 
 
 def _is_row(line: str) -> bool:

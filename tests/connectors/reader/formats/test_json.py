@@ -181,6 +181,12 @@ SHAPES = {
         EPOCHS,
     ),
     "pairs under keys": ({"a": pairs(A, MILLIS), "b": pairs(B, MILLIS)}, ("a", "b"), MILLIS),
+    "pairs under one label": ({"name": "x", "a": pairs(A), "b": pairs(B)}, ("x/a", "x/b"), EPOCHS),
+    "a dated list beside the series": (
+        {"notes": [{"id": k, "date": DATES[k]} for k in range(4)], "a": A, "b": B},
+        ("a", "b"),
+        [None] * 12,
+    ),
     "names and cells": (
         {
             "results": [

@@ -64,7 +64,7 @@ def trickle(tmp_path, monkeypatch):
     """Watch a pipe on which each line arrives alone. Return each stream's numbers."""
     monkeypatch.setattr(text, "LIVE_SAMPLE_TIMEOUT", 0)
 
-    def trickle(feed):
+    def trickle(feed, **columns):
         os.mkfifo(path := tmp_path / "pipe")
         waiting = feed.encode().splitlines(keepends=True)
         with open(path, "r+b", buffering=0) as writer:
@@ -73,7 +73,7 @@ def trickle(tmp_path, monkeypatch):
                 writer.write(waiting.pop(0)) if waiting else writer.close()
                 return False
 
-            batches = list(read_file(str(path), Columns(), IngestStats(), write_a_line))
+            batches = list(read_file(str(path), Columns(**columns), IngestStats(), write_a_line))
         streams = collect_streams(batches)
         return {s.name: [x for x in s.values.tolist() if not math.isnan(x)] for s in streams}
 
@@ -95,6 +95,11 @@ def test_first_lines_that_are_no_data_do_not_decide_a_pipes_format(trickle, temp
 @pytest.mark.parametrize("greeting", GREETINGS)
 def test_first_lines_that_are_no_data_do_not_decide_a_files_format(values, template, greeting):
     assert values(f"{greeting}\n{lines(template)}") == streams_of(template)
+
+
+def test_plain_topics_may_come_before_the_objects_that_hold_a_chosen_field(trickle):
+    feed = "x/count 4\nx/level 5\n" + lines('x/a {{"t": {a}, "u": {b}}}')
+    assert trickle(feed, value="t") == {"x/count": [4], "x/level": [5], "x/a": A}
 
 
 def test_a_first_object_does_not_force_later_messages_into_its_columns(trickle):

@@ -130,6 +130,11 @@ def check_field_count(count: int) -> None:
         raise BadRecord(f"it has {count:,} fields, and the limit is {MAX_COLUMNS:,}")
 
 
+def check_density(column_count: int, row_count: int, filled_count: int) -> None:
+    if column_count * row_count > MAX_EMPTY_CELLS + 10 * filled_count:
+        raise BadRecord(f"its objects have {column_count:,} fields among them, and share too few")
+
+
 def _to_floats(values: list[Any], types: set[type], layout: Layout) -> Floats | None:
     """Return the column's numbers, quoted or not, or None if some cell needs a closer look."""
     if types == {str} and layout.decimal != "comma":
@@ -154,8 +159,7 @@ def _add_columns(
     check_name_length(prefix)
     keys = dict.fromkeys(chain.from_iterable(objects))
     check_field_count(len(columns) + len(keys))
-    if len(keys) * len(objects) > MAX_EMPTY_CELLS + 10 * sum(map(len, objects)):
-        raise BadRecord(f"its objects have {len(keys):,} fields among them, and share too few")
+    check_density(len(keys), len(objects), sum(map(len, objects)))
     for key in keys:
         name, values = prefix + encodable(key), [item.get(key) for item in objects]
         types = set(map(type, values))

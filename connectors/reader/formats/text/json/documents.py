@@ -6,6 +6,7 @@ observations go into one batch, because a saved position can only lie between tw
 """
 
 import logging
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -38,6 +39,8 @@ from .shapes import find_tables, too_many_series
 from .tables import Place, Table
 
 log = logging.getLogger(__name__)
+
+MAX_LIVE_DELAY = 5.0  # seconds for which the records of a feed that is never idle may gather
 MAX_NAMED_TABLES = 5  # of those that are left out; the rest are not mentioned
 # A column with one of these names adds nothing to the label of its series.
 PLAIN_VALUE_NAMES = frozenset({"value", "values", "data", "state", "y", "v"})
@@ -49,9 +52,8 @@ def read_documents(
     converter = _TableConverter(layout, context)
     while group := _take_group(records, context.live):
         with garbage_collection_paused():
-            tables = _find_series(group, records.taken - len(group) + 1, context)
-            if len(tables) > MAX_STREAMS:
-                raise ConnectorError(f"{context.name}: {too_many_series(len(tables))}")
+            found = _search_records(group, records.taken - len(group) + 1, context)
+            tables = _choose_series(found, context)
             batches = converter.convert(tables)
         if batches:
             yield _concatenate(batches, records.taken)
@@ -62,18 +64,18 @@ def _take_group(records: RecordBuffer, live: bool) -> list[str]:
     """Take records up to the limit on what is parsed at once, or until a live feed is idle."""
     records.advance_checksum(records.taken)
     group: list[str] = []
-    length = 0
+    length, deadline = 0, time.monotonic() + MAX_LIVE_DELAY
     while not records.exhausted and length < MAX_ITEM_LENGTH:
         if records.pending:
             taken = records.take(len(records.pending))
             group += taken
             length += sum(map(len, taken))
-        elif not records.fill() and live and group:
+        elif (not records.fill() or time.monotonic() > deadline) and live and group:
             break
     return group
 
 
-def _find_series(group: list[str], first: int, context: ReadContext) -> list[Table]:
+def _search_records(group: list[str], first: int, context: ReadContext) -> list[Table]:
     place, items = Place(context.columns.named), []
     for number, record in data_records(group, first):
         try:
@@ -89,14 +91,23 @@ def _find_series(group: list[str], first: int, context: ReadContext) -> list[Tab
             tables += find_tables(item, place.below(step))
         except BadRecord as error:
             context.report_bad_record(number, str(error), advise_skip=False)
-    chosen, others = choose_tables(tables)
-    if context.columns.signals:  # the user's choice may lie in any table
-        return separate_series(chosen) + separate_series(others)
+    return tables
+
+
+def _choose_series(tables: list[Table], context: ReadContext) -> list[Table]:
+    """The user's choice of column may lie in any table, so none is left out if there is one."""
+    chosen, others = (tables, []) if context.columns.signals else choose_tables(tables)
     reason = "has no times" if any(table.time for table in chosen) else "is too short"
     names = dict.fromkeys(_describe(table) for table in others if len(table) > 1)
     for name in list(names)[:MAX_NAMED_TABLES]:
         log.info("%s: leaving out %s, which %s", context.name, name, reason)
-    return separate_series(chosen)
+    try:
+        series = separate_series(chosen)
+    except BadRecord as error:
+        raise ConnectorError(f"{context.name}: {error}") from None
+    if len(series) > MAX_STREAMS:
+        raise ConnectorError(f"{context.name}: {too_many_series(len(series))}")
+    return series
 
 
 def _describe(table: Table) -> str:
@@ -120,7 +131,17 @@ class _TableConverter:
         having = [table for table in tables if self._has_chosen_columns(table)]
         if tables and not having and not self._announced:
             having = tables[:1]  # inferring its roles raises the error that lists its columns
-        batches = [batch for table in having for batch in self._convert(table)]
+        batches: list[ParsedBatch] = []
+        for table in having:
+            try:
+                layout = self._infer_layout(table)
+            except ConnectorError:
+                if len(having) == 1 or self._context.columns.named:
+                    raise
+                name = self._context.name
+                log.info("%s: leaving out %s, which has no signal", name, _describe(table))
+            else:
+                batches += self._convert(table, layout)
         self._file_context.skipped += self._context.skipped
         self._context.skipped = 0
         return batches
@@ -133,8 +154,7 @@ class _TableConverter:
         chosen = resolve_paths(self._context, names, dotted_path(table)).columns.signals
         return all(name.casefold() in spellings or name.isdecimal() for name in chosen)
 
-    def _convert(self, table: Table) -> Iterator[ParsedBatch]:
-        layout = self._infer_layout(table)
+    def _convert(self, table: Table, layout: Layout) -> Iterator[ParsedBatch]:
         numbers = np.arange(1, len(table) + 1) + self._row_count
         self._row_count += len(table)
         block = to_block(list(table.columns.values()), numbers, {}, layout)
@@ -176,7 +196,7 @@ def _add_label(batch: Batch, table: Table, layout: Layout) -> Batch:
     signals = [layout.names[index] for index in layout.roles.values]
     units = {**table.units, **batch.units}
     names = {stream: join_labels(table.label, stream) for stream in set(batch.streams)}
-    if table.label and signals[0] in names:
+    if table.label and not table.shares_label and signals[0] in names:
         is_plain = table.is_series or plain_words(signals[0]) in PLAIN_VALUE_NAMES
         if is_plain and len(signals) == 1:
             names[signals[0]] = table.label

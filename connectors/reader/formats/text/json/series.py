@@ -8,7 +8,7 @@ from typing import Any
 
 from fpopstream.connectors.reader.times.parsing import parse_time
 
-from .columns import encodable, to_cell
+from .columns import check_density, encodable, to_cell
 from .labels import ListItem, Step, distinguishing_fields, join_labels
 from .lists import MIN_UNTIMED_ROWS
 from .tables import Table
@@ -16,11 +16,14 @@ from .tables import Table
 
 def choose_tables(tables: list[Table]) -> tuple[list[Table], list[Table]]:
     """Return the tables that hold series, and the others, which only describe them."""
-    has_times = any(table.time for table in tables)
-    enough_rows = min(MIN_UNTIMED_ROWS, max(map(len, tables), default=0))
+    longest_timed = max((len(table) for table in tables if table.time), default=0)
+    if longest_timed:
+        enough_rows = max(MIN_UNTIMED_ROWS, longest_timed + 1)
+    else:
+        enough_rows = min(MIN_UNTIMED_ROWS, max(map(len, tables), default=0))
     chosen, others = list[Table](), list[Table]()
     for table in tables:
-        is_chosen = table.time if has_times else len(table) >= enough_rows
+        is_chosen = table.time is not None or len(table) >= enough_rows
         (chosen if is_chosen else others).append(table)
     return chosen, others
 
@@ -38,7 +41,9 @@ def separate_series(tables: list[Table]) -> list[Table]:
     by_label: dict[str, list[Table]] = {}
     for table in tables:
         by_label.setdefault(table.label, []).append(table)
-    return [table for group in by_label.values() for table in _separate(group)]
+    series = [table for group in by_label.values() for table in _separate(group)]
+    counts = Counter(table.label for table in series)
+    return [replace(table, shares_label=counts[table.label] > 1) for table in series]
 
 
 def _separate(tables: list[Table]) -> list[Table]:
@@ -120,6 +125,7 @@ def _add_label(table: Table, name: str) -> Table:
 
 def _join(pages: list[Table]) -> Table:
     names = dict.fromkeys(name for page in pages for name in page.columns)
+    check_density(len(names), sum(map(len, pages)), sum(len(p) * len(p.columns) for p in pages))
     columns = {
         name: list(chain.from_iterable(p.columns.get(name) or [None] * len(p) for p in pages))
         for name in names

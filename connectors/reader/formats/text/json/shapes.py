@@ -18,6 +18,7 @@ from itertools import islice
 from typing import Any
 
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.payloads.field_names import plain_words
 from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.state.context import MAX_COLUMNS
@@ -139,7 +140,7 @@ def _search_lists(lists: list[list[Any]], place: Place) -> list[Table]:
         width = max(map(len, lists[:PROBE_LENGTH]))  # rows may leave out their last empty cells
         check_field_count(width)
         if max(map(len, lists)) > width or width > 10 * min(map(len, lists)):
-            raise BadRecord(f'the rows under "{place.key}" differ in length')
+            raise BadRecord(f"the rows under {quoted(place.key)} differ in length")
         lists = [row + [None] * (width - len(row)) for row in lists]
     return _matrix(lists, width, place)
 

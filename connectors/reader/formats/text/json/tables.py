@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.reader.bytes.json_items import MAX_DEPTH
 
-from .columns import NamedColumns
+from .columns import NamedColumns, encodable
 from .labels import Step
 from .lists import find_time, has_number, is_named_as_time
 
@@ -19,6 +19,7 @@ class Table:
     path: tuple[Step, ...]
     label: str  # of the series, from the objects that the table is nested in
     is_series: bool = False  # whether its one column of values is named only by its place
+    shares_label: bool = False  # whether another table has the same one
     units: dict[str, str] = field(default_factory=dict)  # by column
 
     def __len__(self) -> int:
@@ -65,7 +66,7 @@ def make_table(columns: NamedColumns, place: Place) -> list[Table]:
     units = place.units if type(place.units) is dict else {}
     if type(place.units) is str and len(numeric) == 1:
         units = {numeric[0]: place.units}
-    units = {name: units[name] for name in numeric if type(units.get(name)) is str}
+    units = {name: encodable(units[name]) for name in numeric if type(units.get(name)) is str}
     return [Table(columns, time, place.path, place.label, units=units)]
 
 
