@@ -15,7 +15,6 @@ from fpopstream.connectors.reader.inference.headings.names_row import (
     has_numbers,
     header_key,
     is_timed_text,
-    trim,
 )
 from fpopstream.connectors.reader.inference.headings.side_settings import without_columns
 from fpopstream.connectors.reader.state.layout import Layout
@@ -66,7 +65,8 @@ class RowShape:
         signals = [row[i] for i in self.layout.roles.values or range(len(row)) if i < len(row)]
         if has_numbers(signals):
             return True
-        is_padded_title = _is_name(row[0]) and len(trim(row)) == 1
+        filled = [cell for cell in row if cell.strip()]
+        is_padded_title = len(filled) == 1 and _is_name(filled[0])
         return not is_padded_title and not any(map(_is_name, signals))
 
     def is_remark(self, row: Row) -> bool:

@@ -68,7 +68,7 @@ class _DelimitedReader:
         """The fast path. Return None unless every line is one whole row of data."""
         shape, delimiter, text = self._tables.shape, self._layout.delimiter, "\n".join(lines)
         table = shape.layout
-        if self._tables.empty_rows or not self._ends_with_data(lines):
+        if self._tables.empty_rows or self._may_border_heading(lines):
             return None
         if '"' in text or delimiter == " " or not delimiter.isascii():
             column = _split_with_numpy(lines, text, delimiter, len(table.names))
@@ -86,10 +86,15 @@ class _DelimitedReader:
         end = first + len(lines)
         return TableBlock(column, np.arange(first, end), {}, end - 1)
 
-    def _ends_with_data(self, lines: list[str]) -> bool:
-        """An empty row or a title at the end may belong to a heading that is yet to be read."""
-        shape, row = self._tables.shape, split_line(lines[-1], self._layout.delimiter)
-        return shape.is_plain(row) or (not is_blank(row) and shape.is_data(row))
+    def _may_border_heading(self, lines: list[str]) -> bool:
+        """Return whether the first or the last line may be part of a heading in other lines."""
+        shape, delimiter = self._tables.shape, self._layout.delimiter
+        if self._tables.after_break and not shape.is_plain(split_line(lines[0], delimiter)):
+            return True
+        last = split_line(lines[-1], delimiter)
+        if shape.is_plain(last):
+            return False
+        return is_blank(last) or shape.is_remark(last) or not shape.is_data(last)
 
     def _split_each(self, first: int, lines: list[str], rows: Rows) -> None:
         """The general path. Append the lines to `rows`."""

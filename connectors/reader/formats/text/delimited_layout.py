@@ -19,7 +19,12 @@ from fpopstream.connectors.reader.formats.rows.table_layout import (
 from fpopstream.connectors.reader.inference.column_profile import profile_columns
 from fpopstream.connectors.reader.inference.delimiter import infer_delimiter
 from fpopstream.connectors.reader.inference.header import Header, infer_header, most_common_length
-from fpopstream.connectors.reader.inference.headings.names_row import has_numbers
+from fpopstream.connectors.reader.inference.headings.names_row import (
+    has_numbers,
+    header_key,
+    is_blank,
+    is_timed_text,
+)
 from fpopstream.connectors.reader.inference.row_kinds import first_row_could_be_names
 from fpopstream.connectors.reader.inference.spaced_cells import infer_spaced_cells
 from fpopstream.connectors.reader.state.context import ReadContext
@@ -29,6 +34,7 @@ from .series_in_rows import infer_series_in_rows
 
 log = logging.getLogger(__name__)
 
+MIN_REPORTS, MAX_AWAITED_LINES = 4, 500  # to see that labels recur
 PROBE_LINES = 20  # at the sample's end, which show how many columns there are
 EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
@@ -54,7 +60,7 @@ def infer_delimited_layout(
     split = list(split_rows(lines, delimiter))
     rows = [[""] if isinstance(row, str) or not row else row for _, _, row in split]
     header = infer_header(rows, context, final or _continues_old_file(rows, layout))
-    if header is None:
+    if header is None or (not final and delimiter == " " and _awaits_reports(header, rows)):
         return None
     start = _first_data_line(split, header.data_start, len(sample))
     layout.current_table, layout.current_title, layout.series_in_rows = 0, "", False
@@ -89,6 +95,22 @@ def _quote_aligned_names(line: str, column_count: int) -> str:
     if len(names) != column_count or '"' in line or line.startswith("#") or has_data(line.split()):
         return line
     return " ".join(f'"{name}"' for name in names)
+
+
+def _awaits_reports(header: Header, rows: list[Row]) -> bool:
+    """Return whether a live feed has begun to print reports, each with a row for every device.
+
+    One report does not show that its labels recur, and so the devices would become one series.
+    """
+    if header.names_row is None or len(rows) > MAX_AWAITED_LINES:
+        return False
+    names, below = rows[header.names_row], rows[header.data_start :]
+    if is_timed_text(names):
+        times = [row[0] for row in below if has_numbers(row)]
+        return len(set(times)) < min(len(times), MIN_REPORTS)
+    labels = [row[0] for row in below if has_numbers(row) and kind_of(row[0]) == "word"]
+    reports = sum(header_key(row) == header_key(names) for row in rows)
+    return len(set(labels)) > 1 and is_blank(rows[-1]) and reports < MIN_REPORTS
 
 
 def _continues_old_file(rows: list[Row], layout: Layout) -> bool:

@@ -9,6 +9,7 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from fpopstream.connectors.reader.cells.block import TableBlock
 from fpopstream.connectors.reader.cells.kinds import DATA_KINDS, has_data, kind_of
 from fpopstream.connectors.reader.cells.spaced import quote_spaced_cells
 from fpopstream.connectors.reader.cells.splitting import Row, split_line
+from fpopstream.connectors.reader.inference.headings.annotations import is_rule
 from fpopstream.connectors.reader.inference.headings.names_row import trim
 from fpopstream.connectors.reader.inference.headings.simplify import simplify_cells
 from fpopstream.connectors.reader.inference.roles import assign_roles
@@ -32,6 +34,7 @@ log = logging.getLogger(__name__)
 MIN_VALUES = 3  # on a single line; two may be a time and a value, or have a decimal comma
 MAX_ROWS = 10  # more rows than this are long enough to be a table's series
 MIN_VALUES_PER_ROW = 10  # several rows must be this many times as long as they are many
+MAX_LINES = 3 * MAX_ROWS  # with titles and empty rows
 PROBE_CELLS = 50
 NAME_IN_FRONT = re.compile(r"\s*([^\W\d][^:=,;\t]*?)\s*[:=]\s*(?=[-+.\d])")
 
@@ -41,10 +44,10 @@ def infer_series_in_rows(
 ) -> bool:
     """If the sample is a few long rows, fill in `layout` and return True."""
     lines = [line for line in sample if not is_blank_or_comment(line)]
-    if not delimiter or context.columns.header is not None or len(lines) > MAX_ROWS + 1:
+    if not delimiter or context.columns.header is not None or len(lines) > MAX_LINES:
         return False
     names, series = _split_series(lines, delimiter)
-    if not _are_series(series):
+    if not _are_series(series) or _has_header(lines, delimiter, len(series[0]) + bool(names[0])):
         return False
     if not any(names) and len(series[-1]) < len(series[0]):
         raise ConnectorError(
@@ -72,7 +75,7 @@ def read_series_in_rows(
     lines: list[str] = []
     for _, more in records:
         lines += [line for line in more if not is_blank_or_comment(line)]
-        if len(lines) > MAX_ROWS + 1:
+        if len(lines) > MAX_LINES:
             break
     if not lines:
         return
@@ -95,27 +98,45 @@ def _split_series(lines: list[str], delimiter: str) -> tuple[list[str], list[Row
     """Return each line's name, which may be empty, and its other cells."""
     names: list[str] = []
     series: list[Row] = []
-    title = ""
+    titles: list[str] = []
     for line in lines:
         name = NAME_IN_FRONT.match(line)
         line = line[name.end() :] if name else line
         kinds = ["quantities"] if delimiter == " " else []
         row = trim(split_line(quote_spaced_cells([line], kinds)[0], delimiter))
         start = _simplify(row)
-        if not series and not title and len(row) < MIN_VALUES and not has_data(start):
-            title = " ".join(row)
+        if is_rule(row) or not row:
+            continue
+        if not series and _is_title(row, start):
+            titles.append(" ".join(row))
             continue
         words = next((i for i, kind in enumerate(map(kind_of, start)) if kind != "word"), 1)
         is_corner = len(lines) > 1 and not series and row[:1] == [""]
         count = 0 if name else words if delimiter == " " else min(words + is_corner, 1)
         names.append(name[1] if name else " ".join(row[:count]))
         series.append(row[count:])
-    return [names[0] or title] if len(names) == 1 else names, series
+    if names == [""] and len(titles) == 1:
+        names = titles
+    return names, series
+
+
+def _is_title(row: Row, start: Row) -> bool:
+    """Return whether the row is short, and has words but too few values to be a series."""
+    words = sum(kind_of(cell) == "word" for cell in start)
+    return words > 0 and len(row) < MIN_VALUES_PER_ROW and len(row) - words < MIN_VALUES
 
 
 def _simplify(row: Row) -> Row:
     """Return the row's first cells, made plain as the column that they may become."""
     return [cell for (cell,) in simplify_cells([[cell] for cell in row[:PROBE_CELLS]])]
+
+
+def _has_header(lines: list[str], delimiter: str, length: int) -> bool:
+    """Return whether a line above the values has about as many cells, and so names them."""
+    rows = (trim(split_line(line, delimiter)) for line in lines)
+    return any(
+        2 * len(row) > length for row in takewhile(lambda row: not has_data(_simplify(row)), rows)
+    )
 
 
 def _are_series(series: list[Row]) -> bool:

@@ -30,7 +30,7 @@ TYPE_WORD = re.compile(
 )
 FIELD_FORMAT = re.compile(r"\d{1,3}[sdn]")  # a width, and then string, date or number
 STATISTIC = re.compile(r"smp|avg|min|max|tot|std|tmx|tmn|wvc", re.IGNORECASE)
-RULE = re.compile(r"[-=+|:_~\s]*[-=_~]{3}[-=+|:_~\s]*")
+RULE = re.compile(r"[-=+|:_~\s]*[-=_~]{3}[-=+|:_~\s]*|```\w*\s*")
 UNITS_LABEL = re.compile(r"((y|v|vertical) ?)?(units?|einheit(en)?|unités?|unidad(es)?)( label)?")
 NAMES_LABEL = re.compile(
     r"(trace|channel|signal|tag|column)? ?names?|labels?|source|channels?|tags?"

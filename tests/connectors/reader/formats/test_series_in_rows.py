@@ -22,6 +22,10 @@ def test_one_line_is_one_series(values, delimiter):
         assert values(name + line(A, delimiter)) == {"flow": A}
 
 
+def test_a_line_may_stand_among_titles_and_empty_rows(values):
+    assert values("Pump report\nExported,2025-03-14\n\n" + line(A) + ",,,\n") == {"default": A}
+
+
 def test_a_line_may_have_decimal_commas_and_gaps(values):
     assert values(line(A, ";").replace(".", ",")) == {"default": A}
     assert values(line(A, " ").replace(".", ",")) == {"default": A}

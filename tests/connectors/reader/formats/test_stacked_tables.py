@@ -229,6 +229,7 @@ def test_a_time_above_each_report_is_the_time_of_its_rows(read):
     [
         "(6 rows)\n",
         "Total rows: 6\n",
+        "```\n",
         "***End of data***\n",
         "----------\nExported by the logger\n",
         "\nSource: the pump room, 2025\n",
@@ -274,6 +275,18 @@ def test_a_followed_file_waits_for_the_end_of_a_heading(recording):
             threading.Timer(0.2, lambda: _append(recording, text[cut:])).start()
         batches.append(batch)
         if sum(map(len, batches)) >= len(A + B):
+            stop.set()
+    assert by_stream(batches) == expected
+
+
+def test_a_followed_file_waits_to_see_that_labels_recur(recording):
+    recording.write_text(BANNER + report(0))
+    timer = threading.Timer(0.3, _append, (recording, "".join(map(report, range(1, 6)))))
+    timer.start()
+    expected, stop, batches = FILES["reports"][1], threading.Event(), []
+    for batch in read_file(str(recording), Columns(), IngestStats(), stop.is_set):
+        batches.append(batch)
+        if sum(map(len, batches)) >= 6 * len(expected):
             stop.set()
     assert by_stream(batches) == expected
 
