@@ -4,6 +4,7 @@ Lines are parsed only as observations are asked for. A stream's recorded `seq` t
 ahead of the observations that were returned, and can be saved at any moment.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby, islice
@@ -25,6 +26,8 @@ from .line import parse_line
 from .number import is_plain_number, new_reading
 
 MAX_BATCH_LINES = 2000
+# Matches the start of one JSON value that spans several lines: a bracket alone, or an indented line.
+is_indented_json = re.compile(rb"\s*+[{\[](?:[ \t]*+[\r\n]|.*[,{\[]\r?\n[ \t])").match
 # A short message without a number usually comes again word for word, and is then not parsed again.
 MAX_STATUS_MESSAGES, MAX_STATUS_LENGTH = 4096, 2048
 
@@ -73,7 +76,10 @@ class TextPayload(Payload):
             if is_plain_number(body) and stream in numeric:  # the commonest, and so the fastest
                 yield new_reading((stream, float(body), None, 1.0, None, None))
                 continue
-            for raw_line in body.splitlines() or [b""]:
+            raw_lines = body.splitlines() or [b""]
+            if len(raw_lines) > 1 and is_indented_json(body):
+                raw_lines = [b" ".join(raw_lines)]
+            for raw_line in raw_lines:
                 readings: Sequence[Reading] = ()
                 if not (statuses and self._is_known_status(topic, raw_line)):
                     line = raw_line.decode("utf-8", STRAY_BYTES).strip()

@@ -50,3 +50,8 @@ def test_a_label_that_changes_within_a_stream_is_pointed_out(stats, caplog):
     assert decode(stats, messages) == {"t/a": [1] * 4}
     assert caplog.text.count("use --key-column sensor") == 1
     assert decode(stats, messages, key="sensor") == {"p/a": [1, 1], "q/a": [1, 1]}
+
+
+@pytest.mark.parametrize("body", ['{\n  "a": 1,\n  "b": 2\n}\n', '{"a": 1,\r\n "b": 2}'])
+def test_indented_json_is_one_line(stats, body):
+    assert decode(stats, [("t", body)]) == {"t/a": [1], "t/b": [2]}

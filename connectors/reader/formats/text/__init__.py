@@ -12,7 +12,7 @@ from itertools import chain
 
 from fpopstream.connectors.core.errors import fail
 from fpopstream.connectors.reader.bytes.encoding import decode, detect_encoding
-from fpopstream.connectors.reader.bytes.json_items import split_json_items
+from fpopstream.connectors.reader.bytes.json_items import skip_comments, split_json_items
 from fpopstream.connectors.reader.bytes.lines import RecordLists, is_blank_or_comment, split_lines
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 from fpopstream.connectors.reader.bytes.stream import ByteStream, Chunks
@@ -59,6 +59,7 @@ class TextFile:
         texts = decode(chunks, layout.encoding, name)
         start = read_start(texts, context.live)
         self._is_document = is_json_document(start, context, piped=not stream.is_regular_file)
+        start = skip_comments(start) if self._is_document else start
         self.records = RecordBuffer(self._split(chain([start], texts)))
 
     def infer_layout(self, wait_for_sample: bool) -> bool:

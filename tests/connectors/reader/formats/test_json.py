@@ -329,6 +329,12 @@ def test_documents_over_the_same_times_are_not_chained(read):
     assert read("\n".join(map(json.dumps, documents))) == expected(("a/x", "b/x"), EPOCHS)
 
 
+@pytest.mark.parametrize("shape", ["nested fields", "range query"])
+def test_comments_may_stand_above_a_document(read, shape):
+    document, names, times = SHAPES[shape]
+    assert read("// exported\n# by hand\n" + json.dumps(document)) == expected(names, times)
+
+
 def test_a_counter_that_looks_like_a_time_is_the_value(read):
     counter = [1_500_000_000 + k * k for k in range(12)]
     document = [{"target": "bytes", "datapoints": pairs(EPOCHS, counter)}]
