@@ -26,7 +26,7 @@ from .line import parse_line
 from .number import is_plain_number, new_reading
 
 MAX_BATCH_LINES = 2000
-# Matches the start of one JSON value that spans several lines: a bracket alone, or an indented line.
+# Matches the start of a JSON value of several lines: a bracket alone, or then an indented line.
 is_indented_json = re.compile(rb"\s*+[{\[](?:[ \t]*+[\r\n]|.*[,{\[]\r?\n[ \t])").match
 # A short message without a number usually comes again word for word, and is then not parsed again.
 MAX_STATUS_MESSAGES, MAX_STATUS_LENGTH = 4096, 2048
