@@ -27,7 +27,7 @@ from ._plot.figure import new_figure
 from ._plot.panels import Panel, omission_note
 from ._plot.penalty_path import draw_path
 from ._plot.segmentation import draw_all
-from ._results.direction import Direction, of_channel
+from ._results.direction import Direction, direction_of, of_channel
 from ._results.event import ASPECTS
 from ._results.event import KINDS as EVENT_KINDS
 from ._results.strongest_change import strongest_change
@@ -61,6 +61,7 @@ __all__ = [
     "SigmaMethod",
     "SlopeUnit",
     "Stamp",
+    "direction_of",
     "draw_all",
     "draw_path",
     "exact_kinds",

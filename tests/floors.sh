@@ -31,6 +31,7 @@ install setuptools cffi wheel
 "$bin/pip" wheel --quiet --no-deps --no-build-isolation -w "$scratch" "$scratch/source"
 install --only-binary :all: --no-binary pyspark "$(echo "$scratch"/*.whl)[test,test-spark]"
 
+bash tests/need-servers.sh
 "$bin/pytest" -q -n auto
 bash tests/connectors/spark/need-java.sh
 "$bin/pytest" -q tests/connectors/spark

@@ -3,12 +3,15 @@
 import logging
 import os
 import sys
+import threading
+import traceback
 from typing import Any
 
 import click
 
 import fpopstream as fp
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.secrets import redact
 from fpopstream.connectors.core.text import printable
 
 from .commands.demo import demo
@@ -28,8 +31,15 @@ from .commands.watch import watch
 class PrintableFormatter(logging.Formatter):
     """Escapes control characters in every log line, whichever name or path brought them there."""
 
+    def format(self, record: logging.LogRecord) -> str:
+        return redact(super().format(record))
+
     def formatMessage(self, record: logging.LogRecord) -> str:
         return printable(record.message)
+
+
+def print_traceback(*exc_info: Any) -> None:
+    sys.stderr.write(redact("".join(traceback.format_exception(*exc_info))))
 
 
 class ErrorHandlingGroup(click.Group):
@@ -44,11 +54,11 @@ class ErrorHandlingGroup(click.Group):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return None
         except (ConnectorError, fp.ModelError, fp.DataError, fp.StateError, OSError) as error:
-            raise click.ClickException(printable(str(error))) from None
+            raise click.ClickException(printable(redact(str(error)))) from None
         except click.UsageError as error:  # which may repeat an argument
-            if error.message.isprintable():
+            if printable(redact(error.message)) == error.message:
                 raise
-            raise click.UsageError(printable(error.format_message()), error.ctx) from None
+            raise click.UsageError(printable(redact(error.format_message())), error.ctx) from None
         except MemoryError:
             raise click.ClickException("out of memory") from None
 
@@ -77,6 +87,8 @@ def main() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(PrintableFormatter())
     logging.basicConfig(handlers=[handler])
+    sys.excepthook = print_traceback
+    threading.excepthook = lambda failure: print_traceback(*failure[:3])
     logging.getLogger("fpopstream").setLevel(logging.INFO)
     if sys.stdout is None and click.get_current_context().invoked_subcommand != "publish":
         raise ConnectorError("standard output is closed")

@@ -58,6 +58,7 @@ class Batch:
     position: bytes | None = None  # where a file can be resumed after the last observation
     clock: TimeConverter | None = None
     units: Mapping[str, str] = field(default_factory=dict)  # by stream or channel, where known
+    is_history: bool = False  # if so, streams learn from it, and report no change that it reveals
 
     @classmethod
     def from_readings(cls, readings: Sequence[Reading], names: tuple[str, ...] = ()) -> Self:

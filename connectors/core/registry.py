@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
+from .secrets import redact_url
 from .settings import PathResolver, SettingError, Settings, fields_of, keys_of, load_settings
 
 ADDRESS_KEY = "address"
@@ -90,4 +91,4 @@ def _select(kinds: list[type[KindT]], address: str) -> type[KindT]:
         if kind.accepts(address):
             return kind
     examples = " or ".join(kind.example for kind in kinds if kind.schemes)
-    raise SettingError(ADDRESS_KEY, f"{address!r} is not an address like {examples}")
+    raise SettingError(ADDRESS_KEY, f"{redact_url(address)!r} is not an address like {examples}")

@@ -1,10 +1,15 @@
 """What a run produces for its sinks and its store, and the JSON form of that."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 
 from fpopstream import Event, Segmentation
+
+ResultKind = Literal[
+    "detected", "moved", "retracted", "confirmed", "silent", "resumed", "segmentation"
+]
+SILENCE_KINDS = ("silent", "resumed")  # events that `watch` adds on request; they have the id 0
 
 
 class Result(NamedTuple):
@@ -13,11 +18,14 @@ class Result(NamedTuple):
     stream: str
     report: Event | Segmentation
 
+    @property
+    def kind(self) -> str:
+        return self.report.kind if isinstance(self.report, Event) else "segmentation"
+
     def to_json(self) -> bytes:
         fields = {
             name: value
             for name, value in msgspec.structs.asdict(self.report).items()
             if name != "trace" and not name.startswith("_")
         }
-        # An event's own `kind` replaces the one given here, and stays the first key.
-        return msgspec.json.encode({"kind": "segmentation", "stream": self.stream, **fields})
+        return msgspec.json.encode({"kind": self.kind, "stream": self.stream, **fields})

@@ -126,6 +126,11 @@ def load_settings(
         return group(**values)
 
 
+def as_list(value: Any) -> Any:
+    """A `Parser` for a key that takes several texts, so that one may stand without brackets."""
+    return [value] if isinstance(value, str) else value
+
+
 def reject_unknown_keys(table: Mapping[str, Any], known: Collection[str]) -> None:
     for key in table:
         if key not in known:

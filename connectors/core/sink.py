@@ -3,11 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Protocol
+from typing import Annotated, ClassVar, Protocol
+
+import msgspec
 
 from .ingest_stats import IngestStats
 from .registry import ConnectorSettings
-from .results import Result
+from .result_filter import FilterSettings
+from .results import Result, ResultKind
+from .settings import Inline
 from .times import TimeScale
 
 
@@ -33,6 +37,11 @@ class Sink(Protocol):
 
 class SinkSettings(ConnectorSettings, frozen=True):
     """The base of each kind of sink. `sinks.SINKS` lists the kinds."""
+
+    # The kinds of result that the sink gets unless its table names others. Empty means all.
+    default_kinds: ClassVar[tuple[ResultKind, ...]] = ()
+
+    filter: Annotated[FilterSettings, Inline()] = msgspec.field(default_factory=FilterSettings)
 
     @abstractmethod
     def open(self, stats: IngestStats) -> AbstractContextManager[Sink]:

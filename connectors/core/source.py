@@ -66,6 +66,15 @@ class Source(Protocol):
         """Whether the run can stop now without losing data that has already arrived."""
         return not self.pending
 
+    @property
+    def wants_checkpoint(self) -> bool:
+        """Whether more data must wait until what was read is durable. A checkpoint then follows."""
+        return False
+
+    def committed(self) -> None:
+        """Learn that `Progress`, and all that `read` has returned, are now durable."""
+        return None
+
 
 class Progress(msgspec.Struct, omit_defaults=True):
     """How far a source has been read. The store saves it, so the field names must not change."""
@@ -98,6 +107,11 @@ class SourceSettings(ConnectorSettings, frozen=True):
         Sources with the same key share their progress and their `seq` numbers.
         """
         return self.address
+
+    @property
+    def stamps(self) -> bool:
+        """Whether the run gives the time of arrival to each observation that has no time."""
+        return False
 
     @abstractmethod
     def open(self, context: SourceContext) -> AbstractContextManager[Source]:

@@ -12,12 +12,15 @@ import msgspec
 from fpopstream import Detector, load_model
 from fpopstream._internal import read_keys
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.secrets import redact_url
 from fpopstream.connectors.core.settings import (
     Inline,
+    Parser,
     PathResolver,
     SettingError,
     Settings,
     Table,
+    as_list,
     errors_under,
     join_keys,
     load_settings,
@@ -43,6 +46,8 @@ class _TopLevel(Settings, frozen=True, kw_only=True):
     sources: Annotated[list[Table], msgspec.Meta(min_length=1)]
     streams: list[Table] = msgspec.field(default_factory=list)
     sinks: list[Table] = msgspec.field(default_factory=list)
+    emit: Annotated[tuple[Text, ...], Parser(as_list)] = ()
+    notify: Annotated[tuple[Text, ...], Parser(as_list)] = ()
     settings: Annotated[DaemonSettings, Inline()]
 
 
@@ -79,7 +84,15 @@ def _load_top_level(table: Mapping[str, Any], resolve_path: PathResolver) -> Dae
     return DaemonConfig(
         sources=_load_each("sources", top.sources, _load_source, resolve_path),
         rules=[*rules, Rule(options=DEFAULT_OPTIONS)],
-        sinks=_load_each("sinks", top.sinks, SINKS.load_table, resolve_path),
+        sinks=[
+            sink
+            for key, tables in (
+                ("sinks", top.sinks),
+                ("emit", [{"address": address} for address in top.emit]),
+                ("notify", [{"notify": address} for address in top.notify]),
+            )
+            for sink in _load_each(key, tables, SINKS.load_table, resolve_path)
+        ],
         settings=top.settings,
     )
 
@@ -130,7 +143,7 @@ def _reject_unreachable_rules(rules: Sequence[Rule]) -> None:
 def _reject_unreadable_text(item: Any, key: str) -> None:
     """Refuse text that was saved in a legacy code page, as it would silently match nothing."""
     if isinstance(item, str) and UNREADABLE_CHARACTER.search(item):
-        reason = f"{quoted(item)} has a character that cannot be read; save it as UTF-8"
+        reason = f"{quoted(redact_url(item))} has a character that cannot be read; save it as UTF-8"
         raise SettingError(key, reason)
     if isinstance(item, Mapping):
         for name, value in item.items():

@@ -1,7 +1,7 @@
 """The loop that carries observations from any number of sources to their streams.
 
-One thread feeds the detectors and calls the sinks. A slow sink therefore holds back the sources,
-and nothing queues up in between.
+One thread feeds the detectors and calls the sinks. A slow file or terminal therefore holds back the
+sources, and nothing queues up in between. A sink that sends to a server has a thread of its own.
 """
 
 import select
@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from fpopstream.connectors.core.arrival import with_arrival_time
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.source import Source
 
@@ -26,6 +27,7 @@ class Input(NamedTuple):
 
     source: Source
     stats: IngestStats | None
+    stamps: bool = False  # whether to give the time of arrival to observations without one
 
 
 def run_loop(
@@ -41,9 +43,10 @@ def run_loop(
         _wait_for_data(inputs)
         if deadline is None and stopped():
             deadline = time.monotonic() + DRAIN_TIMEOUT
-        for source, stats in inputs:
+        for source, stats, stamps in inputs:
             for batch in source.read(remaining):
-                remaining -= streams.feed(batch, stats)
+                timed = with_arrival_time(batch, time.time()) if stamps else batch
+                remaining -= streams.feed(timed, stats)
             if not remaining:
                 return
         if deadline is not None and (_all_drained(inputs) or time.monotonic() > deadline):
@@ -53,14 +56,14 @@ def run_loop(
 
 
 def _wait_for_data(inputs: Sequence[Input]) -> None:
-    if any(source.pending for source, _ in inputs):
+    if any(each.source.pending for each in inputs):
         return
     poller = select.poll()  # made anew each time, as a source that reconnects has a new descriptor
-    for source, _ in inputs:
-        if (descriptor := source.fileno()) is not None:
+    for each in inputs:
+        if (descriptor := each.source.fileno()) is not None:
             poller.register(descriptor, select.POLLIN)
     poller.poll(IDLE_WAIT_MS)
 
 
 def _all_drained(inputs: Sequence[Input]) -> bool:
-    return all(source.drained for source, _ in inputs)
+    return all(each.source.drained for each in inputs)

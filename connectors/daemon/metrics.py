@@ -1,17 +1,19 @@
-"""Prometheus metrics at /metrics, and a health check at /health. No label holds users' text."""
+"""Prometheus metrics at /metrics, and a health check at /health. No label names a stream."""
 
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib.util import find_spec
+from operator import attrgetter
 from typing import Any
 
 from fpopstream._internal import EVENT_KINDS
-from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.extras import require_extra
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.network import is_loopback
+from fpopstream.connectors.core.results import SILENCE_KINDS
+from fpopstream.connectors.sinks.delivery.sink import BackgroundSink
 from fpopstream.connectors.store.database import Store
 
 from .settings import HostPort
@@ -24,10 +26,7 @@ COUNT_TIMEOUT = 1.0  # seconds that a scrape waits for the loop to count candida
 
 
 def check_metrics(address: HostPort) -> None:
-    if find_spec("prometheus_client") is None:
-        raise ConnectorError(
-            "metrics need an extra; in a clone of fpopstream: pip install '.[metrics]'"
-        )
+    require_extra("prometheus_client", "metrics", "serving metrics")
     if not is_loopback(address[0]):
         log.warning("metrics are served beyond loopback, to anyone who can reach %s", address[0])
 
@@ -39,9 +38,14 @@ class Metrics:
     """
 
     def __init__(
-        self, streams: Streams, get_stats: Callable[[], IngestStats], store: Store | None
+        self,
+        streams: Streams,
+        get_stats: Callable[[], IngestStats],
+        store: Store | None,
+        get_sinks: Callable[[], Sequence[BackgroundSink]] = tuple,
     ) -> None:
         self._streams, self._get_stats, self._store = streams, get_stats, store
+        self._get_sinks = get_sinks
         self._polled_at, self._candidates = time.monotonic(), 0
         self._counted = threading.Event()  # cleared while a scrape is waiting for a count
         self._counted.set()
@@ -75,7 +79,7 @@ class Metrics:
         ):
             yield CounterMetricFamily(f"fpopstream_{name}", text, count)
         events = CounterMetricFamily("fpopstream_events", "Events reported", labels=["kind"])
-        for kind in EVENT_KINDS:
+        for kind in (*EVENT_KINDS, *filter(streams.event_counts.get, SILENCE_KINDS)):
             events.add_metric([kind], streams.event_counts[kind])
         yield events
         yield GaugeMetricFamily("fpopstream_streams", "Open streams", len(streams.detectors))
@@ -85,6 +89,41 @@ class Metrics:
             yield GaugeMetricFamily(
                 "fpopstream_checkpoint_age_seconds", "Time since the last commit", age
             )
+
+        yield from self._collect_sinks()
+
+    def _collect_sinks(self) -> Iterator[Any]:
+        from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+
+        sinks = self._get_sinks()
+        for family, name, text, read in (
+            (GaugeMetricFamily, "waiting", "Results not yet delivered", attrgetter("waiting")),
+            (GaugeMetricFamily, "lag_seconds", "Age of the oldest of those", attrgetter("lag")),
+            (CounterMetricFamily, "delivered", "Results delivered", attrgetter("worker.delivered")),
+            (
+                CounterMetricFamily,
+                "failures",
+                "Attempts that failed",
+                attrgetter("worker.failures"),
+            ),
+            (
+                CounterMetricFamily,
+                "refused",
+                "Results refused for good",
+                attrgetter("worker.refused"),
+            ),
+            (
+                CounterMetricFamily,
+                "dropped",
+                "Results dropped from a full queue",
+                attrgetter("dropped"),
+            ),
+        ):
+            metric = family(f"fpopstream_sink_{name}", text, labels=["sink", "position"])
+            for position, sink in enumerate(sinks, 1):
+                metric.add_metric([sink.name, str(position)], read(sink))
+            if sinks:
+                yield metric
 
     @contextmanager
     def serve(self, address: HostPort) -> Iterator[None]:

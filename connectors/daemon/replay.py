@@ -45,6 +45,7 @@ def run_replay(
         elif not progress.finished:
             log.info("Stopped and saved; the same command resumes")
         streams.emit_segmentations()
+        pipeline.finish_delivery()
     if streams.failed_segmentations:
         raise ConnectorError(f"streams without a segmentation: {streams.failed_segmentations}")
 

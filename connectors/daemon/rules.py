@@ -32,20 +32,29 @@ class Rule:
         return json.dumps({"model": msgspec.to_builtins(self.model), "options": self.options})
 
 
-def settings_to_save(rule: Rule, timeline: Timeline | None) -> str:
-    """Return a stream's settings for the store, with how its times are read if that matters."""
-    if timeline is None:
-        return rule.settings_json
-    state = msgspec.to_builtins(timeline.state())
-    return json.dumps(json.loads(rule.settings_json) | {"timeline": state})
+class StreamNotes(msgspec.Struct, omit_defaults=True):
+    """What the store keeps of a stream beside its rule. The field names must not change."""
+
+    timeline: TimelineState | None = None  # how its times are read, if that matters
+    last_past_id: int = 0  # changes up to this id were found in history, and are not reported
+    only_history: bool = False  # whether it has had no live observation yet
+    silent_since: float | None = None
+
+
+def settings_to_save(rule: Rule, notes: StreamNotes) -> str:
+    keys = msgspec.to_builtins(notes)
+    return json.dumps(json.loads(rule.settings_json) | keys) if keys else rule.settings_json
+
+
+def saved_notes(saved: SavedStream) -> StreamNotes:
+    return msgspec.convert(json.loads(saved.settings), StreamNotes)
 
 
 def saved_timeline(saved: SavedStream) -> Timeline | None:
-    settings = json.loads(saved.settings)
-    if "timeline" not in settings:
+    notes = saved_notes(saved)
+    if notes.timeline is None:
         return None
-    state = msgspec.convert(settings["timeline"], TimelineState)
-    return Timeline.for_model(load_or_default(settings["model"]), state)
+    return Timeline.for_model(load_or_default(json.loads(saved.settings)["model"]), notes.timeline)
 
 
 def find_rule(rules: Sequence[Rule], name: str) -> Rule:

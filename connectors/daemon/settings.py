@@ -89,6 +89,10 @@ class DaemonSettings(StoreSettings, frozen=True):
         HostPort | None, Parser(parse_host_port), Flag("Serve /metrics and /health.", "[HOST:]PORT")
     ] = None
     limits: Limits = msgspec.field(default_factory=Limits)
+    silent_after: Annotated[
+        Annotated[float, msgspec.Meta(gt=0, le=MAX_SETTING)] | None,
+        Flag("Report a stream that has sent no value for this long, and its return.", "SECONDS"),
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 from fpopstream import DataError, Detector, Event, ModelError, StateError
 from fpopstream._internal import has_slopes
@@ -22,8 +22,17 @@ from fpopstream.keyed import Detectors
 
 from .event_ids import EventIds
 from .feeding import feed_detectors
-from .rules import Rule, find_rule, require_same_settings, saved_timeline, settings_to_save
+from .rules import (
+    Rule,
+    StreamNotes,
+    find_rule,
+    require_same_settings,
+    saved_notes,
+    saved_timeline,
+    settings_to_save,
+)
 from .settings import Limits
+from .silence import SilenceTracker, silence_event, streams_with_values
 from .timelines import Timelines
 
 log = logging.getLogger(__name__)
@@ -36,7 +45,12 @@ class Streams:
     """
 
     def __init__(
-        self, rules: Sequence[Rule], sink: Sink, store: Store | None, limits: Limits | None
+        self,
+        rules: Sequence[Rule],
+        sink: Sink,
+        store: Store | None,
+        limits: Limits | None,
+        silent_after: float | None = None,
     ) -> None:
         max_streams = None if limits is None else limits.max_streams
         self.detectors = Detectors(self._create_detector, max_streams=max_streams)
@@ -51,6 +65,9 @@ class Streams:
         self._channels: tuple[str, ...] = ()  # of the batch that is being fed
         self._unsaved: set[str] = set()
         self._clocks: dict[str, TimeConverter | None] = {}  # of each stream's latest batch
+        self._silence = None if silent_after is None else SilenceTracker(silent_after)
+        self._last_past_ids: dict[str, int] = {}  # of the changes that history has revealed
+        self._only_history: set[str] = set()
 
     def restore(self, store: Store, ended: bool = False) -> None:
         """Load the store's open streams, or its ended ones."""
@@ -63,8 +80,7 @@ class Streams:
                     f"{store.path}, stream {quoted(saved.name)}: {error}"
                 ) from None
             self._ids.restore(saved.name, saved.id_offset)
-            if self._timelines and (timeline := saved_timeline(saved)):
-                self._timelines.restore(self.detectors[saved.name], timeline)
+            self._restore_notes(saved)
 
     def feed(self, batch: Batch, stats: IngestStats | None) -> int:
         """Feed a batch, emit its events, and return how many observations were accepted.
@@ -75,18 +91,37 @@ class Streams:
         self._channels = batch.channels
         if batch.units:
             self._sink.set_units(batch.units)
+        if batch.is_history:
+            self._only_history.update(
+                name for name in set(batch.streams) if name not in self.detectors
+            )
+        elif self._only_history:
+            self._only_history.difference_update(batch.streams)
         events, accepted, error = feed_detectors(self.detectors, batch, stats, self._timelines)
         if self._store is not None:
             names = list(filter(self.detectors.__contains__, set(batch.streams)))
             self._unsaved.update(names)
             self._clocks.update(dict.fromkeys(names, batch.clock))
         self.observation_count += accepted
+        if batch.is_history:
+            self._only_history -= {
+                name for name in set(batch.streams) if name not in self.detectors
+            }
+        elif self._silence is not None:
+            self._hear(self._silence, batch)
+        events = self._without_past(events, batch.is_history)
         for name in {name for name, _ in events}:
             self._share_time_scale(name, self.detectors[name])
         self._emit([self._number_event(name, event) for name, event in events])
         if error is not None:
             raise NoCheckpointError(error)
         return accepted
+
+    def report_silence(self, until: float) -> None:
+        """Report the streams that had sent nothing for too long at `until`, a monotonic time."""
+        for name, since in self._silence.take_silent(until) if self._silence else ():
+            self._unsaved.add(name)
+            self._emit_silence(name, "silent", self.detectors[name].stats.observations, since)
 
     def end(self, name: str) -> None:
         """Confirm a stream's open changes, emit its final segmentation, and drop its detector."""
@@ -118,7 +153,8 @@ class Streams:
         detector = self.detectors.pop(name)
         results: list[Result] = []
         try:
-            results += [self._number_event(name, event) for event in detector.finish()]
+            events = self._without_past([(name, event) for event in detector.finish()], False)
+            results += [self._number_event(*event) for event in events]
             results.append(Result(name, detector.segmentation()))
         except DataError as error:
             self._report_failed_segmentation(name, error)
@@ -128,6 +164,44 @@ class Streams:
         self._share_time_scale(name, detector)
         self._emit(results)
         self._clocks.pop(name, None)
+        self._last_past_ids.pop(name, None)
+        self._only_history.discard(name)
+        if self._silence is not None:
+            self._silence.forget(name)
+
+    def _restore_notes(self, saved: SavedStream) -> None:
+        name, notes = saved.name, saved_notes(saved)
+        if self._timelines and (timeline := saved_timeline(saved)):
+            self._timelines.restore(self.detectors[name], timeline)
+        if notes.last_past_id:
+            self._last_past_ids[name] = notes.last_past_id
+        if notes.only_history:
+            self._only_history.add(name)
+        elif self._silence is not None:
+            self._silence.restore(name, notes.silent_since)
+
+    def _without_past(
+        self, events: list[tuple[str, Event]], is_history: bool
+    ) -> list[tuple[str, Event]]:
+        """Drop every event of a change that was first found in history."""
+        past = self._last_past_ids
+        for name, event in events if is_history else ():
+            past[name] = max(event.id, past.get(name, 0))
+        return [pair for pair in events if pair[1].id > past.get(pair[0], 0)] if past else events
+
+    def _hear(self, silence: SilenceTracker, batch: Batch) -> None:
+        heard = filter(self.detectors.__contains__, streams_with_values(batch))
+        if resumed := silence.hear(heard):
+            counts = Counter(batch.streams)
+            for name, since in resumed:
+                before = self.detectors[name].stats.observations - counts[name]
+                self._emit_silence(name, "resumed", max(before, 0), since)
+
+    def _emit_silence(
+        self, name: str, kind: Literal["silent", "resumed"], count: int, since: float
+    ) -> None:
+        self.event_counts[kind] += 1
+        self._emit([Result(name, silence_event(kind, count, since))])
 
     def _create_detector(self, name: str) -> Detector:
         if self._limits is not None and len(name) > (max_name := self._limits.max_name):
@@ -155,7 +229,14 @@ class Streams:
 
     def _save(self, name: str, detector: Detector, ended: bool) -> None:
         if self._store is not None:
-            settings = settings_to_save(find_rule(self._rules, name), self._timeline(detector))
+            timeline = self._timeline(detector)
+            notes = StreamNotes(
+                timeline.state() if timeline else None,
+                self._last_past_ids.get(name, 0),
+                name in self._only_history,
+                self._silence.silent_since(name) if self._silence else None,
+            )
+            settings = settings_to_save(find_rule(self._rules, name), notes)
             self._store.save_stream(
                 SavedStream(name, settings, self._ids.offset(name), int(ended), detector.to_bytes())
             )
@@ -169,7 +250,11 @@ class Streams:
             return
         if self._store is not None:
             self._store.add_events(
-                (name, report, as_seconds(report.time, self._clocks.get(name)))
+                (
+                    name,
+                    report,
+                    as_seconds(report.time, self._clocks.get(name) if report.id else None),
+                )
                 for name, report in results
                 if isinstance(report, Event)
             )

@@ -25,7 +25,9 @@ def run_watch(config: DaemonConfig, stopped: Callable[[], bool], limit: int | No
     _check_prerequisites(config)
     settings = config.settings
     with ExitStack() as stack:
-        pipeline = Pipeline(stack, config.rules, settings, stopped, settings.limits)
+        pipeline = Pipeline(
+            stack, config.rules, settings, stopped, settings.limits, settings.silent_after
+        )
         streams, store = pipeline.streams, pipeline.store
         if store is not None:
             streams.restore(store)
@@ -34,9 +36,13 @@ def run_watch(config: DaemonConfig, stopped: Callable[[], bool], limit: int | No
             if address := pipeline.open_source(source).address:
                 log.info("Watching %s", address)
         if settings.metrics is not None:
-            metrics = Metrics(streams, pipeline.total_stats, store)
+            metrics = Metrics(
+                streams, pipeline.total_stats, store, lambda: pipeline.background_sinks
+            )
             stack.enter_context(metrics.serve(settings.metrics))
             pipeline.tasks.append(metrics.poll)
+        if settings.silent_after is not None:
+            pipeline.tasks.append(_silence_task(pipeline))
         if settings.limits.retire_after is not None:
             pipeline.tasks.append(_retire_task(pipeline, settings.limits.retire_after))
         if streams.detectors:
@@ -48,6 +54,7 @@ def run_watch(config: DaemonConfig, stopped: Callable[[], bool], limit: int | No
             streams.end_all()
         else:
             streams.emit_segmentations()
+        pipeline.finish_delivery()
 
 
 def check_config(config: DaemonConfig) -> None:
@@ -83,6 +90,19 @@ def _require_distinct(paths: list[str]) -> None:
                 f"{path}: it is named twice among the sources, the sinks and the store"
             )
         seen.add(real_path)
+
+
+def _silence_task(pipeline: Pipeline) -> PeriodicTask:
+    """Return a task that reports the streams that were already silent when this turn began."""
+    turn_start = time.monotonic()
+
+    def report_silent_streams() -> None:
+        nonlocal turn_start
+        if not pipeline.has_backlog():
+            pipeline.streams.report_silence(turn_start)
+        turn_start = time.monotonic()
+
+    return report_silent_streams
 
 
 def _retire_task(pipeline: Pipeline, idle_seconds: float) -> PeriodicTask:

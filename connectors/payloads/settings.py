@@ -20,6 +20,7 @@ class PayloadSettings(ReadSettings, frozen=True):
         OneOf(tuple(PAYLOADS)),
         Flag("Lines of text (the default), or packed little-endian doubles."),
     ] = "text"
+    stamp: Annotated[bool, Flag("Give a value without a time its time of arrival.")] = False
 
     def __post_init__(self) -> None:
         self.create_payload(IngestStats())  # the payload rejects options that it cannot follow

@@ -22,7 +22,7 @@ from .progress import erase_progress
 from .read import read_file
 from .recording import Recording, Stream
 from .times.parsing import zone_offset
-from .times.seconds import as_seconds
+from .times.seconds import as_seconds, as_unix_time
 from .times.timeline import Timeline, TimelineState
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "Timeline",
     "TimelineState",
     "as_seconds",
+    "as_unix_time",
     "display_name",
     "erase_progress",
     "inspect_file",

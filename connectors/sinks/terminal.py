@@ -14,7 +14,7 @@ from rich.text import Text
 
 from fpopstream import Adaptive, Event, Segment, Segmentation
 from fpopstream._internal import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
-from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.results import SILENCE_KINDS, Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.core.times import TimeScale
@@ -24,7 +24,14 @@ from .feed_kind import describe_feed
 from .sparkline import sparkline
 from .unit_labels import description_with_unit, heading_with_unit
 
-COLOURS = {"detected": "yellow", "moved": "cyan", "retracted": "magenta", "confirmed": "green"}
+COLOURS = {
+    "detected": "yellow",
+    "moved": "cyan",
+    "retracted": "magenta",
+    "confirmed": "green",
+    "silent": "red",
+    "resumed": "green",
+}
 MAX_CHANNELS_SHOWN = 4
 # The columns to leave out, in this order, while a table is too wide. The next row's "from" says
 # nearly the same as "to", and its "start" the same as "end".
@@ -176,6 +183,9 @@ def _format_undescribed(event: Event, scale: TimeScale | None) -> str:
 
 def _event_line(name: str, event: Event, scale: TimeScale | None, unit: str | None) -> Text:
     when = "" if event.time is None else f" ({printable(str(event.time))})"
+    kind = f"{event.kind:9}", f"bold {COLOURS[event.kind]}"
+    if event.kind in SILENCE_KINDS:
+        return Text.assemble(kind, f"  {name}{when}: {printable(event.description or '')}")
     figures = [
         _format_undescribed(event, scale),
         _format_shares(event.shares),
@@ -184,7 +194,7 @@ def _event_line(name: str, event: Event, scale: TimeScale | None, unit: str | No
         "not proven" * (event.kind == "confirmed" and not event.proven),
     ]
     return Text.assemble(
-        (f"{event.kind:9}", f"bold {COLOURS[event.kind]}"),
+        kind,
         f"  {name} #{event.id} at {event.index}{when}: ",
         printable(description_with_unit(event.description or _format_levels(event), unit)),
         f", {printable(event.state)}" if event.state else "",

@@ -40,6 +40,10 @@ class ZeroMQSourceSettings(SourceSettings, frozen=True):
         """All sockets share one key, so that a stream can move between them and keep its `seq`."""
         return "sockets"
 
+    @property
+    def stamps(self) -> bool:
+        return self.decoding.stamp
+
     def check(self) -> None:
         if self.bind and self.curve is None:
             warn_if_exposed(self.address)

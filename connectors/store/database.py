@@ -1,4 +1,4 @@
-"""The store: detectors' states, sources' progress and events, in one SQLite file.
+"""The store: detectors' states, sources' progress, events and unsent results, in one SQLite file.
 
 Every write goes into one open transaction, which a checkpoint commits. So whenever the process
 dies, the file describes a single moment. SQLite does not notice a changed byte within a value,
@@ -21,13 +21,10 @@ from fpopstream.connectors.core.source import Progress
 from .errors import damaged_error, translate_errors
 
 APPLICATION_ID = int.from_bytes(b"fpop")
-SCHEMA_VERSION = 1
 MAX_ROW_NUMBER = 2**63 - 1
 PAGE_SIZE = 1000  # events to read at a time
-SCHEMA = f"""
-BEGIN;
+FIRST_SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {SCHEMA_VERSION};
 CREATE TABLE events (
     number INTEGER PRIMARY KEY,
     stream TEXT NOT NULL,
@@ -49,8 +46,23 @@ CREATE TABLE streams (
     crc INTEGER NOT NULL
 );
 CREATE TABLE sources (name TEXT PRIMARY KEY, progress TEXT NOT NULL, crc INTEGER NOT NULL);
-COMMIT;
 """
+ADD_OUTBOX = """
+CREATE TABLE outbox (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    sink TEXT NOT NULL,
+    stream TEXT NOT NULL,
+    json BLOB NOT NULL,
+    created REAL NOT NULL,
+    seconds REAL,
+    unit TEXT NOT NULL,
+    crc INTEGER NOT NULL
+);
+CREATE INDEX outbox_by_sink ON outbox (sink);
+"""
+MIGRATIONS = FIRST_SCHEMA, ADD_OUTBOX  # each leads to the next version, from an empty file
+SCHEMA_VERSION = len(MIGRATIONS)
+OUTBOX_COLUMNS = "sink, stream, json, created, seconds, unit, crc"
 EVENT_COLUMNS = "stream, id, kind, seconds, json, crc"
 STREAM_COLUMNS = "name, settings, id_offset, ended, state, crc"
 
@@ -65,7 +77,7 @@ class SavedStream(NamedTuple):
     state: bytes
 
 
-def _with_checksum(*row: Any) -> tuple[Any, ...]:
+def with_checksum(*row: Any) -> tuple[Any, ...]:
     return *row, zlib.crc32(msgspec.msgpack.encode(row))
 
 
@@ -130,24 +142,24 @@ class Store:
             while page := self._connection.execute(query, [last, end, *parameters]).fetchall():
                 last = page[-1][0]
                 for row in page:
-                    stream, *_, text = self._check_row(row[1:])
+                    stream, *_, text = self.check_row(row[1:])
                     yield stream, _parse_event(text)
 
     def add_events(self, events: Iterable[tuple[str, Event, float | None]]) -> None:
         """Add events, each given with its stream and with its time in seconds."""
         rows = (
-            _with_checksum(
+            with_checksum(
                 stream, event.id, event.kind, seconds, Result(stream, event).to_json().decode()
             )
             for stream, event, seconds in events
         )
-        self._write(f"INSERT INTO events ({EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)", rows)
+        self.write(f"INSERT INTO events ({EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def save_stream(self, stream: SavedStream) -> None:
-        self._write(
+        self.write(
             f"INSERT INTO streams ({STREAM_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (name) "
             "DO UPDATE SET (settings, id_offset, ended, state, crc) = (?2, ?3, ?4, ?5, ?6)",
-            [_with_checksum(*stream)],
+            [with_checksum(*stream)],
         )
 
     def commit(self, sources: Mapping[str, Progress]) -> None:
@@ -155,25 +167,29 @@ class Store:
         for name, progress in sources.items():
             text = msgspec.json.encode(progress).decode()
             if text != self._progress.get(name, "{}"):
-                self._write("REPLACE INTO sources VALUES (?, ?, ?)", [_with_checksum(name, text)])
+                self.write("REPLACE INTO sources VALUES (?, ?, ?)", [with_checksum(name, text)])
                 self._progress[name] = text
         with translate_errors(self.path):
             self._connection.commit()
         self.committed_at = time.monotonic()
 
-    def _write(self, statement: str, rows: Iterable[tuple[Any, ...]]) -> None:
+    def write(self, statement: str, rows: Iterable[tuple[Any, ...]]) -> None:
         with translate_errors(self.path):
             if not self._connection.in_transaction:
                 self._connection.execute("BEGIN IMMEDIATE")
             self._connection.executemany(statement, rows)
 
+    def query(self, query: str, parameters: Sequence[Any] = ()) -> list[Any]:
+        with translate_errors(self.path):
+            return self._connection.execute(query, parameters).fetchall()
+
     def _read_rows(self, query: str, parameters: Sequence[Any] = ()) -> Iterator[Any]:
         with translate_errors(self.path):
             for row in self._connection.execute(query, parameters):
-                yield self._check_row(row)
+                yield self.check_row(row)
 
-    def _check_row(self, row: tuple[Any, ...]) -> tuple[Any, ...]:
-        if _with_checksum(*row[:-1]) != row:
+    def check_row(self, row: tuple[Any, ...]) -> tuple[Any, ...]:
+        if with_checksum(*row[:-1]) != row:
             raise damaged_error(self.path, "a row's checksum does not match")
         return row[:-1]
 
@@ -191,12 +207,20 @@ class Store:
             return True
         if application != APPLICATION_ID:
             raise ConnectorError(f"{self.path}: this database is not an fpopstream store")
-        if version != SCHEMA_VERSION:
+        if not 1 <= version <= SCHEMA_VERSION:
             raise ConnectorError(
                 f"{self.path}: the store has schema {version}, "
-                f"and this release reads {SCHEMA_VERSION}; upgrade fpopstream"
+                f"and this release reads up to {SCHEMA_VERSION}; upgrade fpopstream"
             )
         return False
+
+    def migrate(self) -> None:
+        """Bring an empty or older store to this release's schema, in one transaction."""
+        ((version,),) = self.query("PRAGMA user_version")
+        if steps := "".join(MIGRATIONS[version:]):
+            self._connection.executescript(
+                f"BEGIN; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;"
+            )
 
     def verify(self) -> None:
         """Check SQLite's own structures, and the checksum of every event and stream."""

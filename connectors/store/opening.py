@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fpopstream.connectors.core.errors import ConnectorError
 
-from .database import SCHEMA, Store
+from .database import Store
 from .errors import translate_errors
 
 HEADER = b"SQLite format 3\0"
@@ -45,12 +45,13 @@ def open_store(path: str) -> Iterator[Store]:
         with translate_errors(path):
             connection = stack.enter_context(_connect(path, "rwc"))
             store = Store(path, connection)
-            if not (is_new := store.is_new()):
+            if not store.is_new():
                 store.verify()
             connection.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                f"PRAGMA journal_size_limit = {1 << 26}; {SCHEMA if is_new else ''}"
+                f"PRAGMA journal_size_limit = {1 << 26};"
             )
+            store.migrate()
         yield store
 
 

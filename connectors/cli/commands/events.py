@@ -8,7 +8,7 @@ import click
 from fpopstream._internal import EVENT_KINDS, STRAY_BYTES
 from fpopstream.connectors.cli.flags.output import output_flags
 from fpopstream.connectors.cli.help import SectionedCommand
-from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.results import SILENCE_KINDS, Result
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.core.text import is_number, parse_number
 from fpopstream.connectors.daemon.rules import saved_timeline
@@ -42,7 +42,11 @@ def _parse_stream_name(text: str) -> str:
     help="May be repeated.",
 )
 @click.option(
-    "--kind", "kinds", type=click.Choice(EVENT_KINDS), multiple=True, help="May be repeated."
+    "--kind",
+    "kinds",
+    type=click.Choice([*EVENT_KINDS, *SILENCE_KINDS]),
+    multiple=True,
+    help="May be repeated.",
 )
 @click.option("--since", type=_parse_time, metavar="TIME", help="Changes at this time or later.")
 @click.option("--until", type=_parse_time, metavar="TIME", help="Changes before this time.")

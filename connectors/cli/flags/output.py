@@ -1,27 +1,53 @@
 """The flags that say where results go."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
 import click
 
+from fpopstream.connectors.core.access import AccessSettings
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.registry import ADDRESS_KEY
-from fpopstream.connectors.core.settings import SettingError, UnusableSetting
+from fpopstream.connectors.core.settings import SettingError, Table, UnusableSetting, keys_of
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.sinks import SINKS
 from fpopstream.connectors.sinks.csv_tables import SegmentCsvSink
 from fpopstream.connectors.sinks.stdout import CsvSinkFactory, StdoutSettings
+from fpopstream.connectors.zeromq.settings import CurveSettings
 
 from .groups import Decorator, flag_group
+from .settings import FlagValues, flags_of, to_table, usage_error
+
+EMIT_SECTION = "Logging in and encryption, for --emit"
+
+
+def _emit_name(name: str) -> str:
+    return name.replace("--", "--emit-")
+
+
+# By the name of the command's argument. A source has the same flags without the prefix.
+EMIT_FLAGS = {
+    _emit_name(flag.name)[2:].replace("-", "_"): flag
+    for flag in (*flags_of(AccessSettings), *flags_of(CurveSettings, ("curve",)))
+}
 
 
 def output_flags(csv_sink: CsvSinkFactory, csv_rows: str, summarize: bool = False) -> Decorator:
-    """Add --format and --emit. The command gets a list of the sinks' settings as `sinks`.
+    """Add --format, --emit and --notify. The command gets the sinks' settings as `sinks`.
 
     `csv_rows` says in the help what `csv_sink` writes.
     """
 
-    def build(format: str | None, emit: SinkSettings | None) -> list[SinkSettings]:
-        stdout = StdoutSettings(format=format, csv_sink=csv_sink, summarize=summarize)
-        return [stdout] if emit is None else [stdout, emit]
+    def build(
+        format: str | None, emit: tuple[str, ...], notify: tuple[str, ...], **emit_values: Any
+    ) -> list[SinkSettings]:
+        given = {EMIT_FLAGS[name].name: value for name, value in emit_values.items() if value}
+        return [
+            StdoutSettings(format=format, csv_sink=csv_sink, summarize=summarize),
+            *_load_emitters(emit, given),
+            *(_load_sink({"notify": address}, "--notify") for address in notify),
+        ]
 
     return flag_group(
         "sinks",
@@ -32,20 +58,49 @@ def output_flags(csv_sink: CsvSinkFactory, csv_rows: str, summarize: bool = Fals
             "help": f"Default: text on a terminal, and JSON Lines otherwise. CSV lists {csv_rows}.",
         },
         emit={
-            "type": _load_sink,
+            "multiple": True,
             "metavar": "ADDRESS",
-            "help": "Also publish results here, with the stream as topic.",
+            "help": "Also send results to tcp://, mqtt://, http:// or alertmanager+http://. "
+            "Repeatable.",
         },
+        notify={
+            "multiple": True,
+            "metavar": "URL",
+            "help": "Send a sentence on each change to this Apprise address. Repeatable.",
+        },
+        **{name: flag.spec | {"section": EMIT_SECTION} for name, flag in EMIT_FLAGS.items()},
     )
 
 
-def _load_sink(address: str) -> SinkSettings:
+def _load_emitters(addresses: Sequence[str], given: FlagValues) -> list[SinkSettings]:
+    """Each --emit-… flag goes to every address whose kind has that key."""
+    sinks, unused = [], dict(given)
+    for address in addresses:
+        with _as_usage_error("--emit"):
+            keys = keys_of(SINKS.kind_for_address(address))
+        flags = [flag for flag in EMIT_FLAGS.values() if flag.keys[0] in keys]
+        sinks.append(_load_sink({ADDRESS_KEY: address} | to_table(flags, given), "--emit"))
+        for flag in flags:
+            unused.pop(flag.name, None)
+    for name in unused:
+        raise usage_error(_emit_name(name), "no --emit address has a use for it")
+    return sinks
+
+
+def _load_sink(table: Table, flag: str) -> SinkSettings:
+    with _as_usage_error(flag):
+        return SINKS.load_table(table)
+
+
+@contextmanager
+def _as_usage_error(flag: str) -> Iterator[None]:
     try:
-        return SINKS.load_table({ADDRESS_KEY: address})
+        yield
     except UnusableSetting as error:
         raise ConnectorError(error.reason) from None
     except SettingError as error:
-        raise click.BadParameter(error.reason if error.key == ADDRESS_KEY else str(error)) from None
+        is_address = error.key in (ADDRESS_KEY, "notify")
+        raise usage_error(flag, error.reason if is_address else str(error)) from None
 
 
 output_options = output_flags(SegmentCsvSink, "only segments")

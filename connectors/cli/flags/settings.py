@@ -64,7 +64,7 @@ def load_flags(
     """Validate flags as a group of settings. They override `base`, and `keys` adds to them."""
     flags = list(flags_of(group))
     try:
-        return load_settings(group, _to_table(flags, given) | keys, base=base)
+        return load_settings(group, to_table(flags, given) | keys, base=base)
     except UnusableSetting as error:
         raise ConnectorError(error.reason) from None
     except SettingError as error:
@@ -107,7 +107,7 @@ def _is_given(value: Any) -> bool:
     return value is not None and value is not False and value != ()
 
 
-def _to_table(flags: Iterable[SettingFlag], given: FlagValues) -> Table:
+def to_table(flags: Iterable[SettingFlag], given: FlagValues) -> Table:
     table: Table = {}
     for flag in flags:
         if flag.name in given:

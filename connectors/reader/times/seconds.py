@@ -22,3 +22,10 @@ def as_seconds(time: Time, clock: TimeConverter | None = None) -> float | None:
         candidates = {by_order[DATE_ORDERS.index(clock.likely_order)]}
     # Adding 0.0 turns -0.0 into 0.0, which is what SQLite would store.
     return candidates.pop() + 0.0 if len(candidates) == 1 else None
+
+
+def as_unix_time(time: Time) -> float | None:
+    """Return the seconds since 1970 if the time alone shows that it is a date, and which one."""
+    clock = Clock()
+    seconds = as_seconds(time, clock)
+    return seconds if clock.dated else None

@@ -42,6 +42,10 @@ class FileSourceSettings(SourceSettings, frozen=True):
     def store_key(self) -> str:
         return _store_key(self.address)
 
+    @property
+    def stamps(self) -> bool:
+        return self.decoding.stamp
+
     def check(self) -> None:
         path = self.address
         if path != STDIN and (os.path.isdir(path) or not os.access(path, os.R_OK)):

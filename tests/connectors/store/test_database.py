@@ -51,7 +51,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_the_last_checkpoint_whole(pumps
         (lambda path: overwrite(path, b'"finished"', b'"finishes"'), "damaged"),
         (lambda path: overwrite(path, b"CREATE TABLE", b"\xffREATE TABLE"), "damaged"),
         (lambda path: execute(path, "DROP TABLE sources"), "damaged"),
-        (lambda path: execute(path, "PRAGMA user_version = 2"), "schema 2"),
+        (lambda path: execute(path, "PRAGMA user_version = 3"), "schema 3"),
         (lambda path: execute(path, "PRAGMA application_id = 0"), "not an fpopstream store"),
     ],
 )

@@ -1,0 +1,20 @@
+"""The config keys that choose which results a sink gets."""
+
+from typing import Annotated, Literal
+
+import msgspec
+
+from .results import ResultKind
+from .settings import Parser, Settings, as_list
+
+Aspect = Literal["level", "trend", "spread", "stuck"]
+
+
+class FilterSettings(Settings, frozen=True):
+    """An empty list lets everything through. The last three keys apply only to changes."""
+
+    streams: Annotated[tuple[str, ...], Parser(as_list)] = ()
+    kinds: Annotated[tuple[ResultKind, ...], Parser(as_list)] = ()
+    aspects: Annotated[tuple[Aspect, ...], Parser(as_list)] = ()
+    direction: Literal["up", "down"] | None = None
+    min_sigmas: Annotated[float, msgspec.Meta(ge=0, le=1e300)] = 0.0

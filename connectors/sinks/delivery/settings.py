@@ -1,0 +1,37 @@
+"""The base of the settings of each sink that sends to a server."""
+
+import hashlib
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+from fpopstream.connectors.core.destination import Destination
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.secrets import redact_url
+from fpopstream.connectors.core.sink import SinkSettings
+
+from .sink import BackgroundSink
+
+
+class RemoteSinkSettings(SinkSettings, frozen=True):
+    @abstractmethod
+    def connect(self) -> AbstractContextManager[Destination]:
+        """Prepare the destination, without waiting for its server. Raise ConnectorError if it can
+        never work, as when a library or a certificate is missing.
+        """
+
+    @property
+    def display_name(self) -> str:
+        """Names the sink in the log and in metrics. It must hold no secret."""
+        return redact_url(self.address)
+
+    @property
+    def store_key(self) -> str:
+        """Names the sink's results in the store. It must hold no secret."""
+        without_login = self.address.rpartition("@")[2]
+        return f"{self.display_name} {hashlib.sha256(without_login.encode()).hexdigest()[:8]}"
+
+    @contextmanager
+    def open(self, stats: IngestStats) -> Iterator[BackgroundSink]:
+        with BackgroundSink(self.display_name, self.store_key, self.connect()) as sink:
+            yield sink

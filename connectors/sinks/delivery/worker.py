@@ -1,0 +1,179 @@
+"""The thread that hands one sink's results to its destination, in order, and retries them."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from itertools import islice
+
+from fpopstream.connectors.core.backoff import Backoff, TemporaryError
+from fpopstream.connectors.core.destination import Delivery, Destination, Refused
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.text import quoted
+
+log = logging.getLogger(__name__)
+
+IDLE_INTERVAL = 1.0  # seconds
+REMINDER_INTERVAL = 300.0  # seconds between warnings of the same failure
+# A server that takes no result at all is down. To tell that from a result that breaks it, the next
+# result of another stream is tried after this many failures.
+SUSPECT_AFTER = 6
+
+Numbered = tuple[int, Delivery]
+
+
+class Worker:
+    """Other threads use `put`, `drop_oldest`, `hurry` and `stop`, and may read the counts."""
+
+    def __init__(self, name: str, connection: AbstractContextManager[Destination]) -> None:
+        self.delivered = self.refused = self.failures = 0
+        self.last_error: str | None = None  # of the latest attempt
+        self._name, self._connection = name, connection
+        self._destination = connection.__enter__()
+        self._queue: deque[Numbered] = deque()
+        self._done: list[int] = []
+        self._changed = threading.Condition()
+        self._hurried = self._stopped = False
+        self._backoff, self._failures_in_a_row = Backoff(), 0
+        self._retry_at = self._allowed_at = self._reminded_at = 0.0  # by time.monotonic
+        self._warnings = IngestStats()
+        self._thread = threading.Thread(target=self._run, name="delivery", daemon=True)
+        self._thread.start()
+
+    def __len__(self) -> int:
+        return len(self._queue)
+
+    @property
+    def oldest(self) -> Delivery | None:
+        with self._changed:
+            return self._queue[0][1] if self._queue else None
+
+    def put(self, items: Iterable[Numbered]) -> None:
+        with self._changed:
+            self._queue.extend(items)
+            self._changed.notify()
+
+    def drop_oldest(self) -> Delivery | None:
+        with self._changed:
+            return self._queue.popleft()[1] if self._queue else None
+
+    def take_done(self) -> list[int]:
+        """Return the numbers of the results that were delivered or refused since the last call."""
+        with self._changed:
+            done, self._done = self._done, []
+        return done
+
+    def hurry(self) -> None:
+        """Stop holding results back, and retry as soon as the server allows."""
+        with self._changed:
+            self._hurried, self._retry_at = True, self._allowed_at
+            self._backoff.reset()
+            self._changed.notify()
+
+    def stop(self, timeout: float) -> None:
+        """A thread that is stuck in a request is left behind, and ends with the process."""
+        with self._changed:
+            self._stopped = True
+            self._changed.notify()
+        self._thread.join(timeout)
+
+    def _run(self) -> None:
+        try:
+            while (batch := self._wait_for_batch()) is not None:
+                if not self._attempt(batch):
+                    self._skip_if_poisonous(batch)
+        finally:
+            self._connection.__exit__(None, None, None)
+
+    def _wait_for_batch(self) -> list[Numbered] | None:
+        """Return the results that are due, none if it is time for upkeep, or None to stop."""
+        idle_at = time.monotonic() + IDLE_INTERVAL
+        with self._changed:
+            while not self._stopped:
+                now = time.monotonic()
+                wait = self._retry_at - now
+                if wait <= 0:
+                    batch = list(islice(self._queue, self._destination.max_batch))
+                    if batch and (wait := self._hold(batch)) <= 0:
+                        return batch
+                    if now >= idle_at:
+                        return []
+                    wait = min(wait, idle_at - now) if batch else idle_at - now
+                self._changed.wait(wait)
+        return None
+
+    def _hold(self, batch: Sequence[Numbered]) -> float:
+        return 0.0 if self._hurried else self._destination.hold([item for _, item in batch])
+
+    def _attempt(self, batch: Sequence[Numbered]) -> bool:
+        """Deliver the batch, or do upkeep if it is empty. Return False if it must be retried."""
+        try:
+            if batch:
+                self._destination.deliver([item for _, item in batch])
+            else:
+                self._destination.idle()
+        except Refused as error:
+            if len(batch) > 1:
+                half = len(batch) // 2
+                return self._attempt(batch[:half]) and self._attempt(batch[half:])
+            self._give_up(batch, str(error))
+        except Exception as error:  # a fault in a library must not end the thread
+            self._note_failure(error)
+            return False
+        else:
+            if batch:
+                self._note_success(batch)
+        return True
+
+    def _skip_if_poisonous(self, batch: Sequence[Numbered]) -> None:
+        """Give up on a result that fails again right after the server has taken another one."""
+        is_due = self._failures_in_a_row % SUSPECT_AFTER == 0
+        if len(batch) != 1 or not is_due or self._allowed_at > time.monotonic():
+            return
+        with self._changed:
+            other = next((n for n in self._queue if n[1].stream != batch[0][1].stream), None)
+        if other and self._attempt([other]) and not self._attempt(batch):
+            self._give_up(batch, f"{self.last_error}, although it takes others")
+            self._retry_at = self._allowed_at
+
+    def _note_success(self, batch: Sequence[Numbered]) -> None:
+        if self.last_error is not None:
+            log.info("%s: delivering again", self._name)
+        self.last_error, self._failures_in_a_row, self._retry_at = None, 0, 0.0
+        self._backoff.reset()
+        self.delivered += len(batch)
+        self._remove(batch)
+
+    def _note_failure(self, error: Exception) -> None:
+        requested = error.retry_after if isinstance(error, TemporaryError) else None
+        is_expected = isinstance(error, TemporaryError)
+        reason = redact(str(error) if is_expected else f"{type(error).__name__}: {error}")
+        now = time.monotonic()
+        if reason != self.last_error or now - self._reminded_at > REMINDER_INTERVAL:
+            self._warnings.warn(f"{self._name}: {reason}; retrying")
+            self._reminded_at = now
+        self.last_error = reason
+        self.failures += 1
+        self._failures_in_a_row += 1
+        self._retry_at = now + self._backoff.next_delay(requested)
+        self._allowed_at = self._retry_at if requested else 0.0
+
+    def _give_up(self, batch: Sequence[Numbered], reason: str) -> None:
+        for _, item in batch:
+            self._warnings.warn(f"{self._name}: {redact(reason)}; dropping {describe(item)}")
+        self.refused += len(batch)
+        self._remove(batch)
+
+    def _remove(self, batch: Sequence[Numbered]) -> None:
+        with self._changed:
+            for item in batch:
+                if self._queue and self._queue[0][0] <= item[0]:  # or it was dropped meanwhile
+                    self._queue.remove(item)
+                self._done.append(item[0])
+
+
+def describe(delivery: Delivery) -> str:
+    return f"a {delivery.fields()['kind']} result of stream {quoted(delivery.stream)}"
