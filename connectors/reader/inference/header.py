@@ -18,10 +18,10 @@ from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.reader.cells.kinds import has_data, has_words, is_comment, kind_of
 from fpopstream.connectors.reader.cells.splitting import Row
 from fpopstream.connectors.reader.state.context import ReadContext
-from fpopstream.connectors.reader.times.parsing import AM_PM, is_time_of_day
 
-from .column_names import is_counter_name, is_time_name
+from .column_names import is_time_name
 from .column_profile import ColumnProfile, profile_columns
+from .headings.alignment import align_names, time_continuations
 from .headings.annotations import (
     find_units,
     is_annotation,
@@ -36,6 +36,7 @@ from .headings.names_row import (
     ROW_LABEL,
     count_time_parts,
     dates_report,
+    has_numbers,
     heads_data,
     is_blank,
     name_time_cells,
@@ -76,8 +77,10 @@ def infer_header(rows: Sequence[Row], context: ReadContext, final: bool) -> Head
         nonempty = skip_settings(rows, nonempty)
     other_rows = frozenset(find_other_tables(rows, nonempty) | time_lines)
     nonempty = [index for index in nonempty if index not in other_rows]
-    if options.header is not False:
-        _name_timed_header(rows, written, nonempty, is_first=bool(options.header))
+    timed = _find_timed_header(rows, nonempty, is_first=bool(options.header))
+    if timed is not None and options.header is not False:
+        rows[timed], written[timed] = name_time_cells(rows[timed]), name_time_cells(written[timed])
+        nonempty = nonempty[nonempty.index(timed) :]
     body = [rows[i] for i in nonempty if has_data(rows[i]) and not is_comment(rows[i][0])]
     if not body:
         return _header_without_data(written, nonempty) if final else None
@@ -93,30 +96,27 @@ def most_common_length(rows: Sequence[Row]) -> int:
     return Counter(map(len, reversed(rows))).most_common(1)[0][0] if rows else 0
 
 
-def _name_timed_header(
-    rows: list[Row], written: list[Row], nonempty: list[int], is_first: bool
-) -> None:
-    """If the header starts with a clock time, call that cell "time", and drop the rows above."""
+def _find_timed_header(rows: list[Row], nonempty: list[int], is_first: bool) -> int | None:
+    """Return the header if it starts with a clock time. `is_first` is the user's word for it."""
     for index in nonempty:
         row = rows[index]
-        if kind_of(row[0]) != "time":
-            below = rows[index + 1] if index + 1 < len(rows) else []
-            is_names = len(trim(row)) > 1 and len(below) - len(row) in (
-                0,
-                count_time_parts(below) - 1,
-            )
-            if (
-                (kind_of(row[0]) != "word")
-                if has_data(row)
-                else is_names or heads_data(rows, index)
-            ):
-                return
-        elif heads_data(rows, index) or (is_first and index == nonempty[0]):
-            rows[index], written[index] = name_time_cells(row), name_time_cells(written[index])
-            nonempty[:] = nonempty[nonempty.index(index) :]
-            return
-        elif "number" in map(kind_of, row):
-            return
+        if kind_of(row[0]) == "time":
+            if heads_data(rows, index) or (is_first and index == nonempty[0]):
+                return index
+            if has_numbers(row):
+                return None
+        elif has_data(row):
+            if kind_of(row[0]) != "word":
+                return None
+        elif heads_data(rows, index) or _fits_row_below(rows, index):
+            return None
+    return None
+
+
+def _fits_row_below(rows: list[Row], index: int) -> bool:
+    """Return whether the row has a name for each cell below it, counting a time as one or not."""
+    row, below = rows[index], rows[min(index + 1, len(rows) - 1)]
+    return len(trim(row)) > 1 and len(below) - len(row) in (0, count_time_parts(below) - 1)
 
 
 def _find_header(sample: _Sample, nonempty: list[int], options: Columns) -> Header:
@@ -136,7 +136,8 @@ def _find_names_among_settings(sample: _Sample, header: Header) -> Header | None
     has_labels = first.kind == "word" and 2 * len(first.cells) > longest
     if chosen is None or has_labels or sample.column_count == 1:
         return None
-    if not (is_names_label(rows[chosen][0]) or is_units_label(rows[chosen][0])):
+    is_among_settings = is_names_label(rows[chosen][0]) and any(map(has_data, rows[:chosen]))
+    if not (is_among_settings or is_units_label(rows[chosen][0])):
         return None
     below = range(header.data_start, len(rows))
     settings = list(takewhile(lambda i: is_blank(rows[i]) or kind_of(rows[i][0]) == "word", below))
@@ -225,7 +226,7 @@ def _guess_header(sample: _Sample, nonempty: list[int], options: Columns) -> Hea
 def _names_counter(row: Row, sample: _Sample) -> bool:
     """Return whether a "#" in front of the row names a column, and is not a comment's mark."""
     unnamed = sample.column_count - len(trim(row))
-    is_complete = unnamed in (0, len(_time_continuations(sample.columns)))
+    is_complete = unnamed in (0, len(time_continuations(sample.columns)))
     return row[0].strip() == "#" and (is_complete or sample.columns[0].counts_by_one)
 
 
@@ -281,7 +282,7 @@ def _is_bad_first_row(row: Row, above: Row, sample: _Sample) -> bool:
 def _is_wide_enough(row: Row, columns: list[ColumnProfile], column_count: int) -> bool:
     """Return whether the row could name most columns. The parts of a time may share one name."""
     count = len(trim(row))
-    return 2 * count > column_count or count == len(columns) - len(_time_continuations(columns)) > 1
+    return 2 * count > column_count or count == len(columns) - len(time_continuations(columns)) > 1
 
 
 def _last_consecutive(indices: list[int]) -> list[int]:
@@ -361,48 +362,8 @@ def _build_header(
         names, below = names[:count], [row[:count] for row in below]
     above = [row for row in rows[:names_row] if not is_blank(row)]
     units = find_units(below, above, len(names))
-    positions = _align_names(names, sample.columns, count)
+    positions = align_names(names, sample.columns, count)
     names = [names[at] if isinstance(at, int) else at for at in positions]
     units = units and [units[at] if isinstance(at, int) else "" for at in positions]
     min_cells = min(len(names), len(sample.columns))
     return Header(names, data_start, len(names), min_cells, names_row, units)
-
-
-def _align_names(names: Row, columns: list[ColumnProfile], column_count: int) -> list[int | str]:
-    """Return for each column the position of its name or, if the file gives it none, a name."""
-    positions: list[int | str] = list(range(len(names)))
-    continuations = _time_continuations(columns)
-    if continuations and len(names) + len(continuations) == column_count:
-        for index in continuations:  # whitespace is the delimiter, and has split the time
-            positions.insert(index, "time")
-    elif 2 < len(names) + 1 == column_count and _is_unnamed_index(names[0], columns[0]):
-        positions.insert(0, "")
-    elif len(names) - 1 == column_count == len(columns) and _has_extra_first_name(names, columns):
-        del positions[0]
-    return positions
-
-
-def _time_continuations(columns: list[ColumnProfile]) -> list[int]:
-    """Return the columns that continue the time before them, with a time of day or AM or PM."""
-    return [
-        index
-        for index, column in enumerate(columns[1:], 1)
-        if column.cells
-        and columns[index - 1].kind == "time"
-        and (is_time_of_day(column.cells[0]) or AM_PM.fullmatch(column.cells[0]))
-    ]
-
-
-def _has_extra_first_name(names: Row, columns: list[ColumnProfile]) -> bool:
-    """Recognise a label such as "avg-cpu:", or two names for one cell with a date and a time."""
-    if ROW_LABEL.fullmatch(names[0]):
-        return not names[1].endswith(":")
-    kinds = [column.kind for column in columns[:2]]
-    has_both = kinds[0] == "time" and kinds[-1] != "time" and " " in columns[0].cells[0]
-    return has_both and all(map(is_time_name, names[:2]))
-
-
-def _is_unnamed_index(first_name: str, first_column: ColumnProfile) -> bool:
-    """Recognise the row numbers, labels or dates that R writes, with no cell in the header."""
-    is_index = set(first_column.steps) <= {1}
-    return is_index and not (is_counter_name(first_name) or is_time_name(first_name))

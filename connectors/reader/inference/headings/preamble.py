@@ -160,11 +160,12 @@ def _replaces_header(rows: Sequence[Row], run: Run, previous: Run) -> bool:
     if not _starts_with_words(rows, run):
         return len(rows[run.data[0]]) > 1
     header = _own_header(rows, run)
-    if header is None or any(
-        header_key(rows[i]) == header_key(rows[header]) for i in previous.text
-    ):
+    width = len(trim(rows[run.data[0] if header is None else header]))
+    is_wider = width > max(len(rows[index]) for index in previous.data)
+    if header is None:
+        return is_wider and is_comment(rows[run.text[-1]][0])
+    if header_key(rows[header]) in (header_key(rows[index]) for index in previous.text):
         return False
-    is_wider = len(trim(rows[header])) > max(len(trim(rows[index])) for index in previous.data)
     if is_wider or any(map(is_time_name, rows[header])):
         return True
     labels = {rows[index][0] for index in run.data}

@@ -98,9 +98,9 @@ def _are_values(gaps: set[str], row: Row, has_row_above: bool, below: list[Row])
     """Return whether the row's words for a missing value mean that, and are not names or units."""
     if has_data(row):
         return True
-    if any(kind_of(cell) == "word" for cell in row if cell not in gaps):
+    if any(kind_of(cell) != "missing" for cell in row if cell not in gaps):
         return False
-    if any(not gaps.isdisjoint(other) for other in below):
+    if any(has_data(other) and not gaps.isdisjoint(other) for other in below):
         return True
     is_rule = all(not cell.strip("- ") for cell in row)
     return has_row_above and not is_rule and not is_units_row(row)

@@ -142,6 +142,25 @@ def test_settings_above_a_table_without_a_header_are_not_its_names(values):
     assert values("Model,X\nSerial,123\n" + body("{t},{a},{b}")) == {"2": A, "3": B}
 
 
+def test_labels_that_are_partly_numbers_are_not_settings(values):
+    assert values("name,a\nA1,7.5\n" + body("10{k},{a}"), value="a", key="none") == {"a": [7.5, *A]}
+
+
+def test_rows_with_a_label_and_gaps_are_not_a_heading(values):
+    table = body("c{k}x,{a},ok").replace(f"c3x,{A[3]}", "c3x,NA").replace(f"c9x,{A[9]},ok", "c9x,,")
+    expected = [None if k in (3, 9) else a for k, a in enumerate(A)]
+    assert values("Model,X\nSerial,1\n\ncommit,a,note\n" + table) == {"a": expected}
+
+
+def test_labelled_rows_may_be_short(values):
+    streams = values(
+        body("  used free\nMem: {a} 90\nSwap: {b}\n")
+        .replace("used", "size used")
+        .replace(": ", ": 100 ")
+    )
+    assert (streams["Mem:/used"], streams["Swap:/used"]) == (A, B)
+
+
 def test_named_columns_that_run_out_are_not_settings(values):
     table = beside([",event,dose", ",start,5", ",again,7"], "t,a\n" + body("{x},{a}"), right=True)
     assert values(table.replace("\n", ",,\n"))["dose"][:3] == [5, 7, None]
