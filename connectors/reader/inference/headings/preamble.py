@@ -8,7 +8,13 @@ from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from fpopstream.connectors.reader.cells.kinds import has_data, has_words, is_comment, kind_of
+from fpopstream.connectors.reader.cells.kinds import (
+    DATA_KINDS,
+    has_data,
+    has_words,
+    is_comment,
+    kind_of,
+)
 from fpopstream.connectors.reader.cells.splitting import Row
 from fpopstream.connectors.reader.inference.column_names import is_time_name
 
@@ -76,14 +82,7 @@ def _split_runs(rows: Sequence[Row], nonempty: list[int]) -> list[Run]:
             return False
         if has_data(row):
             return not is_text(row)
-        above = rows[index - 1]
-        is_labelled_gap = (
-            len(row) == len(above) > 1
-            and has_data(above)
-            and not heads_data(rows, index)
-            and "missing" in map(kind_of, row[1:])
-        )
-        return index != nonempty[0] and (is_labelled_gap or not has_words(row))
+        return index != nonempty[0] and (_is_labelled_gap(rows, index) or not has_words(row))
 
     runs: list[Run] = []
     for data, group in groupby(nonempty, is_data):
@@ -91,6 +90,14 @@ def _split_runs(rows: Sequence[Row], nonempty: list[int]) -> list[Run]:
             runs.append(Run([], []))
         (runs[-1].data if data else runs[-1].text).extend(group)
     return runs
+
+
+def _is_labelled_gap(rows: Sequence[Row], index: int) -> bool:
+    """Recognise a row of data that has only its labels, such as "north,NA,ok"."""
+    above, row, below = rows[index - 1], rows[index], rows[min(index + 1, len(rows) - 1)]
+    if not (len(row) == len(above) > 1 and has_data(above)) or kind_of(below[0]) in DATA_KINDS:
+        return False
+    return "missing" in map(kind_of, row[1:]) and not heads_data(rows, index)
 
 
 def _starts_with_words(rows: Sequence[Row], run: Run) -> bool:
@@ -115,8 +122,10 @@ def _is_labelled_table(rows: Sequence[Row], run: Run, later: list[Run]) -> bool:
     length = len(rows[run.data[0]])
     if _starts_with_words(rows, longest) and length == len(rows[longest.data[0]]):
         is_full = len(trim(rows[run.data[0]])) > 2
-        if header is not None and (is_full or _header_recurs(rows, header, later[:1])):
+        if is_full and (header is not None or _kinds(rows, run) == _kinds(rows, longest)):
             return True  # the same rows go on further down
+        if header is not None and _header_recurs(rows, header, later[:1]):
+            return True
     if header is None:
         return len(labels) >= MIN_TABLE_ROWS and 2 * len(set(labels)) <= len(labels)
     lengths = {len(trim(rows[index])) for index in run.data}
@@ -126,6 +135,12 @@ def _is_labelled_table(rows: Sequence[Row], run: Run, later: list[Run]) -> bool:
     is_report = all(len(other.data) <= 2 * len(labels) + MAX_TITLE_ROWS for other in later)
     is_wide = len(lengths) == 1 and min(lengths) > 2  # settings are pairs
     return is_report and is_wide and _header_recurs(rows, header, later)
+
+
+def _kinds(rows: Sequence[Row], run: Run) -> set[tuple[int, str]]:
+    """Return the columns of the run's data that hold numbers, and those that hold times."""
+    kinds = (pair for index in run.data for pair in enumerate(map(kind_of, rows[index])))
+    return {(column, kind) for column, kind in kinds if kind in DATA_KINDS}
 
 
 def _is_title_block(rows: Sequence[Row], run: Run, later: list[Run]) -> bool:
