@@ -25,6 +25,8 @@ MAX_SETTING = 10**9  # the largest count or number of seconds
 
 Count = Annotated[int, msgspec.Meta(ge=1, le=MAX_SETTING)]
 FilePath = NewType("FilePath", str)  # in a config file, it is relative to that file's folder
+SecretUrl = NewType("SecretUrl", str)  # it may be URL_FILE and a path, which is then a FilePath
+URL_FILE = "url-file:"
 Table = dict[str, Any]
 PathResolver = Callable[[str], str]
 
@@ -206,6 +208,8 @@ def _load_value(field: Field, value: Any, resolve_path: PathResolver, current: A
     value = _convert(value, field.annotation)
     if field.value_type is FilePath and value is not None:
         return resolve_path(value)
+    if field.value_type is SecretUrl and value.startswith(URL_FILE) and "://" not in value:
+        return URL_FILE + resolve_path(value.removeprefix(URL_FILE))
     if field.value_type == tuple[FilePath, ...]:
         return tuple(map(resolve_path, value))
     return value

@@ -11,5 +11,6 @@ SINKS = Registry[SinkSettings](
     [
         "file.FileSinkSettings",
         "zeromq.ZeroMQSinkSettings",
+        "webhook.WebhookSinkSettings",
     ],
 )

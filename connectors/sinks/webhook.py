@@ -1,0 +1,96 @@
+"""A webhook, which gets a POST of each result's JSON: http(s)://HOST/PATH."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from typing import Annotated
+
+import msgspec
+
+from fpopstream.connectors.core.access import AccessSettings, Endpoint, parse_endpoint
+from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.destination import Delivery, Destination
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.extras import require_extra
+from fpopstream.connectors.core.settings import Inline, SecretUrl, SettingError
+from fpopstream.connectors.http.status import raise_for_status
+
+from .delivery.settings import RemoteSinkSettings
+from .secret_url import is_reference, read_url
+
+TIMEOUT = 15.0  # seconds for one request
+MAX_REPLY_BYTES = 1 << 16  # a reply is read only so that its connection can be used again
+
+
+class WebhookSinkSettings(RemoteSinkSettings, frozen=True, kw_only=True):
+    schemes = ("http", "https")
+    label, example = "a webhook", "https://HOST/PATH"
+
+    address: SecretUrl
+    access: Annotated[AccessSettings, Inline()] = msgspec.field(default_factory=AccessSettings)
+
+    def __post_init__(self) -> None:
+        if not is_reference(self.address):
+            self._parse(self.address)
+
+    @classmethod
+    def accepts(cls, address: str) -> bool:
+        return is_reference(address) or super().accepts(address)
+
+    def check(self) -> None:
+        require_extra("httpx", "http", self.label)
+        self.read_endpoint()
+        self.access.check()
+
+    @contextmanager
+    def connect(self) -> Iterator[Destination]:
+        self.check()
+        with closing(Webhook(self)) as webhook:
+            yield webhook
+
+    def read_endpoint(self) -> Endpoint:
+        url = read_url(self.address)
+        if not super().accepts(url):
+            raise ConnectorError(f"{self.address}: it must hold an http:// or https:// address")
+        try:
+            return self._parse(url)
+        except SettingError as error:
+            raise ConnectorError(f"{self.address}: {error}") from None
+
+    def _parse(self, url: str) -> Endpoint:
+        endpoint = parse_endpoint(url)
+        self.access.validate_for(endpoint, uses_tls=endpoint.scheme == "https")
+        return endpoint
+
+
+class Webhook(Destination):
+    """Reads the address again after a failure, so that its file can be mended during a run."""
+
+    def __init__(self, settings: WebhookSinkSettings) -> None:
+        self._settings = settings
+        self._open()
+
+    def deliver(self, deliveries: Sequence[Delivery]) -> None:
+        (delivery,) = deliveries
+        headers = {"Content-Type": "application/json", "Idempotency-Key": f'"{delivery.key}"'}
+        if self._has_failed:
+            self._reopen()
+        self._has_failed = True
+        reply = self._client.post("", delivery.json, headers, MAX_REPLY_BYTES)
+        raise_for_status(reply.status, reply.retry_after)
+        self._has_failed = False
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _open(self) -> None:
+        from fpopstream.connectors.http.client import HttpClient
+
+        self._client = HttpClient(self._settings.read_endpoint(), self._settings.access, TIMEOUT)
+        self._has_failed = False
+
+    def _reopen(self) -> None:
+        self.close()
+        try:
+            self._open()
+        except ConnectorError as error:
+            raise TemporaryError(str(error)) from None
