@@ -14,7 +14,7 @@ from .errors import ConnectorError
 MASK = "***"
 MIN_MASKED_LENGTH = 4  # masking a shorter secret would garble other words, and so give it away
 MAX_SECRET_BYTES = 1 << 16
-URL = re.compile(r"(?P<scheme>[^:/]*)://(?:(?P<user>.*)@)?(?P<host>[^/?#@]*)(?P<path>[^@]*)", re.S)
+URL = re.compile(r"(?P<scheme>[^:/]*)://([^/?#]*@)?(?P<host>[^/?#@]*)(?P<path>.*)", re.S)
 URL_PASSWORD = re.compile(r"(://[^\s:/@]*:)\S*@")
 
 _secrets: set[str] = set()
@@ -38,6 +38,8 @@ def redact_url(url: str, keep_path: bool = False) -> str:
     match = URL.fullmatch(url)
     if match is None:
         return url
+    if "@" in match["path"]:  # what looks like the host may be a part of a password
+        return f"{match['scheme']}://{MASK}"
     path = re.split("[?#]", match["path"])[0]
     shown = path if keep_path or match["path"] in ("", "/") else f"/{MASK}"
     return f"{match['scheme']}://{match['host']}{shown}"

@@ -177,7 +177,7 @@ class Streams:
             self._last_past_ids[name] = notes.last_past_id
         if notes.only_history:
             self._only_history.add(name)
-        elif self._silence is not None:
+        elif self._silence is not None and not self.detectors[name]._is_all_gaps():
             self._silence.restore(name, notes.silent_since)
 
     def _without_past(

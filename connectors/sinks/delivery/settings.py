@@ -1,6 +1,7 @@
 """The base of the settings of each sink that sends to a server."""
 
 import hashlib
+import re
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -28,7 +29,7 @@ class RemoteSinkSettings(SinkSettings, frozen=True):
     @property
     def store_key(self) -> str:
         """Names the sink's results in the store. It must hold no secret."""
-        without_login = self.address.rpartition("@")[2]
+        without_login = re.sub("://[^/?#]*@", "://", self.address)
         return f"{self.display_name} {hashlib.sha256(without_login.encode()).hexdigest()[:8]}"
 
     @contextmanager

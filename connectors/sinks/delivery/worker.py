@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from itertools import islice
 
 from fpopstream.connectors.core.backoff import Backoff, TemporaryError
@@ -57,8 +57,14 @@ class Worker:
             self._changed.notify()
 
     def drop_oldest(self) -> Delivery | None:
+        """Drop the oldest result that cannot be on its way."""
         with self._changed:
-            return self._queue.popleft()[1] if self._queue else None
+            place = self._destination.max_batch
+            if len(self._queue) <= place:
+                return None
+            _, dropped = self._queue[place]
+            del self._queue[place]
+            return dropped
 
     def take_done(self) -> list[int]:
         """Return the numbers of the results that were delivered or refused since the last call."""
@@ -170,7 +176,7 @@ class Worker:
     def _remove(self, batch: Sequence[Numbered]) -> None:
         with self._changed:
             for item in batch:
-                if self._queue and self._queue[0][0] <= item[0]:  # or it was dropped meanwhile
+                with suppress(ValueError):  # it was tried out of turn, and dropped meanwhile
                     self._queue.remove(item)
                 self._done.append(item[0])
 

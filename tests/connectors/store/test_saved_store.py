@@ -29,7 +29,7 @@ FEED = [
 ]
 
 
-@pytest.mark.parametrize("version", [1])
+@pytest.mark.parametrize("version", [1, 2])
 def test_a_saved_store_goes_on(version, tmp_path):
     store = shutil.copy(Path(__file__).parent / "saved" / f"store-{version}.db", tmp_path)
 
@@ -41,9 +41,11 @@ def test_a_saved_store_goes_on(version, tmp_path):
         return [(name, k, t, t) for name in ("fan", "pump") for k, t in enumerate(changes, 1)]
 
     assert confirmed() == expected(70, 140)
-    for event in records(invoke("events", store).stdout):
-        assert list(event.items())[-6:] == [(name, None) for name in NEW_FIELDS]
-    assert "pump #1 at 70 (70): 0.4286 -> 9 " in invoke("events", store, "--format", "text").stdout
+    if version == 1:
+        for event in records(invoke("events", store).stdout):
+            assert list(event.items())[-6:] == [(name, None) for name in NEW_FIELDS]
+        text = invoke("events", store, "--format", "text").stdout
+        assert "pump #1 at 70 (70): 0.4286 -> 9 " in text
     invoke("watch", "-", "--store", store, *FLAGS, stdin="\n".join(FEED[200:]))  # with some repeats
     assert confirmed() == expected(70, 140, 210, 280, 350)
 
