@@ -28,7 +28,7 @@ SAMPLE = re.compile(
 LABEL = re.compile(_LABEL)
 BARE_NAME = re.compile(r"[^\W\d][\w.]*")
 ESCAPE = re.compile(r'\\([\\"n])')
-METADATA = re.compile(r"#\s*(?:HELP|TYPE|UNIT) [^\W\d]|# EOF")
+TYPE_LINE = re.compile(r"# TYPE \S+ (counter|gauge|histogram|summary|untyped|unknown|info)\s*")
 
 
 def parse_sample(sample: re.Match[str], columns: Columns) -> list[Reading]:

@@ -17,7 +17,7 @@ from fpopstream.connectors.core.batch import DEFAULT_STREAM
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import is_number
-from fpopstream.connectors.payloads.exposition import METADATA, SAMPLE
+from fpopstream.connectors.payloads.exposition import SAMPLE, TYPE_LINE
 from fpopstream.connectors.payloads.feed_state import NoNumber
 from fpopstream.connectors.payloads.line import parse_line
 from fpopstream.connectors.payloads.line_protocol import match_point
@@ -26,6 +26,7 @@ from fpopstream.connectors.payloads.pairs import PAIR, split_pairs
 from fpopstream.connectors.payloads.timestamps import LEADING_TIME
 from fpopstream.connectors.reader.bytes.json_items import NUMBER
 from fpopstream.connectors.reader.cells.kinds import has_data, has_words, kind_of
+from fpopstream.connectors.reader.inference.label_columns import CALENDAR_WORD
 from fpopstream.connectors.reader.state.context import ReadContext
 
 from .json.records import data_records
@@ -40,11 +41,6 @@ LINE_PROTOCOL_START = re.compile(r'(\\.|[^\s\\])+ (\\.|[^\s\\=,])+=[-+\d."tTfF]'
 STATUS_WORD = re.compile(
     r"on|off|online|offline|true|false|ok|ready|up|down|idle|open|closed|(dis|re)?connect(ed|ing)"
     r"|start(ed|ing)|stopped|running|unavailable|unknown|.*[.!]",
-    re.IGNORECASE,
-)
-CALENDAR_WORD = re.compile(
-    r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|q[1-4]"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(r?uary|ch|il|[ey]|ust|(t?em|o)ber)?",
     re.IGNORECASE,
 )
 # A number that belongs to no pair and no name. One of ten digits or more may be the line's time.
@@ -72,13 +68,13 @@ def looks_like_messages(
     if options.delimiter is not None or options.header is not None:
         return False
     may_wait = piped and not final
-    if any(map(METADATA.match, sample)):
+    if any(map(TYPE_LINE.fullmatch, sample)):
         return True
     if not lines:
         return False
     if _starts_with_messages(lines, context, piped, has_blank_lines="" in sample):
         return True
-    if all(kind_of(line) != "word" for line in lines[-3:]) and not is_message(lines[-1]):
+    if all(kind_of(line) != "word" for line in lines[-3:]) and not _is_message(lines[-1]):
         return False
     probed = lines if len(lines) <= PROBE_LENGTH else lines[: PROBE_LENGTH - 50] + lines[-50:]
     kinds = list(map(_classify, probed))
@@ -104,7 +100,7 @@ def count_title_lines(sample: list[str]) -> int:
     return 0
 
 
-def is_message(line: str) -> bool:
+def _is_message(line: str) -> bool:
     """Return whether the line starts as JSON or line protocol does, or is a topic and a number."""
     if _is_json(line) or LINE_PROTOCOL_START.match(line):
         return True
@@ -112,7 +108,7 @@ def is_message(line: str) -> bool:
     return match is not None and (is_number(match[1]) or bool(NUMBER_ARRAY_START.match(match[1])))
 
 
-def without_leading_time(line: str) -> str:
+def _without_leading_time(line: str) -> str:
     return line[match.end() :] if (match := LEADING_TIME.match(line)) else line
 
 
@@ -127,27 +123,27 @@ def _starts_with_messages(
     first, rest = lines[0], lines[1:]
     if _is_json(first) or first[0] == "{" or (rest and rest[0].startswith('{"')):
         return True
-    messages = sum(map(is_message, rest))
+    messages = sum(map(_is_message, rest))
     if LINE_PROTOCOL_START.match(first) and 2 * messages >= len(rest):
         return True
     if context.columns.named or context.columns.decimal:
         return False
     if not context.live:
         # A recording keeps to one format, so "flow 2" above plain numbers is a header.
-        return is_message(first) and 2 * messages >= len(rest)
+        return _is_message(first) and 2 * messages >= len(rest)
     # A live feed may mix plain numbers with messages, and may start in the middle of a line.
     if is_number(first):
         has_commas = any("," in line for line in rest)
         return messages > 0 or (piped and not has_blank_lines and not has_commas)
-    if is_message(first):
+    if _is_message(first):
         numbers = sum(map(is_number, rest)) if piped or messages else 0
         return 2 * (messages + numbers) >= len(rest)
     may_be_fragment = len(first.split()) == 1
-    return may_be_fragment and 2 * messages > len(rest) and is_message(rest[0])
+    return may_be_fragment and 2 * messages > len(rest) and _is_message(rest[0])
 
 
 def _classify(line: str) -> _Line:
-    body = without_leading_time(line)
+    body = _without_leading_time(line)
     if body[-1] in "}]" and TOPIC_AND_JSON.fullmatch(body):
         return _Line("structured" if body[-1] == "}" or _parses(body) else "other")
     if len(body) > MAX_PROBED_LINE:
@@ -243,8 +239,10 @@ def _judge_by_topics(
 
 
 def _is_row(line: str) -> bool:
-    cells = CELL_BREAK.split(line)
-    return has_data([cells[0], cells[-1]])
+    """Return whether the line has a cell of data, besides any time that a log puts first."""
+    body = _without_leading_time(line)
+    words = CELL_BREAK.split(body)
+    return has_data([words[0], words[-1], *DELIMITER.split(body)])
 
 
 def _may_be_header(line: str, row: str) -> bool:
@@ -257,5 +255,8 @@ def _may_be_banner(lines: list[str]) -> bool:
     """Return whether the lines may all be a greeting with a number in it, and not yet data."""
     if len(lines) > MAX_UNDECIDED_LINES or not has_words(CELL_BREAK.split(lines[-1])):
         return False
-    shapes = [DELIMITER.findall(line) or len(line.split()) for line in lines]
-    return shapes[-1] not in shapes[:-1] and not LEADING_TIME.match(lines[-1])
+    if LEADING_TIME.match(lines[-1]):
+        return not _is_row(lines[-1])
+    untimed = (line for line in lines if _is_row(line) or not LEADING_TIME.match(line))
+    shapes = [DELIMITER.findall(line) or len(line.split()) for line in untimed]
+    return shapes[-1] not in shapes[:-1]

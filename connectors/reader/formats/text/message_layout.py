@@ -20,7 +20,7 @@ from fpopstream.connectors.reader.inference.roles import infer_roles
 from fpopstream.connectors.reader.state.context import NO_TIME_COLUMN, ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
 
-from .json.columns import flatten_objects, sample_rows
+from .json.columns import encodable, flatten_objects, sample_rows
 from .json.records import JsonSample, data_records
 
 log = logging.getLogger(__name__)
@@ -47,7 +47,7 @@ def infer_message_layout(
 def _find_time_field(sample: JsonSample, options: Columns) -> str | None:
     """Return the first unused field that every object has, and that looks like a time."""
     used = {*options.named, "epoch"} - {NO_TIME_COLUMN}  # a message's epoch goes with its seq
-    for name in sample.fields:
+    for name in (name for name in sample.fields if encodable(name) == name):
         looks_like_time = is_time_name(name) or kind_of(str(sample.objects[0].get(name))) == "time"
         if looks_like_time and name not in used and all(name in item for item in sample.objects):
             return name

@@ -51,6 +51,7 @@ GREETINGS = [
     "status ready",
     "Connected to the broker.\nbridge/state offline",
     "DHT22 test, at 9600 baud",
+    "2025-03-14 06:00:00 INFO starting\n2025-03-14 06:00:01 INFO connected",
     'bridge/state {"state":"online"}',
 ]
 
@@ -117,6 +118,7 @@ def test_a_first_object_does_not_force_later_messages_into_its_columns(trickle):
         ("time\tflow\tnote\n" + lines('{t}\t{a}\t{{"k": 3}}'), "flow"),
         (lines("{a}\tmode=3"), "default"),
         (lines("V;{a};db:9100"), "default"),
+        ("# UNIT litres\n# TYPE pump\nflow\n" + lines("{a}") + "# EOF\n", "flow"),
         ("host note flow\n" + lines("db:9100 mode=3 {a}"), "flow"),
         ("state flow\nON 1.5\nON 3.25\nOFF 2.5\n", "flow"),
         ("flow\n" + lines("{a}") + "# rows=3 lost=0\n", "flow"),
@@ -193,3 +195,9 @@ def test_a_label_that_changes_after_the_sample_splits_a_whole_file(recording):
     recording.write_text("\n".join(map(json.dumps, rows)))
     streams = collect_streams(read_whole_file(str(recording), Columns()))
     assert {stream.name: len(stream.values) for stream in streams} == {"p": 1500, "q": 9}
+
+
+def test_a_name_that_cannot_be_saved_is_not_taken_for_the_time(values):
+    assert values('{"\\ud800": "2025-03-01", "value": 2}\nx 1\n', on_error="skip") == {
+        "x": [None, 1]
+    }
