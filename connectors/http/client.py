@@ -1,11 +1,15 @@
-"""Requests to one server, with limits on their time and size, and errors that hold no secret."""
+"""Requests to one server, with limits on their time and size, and errors that hold no secret.
+
+They go straight to httpx's transport, because its `Client` logs each address, which may be secret.
+"""
 
 import base64
-import ssl
-import time
-from collections.abc import Mapping
-from email.utils import parsedate_to_datetime
-from typing import NamedTuple
+import socket
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from typing import Any, NamedTuple
+from urllib.request import getproxies, proxy_bypass
 
 import httpx
 
@@ -13,9 +17,14 @@ from fpopstream.connectors.core.access import AccessSettings, Endpoint
 from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.network import is_loopback
-from fpopstream.connectors.core.secrets import redact, register_secret
+from fpopstream.connectors.core.secrets import register_secret
+
+from .network_errors import NO_ANSWER, describe_network_error
+from .status import parse_retry_after
 
 CONNECT_TIMEOUT = 5.0  # seconds
+# Without compression, the limit on a reply's size also bounds its memory.
+HEADERS = {"User-Agent": "fpopstream", "Accept": "*/*", "Accept-Encoding": "identity"}
 
 
 class Reply(NamedTuple):
@@ -29,76 +38,125 @@ class Reply(NamedTuple):
 
 
 class HttpClient:
-    """`endpoint.scheme` ends in http or https. A request's path is added to the endpoint's."""
+    """`endpoint.scheme` ends in http or https. A request's path is added to the endpoint's.
+
+    It makes one request at a time, and `timeout` limits the whole of it.
+    """
 
     def __init__(self, endpoint: Endpoint, access: AccessSettings, timeout: float) -> None:
         self._endpoint, self._access, self._timeout = endpoint, access, timeout
         scheme = endpoint.scheme.rpartition("+")[2]
         host = f"[{endpoint.host}]" if ":" in endpoint.host else endpoint.host
         self._origin = f"{scheme}://{host}" + (f":{endpoint.port}" if endpoint.port else "")
-        self._client = httpx.Client(
-            verify=access.ssl_context() if scheme == "https" else False,
-            timeout=httpx.Timeout(timeout, connect=CONNECT_TIMEOUT),
-            trust_env=not is_loopback(endpoint.host),
-            # Without compression, the limit on a reply's size also bounds its memory.
-            headers={"User-Agent": "fpopstream", "Accept-Encoding": "identity"},
-        )
+        self._socket: socket.socket | None = None  # of the latest connection
+        try:
+            self._url("")
+        except (httpx.InvalidURL, ValueError):
+            raise ConnectorError(f"{self._origin}: it is not a valid address") from None
+        try:
+            self._transport = httpx.HTTPTransport(
+                verify=access.ssl_context() if scheme == "https" else False,
+                proxy=_find_proxy(scheme, endpoint.host),
+            )
+        except (httpx.InvalidURL, ValueError, ImportError):
+            raise ConnectorError(
+                f"{self._origin}: the proxy in {scheme}_proxy or all_proxy cannot be used"
+            ) from None
 
     def post(self, path: str, body: bytes, headers: Mapping[str, str], max_reply: int) -> Reply:
         """Return the reply, whatever its status. Raise TemporaryError if there is none."""
-        own = self._endpoint.path
-        url = self._origin + (own.rstrip("/") + path if path else own)
-        deadline, data = time.monotonic() + self._timeout, bytearray()
-        try:
-            headers = {**headers, **self._authorization()}
-            with self._client.stream("POST", url, content=body, headers=headers) as response:
-                for chunk in response.iter_raw():
-                    data += chunk
-                    if len(data) > max_reply:
-                        break
-                    if time.monotonic() > deadline:
-                        raise httpx.ReadTimeout("")
-        except (httpx.HTTPError, httpx.InvalidURL, OSError, ConnectorError) as error:
-            raise TemporaryError(_describe(error)) from None
-        pause = _parse_retry_after(response.headers.get("Retry-After", ""))
-        reason = httpx.codes.get_reason_phrase(response.status_code)
-        return Reply(
-            response.status_code, reason, bytes(data[:max_reply]), len(data) > max_reply, pause
-        )
+        return self._request("POST", path, body, headers, max_reply)
+
+    def get(self, path: str, max_reply: int) -> Reply:
+        """As `post`. The path may end in a query."""
+        return self._request("GET", path, None, {}, max_reply)
 
     def close(self) -> None:
-        self._client.close()
+        self._transport.close()
+
+    def _request(
+        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], max_reply: int
+    ) -> Reply:
+        limits = httpx.Timeout(self._timeout, connect=min(CONNECT_TIMEOUT, self._timeout))
+        try:
+            request = httpx.Request(
+                method,
+                self._url(path),
+                content=body,
+                headers={**HEADERS, **headers, **self._authorization()},
+                extensions={"timeout": limits.as_dict(), "trace": self._note_socket},
+            )
+            with self._deadline(), closing(self._transport.handle_request(request)) as response:
+                return _read_reply(response, max_reply)
+        except ConnectorError as error:  # a secret's file may be in the middle of its renewal
+            raise TemporaryError(str(error)) from None
+        except (httpx.HTTPError, OSError) as error:
+            raise TemporaryError(_describe(error)) from None
+
+    def _url(self, path: str) -> httpx.URL:
+        if not path:
+            return httpx.URL(self._origin + self._endpoint.path)
+        prefix, _, query = self._endpoint.path.partition("?")
+        joiner = "" if not query else "&" if "?" in path else "?"
+        return httpx.URL(self._origin + prefix.rstrip("/") + path + joiner + query)
 
     def _authorization(self) -> dict[str, str]:
         if token := self._access.token():
             return {"Authorization": f"Bearer {token}"}
-        if user := self._endpoint.user:
-            pair = f"{user}:{self._access.password(self._endpoint) or ''}"
-            encoded = register_secret(base64.b64encode(pair.encode()).decode())
-            return {"Authorization": f"Basic {encoded}"}
+        user, password = self._endpoint.user, self._access.password(self._endpoint)
+        if user or password:
+            pair = f"{user or ''}:{password or ''}".encode(errors="surrogateescape")
+            return {"Authorization": f"Basic {register_secret(base64.b64encode(pair).decode())}"}
         return {}
 
+    def _note_socket(self, event: str, details: Mapping[str, Any]) -> None:
+        if event.endswith((".connect_tcp.complete", ".start_tls.complete")):
+            self._socket = details["return_value"].get_extra_info("socket")
 
-def _describe(error: BaseException) -> str:
-    if isinstance(error, httpx.TimeoutException):
-        return "it did not answer in time"
-    cause: BaseException | None = error
-    while cause is not None:
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            return f"its certificate is not trusted: {cause.verify_message} (see ca_file)"
-        if isinstance(cause, ssl.SSLError):
-            return f"TLS failed: {(cause.reason or 'no reason').replace('_', ' ').lower()}"
-        if isinstance(cause, OSError) and cause.strerror:
-            return f"cannot reach it: {cause.strerror}"
-        cause = cause.__cause__ or cause.__context__
-    return redact(str(error)) or type(error).__name__
+    @contextmanager
+    def _deadline(self) -> Iterator[None]:
+        """httpx limits only each read, so a server that sends a byte at a time must be cut off."""
+        has_passed = threading.Event()
+
+        def cut_off() -> None:
+            has_passed.set()
+            if self._socket is not None:
+                with suppress(OSError):  # the plain method leaves TLS to the thread that reads
+                    socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
+
+        timer = threading.Timer(self._timeout, cut_off)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            if has_passed.is_set():  # a reply that was cut off may look complete
+                raise TemporaryError(NO_ANSWER) from None
 
 
-def _parse_retry_after(text: str) -> float | None:
-    """The header holds either a number of seconds or a date."""
-    if text.isascii() and text.strip().isdigit():
-        return float(text)
-    try:
-        return max(parsedate_to_datetime(text).timestamp() - time.time(), 0)
-    except (ValueError, OverflowError):
+def _find_proxy(scheme: str, host: str) -> httpx.Proxy | None:
+    proxies = {} if is_loopback(host) else getproxies()
+    address = proxies.get(scheme) or proxies.get("all")
+    if not address or proxy_bypass(host):
         return None
+    return httpx.Proxy(address if "://" in address else f"http://{address}")
+
+
+def _read_reply(response: httpx.Response, limit: int) -> Reply:
+    data = bytearray()
+    for chunk in response.iter_raw():
+        data += chunk
+        if len(data) > limit:
+            break
+    status, pause = response.status_code, parse_retry_after(response.headers.get("Retry-After", ""))
+    reason = httpx.codes.get_reason_phrase(status)
+    return Reply(status, reason, bytes(data[:limit]), len(data) > limit, pause)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, httpx.TimeoutException):
+        return NO_ANSWER
+    if isinstance(error, httpx.ProxyError):
+        return "the proxy did not let the request through"
+    return describe_network_error(error, "see ca_file") or "it hung up, or did not answer in HTTP"

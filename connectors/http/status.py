@@ -1,4 +1,7 @@
-"""What the status of a reply means for the results that were sent."""
+"""What a reply says about its request: why it failed, and whether and when to send it again."""
+
+import time
+from datetime import UTC
 
 from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.destination import Refused
@@ -31,3 +34,16 @@ def raise_for_status(status: int, retry_after: float | None = None) -> None:
         raise Refused(describe_status(status))
     if status // 100 != 2:
         raise TemporaryError(describe_status(status), retry_after)
+
+
+def parse_retry_after(text: str) -> float | None:
+    """The header holds either a number of seconds or a date, which is always in UTC."""
+    from email.utils import parsedate_to_datetime
+
+    if text.isascii() and text.strip().isdigit():
+        return float(text)
+    try:
+        date = parsedate_to_datetime(text)
+        return max(date.replace(tzinfo=date.tzinfo or UTC).timestamp() - time.time(), 0)
+    except (ValueError, OverflowError):
+        return None

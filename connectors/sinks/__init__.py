@@ -12,5 +12,7 @@ SINKS = Registry[SinkSettings](
         "file.FileSinkSettings",
         "zeromq.ZeroMQSinkSettings",
         "webhook.WebhookSinkSettings",
+        "alertmanager.settings.AlertmanagerSinkSettings",
+        "notify.settings.NotifySinkSettings",
     ],
 )

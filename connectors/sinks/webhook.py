@@ -1,8 +1,8 @@
 """A webhook, which gets a POST of each result's JSON: http(s)://HOST/PATH."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 
@@ -16,6 +16,9 @@ from fpopstream.connectors.http.status import raise_for_status
 
 from .delivery.settings import RemoteSinkSettings
 from .secret_url import is_reference, read_url
+
+if TYPE_CHECKING:
+    from fpopstream.connectors.http.client import HttpClient
 
 TIMEOUT = 15.0  # seconds for one request
 MAX_REPLY_BYTES = 1 << 16  # a reply is read only so that its connection can be used again
@@ -37,17 +40,21 @@ class WebhookSinkSettings(RemoteSinkSettings, frozen=True, kw_only=True):
         return is_reference(address) or super().accepts(address)
 
     def check(self) -> None:
-        require_extra("httpx", "http", self.label)
-        self.read_endpoint()
-        self.access.check()
+        self._create_client().close()
 
     @contextmanager
     def connect(self) -> Iterator[Destination]:
-        self.check()
-        with closing(Webhook(self)) as webhook:
+        with closing(Webhook(self._create_client)) as webhook:
             yield webhook
 
-    def read_endpoint(self) -> Endpoint:
+    def _create_client(self) -> "HttpClient":
+        require_extra("httpx", "http", self.label)
+        from fpopstream.connectors.http.client import HttpClient
+
+        self.access.check()
+        return HttpClient(self._read_endpoint(), self.access, TIMEOUT)
+
+    def _read_endpoint(self) -> Endpoint:
         url = read_url(self.address)
         if not super().accepts(url):
             raise ConnectorError(f"{self.address}: it must hold an http:// or https:// address")
@@ -65,9 +72,9 @@ class WebhookSinkSettings(RemoteSinkSettings, frozen=True, kw_only=True):
 class Webhook(Destination):
     """Reads the address again after a failure, so that its file can be mended during a run."""
 
-    def __init__(self, settings: WebhookSinkSettings) -> None:
-        self._settings = settings
-        self._open()
+    def __init__(self, create_client: Callable[[], "HttpClient"]) -> None:
+        self._create_client = create_client
+        self._client, self._has_failed = create_client(), False
 
     def deliver(self, deliveries: Sequence[Delivery]) -> None:
         (delivery,) = deliveries
@@ -82,15 +89,9 @@ class Webhook(Destination):
     def close(self) -> None:
         self._client.close()
 
-    def _open(self) -> None:
-        from fpopstream.connectors.http.client import HttpClient
-
-        self._client = HttpClient(self._settings.read_endpoint(), self._settings.access, TIMEOUT)
-        self._has_failed = False
-
     def _reopen(self) -> None:
         self.close()
         try:
-            self._open()
+            self._client = self._create_client()
         except ConnectorError as error:
             raise TemporaryError(str(error)) from None
