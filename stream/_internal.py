@@ -1,5 +1,6 @@
 """The private names that the connectors need. They may import no other private module."""
 
+from ._base.durations import parse_duration
 from ._base.escapes import printable
 from ._base.iso_dates import parse_iso_dates
 from ._base.settings_file import read_keys
@@ -72,6 +73,7 @@ __all__ = [
     "new_figure",
     "of_channel",
     "omission_note",
+    "parse_duration",
     "parse_iso_dates",
     "printable",
     "read_keys",

@@ -15,7 +15,7 @@ from fpopstream._internal import Panel, draw_all, draw_path, new_figure, omissio
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.core.times import Time, TimeConverter
-from fpopstream.connectors.reader import Recording, Stream, display_name, zone_offset
+from fpopstream.connectors.reader import Recording, Stream, zone_offset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,30 +49,24 @@ def check_plot_path(path: str) -> None:
 
 
 def plot_segmentations(
-    solved: Sequence[tuple[Stream, Segmentation]], recording: Recording, file: str, path: str
+    solved: Sequence[tuple[Stream, Segmentation]], recording: Recording, path: str
 ) -> None:
-    """Draw the streams of the recording `file`, and save the picture at `path`."""
+    """Draw the streams of the recording, and save the picture at `path`."""
     matches = ((stream.name, UNIT_IN_NAME.search(stream.name)) for stream, _ in solved)
     units = {name: match[1] for name, match in matches if match} | recording.units
     panels = [
         Panel(result, stream.values, stream.times, recording.channels, stream.name, units)
         for stream, result in solved
     ]
-    figure = draw_all(panels, _title(file), lambda times: time_axis(times, recording.clock))
+    figure = draw_all(panels, recording.title, lambda times: time_axis(times, recording.clock))
     _save(figure, path, omission_note(panels))
 
 
-def plot_path(
-    steps: Sequence[PathStep], stream: Stream, recording: Recording, file: str, path: str
-) -> None:
+def plot_path(steps: Sequence[PathStep], stream: Stream, recording: Recording, path: str) -> None:
     """Draw the penalty path of one stream, which stands for all those of the recording."""
     others = len(recording) - 1
     note = f"1 of {len(recording):,} streams; {others:,} left out" * bool(others)
-    _save(draw_path(steps, f"{_title(file)}: {stream.name}", note), path, note)
-
-
-def _title(file: str) -> str:
-    return display_name(os.path.basename(file))
+    _save(draw_path(steps, f"{recording.title}: {stream.name}", note), path, note)
 
 
 def time_axis(times: Sequence[Time], clock: TimeConverter | None) -> Any:

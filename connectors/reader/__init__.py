@@ -21,12 +21,14 @@ from .pacing import paced
 from .progress import erase_progress
 from .read import read_file
 from .recording import Recording, Stream
+from .times.clock import Clock
 from .times.parsing import zone_offset
 from .times.seconds import as_seconds, as_unix_time
 from .times.timeline import Timeline, TimelineState
 
 __all__ = [
     "ByteStream",
+    "Clock",
     "Inspection",
     "Recording",
     "Stream",

@@ -1,9 +1,10 @@
-"""Loads a whole file into memory, stream by stream, for the commands that work offline."""
+"""Holds a whole recording in memory, stream by stream, for the commands that work offline."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -37,15 +38,22 @@ class Stream(NamedTuple):
 
 
 class Recording:
-    """The streams of one file. If the data of one are refused, the others are still solved."""
+    """The streams of one input. If the data of one are refused, the others are still solved.
 
-    def __init__(self, path: str, columns: Columns) -> None:
-        batches = read_whole_file(path, columns)
+    `name` stands for the input in messages, and `title` in a picture.
+    """
+
+    def __init__(self, batches: Sequence[Batch], name: str, title: str) -> None:
         self.channels, self.clock = batches[0].channels, batches[0].clock
         self.units = {name: unit for batch in batches for name, unit in batch.units.items()}
         self._streams = collect_streams(batches)
-        self._name = display_name(path)
+        self._name, self.title = name, title
         self._errors: list[str] = []
+
+    @classmethod
+    def from_file(cls, path: str, columns: Columns) -> Self:
+        title = display_name(os.path.basename(path))
+        return cls(read_whole_file(path, columns), display_name(path), title)
 
     def __len__(self) -> int:
         """Return the number of streams."""

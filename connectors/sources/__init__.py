@@ -8,5 +8,6 @@ SOURCES = Registry[SourceSettings](
     [
         "file.FileSourceSettings",
         "zeromq.ZeroMQSourceSettings",
+        "prometheus.PrometheusSourceSettings",
     ],
 )

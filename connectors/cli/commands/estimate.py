@@ -5,12 +5,11 @@ import json
 import click
 
 import fpopstream as fp
-from fpopstream.connectors.cli.flags.source import reading_options
+from fpopstream.connectors.cli.flags.recording import Recorded, recording_argument
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.cli.proposals import Proposal, propose
-from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.text import printable
-from fpopstream.connectors.reader import Recording, Stream
+from fpopstream.connectors.reader import Stream
 from fpopstream.connectors.sinks.stdout import print_text
 
 
@@ -24,15 +23,14 @@ def _format_toml(key: str, value: object) -> str:
 
 
 @click.command(cls=SectionedCommand)
-@click.argument("file")
-@reading_options
-def estimate(file: str, reading: ReadSettings) -> None:
+@recording_argument
+def estimate(recorded: Recorded) -> None:
     """Say what kind of feed a recording is, and print a model to start from.
 
     The output is TOML, ready for --model. With several streams, all models but the first are
     commented out.
     """
-    recording = Recording(file, reading.columns)
+    recording = recorded.load()
 
     def solve(stream: Stream) -> Proposal:
         times, channels = recording.times_for(stream, None), recording.channels or None

@@ -8,12 +8,11 @@ import msgspec
 import fpopstream as fp
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.numbers import FloatRange
-from fpopstream.connectors.cli.flags.source import reading_options
+from fpopstream.connectors.cli.flags.recording import Recorded, recording_argument
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, plot_path
-from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.text import printable, printable_json
-from fpopstream.connectors.reader import Recording, Stream
+from fpopstream.connectors.reader import Stream
 from fpopstream.connectors.sinks.stdout import is_text_format, print_text
 
 log = logging.getLogger(__name__)
@@ -44,21 +43,19 @@ def _format_json(stream: str, step: fp.PathStep) -> bytes:
 
 
 @click.command(cls=SectionedCommand)
-@click.argument("file")
 @click.option("--low", type=PENALTY, default=10, help="The lowest penalty. Default: 10.")
 @click.option("--high", type=PENALTY, default=1e4, help="The highest. Default: 10,000.")
 @click.option("--plot", type=parse_plot_path, metavar="FILE", help="Draw the first stream's path.")
 @click.option("--format", type=click.Choice(["text", "jsonl"]), help="Default: text on a terminal.")
 @model_options
-@reading_options
+@recording_argument
 def path(
-    file: str,
     low: float,
     high: float,
     plot: str | None,
     format: str | None,
     model: fp.Model | None,
-    reading: ReadSettings,
+    recorded: Recorded,
 ) -> None:
     """List every best segmentation in a range of penalties.
 
@@ -77,13 +74,13 @@ def path(
             stream.values, model, low, high, stream.weights, times=times, channels=channels
         )
 
-    recording = Recording(file, reading.columns)
+    recording = recorded.load()
     for stream, steps in recording.solve(solve):
         if is_text_format(format):
             print_text("\n".join(_format_text(stream.name, step) for step in steps))
         else:
             click.echo(b"\n".join(_format_json(stream.name, step) for step in steps))
         if plot:
-            plot_path(steps, stream, recording, file, plot)
+            plot_path(steps, stream, recording, plot)
             plot = None
     recording.require_all_solved()

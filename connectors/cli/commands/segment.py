@@ -7,36 +7,34 @@ import click
 import fpopstream as fp
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.output import summarized_output_options
-from fpopstream.connectors.cli.flags.source import reading_options
+from fpopstream.connectors.cli.flags.recording import Recorded, recording_argument
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, plot_segmentations
-from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import SinkSettings
-from fpopstream.connectors.reader import Recording, Stream
+from fpopstream.connectors.reader import Stream
 from fpopstream.connectors.sinks.group import open_sinks
 
 
 @click.command(cls=SectionedCommand)
-@click.argument("file")
 @click.option("--plot", type=parse_plot_path, metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
 @click.option("--changes", type=click.IntRange(0), metavar="N", help="Find exactly this many.")
 @click.option("--select", type=click.Choice(["birge-massart"]), help="Or use this rule's penalty.")
 @model_options
-@reading_options
+@recording_argument
 @summarized_output_options
 def segment(
-    file: str,
     plot: str | None,
     changes: int | None,
     select: Any,
     model: fp.Model | None,
-    reading: ReadSettings,
+    recorded: Recorded,
     sinks: list[SinkSettings],
 ) -> None:
     """Find the best segmentation of a whole recording.
 
-    FILE is CSV or other text, JSON, .npy, Parquet or xlsx; - is standard input.
+    FILE is CSV or other text, JSON, .npy, Parquet or xlsx; - is standard input. It may also be
+    an address such as prometheus+http://127.0.0.1:9090, with --query.
     """
     if changes is not None and select:
         raise click.UsageError("--changes and --select both decide the number of changes; give one")
@@ -56,7 +54,7 @@ def segment(
 
     solved = []
     with open_sinks(sinks) as sink:
-        recording = Recording(file, reading.columns)
+        recording = recorded.load()
         sink.set_units(recording.units)
         for stream, result in recording.solve(solve):
             if timeline := recording.timeline(stream, result.model):
@@ -65,5 +63,5 @@ def segment(
             if plot:
                 solved.append((stream, result))
     if plot and solved:
-        plot_segmentations(solved, recording, file, plot)
+        plot_segmentations(solved, recording, plot)
     recording.require_all_solved()

@@ -49,9 +49,10 @@ def watch(
     options: dict[str, Any],
     sinks: list[SinkSettings],
 ) -> None:
-    """Detect changes live, in a socket, a pipe or a growing file.
+    """Detect changes live, from a server, a socket, a pipe or a growing file.
 
-    SOURCE is a ZeroMQ address such as tcp://127.0.0.1:5555, - for standard input, or a file.
+    SOURCE is an address such as mqtt://127.0.0.1, prometheus+http://127.0.0.1:9090 or ZeroMQ's
+    tcp://127.0.0.1:5555; or - for standard input; or a file.
     Bad lines are counted and skipped. Ctrl-C or SIGTERM ends it with the final segmentation.
     """
     stopped = stop_on_signals()

@@ -13,7 +13,7 @@ from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.settings import FilePath, Inline
 from fpopstream.connectors.core.source import Progress, SourceContext, SourceSettings
 from fpopstream.connectors.payloads.settings import PayloadSettings
-from fpopstream.connectors.reader import display_name, paced, read_file
+from fpopstream.connectors.reader import Recording, display_name, paced, read_file
 
 from .binary import read_binary
 from .resume import skip_already_read
@@ -71,7 +71,7 @@ class FileSourceSettings(SourceSettings, frozen=True):
 
 
 class RecordingSettings(SourceSettings, frozen=True):
-    """The input of `replay`, read to its end. To resume, even a pipe must repeat its data."""
+    """A file that is read to its end. To resume a replay, even a pipe must repeat its data."""
 
     reading: ReadSettings
     speed: float | None = None
@@ -79,6 +79,12 @@ class RecordingSettings(SourceSettings, frozen=True):
     @property
     def store_key(self) -> str:
         return _store_key(self.address)
+
+    def load(self) -> Recording:
+        return Recording.from_file(self.address, self.reading.columns)
+
+    def as_replay(self, speed: float | None) -> SourceSettings:
+        return msgspec.structs.replace(self, speed=speed)
 
     def open(self, context: SourceContext) -> closing[FileSource]:
         path, columns, stats = self.address, self.reading.columns, context.stats

@@ -92,7 +92,9 @@ def test_a_series_that_starts_beyond_the_sample_is_not_chained(recording, caplog
     parts = {"a": NOISE[:1500], "b": NOISE[1500:3000], "c": NOISE[3000:]}
     rows = [(t, key, "ok", v) for key, part in parts.items() for t, v in enumerate(part)]
     recording.write_text(csv(f"time,{name},note,v", rows))
-    whole = Recording(str(recording), Columns()).solve(lambda stream: stream.values.tolist())
+    whole = Recording.from_file(str(recording), Columns()).solve(
+        lambda stream: stream.values.tolist()
+    )
     assert {stream.name: got for stream, got in whole} == {k: list(v) for k, v in parts.items()}
     streamed = collect_streams(read_file(str(recording), Columns()))
     assert [(s.name, len(s.values)) for s in streamed] == [("v", 1500), ("b", 1500), ("c", 1000)]

@@ -1,0 +1,53 @@
+"""The input of the commands that read the past: a file, or the history that a server keeps."""
+
+import functools
+from typing import Any, Protocol, cast, runtime_checkable
+
+import click
+
+from fpopstream.connectors.core.read_settings import ReadSettings
+from fpopstream.connectors.core.registry import wrong_kind_reason
+from fpopstream.connectors.core.source import SourceSettings
+from fpopstream.connectors.reader import Recording
+from fpopstream.connectors.sources import SOURCES
+from fpopstream.connectors.sources.file import FileSourceSettings, RecordingSettings
+
+from .groups import Command
+from .settings import FlagValues, flags_of, load_flags, settings_flags, usage_error
+from .source import load_source
+
+
+@runtime_checkable
+class Recorded(Protocol):
+    """Observations of the past. A kind of source with these methods works in these commands."""
+
+    def load(self) -> Recording:
+        """Read all the observations into memory."""
+
+    def as_replay(self, speed: float | None) -> SourceSettings:
+        """Return a source that plays them once, and ends."""
+
+
+SERVER_KINDS = [kind for kind in SOURCES.kinds if issubclass(kind, Recorded)]
+
+
+def recording_argument(command: Command) -> Command:
+    """Add the argument FILE and the flags for reading it. The command gets them as `recorded`."""
+
+    @functools.wraps(command)
+    def wrapper(file: str, input_flags: FlagValues, **arguments: Any) -> None:
+        command(recorded=_load_recorded(file, input_flags), **arguments)
+
+    with_flags = settings_flags("input_flags", ReadSettings, *SERVER_KINDS)(wrapper)
+    return click.argument("file")(with_flags)
+
+
+def _load_recorded(address: str, given: FlagValues) -> Recorded:
+    if any(kind.accepts(address) for kind in SERVER_KINDS):
+        return cast(Recorded, load_source(address, given))
+    file_flags = {flag.name for flag in flags_of(ReadSettings)}
+    for kind in SERVER_KINDS:
+        for flag in flags_of(kind):
+            if flag.name in given and flag.name not in file_flags:
+                raise usage_error(flag.name, wrong_kind_reason(kind, FileSourceSettings))
+    return RecordingSettings(address, load_flags(ReadSettings, given))
