@@ -49,7 +49,8 @@ def parse_line(
         if body[:1] == "{" and first.isalpha() and topic.isprintable():
             return parse_object(body, topic, columns, feed)
     elif plain := PLAIN_LINE(line):
-        return (new_reading((plain[1] or stream, float(plain[2]), None, 1.0, None, None)),)
+        topic, number = plain.groups(stream)
+        return (new_reading((topic, float(number), None, 1.0, None, None)),)
     elif first == "[" and (reading := parse_plain_array(line, stream)):
         return (reading,)
     if first == "#" and _is_comment(line):

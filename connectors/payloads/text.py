@@ -69,6 +69,7 @@ class TextPayload(Payload):
     def _parse_messages(self) -> Iterator[Reading | None]:
         """Yield None for a line that gives no reading, so that a flood of junk fills a batch."""
         columns, stats, feed, statuses = self._columns, self._stats, self._feed, self._statuses
+        bad_fields = feed.bad_fields
         numeric = feed.numeric  # holds only chosen streams, which therefore need no other test
         while message := next(self._messages, None):
             topic, body = message
@@ -87,8 +88,8 @@ class TextPayload(Payload):
                         readings = parse_line(line, stream, columns, feed) if line else ()
                     except BadRecord as error:
                         self._skip(topic, raw_line, error)
-                while feed.bad_fields:
-                    stats.skip_message(topic, feed.bad_fields.pop()[1])
+                while bad_fields:
+                    stats.skip_message(topic, bad_fields.pop()[1])
                 for reading in readings:
                     if reading.stream not in numeric:
                         yield from self._admit_new(reading)

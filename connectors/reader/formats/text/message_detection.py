@@ -40,9 +40,10 @@ TOPIC_AND_JSON = re.compile(r'(?:[^-+."\d\s,;][^,;\t{]*\s)?(?:\{\s*+["}].*|\[\s*
 LINE_PROTOCOL_START = re.compile(r'(\\.|[^\s\\])+ (\\.|[^\s\\=,])+=[-+\d."tTfF]', re.ASCII)
 STATUS_WORD = re.compile(
     r"on|off|online|offline|true|false|ok|ready|up|down|idle|open|closed|(dis|re)?connect(ed|ing)"
-    r"|start(ed|ing)|stopped|running|unavailable|unknown|.*[.!]",
+    r"|start(ed|ing)|stopped|running|unavailable|unknown|warn(ing)?|error|alarm|good|bad|.*[.!]",
     re.IGNORECASE,
 )
+METRIC_NAME = re.compile(r"[^\s./:]++[./:]\S++")  # such as servers.a.load
 # A number that belongs to no pair and no name. One of ten digits or more may be the line's time.
 BARE_CELL = re.compile(r"^[-+]?\d|[\s,;|][-+]?\d[\d.:]{0,8}+\s*+(?:[,;|\t]|$)")
 NUMBER_LIST = re.compile(r"\d++,\d++[.,]|\d++\.\d++,|\S*[^\d\s]\S*,\d++\.\d")
@@ -58,6 +59,7 @@ class _Line(NamedTuple):
     # "structured" is JSON, line protocol or a sample with labels; "words" is a topic and a value.
     kind: Literal["structured", "pairs", "words", "status", "other"]
     names: tuple[str, ...] = ()  # of the pairs, or the topic
+    is_timed: bool = False  # whether a time follows the topic
 
 
 def looks_like_messages(
@@ -155,14 +157,15 @@ def _classify(line: str) -> _Line:
     if body is not line or not TOPIC_AND_WORDS.fullmatch(line):
         return _Line("other")
     try:
-        topics = [reading.stream for reading in parse_line(line, DEFAULT_STREAM, Columns())]
+        readings = parse_line(line, DEFAULT_STREAM, Columns())
     except NoNumber as error:
         return _Line("status" if "/" in error.stream.partition(" ")[0] else "other")
     except BadRecord:
         return _Line("other")
-    is_topic = len(topics) == 1 and line.startswith(topics[0]) and "\t" not in topics[0]
-    is_topic = is_topic and line[len(topics[0]) :][:1].isspace()
-    return _Line("words", (topics[0],)) if is_topic else _Line("other")
+    topic = readings[0].stream if len(readings) == 1 else ""
+    if not topic or "\t" in topic or not line.startswith((topic + " ", topic + "\t")):
+        return _Line("other")
+    return _Line("words", (topic,), readings[0].time is not None)
 
 
 def _parses(line: str) -> bool:
@@ -219,13 +222,17 @@ def _judge_by_topics(
     if others > len(places) or all(any(map(CALENDAR_WORD.fullmatch, t.split())) for t in topics):
         return False
     has_header = places[0] > 0 and _may_be_header(texts[places[0] - 1], texts[places[0]])
-    if has_header and any(STATUS_WORD.fullmatch(topic.split()[-1]) for topic in topics):
-        return False
     has_slashes = 2 * sum(n for topic, n in topics.items() if "/" in topic.split()[0]) > len(places)
     has_status = any(line.kind == "status" for line in lines)
     if (has_slashes or has_status) and not has_header:
         return True
     if context.columns.named or context.columns.decimal:
+        return False
+    if not has_slashes and any(STATUS_WORD.fullmatch(topic.split()[-1]) for topic in topics):
+        return False
+    # The times of a table's rows tell a label from a status, once there are enough of them.
+    is_metric = all(METRIC_NAME.fullmatch(topic) for topic in topics)
+    if lines[places[0]].is_timed and not is_metric and not (may_wait and places[0] == 0):
         return False
     if may_wait:
         has_repeats = len(topics) < len(places)

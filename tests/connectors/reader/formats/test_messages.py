@@ -118,6 +118,10 @@ def test_a_first_object_does_not_force_later_messages_into_its_columns(trickle):
         ("time\tflow\tnote\n" + lines('{t}\t{a}\t{{"k": 3}}'), "flow"),
         (lines("{a}\tmode=3"), "default"),
         (lines("V;{a};db:9100"), "default"),
+        (
+            "note when flow\nx 2025-03-01 1.5\nx 2025-03-02 3.25\ny 2025-03-03 2.5\n",
+            "flow",
+        ),
         ("# UNIT litres\n# TYPE pump\nflow\n" + lines("{a}") + "# EOF\n", "flow"),
         ("host note flow\n" + lines("db:9100 mode=3 {a}"), "flow"),
         ("state flow\nON 1.5\nON 3.25\nOFF 2.5\n", "flow"),
