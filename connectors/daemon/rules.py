@@ -39,6 +39,7 @@ class StreamNotes(msgspec.Struct, omit_defaults=True):
     last_past_id: int = 0  # changes up to this id were found in history, and are not reported
     only_history: bool = False  # whether it has had no live observation yet
     silent_since: float | None = None
+    held_history: int = 0  # observations of history that its warm-up has not yet reported on
 
 
 def settings_to_save(rule: Rule, notes: StreamNotes) -> str:

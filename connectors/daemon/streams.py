@@ -68,6 +68,7 @@ class Streams:
         self._silence = None if silent_after is None else SilenceTracker(silent_after)
         self._last_past_ids: dict[str, int] = {}  # of the changes that history has revealed
         self._only_history: set[str] = set()
+        self._held_history: dict[str, int] = {}  # its length, if it ended within the warm-up
 
     def restore(self, store: Store, ended: bool = False) -> None:
         """Load the store's open streams, or its ended ones."""
@@ -107,6 +108,7 @@ class Streams:
             self._only_history -= {
                 name for name in set(batch.streams) if name not in self.detectors
             }
+            self._note_held_history(set(batch.streams))
         elif self._silence is not None:
             self._hear(self._silence, batch)
         events = self._without_past(events, batch.is_history)
@@ -165,6 +167,7 @@ class Streams:
         self._emit(results)
         self._clocks.pop(name, None)
         self._last_past_ids.pop(name, None)
+        self._held_history.pop(name, None)
         self._only_history.discard(name)
         if self._silence is not None:
             self._silence.forget(name)
@@ -175,18 +178,31 @@ class Streams:
             self._timelines.restore(self.detectors[name], timeline)
         if notes.last_past_id:
             self._last_past_ids[name] = notes.last_past_id
+        if notes.held_history:
+            self._held_history[name] = notes.held_history
         if notes.only_history:
             self._only_history.add(name)
         elif self._silence is not None and not self.detectors[name]._is_all_gaps():
             self._silence.restore(name, notes.silent_since)
 
+    def _note_held_history(self, names: set[str]) -> None:
+        for name in filter(self.detectors.__contains__, names):
+            stats = self.detectors[name].stats
+            if stats.bytes:  # only an engine has any, so the warm-up is over
+                self._held_history.pop(name, None)
+            else:
+                self._held_history[name] = stats.observations
+
     def _without_past(
         self, events: list[tuple[str, Event]], is_history: bool
     ) -> list[tuple[str, Event]]:
-        """Drop every event of a change that was first found in history."""
-        past = self._last_past_ids
-        for name, event in events if is_history else ():
-            past[name] = max(event.id, past.get(name, 0))
+        """Drop every event of a change that was first found in history, or by a warm-up in it."""
+        past, held = self._last_past_ids, self._held_history
+        for name, event in events if is_history or held else ():
+            if is_history or event.index < held.get(name, 0):
+                past[name] = max(event.id, past.get(name, 0))
+        for name, _ in events if held else ():
+            held.pop(name, None)
         return [pair for pair in events if pair[1].id > past.get(pair[0], 0)] if past else events
 
     def _hear(self, silence: SilenceTracker, batch: Batch) -> None:
@@ -235,6 +251,7 @@ class Streams:
                 self._last_past_ids.get(name, 0),
                 name in self._only_history,
                 self._silence.silent_since(name) if self._silence else None,
+                self._held_history.get(name, 0),
             )
             settings = settings_to_save(find_rule(self._rules, name), notes)
             self._store.save_stream(
