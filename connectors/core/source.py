@@ -95,6 +95,7 @@ class SourceContext:
     stopped: Callable[[], bool] = lambda: False  # true once the run has been asked to stop
     progress: Progress | None = None  # for the source to update; None without a store
     max_message: int = DEFAULT_MAX_MESSAGE  # a source skips longer messages
+    commit: Callable[[], None] = lambda: None  # makes `progress` durable now; for use in `open`
 
 
 class SourceSettings(ConnectorSettings, frozen=True):

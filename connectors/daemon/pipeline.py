@@ -69,7 +69,8 @@ class Pipeline:
         if self.store is not None:
             progress = self.progress.setdefault(key, Progress())
             stats.sequences = progress.sequences  # one dict, so each checkpoint saves the latest
-        context = SourceContext(stats, self._stopped, progress, self._limits.max_message)
+        max_message = self._limits.max_message
+        context = SourceContext(stats, self._stopped, progress, max_message, self._commit)
         source = self._stack.enter_context(settings.open(context))
         self._inputs.append(Input(source, None if strict else stats, settings.stamps))
         return source

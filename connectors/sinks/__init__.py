@@ -11,6 +11,7 @@ SINKS = Registry[SinkSettings](
     [
         "file.FileSinkSettings",
         "zeromq.ZeroMQSinkSettings",
+        "mqtt.MqttSinkSettings",
         "webhook.WebhookSinkSettings",
         "alertmanager.settings.AlertmanagerSinkSettings",
         "notify.settings.NotifySinkSettings",

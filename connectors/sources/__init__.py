@@ -9,5 +9,6 @@ SOURCES = Registry[SourceSettings](
         "file.FileSourceSettings",
         "zeromq.ZeroMQSourceSettings",
         "prometheus.PrometheusSourceSettings",
+        "mqtt.MqttSourceSettings",
     ],
 )
