@@ -9,13 +9,13 @@ import shutil
 import socket
 import statistics
 import struct
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 
 from daemon import COMMAND, FLAGS, processor_seconds
 from signals import steps
@@ -46,7 +46,7 @@ def mosquitto(folder: Path) -> Iterator[int]:
         "max_queued_messages 0\n"
     )
     command = [shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", folder / "conf"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as broker:
+    with Popen(command, stderr=PIPE) as broker:
         try:
             next(line for line in broker.stderr if b"running" in line)
             yield port
@@ -89,9 +89,7 @@ def measure(subscriber: str, version: str, packets: Sequence[bytes]) -> tuple[fl
             "paho, QoS 1": [*paho, "1"],
             "watch --store": [*watch, "--store", os.path.join(folder, "store.db")],
         }[subscriber]
-        with subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-        ) as process:
+        with Popen(command, stdout=DEVNULL, stderr=PIPE) as process:
             try:
                 process.stderr.readline()
                 start, used = time.perf_counter(), processor_seconds(process.pid)

@@ -22,7 +22,7 @@ class ZeroMQSourceSettings(SourceSettings, frozen=True):
     socket: Annotated[Literal["sub", "pull"], Flag("Default: sub.")] = "sub"
     bind: Annotated[bool, Flag("Bind the address rather than connect to it.")] = False
     topics: Annotated[
-        tuple[str, ...], Flag("Subscribe to this prefix; may be repeated.", name="--topic")
+        tuple[str, ...], Flag("A prefix, or an MQTT filter; may be repeated.", name="--topic")
     ] = ()
     queue: Annotated[
         Count | None,

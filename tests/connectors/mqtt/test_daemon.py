@@ -64,7 +64,7 @@ def test_the_daemons_own_results_are_no_readings(broker):
 
 
 class Sensor(threading.Thread):
-    """Publishes without a pause, except while `pause` is held: a sender's retry is a new message."""
+    """Publishes except while `pause` is held, since a sender's retry would be a new message."""
 
     def __init__(self, broker):
         super().__init__(daemon=True)
