@@ -11,6 +11,7 @@ import statistics
 import struct
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -21,7 +22,6 @@ from daemon import COMMAND, FLAGS, processor_seconds
 from signals import steps
 
 COUNT, TOPICS, ROUNDS = 100_000, 100, 3
-CHUNK = 500  # messages that the sender writes at once
 LAST_TOPIC = "end"
 BARE_SUBSCRIBER = f"""
 import sys
@@ -72,10 +72,10 @@ def send(port: int, packets: Sequence[bytes]) -> None:
     with socket.create_connection(("127.0.0.1", port)) as sender, sender.makefile("rb") as replies:
         sender.sendall(packet(0x10, b"\0\x04MQTT\x04\x02\0\0\0\x01s"))
         replies.read(4)
-        for start in range(0, len(packets), CHUNK):
-            chunk = packets[start : start + CHUNK]
-            sender.sendall(b"".join(chunk))
-            replies.read(4 * len(chunk))
+        writer = threading.Thread(target=sender.sendall, args=[b"".join(packets)])
+        writer.start()
+        replies.read(4 * len(packets))  # an acknowledgement of each
+        writer.join()
 
 
 def measure(subscriber: str, version: str, packets: Sequence[bytes]) -> tuple[float, float]:
@@ -94,7 +94,8 @@ def measure(subscriber: str, version: str, packets: Sequence[bytes]) -> tuple[fl
                 process.stderr.readline()
                 start, used = time.perf_counter(), processor_seconds(process.pid)
                 send(port, packets)
-                assert b"skipped" in (line := process.stderr.readline()), line
+                line = next(line for line in process.stderr if b"leaving out" not in line)
+                assert b"skipped" in line, line
                 return time.perf_counter() - start, processor_seconds(process.pid) - used
             finally:
                 process.kill()

@@ -35,6 +35,7 @@ SESSION_EXPIRY = 30 * 86_400  # seconds for which a broker keeps an absent clien
 READ_SIZE = 1 << 16  # bytes in one poll
 WOULD_BLOCK = BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError
 PROTOCOLS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
+PINGRESP = b"\xd0\0"  # the whole packet
 UNSUPPORTED_VERSION, BAD_PASSWORD, NOT_AUTHORIZED = 0x84, 0x86, 0x87  # reason codes
 
 
@@ -65,7 +66,7 @@ def connect(broker: Broker, identity: Identity, max_message: int = 0) -> "Connec
 
 
 class _BufferedClient(Client):
-    """Replaces the two methods through which paho uses its socket."""
+    """Holds every use of paho's private names. paho uses its socket through these methods."""
 
     received: bytearray
     to_send: bytearray
@@ -79,6 +80,10 @@ class _BufferedClient(Client):
     def _sock_send(self, buf: bytes | bytearray) -> int:
         self.to_send += buf
         return len(buf)
+
+    def follow_keep_alive(self, limits: Properties | None) -> None:
+        """A client must use the broker's interval, which paho 2.1 ignores."""
+        self._keepalive = getattr(limits, "ServerKeepAlive", self._keepalive)
 
 
 class _TlsSocket(ssl.SSLSocket):
@@ -251,6 +256,8 @@ class Connection:
                 self._framer.feed(data, time.time())
                 size, is_open = size + len(data), bool(data)
         self.has_unread = size >= READ_SIZE
+        if self.has_unread:  # the broker is alive, though its reply to a ping is behind a backlog
+            self._client.received += PINGRESP
         # A broker with Nagle's algorithm holds its next messages until TCP has confirmed these.
         # Left alone, TCP waits 40 ms for data to go with that, and none goes before a checkpoint.
         if size and hasattr(socket, "TCP_QUICKACK"):
@@ -275,6 +282,7 @@ class Connection:
         self, _: Client, __: Any, flags: ConnectFlags, code: ReasonCode, limits: Properties | None
     ) -> None:
         self._verdict, self.has_session, self.limits = code, flags.session_present, limits
+        self._client.follow_keep_alive(limits)
 
     def _on_disconnect(self, _: Client, __: Any, flags: Any, code: ReasonCode, ___: Any) -> None:
         if flags.is_disconnect_packet_from_server and code.is_failure:

@@ -68,8 +68,7 @@ class Receiver(Source):
 
     @property
     def wants_checkpoint(self) -> bool:
-        window = self._subscriber.window
-        return window.is_full or window.is_stalled(time.monotonic())
+        return self._subscriber.window.is_due(time.monotonic())
 
     def committed(self) -> None:
         self._subscriber.acknowledge()

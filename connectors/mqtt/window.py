@@ -11,6 +11,7 @@ RECEIVE_MAXIMUM = 4096  # the limit that is asked for in version 5
 MAX_UNACKNOWLEDGED = RECEIVE_MAXIMUM // 2  # the broker goes on sending during the checkpoint
 MOSQUITTO_LIMIT = 20  # the first guess in version 3.1.1
 QUIET = 0.25  # seconds without a message, after which the window may be full
+MAX_WAIT = 10.0  # seconds; some brokers send a message again if it waits 20 s
 PROMPT = 0.2  # seconds within which a message answers an acknowledgement, even from far away
 
 
@@ -20,7 +21,7 @@ class Window:
     def __init__(self, version: str) -> None:
         self._packet_ids: list[int] = []
         self._limit = MAX_UNACKNOWLEDGED if version == "5" else MOSQUITTO_LIMIT
-        self._last_added = self._released_at = -math.inf
+        self._first_added = self._last_added = self._released_at = -math.inf
         self._stalled_count = 0  # of the messages that were last acknowledged after a quiet spell
 
     def add(self, packet_ids: list[int], now: float) -> None:
@@ -28,6 +29,8 @@ class Window:
             return
         if self._stalled_count and now - self._released_at < PROMPT:
             self._limit = self._stalled_count
+        if not self._packet_ids:
+            self._first_added = now
         self._packet_ids += packet_ids
         self._last_added, self._stalled_count = now, 0
         if len(self._packet_ids) > self._limit:
@@ -37,12 +40,17 @@ class Window:
     def is_full(self) -> bool:
         return len(self._packet_ids) >= self._limit
 
-    def is_stalled(self, now: float) -> bool:
+    def is_due(self, now: float) -> bool:
+        """Return whether the messages should be acknowledged now."""
+        is_overdue = bool(self._packet_ids) and now - self._first_added >= MAX_WAIT
+        return self.is_full or self._is_stalled(now) or is_overdue
+
+    def _is_stalled(self, now: float) -> bool:
         return bool(self._packet_ids) and now - self._last_added >= QUIET
 
     def release(self, now: float) -> list[int]:
         """Return the ids to acknowledge, in the order of their arrival."""
-        if self.is_stalled(now):
+        if self._is_stalled(now):
             self._stalled_count = min(len(self._packet_ids), MAX_UNACKNOWLEDGED)
             self._released_at = now
         packet_ids, self._packet_ids = self._packet_ids, []

@@ -30,7 +30,7 @@ def test_nothing_is_dropped_if_the_broker_soon_uses_an_id_again():
 def test_a_limit_is_learnt_from_a_stall_and_forgotten_when_it_is_passed():
     window = Window("5")
     window.add([1, 2, 3], now=0)
-    assert not window.is_full and not window.is_stalled(0.1) and window.is_stalled(1)
+    assert not window.is_due(0.1) and window.is_due(1)
     assert window.release(now=1) == [1, 2, 3]
     window.add([4, 5, 6], now=1.01)
     assert window.is_full
@@ -44,3 +44,11 @@ def test_a_slow_feed_is_not_taken_for_a_limit():
     window.release(now=1)
     window.add([2], now=5)
     assert not window.is_full
+
+
+def test_a_steady_trickle_is_acknowledged_within_ten_seconds():
+    window, due = Window("5"), []
+    for tick in range(101):
+        window.add([tick + 1], now=tick / 10)
+        due.append(window.is_due(tick / 10))
+    assert due.index(True) == 100
