@@ -1,4 +1,4 @@
-"""An HTTP server on loopback that records each POST, and answers as the test has scripted.
+"""An HTTP server on loopback that records each request, and answers as the test has scripted.
 
 with Webhook(503, Reply(429, {"Retry-After": "1"})) as hook:  # then 200 for ever
     invoke("replay", path, "--emit", hook.url + "/events")
@@ -7,10 +7,13 @@ with Webhook(503, Reply(429, {"Retry-After": "1"})) as hook:  # then 200 for eve
 """
 
 import json
+import socket
+import ssl
 import sys
 import threading
 import time
 from collections import deque
+from contextlib import contextmanager, suppress
 from email.message import Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
@@ -80,6 +83,45 @@ class Webhook:
         return reply
 
 
+def private_tls(folder, host="127.0.0.1", wants_client=False):
+    """Return a server's context. Write its authority to ca.pem, and a client's key to client.pem."""
+    import trustme
+
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    client = authority.issue_cert("client.test")
+    client.private_key_and_cert_chain_pem.write_to_path(folder / "client.pem")
+    authority.issue_cert(host).configure_cert(context)
+    if wants_client:
+        authority.configure_trust(context)
+        context.verify_mode = ssl.CERT_REQUIRED
+    return context
+
+
+@contextmanager
+def closed_port():
+    """Yield a port that refuses connections, and that nothing else can take meanwhile."""
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        yield holder.getsockname()[1]
+
+
+@contextmanager
+def raw_server(talk):
+    """Yield a port at which `talk` gets the socket of the first connection."""
+
+    def serve():
+        with suppress(OSError), listener.accept()[0] as connection:
+            talk(connection)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(DEADLINE)
+        thread = threading.Thread(target=serve, daemon=True)
+        thread.start()
+        yield listener.getsockname()[1]
+        thread.join(DEADLINE)
+
+
 class _Server(ThreadingHTTPServer):
     is_closed = False
 
@@ -105,6 +147,8 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(reply.body)
+
+    do_GET = do_POST
 
     def log_message(self, *_):
         pass

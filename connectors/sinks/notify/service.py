@@ -76,8 +76,8 @@ def _explain(observation: Observation) -> TemporaryError:
                 is_lasting = cause.smtp_code >= 500
                 reason = f"the mail server answered {cause.smtp_code}"
                 return Rejected(reason) if is_lasting else TemporaryError(reason)
-        if reason := describe_network_error(observation.error, TRUST_ADVICE):
-            return TemporaryError(reason)
+        if fault := describe_network_error(observation.error, TRUST_ADVICE):
+            return TemporaryError(fault)
     if (status := observation.failed_status) is not None:
         is_busy = status in BUSY_STATUSES or observation.retry_after
         kind = TemporaryError if is_busy else Rejected
