@@ -84,7 +84,7 @@ class Webhook:
 
 
 def private_tls(folder, host="127.0.0.1", wants_client=False):
-    """Return a server's context. Write its authority to ca.pem, and a client's key to client.pem."""
+    """Return a server's context. Write its authority's ca.pem, and a client's client.pem."""
     import trustme
 
     authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import warnings
 from typing import Any
 
 from fpopstream.connectors.core.backoff import TemporaryError
@@ -13,6 +14,8 @@ from .observer import Observation, observe
 
 MAX_BODY_LENGTH = 1800  # characters, which every chat takes even after Apprise has escaped some
 BUSY_STATUSES = (408, 425, 429, 502, 503, 504)  # no message is to blame for these
+# The first would stop Apprise's plugins from loading under -W error. The second names the host.
+IGNORED_WARNINGS = ("'imghdr' is deprecated", "Unverified HTTPS request")
 TRUST_ADVICE = "see REQUESTS_CA_BUNDLE, or SSL_CERT_FILE for mail"
 
 
@@ -25,6 +28,8 @@ class Service:
         """Raise ValueError if Apprise cannot use the address. Nothing is sent."""
         import apprise
 
+        for text in IGNORED_WARNINGS:
+            warnings.filterwarnings("ignore", text)
         # These keep the work in the calling thread, where it is observed.
         options: dict[str, Any] = {"async_mode": False}
         if "service_timeout" in inspect.signature(apprise.AppriseAsset).parameters:

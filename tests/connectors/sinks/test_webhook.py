@@ -59,5 +59,5 @@ def test_the_store_keeps_results_until_the_address_is_mended(tmp_path, monkeypat
             patch.setattr(sink, "STALL_TIMEOUT", 0.3)
             invoke(*flags, stdin=STEP)
         monkeypatch.setenv("HOOK", f"{hook.url}/right")
-        invoke(*flags)
+        invoke(*flags, stdin="9\n")
     assert [request.json["kind"] for request in hook.accepted[:2]] == ["detected", "confirmed"]
