@@ -25,7 +25,8 @@ from .timestamps import LEADING_TIME, LEADING_TIME_START, is_epoch, to_time
 from .words import explain_words, is_digits, read_row, read_words
 
 # The commonest lines, which need none of the other tests: a finite number, and perhaps a topic.
-PLAIN_LINE = re.compile(r"(?:([A-Za-z][\w/.-]*+) )?(-?\d{1,99}+(?:\.\d*+)?)", re.ASCII).fullmatch
+PLAIN_TOPIC, PLAIN_NUMBER = r"[A-Za-z][\w/.-]*+", r"-?\d{1,99}+(?:\.\d*+)?"
+match_plain_line = re.compile(rf"(?:({PLAIN_TOPIC}) )?({PLAIN_NUMBER})", re.ASCII).fullmatch
 JSON_START = {  # by the last character of the line
     "}": re.compile(r'\s\{\s*+["}]'),
     "]": re.compile(r'\s\[\s*+(?:[-\d\[{"]|null|NaN)'),
@@ -48,7 +49,7 @@ def parse_line(
         topic, _, body = line.partition(" ")
         if body[:1] == "{" and first.isalpha() and topic.isprintable():
             return parse_object(body, topic, columns, feed)
-    elif plain := PLAIN_LINE(line):
+    elif plain := match_plain_line(line):
         topic, number = plain.groups(stream)
         return (new_reading((topic, float(number), None, 1.0, None, None)),)
     elif first == "[" and (reading := parse_plain_array(line, stream)):

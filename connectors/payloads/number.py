@@ -5,7 +5,6 @@ so a restart cannot change a stream's scale.
 """
 
 import math
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,8 +14,6 @@ from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.missing import BLANK_WORDS, is_missing_word, missing_codes
 from fpopstream.connectors.core.units import base_unit, is_known_unit, split_quantity
 
-# Matches a whole message that `float` reads as a finite number, so that it needs no other check.
-is_plain_number = re.compile(rb"-?[0-9]{1,99}(?:\.[0-9]*)?\n?").fullmatch
 # Makes a reading from a tuple of all six fields, in half the time that calling its class takes.
 new_reading: Callable[[tuple[Any, ...]], Reading] = partial(tuple.__new__, Reading)
 

@@ -22,10 +22,12 @@ from fpopstream.connectors.core.stream_patterns import matches_stream
 
 from .feed_state import FeedState, NoNumber
 from .fields import NO_COLUMN
-from .line import parse_line
-from .number import is_plain_number, new_reading
+from .line import PLAIN_NUMBER, PLAIN_TOPIC, parse_line
+from .number import new_reading
 
 MAX_BATCH_LINES = 2000
+is_plain_number = re.compile(rf"{PLAIN_NUMBER}\n?".encode()).fullmatch
+match_plain_message = re.compile(rf"({PLAIN_TOPIC}) ({PLAIN_NUMBER})\n?".encode()).fullmatch
 # Matches the start of a JSON value of several lines: a bracket alone, or then an indented line.
 is_indented_json = re.compile(rb"\s*+[{\[](?:[ \t]*+[\r\n]|.*[,{\[]\r?\n[ \t])").match
 # A short message without a number usually comes again word for word, and is then not parsed again.
@@ -74,8 +76,12 @@ class TextPayload(Payload):
         while message := next(self._messages, None):
             topic, body = message
             stream = topic or DEFAULT_STREAM
-            if is_plain_number(body) and stream in numeric:  # the commonest, and so the fastest
-                yield new_reading((stream, float(body), None, 1.0, None, None))
+            if is_plain_number(body):  # the commonest messages skip the parser
+                if stream in numeric:
+                    yield new_reading((stream, float(body), None, 1.0, None, None))
+                    continue
+            elif (plain := match_plain_message(body)) and (name := plain[1].decode()) in numeric:
+                yield new_reading((name, float(plain[2]), None, 1.0, None, None))
                 continue
             raw_lines = body.splitlines() or [b""]
             if len(raw_lines) > 1 and is_indented_json(body):
