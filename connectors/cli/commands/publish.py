@@ -5,6 +5,7 @@ import logging
 import click
 
 from fpopstream.connectors.cli.flags.numbers import FloatRange, speed_option
+from fpopstream.connectors.cli.flags.recording import parse_file
 from fpopstream.connectors.cli.flags.settings import FlagValues, load_flags, settings_flags
 from fpopstream.connectors.cli.flags.source import reading_options
 from fpopstream.connectors.cli.help import SectionedCommand
@@ -17,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 @click.command(cls=SectionedCommand)
-@click.argument("file")
+@click.argument("file", type=parse_file)
 @click.argument("address", type=parse_address)
 @click.option("--socket", "pattern", type=click.Choice(["pub", "push"]), help="Default: pub.")
 @click.option("--connect", is_flag=True, help="Connect to the address rather than bind it.")

@@ -1,12 +1,14 @@
 """The input of the commands that read the past: a file, or the history that a server keeps."""
 
 import functools
+import os
 from typing import Any, Protocol, cast, runtime_checkable
 
 import click
 
 from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.registry import wrong_kind_reason
+from fpopstream.connectors.core.secrets import redact_url
 from fpopstream.connectors.core.source import SourceSettings
 from fpopstream.connectors.reader import Recording
 from fpopstream.connectors.sources import SOURCES
@@ -42,12 +44,28 @@ def recording_argument(command: Command) -> Command:
     return click.argument("file")(with_flags)
 
 
+def parse_file(path: str) -> str:
+    """The click type of a FILE that cannot be an address, which might hold a password."""
+    if _is_address(path):
+        raise click.BadParameter(f"this command reads a file, not {redact_url(path)}")
+    return path
+
+
 def _load_recorded(address: str, given: FlagValues) -> Recorded:
     if any(kind.accepts(address) for kind in SERVER_KINDS):
         return cast(Recorded, load_source(address, given))
+    if _is_address(address):
+        examples = " or ".join(kind.example for kind in SERVER_KINDS)
+        raise click.UsageError(
+            f"{redact_url(address)} is not a file, or an address like {examples}"
+        )
     file_flags = {flag.name for flag in flags_of(ReadSettings)}
     for kind in SERVER_KINDS:
         for flag in flags_of(kind):
             if flag.name in given and flag.name not in file_flags:
                 raise usage_error(flag.name, wrong_kind_reason(kind, FileSourceSettings))
     return RecordingSettings(address, load_flags(ReadSettings, given))
+
+
+def _is_address(text: str) -> bool:
+    return "://" in text and not os.path.exists(text)

@@ -247,6 +247,20 @@ def test_flags_that_do_not_fit_are_refused(command, arguments, reason):
     assert "hunter22" not in errors
 
 
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        (("inspect", ADDRESS), "this command reads a file"),
+        (("publish", ADDRESS, "tcp://127.0.0.1:1"), "this command reads a file"),
+        (("segment", ADDRESS.removeprefix("prometheus+"), *DAY), "address like prometheus+http"),
+    ],
+)
+def test_an_address_that_a_command_cannot_read_is_refused(arguments, reason):
+    done = invoke(*arguments, status=2)
+    assert reason in done.stderr
+    assert "hunter22" not in done.stdout + done.stderr
+
+
 def test_a_config_is_checked_without_a_request(server, tmp_path, monkeypatch):
     source = {"address": server.address, "query": "up", "every": 15, "since": "1w", "stream": "u*"}
     (tmp_path / "c.json").write_text(json.dumps({"sources": [source]}))

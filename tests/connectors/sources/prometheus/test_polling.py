@@ -6,12 +6,14 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from command import invoke, records, segmentations
+from command import MODEL, invoke, records, segmentations, started
 from prometheus_servers import NEWEST, failure, wait_until
 
+import fpopstream as fp
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.source import Progress, SourceContext
 from fpopstream.connectors.sources.prometheus import PrometheusSourceSettings
+from fpopstream.connectors.store.opening import open_store
 
 
 def minute(t):
@@ -162,6 +164,33 @@ def test_a_slow_server_blocks_neither_reading_nor_closing(server):
         assert source.behind
     released.set()
     assert time.monotonic() - start < 10
+
+
+def test_runs_that_are_killed_leave_each_point_and_event_once(server, store):
+    """Each run is killed as it asks for a later point, with its last page perhaps not saved."""
+    server.series = [({"__name__": "a"}, lambda t: 10 * (minute(t) // 200 % 2))]
+    watch = ("watch", server.address, "--query", "a", "--since", "300m", "--store", store, *MODEL)
+    for last in (0, 300, 700):
+        asked = threading.Event()
+
+        def fault(times, last=last, asked=asked):
+            if len(times) > 1 and minute(times[-1]) >= last:
+                asked.set()
+                return failure(503, Retry_After="60")
+
+        server.fault = fault
+        with started(*watch, "--checkpoint-every", 0):
+            wait_until(asked.is_set)
+        server.now += 60 * 350
+    server.fault = lambda times: None
+    with open_store(str(store)) as saved:
+        (stream,) = saved.streams()
+    remaining = 1350 - fp.Detector.from_bytes(stream.state).stats.observations
+    result = segmentations(invoke(*watch, "--limit", remaining).stdout)["a"]
+    assert result["segments"][-1]["end_time"] == "2025-02-20T14:50:00Z"  # the minute 1,050
+    assert result["changepoints"] == list(range(99, 1350, 200))
+    events = records(invoke("events", store, "--kind", "detected").stdout)
+    assert [event["index"] for event in events] == result["changepoints"][2:]
 
 
 def test_a_damaged_position_is_an_error(server):
