@@ -38,7 +38,7 @@ def sort_records(
 ) -> Iterator[ParsedBatch]:
     """Yield the observations in order of time, from memory. Equal times keep their order."""
     by_shape: dict[tuple[int, ...], list[ParsedBatch]] = {}  # streams may differ in their channels
-    for parsed in batches:
+    for parsed in filter(lambda parsed: len(parsed.batch), batches):
         by_shape.setdefault(parsed.batch.values.shape[1:], []).append(parsed)
     for whole in map(_concatenate, by_shape.values()):
         seconds = _sorting_seconds(whole, clock, context)

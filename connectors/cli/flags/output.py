@@ -61,12 +61,13 @@ def output_flags(csv_sink: CsvSinkFactory, csv_rows: str, summarize: bool = Fals
             "multiple": True,
             "metavar": "ADDRESS",
             "help": "Also send results to tcp://, mqtt://, http:// or alertmanager+http://. "
-            "Repeatable.",
+            "Repeatable. A secret address can be url-file:PATH or url-env:NAME.",
         },
         notify={
             "multiple": True,
             "metavar": "URL",
-            "help": "Send a sentence on each change to this Apprise address. Repeatable.",
+            "help": "Send a sentence on each change to this Apprise address, or to the one in "
+            "url-file:PATH or url-env:NAME. Repeatable.",
         },
         **{name: flag.spec | {"section": EMIT_SECTION} for name, flag in EMIT_FLAGS.items()},
     )

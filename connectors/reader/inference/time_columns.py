@@ -59,7 +59,7 @@ def is_date_only(column: ColumnProfile) -> bool:
 
 def has_serial_steps(column: ColumnProfile) -> bool:
     """Return whether the numbers step by an odd fraction that is round seconds of a day."""
-    steps = [abs(step) for step in column.steps if step]
+    steps = [abs(step) for step in column.steps if 0 < abs(step) < 1e9]
     step = median(steps) if steps else 1.0
     seconds = step * SECONDS_PER_DAY
     is_round = round(seconds) >= 1 and abs(seconds - round(seconds)) < SERIAL_STEP_TOLERANCE

@@ -36,7 +36,7 @@ class CellErrors:
         prefix = f"in column {quoted(layout.names[column])}, " if worth_naming else ""
         for row, message in messages.items():
             record_number = self._block.record_numbers[row]
-            if record_number == 1 and layout.form == "delimited":
+            if record_number == 1 and layout.form == "delimited" and not layout.series_in_rows:
                 message += " (if this is the header, use --header yes)"
             if record_number >= layout.roles.late_starts.get(column, 0):
                 self.messages.setdefault((row, signal), prefix + message)

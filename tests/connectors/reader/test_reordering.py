@@ -41,6 +41,7 @@ def test_a_shuffled_long_table_is_split_and_sorted(values):
     ("data", "error"),
     [
         ("5\n3\n", "line 1: there is no time to sort it by"),
+        ("time,v\n1,inf\n", "line 2: .* the value inf is not finite"),
         ("time,v\n1,5\n,3\n", "line 3: there is no time to sort it by"),
         ("date,v\n01/02/2025,5\n02/01/2025,3\n", "need --dates day-first or --dates month-first"),
     ],

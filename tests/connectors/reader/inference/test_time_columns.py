@@ -106,3 +106,7 @@ def test_a_time_in_no_order_gives_way(read):
     days = [START + timedelta(k) for k in range(36)]
     rows = "".join(f"{days[k * 17 % 36]},{days[k]},{v}\n" for k, v in enumerate(VALUES))
     assert read("edited,taken,v\n" + rows)["v"][:2] == (VALUES, list(map(str, days)))
+
+
+def test_an_infinite_time_is_no_time(read):
+    assert read("time,v\n1,5\ninf,3\n", time="time") == {"v": ([5, 3], [1, None], [1, 1])}
