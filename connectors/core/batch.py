@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -84,15 +85,24 @@ class Batch:
         """Return the first `count` observations, and the rest or None if there are no more."""
         return (self[:count], self[count:]) if len(self) > count else (self, None)
 
+    @cached_property
+    def names_in_turn(self) -> Sequence[str] | None:
+        """The streams' names if they take turns in whole rounds, as a table's columns do."""
+        streams = self.streams
+        rounds = streams.count(streams[0]) if streams else 0
+        if rounds == len(streams):
+            return streams[:1]
+        names = streams[: len(streams) // rounds]
+        is_regular = len(set(names)) == len(names) and list(streams) == list(names) * rounds
+        return names if is_regular else None
+
     def rows_by_stream(self) -> Iterator[tuple[str, slice | list[int]]]:
         """Yield each stream's name and rows. The rows are a slice if the streams take turns."""
-        streams = self.streams
-        single = len(streams) and streams.count(streams[0]) == len(streams)
-        names = [streams[0]] if single else list(dict.fromkeys(streams))
-        if single or (names and list(streams) == names * (len(streams) // len(names))):
+        streams, names = self.streams, self.names_in_turn
+        if names is not None:
             yield from ((name, slice(k, None, len(names))) for k, name in enumerate(names))
             return
-        rows: dict[str, list[int]] = {name: [] for name in names}
+        rows: dict[str, list[int]] = {name: [] for name in dict.fromkeys(streams)}
         for row, stream in enumerate(streams):
             rows[stream].append(row)
         yield from rows.items()

@@ -25,7 +25,7 @@ class StreamFilter:
         patterns = context.columns.streams
         if not streams or (context.live and not patterns):
             return parsed
-        names = dict.fromkeys(streams[:1] if streams.count(streams[0]) == len(streams) else streams)
+        names = dict.fromkeys(parsed.batch.names_in_turn or streams)
         kept = {name for name in names if not patterns or matches_stream(name, patterns)}
         if not context.live:
             self._kept |= kept

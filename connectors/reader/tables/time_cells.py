@@ -16,6 +16,7 @@ from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.times.parsing import is_time
 from fpopstream.connectors.reader.times.parts import join_parts
 
+WHOLE_NUMBER = re.compile(r"-?[0-9]{1,30}")
 BUILD_NUMBER = re.compile(r"[1-9][0-9]{0,5}|0")
 
 
@@ -83,9 +84,11 @@ def _number_or_text(cell: Any, mark: DecimalMark) -> Time:
     """Return the cell's number if it has one, None if that is not finite, and else its text."""
     if isinstance(cell, str):
         text = cell.strip()
-        if re.fullmatch(r"-?[0-9]{1,30}", text):
+        if ":" in text:
+            return text
+        if WHOLE_NUMBER.fullmatch(text):
             return int(text)  # a float would round a time in nanoseconds
-        if ":" in text or (cell := parse_cell(text, mark)) is None:
+        if (cell := parse_cell(text, mark)) is None:
             return text
     number: float = cell
     return number if abs(number) < 1e308 else None
