@@ -221,7 +221,8 @@ class _FileReader:
         if context.live or layout.sorted:
             return batches
         first = list(islice(batches, 1))
-        if first and TimeOrderChecker(layout.clock, context, False).is_in_no_order(first[0]):
+        may_sort = first and not layout.roles.is_numbered
+        if may_sort and TimeOrderChecker(layout.clock, context, False).is_in_no_order(first[0]):
             if not can_sort:
                 raise ConnectorError(
                     f"{context.name}: its rows are in no order of time; use --sort"

@@ -58,10 +58,16 @@ def infer_cell_unit(cells: Sequence[str]) -> str | None:
 
 
 def looks_like_settings(cells: Sequence[str]) -> bool:
-    """Return whether a column of quantities more likely holds labels, such as 4k and 8k."""
-    distinct = set(cells)
-    is_few = len(distinct) <= min(MAX_SETTINGS, len(cells) / 2)
-    return is_few and all(cell.isalnum() for cell in distinct if cell)
+    """Return whether a column of quantities more likely holds labels, such as 4k and 8k.
+
+    Codes such as the seats 12A and 7F are told by their letters, which are units of no one kind.
+    """
+    distinct = set(cells) - {""}
+    if not all(map(str.isalnum, distinct)):
+        return False
+    letters = {unit for unit in split_units(list(distinct))[1] if len(unit) == 1 and unit.isupper()}
+    are_codes = sum(conversion_factor(letter, "") is None for letter in letters) > 1
+    return are_codes or len(set(cells)) <= min(MAX_SETTINGS, len(cells) / 2)
 
 
 def factor_to(target: str | None, unit: str) -> float | None:

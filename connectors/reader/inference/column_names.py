@@ -21,6 +21,14 @@ SERIES_NAME = re.compile(
     r"|station|site|location|room|zone|region|country|city|ticker|symbol|benchmark|endpoint"
     rf"|name|friendly name|table|messstelle|capteur){NUMBERED}"
 )
+# These names of a series are also those of where a reading was made, or by whom.
+ORIGIN_NAME = re.compile(
+    rf"(host|instance|server|node|machine|pod|container|job|region|country|city|name){NUMBERED}"
+)
+TIME_PART_NAME = re.compile(
+    r"(tv )?([num]|nano|micro|milli)s(ec(ond)?s?)?|hour|minute|period|slot|interval|quarter|week"
+    r"|year|month|day"
+)
 IDENTIFIER_NAME = re.compile(
     r"id|index|idx|cpu|core|pid|run|ch|unit|.* (id|no|nr|number|code|index)"
 )
@@ -48,6 +56,14 @@ def is_counter_name(name: str) -> bool:
 def is_series_name(name: str) -> bool:
     """Return whether a column of this name usually says which series a row belongs to."""
     return SERIES_NAME.fullmatch(normalize_name(name)) is not None
+
+
+def is_origin_name(name: str) -> bool:
+    return ORIGIN_NAME.fullmatch(normalize_name(name)) is not None
+
+
+def is_time_part_name(name: str) -> bool:
+    return TIME_PART_NAME.fullmatch(normalize_name(name)) is not None
 
 
 def is_identifier_name(name: str) -> bool:

@@ -4,21 +4,28 @@ A column of text may as well be a status or a note, and splitting by that would 
 that it marks. So a table is split only on one of three signs:
 
 1. The times repeat or start over, and stop doing so within each label.
-2. The column has a name such as "sensor" or "host".
+2. The column has a name such as "sensor" or "host". One like "host" may only note where a reading
+   was made, so labels that come in no pattern must also differ in their values.
 3. The labels take turns, and each has its own range of values, or each round comes at one moment.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Hashable, Sequence
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from fpopstream._internal import Floats
 from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
 
-from .column_names import is_identifier_name, is_series_name, is_status_name
+from .column_names import (
+    is_identifier_name,
+    is_origin_name,
+    is_series_name,
+    is_status_name,
+    is_time_part_name,
+)
 from .column_profile import ColumnProfile
 from .time_columns import holds_zones
 
@@ -26,6 +33,7 @@ MIN_CLASH_SHARE = 0.2  # fewer repeated times may be a clock that was put back
 CLASH_REDUCTION, CHANCE_MARGIN = 20, 5
 MIN_ROWS_PER_SERIES = 3
 MIN_ALTERNATION, MAX_VARIANCE_WITHIN, MIN_ALTERNATING_ROWS = 0.4, 0.05, 20
+MAX_VARIANCE_WITHIN_ORIGIN = 0.7  # chance gives about 1
 MAX_CANDIDATES = 24
 ROUND_GAP, MIN_ROUND_SHARE = 4, 0.8  # the pause after a round is this many times its length
 # Such a label is a part of the time.
@@ -56,6 +64,8 @@ def find_label_columns(
         return sorted(found)
     if given:
         return []
+    if times is not None and (found := _find_coordinates(unassigned, columns, signals, times)):
+        return found
     found = []
     for index in candidates:
         groups = len(set(_keys([*found, index], columns)))
@@ -72,10 +82,13 @@ def find_label_columns(
     return _find_by_rounds(unassigned, candidates, columns, signals, times)
 
 
-def find_constant_labels(unassigned: list[int], columns: list[ColumnProfile]) -> dict[int, str]:
+def find_constant_labels(
+    unassigned: list[int], columns: list[ColumnProfile], signals: list[int]
+) -> dict[int, str]:
     """Return the label of each column that has only one so far, but may name series later."""
-    constant = (i for i in unassigned if len(set(columns[i].texts)) == 1)
-    return {i: columns[i].texts[0] for i in constant if _may_be_label(columns[i])}
+    constant = [i for i in unassigned if [i] != signals and len(set(columns[i].texts)) == 1]
+    leading = _leading_numbers(unassigned, columns, signals, constant.__contains__)
+    return {i: columns[i].texts[0] for i in constant if i in leading or _may_be_label(columns[i])}
 
 
 def label_rank(name: str | None, is_number: bool) -> tuple[bool, bool]:
@@ -128,6 +141,62 @@ def _find_by_times(
     is_named = all(_has_series_name(columns[index]) for index in found)
     keys = _keys([*given, *found], columns)
     return found if is_named or _takes_turns(keys) or _beats_chance(keys, times) else []
+
+
+def _find_coordinates(
+    unassigned: list[int], columns: list[ColumnProfile], signals: list[int], times: Floats
+) -> list[int]:
+    """Return columns of numbers of any name, such as a trial or a depth, that name the series.
+
+    Either they change just where the time starts over, or they take turns within each time and
+    the values differ between them.
+    """
+    repeats, restarts = _count_clashes([()] * len(times), times)
+    if not (repeats or restarts):
+        return []
+    steps = np.diff(times)
+    against_the_run = np.sign(steps) == -np.sign(np.nansum(np.sign(steps)))
+    round_length = int(np.argmax(steps != 0)) + 1
+
+    def changes_at_restarts(index: int) -> bool:
+        changes = np.array([a != b for a, b in pairwise(columns[index].texts)])
+        return restarts > 0 and bool(against_the_run[changes].all())
+
+    def recurs_each_round(index: int) -> bool:
+        texts = columns[index].texts
+        return texts[round_length:] == texts[:-round_length]
+
+    for is_label in (changes_at_restarts, recurs_each_round):
+        leading = _leading_numbers(unassigned, columns, signals, is_label)
+        found = [index for index in leading if len(set(columns[index].texts)) > 1]
+        keys = _keys(found, columns)
+        if not found or len(set(keys)) * MIN_ROWS_PER_SERIES > len(keys):
+            continue
+        left = _count_clashes(keys, times)
+        if is_label is changes_at_restarts:
+            if not left[1]:
+                return found
+        elif not left[0] and any(
+            _is_separated(keys, columns[i].texts) for i in signals if i not in found
+        ):
+            return found
+    return []
+
+
+def _leading_numbers(
+    unassigned: list[int],
+    columns: list[ColumnProfile],
+    signals: list[int],
+    is_label: Callable[[int], bool],
+) -> list[int]:
+    """Return the columns of numbers that pass the test and stand before any reading."""
+    numeric = (
+        index
+        for index in unassigned
+        if columns[index].kind == "number" and index < max(signals, default=0)
+        if not is_time_part_name(columns[index].name or "")
+    )
+    return list(takewhile(is_label, numeric))
 
 
 def _find_by_rounds(
@@ -210,20 +279,23 @@ def _names_series(
     index: int, columns: list[ColumnProfile], signals: list[int], may_alternate: bool
 ) -> bool:
     column, name = columns[index], columns[index].name or ""
-    if _has_series_name(column):
-        return True
-    labels = column.texts
+    labels, readings = column.texts, [columns[i].texts for i in signals if i != index]
     switches = sum(a != b for a, b in pairwise(labels))
-    if is_status_name(name) or not may_alternate or len(labels) < MIN_ALTERNATING_ROWS:
-        return False
-    if switches < MIN_ALTERNATION * len(labels):
+    alternates = len(labels) >= MIN_ALTERNATING_ROWS and switches >= MIN_ALTERNATION * len(labels)
+    if _has_series_name(column):
+        if not (alternates and is_origin_name(name)) or _takes_turns(labels):
+            return True
+        return any(_is_separated(labels, cells, MAX_VARIANCE_WITHIN_ORIGIN) for cells in readings)
+    if is_status_name(name) or not (may_alternate and alternates):
         return False
     if column.kind == "number" and not _takes_turns(labels):  # one reading may decide another
         return False
-    return any(_is_separated(labels, columns[i].texts) for i in signals if i != index)
+    return any(_is_separated(labels, cells) for cells in readings)
 
 
-def _is_separated(labels: Sequence[str], cells: Sequence[str]) -> bool:
+def _is_separated(
+    labels: Sequence[Hashable], cells: Sequence[str], max_share: float = MAX_VARIANCE_WITHIN
+) -> bool:
     """Return whether the values move far less within each label than from one row to the next."""
     series, values = defaultdict(list), []
     for label, cell in zip(labels, cells, strict=True):
@@ -233,4 +305,4 @@ def _is_separated(labels: Sequence[str], cells: Sequence[str]) -> bool:
     within = [step**2 for own in series.values() for step in np.diff(own)]
     if not any(within):  # a code beside its name, or nothing to go by
         return False
-    return bool(np.mean(within) < MAX_VARIANCE_WITHIN * np.mean(np.diff(values) ** 2))
+    return bool(np.mean(within) < max_share * np.mean(np.diff(values) ** 2))

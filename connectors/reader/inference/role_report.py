@@ -1,13 +1,12 @@
 """Tells the user which roles were inferred, and why a column has none."""
 
 import logging
-import re
 
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout, Roles
 
-from .column_names import normalize_name
+from .column_names import is_time_part_name
 from .column_profile import ColumnProfile
 from .requested_columns import format_list, format_names
 from .signal_columns import is_row_counter
@@ -15,9 +14,6 @@ from .signal_columns import is_row_counter
 log = logging.getLogger(__name__)
 
 MAX_DISTINCT_TIMES_SHARE = 0.75
-PART_OF_TIME = re.compile(
-    r"(tv )?([num]|nano|micro|milli)s(ec(ond)?s?)?|hour|minute|period|slot|interval|quarter|week"
-)
 
 
 def explain_left_out(
@@ -74,7 +70,7 @@ def suggest_key_column(layout: Layout, columns: list[ColumnProfile], context: Re
         return
     taken = {*roles.time, *(roles.values if len(roles.values) == 1 else ())}
     for index, column in enumerate(columns):
-        if PART_OF_TIME.fullmatch(normalize_name(column.name or "")):
+        if is_time_part_name(column.name or ""):
             continue
         is_few = index not in taken and 2 * len(set(column.texts)) <= len(times)
         if is_few and len(set(zip(times, column.texts, strict=True))) == len(times):

@@ -16,7 +16,7 @@ from fpopstream.connectors.reader.state.context import NO_KEY_COLUMN, NO_TIME_CO
 from fpopstream.connectors.reader.state.layout import Layout, Roles
 from fpopstream.connectors.reader.times.clock import DATE_ORDERS, Clock
 
-from .column_names import is_revision_name, is_unit_name, normalize_name
+from .column_names import is_revision_name, is_time_name, is_unit_name, normalize_name
 from .column_profile import ColumnProfile
 from .label_columns import find_constant_labels, find_label_columns
 from .requested_columns import declines, format_names, requested_roles
@@ -24,7 +24,13 @@ from .role_report import explain_left_out, log_roles, suggest_key_column
 from .sample import profile_sample
 from .signal_columns import find_signal_columns, is_row_counter
 from .split_times import find_split_time, joined_times
-from .time_columns import find_time_columns, has_serial_steps, is_date_only, join_time_parts
+from .time_columns import (
+    find_copies_of_time,
+    find_time_columns,
+    has_serial_steps,
+    is_date_only,
+    join_time_parts,
+)
 
 # With fewer rows, a column of words cannot be told from a signal that starts with bad cells.
 MIN_ROWS_TO_TRUST_WORDS = 5
@@ -85,7 +91,17 @@ def _assign_time(
         parts = {}
     if not untimed:
         roles.time, roles.time_parts = list(parts.values()) or time, list(parts)
+    if len(roles.time) == 1:
+        found += find_copies_of_time(roles.time[0], unassigned, columns)
+        roles.is_numbered = not given and _numbers_rows_better(roles.time[0], columns)
     return [*found, *parts.values()]
+
+
+def _numbers_rows_better(time: int, columns: list[ColumnProfile]) -> bool:
+    """Return whether a counter orders the rows, and the dates, such as due dates, need not."""
+    counter, name = columns[0], columns[time].name
+    is_exported_index = not counter.name or counter.numbers[:1] == [0]
+    return counter.counts_by_one and not is_exported_index and not is_time_name(name or "time")
 
 
 def _is_dated(time: list[int], columns: list[ColumnProfile]) -> bool:
@@ -119,7 +135,7 @@ def _assign_labels(
     times = _sample_seconds(layout, columns)
     roles.labels = sorted(known + find_label_columns(others, columns, signals, times, given))
     unassigned = [index for index in unassigned if index not in roles.labels]
-    roles.constant_labels = find_constant_labels([i for i in unassigned if [i] != signals], columns)
+    roles.constant_labels = find_constant_labels(unassigned, columns, signals)
     return unassigned
 
 

@@ -1,5 +1,6 @@
 """Infers which columns hold the time."""
 
+import math
 import re
 from statistics import median
 
@@ -14,6 +15,7 @@ from .signal_columns import is_row_counter
 
 ZONE_NAME = re.compile(r"UTC|GMT|[CEW]ES?T|MES?Z|([ECMP]|AK|A[ECW]|NZ)[SD]T|[BJH]ST")
 MIN_DURATION_STEPS = 2
+MAX_DISTANCE_FROM_EVEN = 1.4  # the 5% point of the Kolmogorov-Smirnov test
 MAX_LABEL_POSITION = 20
 SERIAL_STEP_TOLERANCE = 0.05  # seconds
 
@@ -46,6 +48,20 @@ def find_time_columns(
     if found or time_given:
         return _finest_first(found, columns)
     return _find_leading_axis(numeric, unassigned, columns, needs_signal)
+
+
+def find_copies_of_time(
+    time: int, unassigned: list[int], columns: list[ColumnProfile]
+) -> list[int]:
+    """Return the further axes of a table that gives each signal a time column of its own."""
+    axis = columns[time]
+
+    def is_copy(column: ColumnProfile) -> bool:
+        is_namesake = bool(column.name) and column.name == axis.name
+        return column.rises_steadily and (is_namesake or column.texts == axis.texts)
+
+    copies = [index for index in unassigned if index != time and is_copy(columns[index])]
+    return [index for index in copies if index + 1 in unassigned and index + 1 not in copies]
 
 
 def is_date_only(column: ColumnProfile) -> bool:
@@ -125,7 +141,8 @@ def _find_by_name(
     """Return the columns that are named like a time, except for durations.
 
     A column such as "seconds" is a duration if it goes up and down and something else orders the
-    rows: another time, or a column before it, such as a build number or a commit.
+    rows: another time, or a column before it, such as a build number or a commit. It is one too if
+    its values cluster.
     """
     named = [index for index in candidates if is_time_name(columns[index].name or "")]
     named.sort(key=lambda i: (columns[i].kind == "missing", not columns[i].is_monotonic))
@@ -148,10 +165,21 @@ def _find_by_name(
             return is_only_reading and index > 0 and 2 * column.steps.count(0) > len(column.steps)
         follows_order = any(_orders_rows(i, columns) for i in range(index))
         return len(column.steps) >= MIN_DURATION_STEPS and (
-            follows_order or all(_orders_rows(i, columns) for i in others)
+            follows_order or all(_orders_rows(i, columns) for i in others) or _is_scattered(column)
         )
 
     return [index for index in named if not is_duration(index)]
+
+
+def _is_scattered(column: ColumnProfile) -> bool:
+    """Return whether the numbers go up and down and cluster, which shuffled times do not."""
+    rises, falls = sum(step > 0 for step in column.steps), sum(step < 0 for step in column.steps)
+    numbers = sorted(column.numbers)
+    span, count = numbers[-1] - numbers[0], len(numbers)
+    if 4 * min(rises, falls) < max(rises, falls) or not 0 < span < math.inf:
+        return False
+    distance = max(abs((x - numbers[0]) / span - k / (count - 1)) for k, x in enumerate(numbers))
+    return distance > MAX_DISTANCE_FROM_EVEN / math.sqrt(count)
 
 
 def _orders_rows(index: int, columns: list[ColumnProfile]) -> bool:

@@ -40,6 +40,7 @@ class Roles(
     # What a new label is compared with: the last row's key, the first time and the last two.
     last_key: str | None = None
     recent_times: list[float] = []
+    is_numbered: bool = False  # whether a counter orders the rows, whatever their times
 
     @property
     def used(self) -> set[int | None]:

@@ -12,7 +12,7 @@ import numpy as np
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.cells.block import TableBlock, stripped_texts
-from fpopstream.connectors.reader.inference.column_names import is_series_name
+from fpopstream.connectors.reader.inference.column_names import is_identifier_name, is_series_name
 from fpopstream.connectors.reader.inference.label_columns import label_rank, starts_over
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
@@ -92,7 +92,12 @@ def _start_series(
         return False
     index = min(watched, key=lambda i: label_rank(names[i], changed[i].isdecimal()))
     is_named = is_series_name(names[index]) and index not in roles.values
-    if not (is_named or _clashes(_recent_times(roles.recent_times, times[:row]), times[row])):
+    # A logger may write a signal's first edge as two rows with one time.
+    may_be_reading = index in roles.values and not (
+        is_series_name(names[index]) or is_identifier_name(names[index])
+    )
+    recent = _recent_times(roles.recent_times, times[:row])
+    if not (is_named or _clashes(recent, times[row], counts_repeat=not may_be_reading)):
         for index in watched:
             del roles.constant_labels[index]
         return False
@@ -116,9 +121,9 @@ def _recent_times(earlier: list[float], times: Floats) -> list[float]:
     return [*(earlier[:1] or times[:1].tolist()), *[*earlier[1:], *times[-2:].tolist()][-2:]]
 
 
-def _clashes(recent: list[float], time: float) -> bool:
+def _clashes(recent: list[float], time: float, counts_repeat: bool) -> bool:
     if not recent:
         return False
     first, *last_two = recent
     is_first_repeat = time == last_two[-1] and len(set(last_two)) == len(last_two)
-    return is_first_repeat or starts_over(first, last_two[-1], time)
+    return (counts_repeat and is_first_repeat) or starts_over(first, last_two[-1], time)

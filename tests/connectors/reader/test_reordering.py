@@ -57,3 +57,22 @@ def test_a_sorted_read_resumes_where_it_stopped(recording):
     rest = list(read_file(str(recording), Columns(), resume=first.position))
     assert len(rest) == 1
     assert [*first.values, *rest[0].values] == list(range(70_000))
+
+
+def test_numbered_rows_are_not_sorted_by_a_date_that_only_describes_them(values, caplog):
+    days = np.random.default_rng(0).permutation(28).tolist()
+    rows = "".join(f"{k + 1},2025-01-{day + 1:02},{k * k}\n" for k, day in enumerate(days))
+    assert values("order,due_date,v\n" + rows) == {"v": [k * k for k in range(28)]}
+    assert "use --sort" in caplog.text
+    by_date = {"v": [days.index(day) ** 2 for day in range(28)]}
+    assert values(sort=True) == values("order,date,v\n" + rows) == by_date
+
+
+@pytest.mark.parametrize("name", ["T", "seconds", "time_ms"])
+def test_rows_are_not_sorted_by_a_reading_that_is_named_like_a_time(values, name):
+    a, b = np.random.default_rng(0).normal(20, 1, (2, 300)).round(2).tolist()
+    rows = "".join(f"{x},{y}\n" for x, y in zip(a, b, strict=True))
+    assert values(f"{name},v\n" + rows) == {name: a, "v": b}
+    assert values(f"{name},v\n" + shuffled(300, lambda k: f"{k / 2},{k % 7}\n")) == {
+        "v": [k % 7 for k in range(300)]
+    }

@@ -36,7 +36,8 @@ MAX_ROWS = 10  # more rows than this are long enough to be a table's series
 MIN_VALUES_PER_ROW = 10  # several rows must be this many times as long as they are many
 MAX_LINES = 3 * MAX_ROWS  # with titles and empty rows
 PROBE_CELLS = 50
-NAME_IN_FRONT = re.compile(r"\s*([^\W\d][^:=,;\t]*?)\s*[:=]\s*(?=[-+.\d])")
+NAME_IN_FRONT = re.compile(r"\s*([^\W\d][^:=,;\t]*?)\s*[:=]\s*(?=[-+.\d\[({])")
+IN_BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}];?")  # as a program prints a list
 
 
 def infer_series_in_rows(
@@ -102,6 +103,7 @@ def _split_series(lines: list[str], delimiter: str) -> tuple[list[str], list[Row
     for line in lines:
         name = NAME_IN_FRONT.match(line)
         line = line[name.end() :] if name else line
+        line = listed[1].strip() if (listed := IN_BRACKETS.fullmatch(line.strip())) else line
         kinds = ["quantities"] if delimiter == " " else []
         row = trim(split_line(quote_spaced_cells([line], kinds)[0], delimiter))
         start = _simplify(row)

@@ -22,6 +22,14 @@ def test_one_line_is_one_series(values, delimiter):
         assert values(name + line(A, delimiter)) == {"flow": A}
 
 
+@pytest.mark.parametrize(
+    ("form", "delimiter", "name"),
+    [("[{}]", " ", "default"), ("({})", ", ", "default"), ("flow = [ {} ];", " ", "flow")],
+)
+def test_a_line_may_be_in_brackets(values, form, delimiter, name):
+    assert values(form.format(line(A, delimiter).strip()) + "\n") == {name: A}
+
+
 def test_a_line_may_stand_among_titles_and_empty_rows(values):
     assert values("Pump report\nExported,2025-03-14\n\n" + line(A) + ",,,\n") == {"default": A}
 

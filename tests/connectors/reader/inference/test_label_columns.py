@@ -117,3 +117,42 @@ def test_a_series_of_words_is_named_and_left_out(values, caplog):
 def test_a_word_at_the_start_of_a_series_of_numbers_is_a_bad_cell(values):
     with pytest.raises(ConnectorError, match='line 2: in column "v", "about 20" is not a number'):
         values(csv("time,sensor,v", [(1.7e9 - 1, "a", "about 20"), *stacked()]))
+
+
+@pytest.mark.parametrize("header", ["trial,t,v", "store,time,v"])
+@pytest.mark.parametrize("length", [30, 1500])
+@pytest.mark.parametrize("keys", [("1", "2"), ("0.5", "0.99")])
+def test_a_number_that_changes_where_the_time_starts_over_names_the_series(
+    recording, header, length, keys
+):
+    parts = {key: NOISE[k * length :][:length].tolist() for k, key in enumerate(keys)}
+    rows = [(key, t / 2, v) for key, part in parts.items() for t, v in enumerate(part)]
+    recording.write_text(csv(header, rows))
+    whole = Recording.from_file(str(recording), Columns()).solve(lambda s: s.values.tolist())
+    assert {stream.name: got for stream, got in whole} == parts
+
+
+def test_coordinates_that_recur_at_each_time_name_the_series(values):
+    places = {(50.25, 4.5): A, (50.25, 8.5): B, (50.5, 4.5): B[::-1], (50.5, 8.5): A[::-1]}
+    rows = [(1.7e9 + t, *place, own[t]) for t in range(30) for place, own in places.items()]
+    expected = {f"{lat}/{lon}": own for (lat, lon), own in places.items()}
+    assert values(csv("time,lat,lon,v", rows)) == expected
+
+
+def test_a_signal_whose_first_edge_repeats_a_time_is_no_label(values):
+    rows = [(t - (t >= 1500), int(t >= 1500), v) for t, v in enumerate(NOISE)]
+    assert values(csv("time,valve,v", rows)) == {
+        "valve": [0] * 1500 + [1] * 2500,
+        "v": NOISE.tolist(),
+    }
+
+
+@pytest.mark.parametrize("name", ["host", "city", "name"])
+def test_where_a_reading_was_made_splits_a_table_only_if_the_values_differ(values, name):
+    labels = np.random.default_rng(1).choice(["a", "b"], 200)
+    same, apart = NOISE[:200], NOISE[:200] + 3 * (labels == "b")
+    header = f"time,{name},v"
+    assert values(csv(header, zip(range(200), labels, same, strict=True))) == {"v": list(same)}
+    assert values(csv(header, zip(range(200), labels, apart, strict=True))) == {
+        label: list(apart[labels == label]) for label in "ab"
+    }

@@ -110,3 +110,10 @@ def test_a_time_in_no_order_gives_way(read):
 
 def test_an_infinite_time_is_no_time(read):
     assert read("time,v\n1,5\ninf,3\n", time="time") == {"v": ([5, 3], [1, None], [1, 1])}
+
+
+@pytest.mark.parametrize(("header", "lag"), [("X,a,X,b", 0), ("X,a,X,b", 1), ("X1,a,X2,b", 0)])
+def test_a_time_in_front_of_each_signal_is_no_stream(values, header, lag):
+    rows = "".join(f"{k / 4},{k % 3},{k / 4 + lag},{k % 5}\n" for k in range(20))
+    expected = {"a": [k % 3 for k in range(20)], "b": [k % 5 for k in range(20)]}
+    assert values(f"{header}\n{rows}") == expected

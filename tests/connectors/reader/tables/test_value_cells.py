@@ -113,3 +113,9 @@ def test_skipping_is_not_advised_for_a_column_of_text(values):
         values(table(*["on", "off"] * 5), value="v")
     with pytest.raises(ConnectorError, match="Use --on-error skip"):
         values(table(1, "on", 2, 3, 4, 5))
+
+
+@pytest.mark.parametrize("letters", ["ABC", "ABCDF", "ABCDEF"])
+def test_codes_that_end_in_a_letter_are_not_quantities(values, letters):
+    rows = "".join(f"{k},{k * 7 % 29 + 1}{letters[k % len(letters)]},{k % 4}\n" for k in range(60))
+    assert values("time,seat,v\n" + rows) == {"v": [k % 4 for k in range(60)]}
