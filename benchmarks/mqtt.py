@@ -21,7 +21,7 @@ from subprocess import DEVNULL, PIPE, Popen
 from daemon import COMMAND, FLAGS, processor_seconds
 from signals import steps
 
-COUNT, TOPICS, ROUNDS = 100_000, 100, 3
+COUNT, TOPICS, ROUNDS = 50_000, 100, 3
 LAST_TOPIC = "end"
 BARE_SUBSCRIBER = f"""
 import sys

@@ -35,7 +35,7 @@ SESSION_EXPIRY = 30 * 86_400  # seconds for which a broker keeps an absent clien
 READ_SIZE = 1 << 16  # bytes in one poll
 WOULD_BLOCK = BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError
 PROTOCOLS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
-PINGRESP = b"\xd0\0"  # the whole packet
+PING, PING_REPLY = b"\xc0\0", b"\xd0\0"  # whole packets
 UNSUPPORTED_VERSION, BAD_PASSWORD, NOT_AUTHORIZED = 0x84, 0x86, 0x87  # reason codes
 
 
@@ -70,6 +70,7 @@ class _BufferedClient(Client):
 
     received: bytearray
     to_send: bytearray
+    pings_sent = 0
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if not (data := bytes(self.received[:bufsize])):
@@ -79,6 +80,7 @@ class _BufferedClient(Client):
 
     def _sock_send(self, buf: bytes | bytearray) -> int:
         self.to_send += buf
+        self.pings_sent += buf == PING
         return len(buf)
 
     def follow_keep_alive(self, limits: Properties | None) -> None:
@@ -140,6 +142,15 @@ class Connection:
             self._client.ack(packet_id, qos=1)
         with suppress(OSError):  # the next poll meets the error again
             self._flush()
+
+    def ping(self) -> int:
+        """Return the ping's number. Its answer shows that the broker has read all before it."""
+        self._client.to_send += PING
+        self._client.pings_sent += 1
+        return self._client.pings_sent
+
+    def has_answered(self, ping: int) -> bool:
+        return self._framer.pings_answered >= ping
 
     def has_reply(self, packet_id: int) -> bool:
         return packet_id in self._replies
@@ -249,15 +260,15 @@ class Connection:
         """Return False once the broker has closed its end."""
         with suppress(OSError):  # reading meets the error too, after any last words of the broker
             self._flush()
-        size, is_open = 0, True
+        size, is_open, now = 0, True, time.time()
         with suppress(*WOULD_BLOCK):
             while is_open and size < READ_SIZE:
                 data = self._socket.recv(READ_SIZE)
-                self._framer.feed(data, time.time())
+                self._framer.feed(data, now)
                 size, is_open = size + len(data), bool(data)
         self.has_unread = size >= READ_SIZE
         if self.has_unread:  # the broker is alive, though its reply to a ping is behind a backlog
-            self._client.received += PINGRESP
+            self._client.received += PING_REPLY
         # A broker with Nagle's algorithm holds its next messages until TCP has confirmed these.
         # Left alone, TCP waits 40 ms for data to go with that, and none goes before a checkpoint.
         if size and hasattr(socket, "TCP_QUICKACK"):

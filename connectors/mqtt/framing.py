@@ -14,7 +14,7 @@ from typing import NamedTuple
 from fpopstream._internal import STRAY_BYTES
 from fpopstream.connectors.core.backoff import TemporaryError
 
-CONNACK, PUBLISH = 2, 3  # types of packet
+CONNACK, PUBLISH, PINGRESP = 2, 3, 13  # types of packet
 RETAIN, QOS_1, QOS_2, DUP = 1, 2, 4, 8  # the flags of a PUBLISH
 MAX_HEADER_BYTES = 1 << 17  # holds the longest topic, and as much again of properties
 MAX_LENGTH_BYTES = 4
@@ -37,6 +37,7 @@ class Framer:
     def __init__(self, has_properties: bool, max_message: int) -> None:
         self.messages: deque[Incoming] = deque()
         self.other_packets = bytearray()  # whole ones
+        self.pings_answered = 0
         self._has_properties, self._max_message = has_properties, max_message
         self._buffer, self._to_discard, self._has_started = bytearray(), 0, False
 
@@ -67,6 +68,7 @@ class Framer:
                 self.messages.append(self._read_message(buffer[start], content, end, fits, arrival))
             else:
                 self.other_packets += buffer[start:end]
+                self.pings_answered += buffer[start] >> 4 == PINGRESP
             start = end
         return start
 

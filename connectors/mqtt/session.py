@@ -5,6 +5,10 @@ in between, the broker sends it again: before any new message, with the DUP flag
 packet id. So each checkpoint also holds a receipt, the packet id and a checksum, for each of the
 latest messages. A broker that soon uses an id again makes the receipts ambiguous. They are then
 ignored, because a repeat does less harm than a loss.
+
+A receipt is needed until the broker has read the acknowledgement. The limit on messages in flight
+does not bound that: mosquitto 2.0.11 sends a further window for each one acknowledgement. So
+receipts are dropped only after the broker has answered a ping that was sent behind them.
 """
 
 import struct
@@ -16,10 +20,10 @@ import msgspec
 from fpopstream.connectors.core.source import Progress
 
 from .framing import DUP, Incoming
-from .window import RECEIVE_MAXIMUM
 
 RECEIPT = struct.Struct(">HI")
-MAX_RECEIPTS = RECEIVE_MAXIMUM  # any older message has been acknowledged
+MIN_RECEIPTS = 2048  # these are always kept, to show whether the broker uses ids again
+MAX_RECEIPTS = 65_000  # fewer than the packet ids, so that a broker that counts up repeats none
 
 
 class _Saved(msgspec.Struct):
@@ -41,6 +45,7 @@ class Session:
         if progress.position:
             self._saved = msgspec.msgpack.decode(progress.position, type=_Saved)
         self._expected: dict[int, int] = {}  # the checksum of each id that may come again
+        self._dropped = 0  # receipts, in this run
 
     @property
     def client_id(self) -> str:
@@ -82,9 +87,19 @@ class Session:
         saved = self._saved
         if receipts := [_receipt(each) for each in messages if each.packet_id]:
             saved.receipts += b"".join(receipts)
-            del saved.receipts[: -MAX_RECEIPTS * RECEIPT.size]
+            self._drop_oldest(self._count - MAX_RECEIPTS)
             saved.cut_message, saved.cut_after = b"", 0
             self._save()
+
+    def mark(self) -> int | None:
+        """Return a mark for `forget_before`, if enough receipts could go to be worth a ping."""
+        is_worthwhile = self._count >= 2 * MIN_RECEIPTS and not self._expected
+        return self._dropped + self._count if is_worthwhile else None
+
+    def forget_before(self, mark: int) -> None:
+        """Learn that the broker has the acknowledgement of each message before the mark."""
+        self._drop_oldest(min(mark - self._dropped, self._count - MIN_RECEIPTS))
+        self._save()
 
     def record_part(self, message: Incoming, count: int) -> None:
         """Note that `count` more observations of the message have been read, but not its last."""
@@ -98,6 +113,15 @@ class Session:
         saved = self._saved
         is_cut = saved.cut_after and message.flags & DUP and saved.cut_message == _receipt(message)
         return saved.cut_after if is_cut else 0
+
+    @property
+    def _count(self) -> int:
+        return len(self._saved.receipts) // RECEIPT.size
+
+    def _drop_oldest(self, count: int) -> None:
+        if count > 0:
+            del self._saved.receipts[: count * RECEIPT.size]
+            self._dropped += count
 
     def _save(self) -> None:
         self._progress.position = msgspec.msgpack.encode(self._saved)

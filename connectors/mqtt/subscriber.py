@@ -44,6 +44,7 @@ class Subscriber:
         self._filters, self._session = without_overlap(filters), session
         self._connection: Connection | None = None
         self._subscribing = self._unsubscribing = 0  # the packet ids that wait for a reply
+        self._probe: tuple[int, int] | None = None  # a ping, and the session's mark at that time
         self._attempts: queue.SimpleQueue[Connection | str] = queue.SimpleQueue()
         self._closed, self._handover = threading.Event(), threading.Lock()
         self._backoff, self._warnings = Backoff(), IngestStats()
@@ -99,12 +100,15 @@ class Subscriber:
     def acknowledge(self) -> None:
         """Acknowledge the messages in `window`. An id means nothing on another connection."""
         packet_ids = self.window.release(time.monotonic())
-        if self._connection and packet_ids:
+        if self._connection and self._session and packet_ids:
             self._connection.acknowledge(packet_ids)
+            if self._probe is None and (mark := self._session.mark()):
+                self._probe = self._connection.ping(), mark
 
     def _adopt(self, connection: Connection) -> None:
         """Subscribe even if the session is still there, since a crash may have come before that."""
         self._connection, self.messages = connection, connection.messages
+        self._probe = None
         self.window, self._connected_at = Window(connection.version), time.monotonic()
         self._subscribing = connection.subscribe(self._filters, qos=1 if self._session else 0)
         if session := self._session:
@@ -127,6 +131,9 @@ class Subscriber:
             if not any(code.is_failure for code in connection.take_reply(self._unsubscribing)):
                 self._session.set_filters(self._filters)
             self._unsubscribing = 0
+        if self._session and self._probe and connection.has_answered(self._probe[0]):
+            self._session.forget_before(self._probe[1])
+            self._probe = None
         return not (self._subscribing or self._unsubscribing)
 
     def _check_subscriptions(self, connection: Connection) -> None:

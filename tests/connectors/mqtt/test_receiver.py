@@ -196,6 +196,17 @@ def test_version_5_lets_many_messages_wait_for_one_checkpoint(broker):
         assert feed.until_end() == numbered(0, 500)
 
 
+def test_receipts_go_once_the_broker_has_read_the_acknowledgements(broker):
+    with opened(broker, progress=(progress := Progress())) as feed:
+        broker.publish(*numbered(0, 6000), END)
+        found = feed.until(lambda got: len(got) == 4096, limit=4096)
+        feed.source.committed()
+        found += feed.until(lambda got: len(got) == 1905)
+        feed.source.committed()
+        feed.until(lambda _: len(progress.position) < 13_000)  # 2,048 of 6 bytes
+    assert found[:-1] == numbered(0, 6000)
+
+
 def test_two_sources_cannot_share_a_session(broker):
     with (
         opened(broker, progress=(progress := Progress())),

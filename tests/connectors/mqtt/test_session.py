@@ -23,6 +23,10 @@ def test_only_a_marked_copy_before_any_new_message_is_a_repeat():
     assert repeats([1], [message(1)], is_resumed=False) == [False]
 
 
+def test_a_repeat_is_known_far_beyond_the_limit_on_messages_in_flight():
+    assert repeats(range(1, 60_000), [message(1)]) == [True]
+
+
 def test_nothing_is_dropped_if_the_broker_soon_uses_an_id_again():
     assert repeats([1, 2, 1], [message(1)]) == [False]
 
