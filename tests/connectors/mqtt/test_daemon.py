@@ -84,7 +84,7 @@ def test_ten_kills_and_a_restart_of_the_broker_lose_no_reading_and_no_event(brok
         watch = "watch", broker.address, "--mqtt-version", version, "--store", store, *MODEL
         watch += "--checkpoint-every", 0.2, "--emit", hook.url
         for kill in range(10):
-            with started(*watch) as process:
+            with started(*watch, "--format", "csv") as process:  # no event fills the unread pipe
                 address_of(process)
                 if kill == 0:
                     sensor.start()
