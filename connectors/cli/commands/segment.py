@@ -52,6 +52,9 @@ def segment(
             select=select,
         )
 
+    for each in sinks:
+        if each.default_kinds and "segmentation" not in each.default_kinds:
+            raise click.UsageError(f"segment raises no events for {each.label}; use replay")
     solved = []
     with open_sinks(sinks) as sink:
         recording = recorded.load()

@@ -130,7 +130,7 @@ class Worker:
             self._note_failure(error)
             return False
         else:
-            if batch:
+            if batch or not self._queue:
                 self._note_success(batch)
         return True
 
@@ -146,7 +146,7 @@ class Worker:
             self._retry_at = self._allowed_at
 
     def _note_success(self, batch: Sequence[Numbered]) -> None:
-        if self.last_error is not None:
+        if self.last_error is not None and batch:
             log.info("%s: delivering again", self._name)
         self.last_error, self._failures_in_a_row, self._retry_at = None, 0, 0.0
         self._backoff.reset()

@@ -76,3 +76,8 @@ def test_estimate_speaks_of_wander_only_where_it_matters():
 
 def test_path_says_that_a_penalty_has_no_effect():
     assert "--penalty has no effect" in invoke("path", "-", "--penalty", 5, stdin=STEPS).stderr
+
+
+def test_segment_refuses_a_sink_that_would_get_nothing(flow_csv):
+    done = invoke("segment", flow_csv, "--emit", "alertmanager+http://127.0.0.1:1", status=2)
+    assert "segment raises no events for an Alertmanager; use replay" in done.stderr

@@ -212,3 +212,17 @@ def test_a_loop_a_batch_and_a_restore_agree_through_a_week_and_bad_times():
 def test_a_bad_key_is_named(key, value):
     with pytest.raises(fp.ModelError, match=key):
         fp.load_model({"kind": "adaptive", key: value})
+
+
+@pytest.mark.parametrize("day", [0.96, 1.22, 2.27, 3.38])
+def test_a_step_while_the_cycle_is_being_learnt_does_not_come_back_every_day(day):
+    minutes = np.arange(10 * 1440)
+    y = wave(minutes, 1440) + np.random.default_rng(0).standard_normal(len(minutes))
+    events, _ = alerts(y + 4 * (minutes > 1440 * day), START + 60 * minutes, since=3.6 * 1440)
+    assert events == []
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_day_without_dates_is_learnt_although_it_fits_badly_at_weekends(seed):
+    y = wave(TICKS, 24) * np.where(TICKS % 168 < 120, 1, 0.4) + noise(seed)
+    assert alerts(y[:3000])[1].model.period == 168

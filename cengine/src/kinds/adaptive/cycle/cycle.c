@@ -236,14 +236,17 @@ static bool judge_trial(cycle *state, const profile_input *input) {
     profile_input own = *input;
     own.expected = profile_value(trial->shape, input->clock);
     own.gain = state->lasting_gain / state->trial_gain;
+    own.is_hidden = !state->used.active;
     verdict outcome = comparison_add(&trial->scores, input->clock,
                                      input->value - state->lasting_gain * input->expected,
                                      input->value - own.gain * own.expected);
     profile_learn(trial->shape, &own);
     if (outcome == VERDICT_PENDING)
         return false;
-    trial->wins += outcome == VERDICT_FAR_BETTER ? MIN_WINS : 1;
-    trial->wins *= outcome >= VERDICT_BETTER;
+    if (outcome >= VERDICT_BETTER)
+        trial->wins += outcome == VERDICT_FAR_BETTER ? MIN_WINS : 1;
+    else /* a day that needs many wins must not lose them all at each weekend */
+        trial->wins = trial->wins >= MIN_WINS ? trial->wins - 1 : 0;
     if (trial->wins >= wins_needed(state)) {
         profile_scale(trial->shape, own.gain);
         promote(state);

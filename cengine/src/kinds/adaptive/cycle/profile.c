@@ -3,6 +3,7 @@
 #include "base/interval.h"
 #include "base/order_statistics.h"
 #include "base/quantile.h"
+#include "kinds/adaptive/cycle/steps.h"
 
 #include <math.h>
 #include <string.h>
@@ -20,6 +21,10 @@
 #define LEVEL_SAMPLES 64
 #define LEVELS_PER_PERIOD 16
 #define MIN_LEVEL_SHARE 0.45
+#define SAME_PHASE 0.03 /* of a period */
+#define LONG_AGO (-1e300)
+/* With this many recorded cycles, their median leaves a step out. */
+#define MEDIAN_CYCLES 3
 /* While a change of level passes, the errors' spread is too large, so their scale grows slowly. */
 #define SCALE_GROWTH 1.03
 #define SCALE_RATE 0.2
@@ -177,13 +182,55 @@ static void measure_values(profile *shape) {
     set_noise_range(&shape->noise, low - mean, high > low ? (NOISE_CLASSES - 1) / (high - low) : 0);
 }
 
+static double nth_jump(const profile *shape, const profile_input *input, int k) {
+    return k < KNOWN_JUMPS ? input->jumps[k] : shape->own_jumps[k - KNOWN_JUMPS];
+}
+
+static bool has_jump_at(const profile *shape, const profile_input *input, double clock) {
+    bool found = false;
+    for (int k = 0; k < KNOWN_JUMPS + 2; k++)
+        found |= fabs(nth_jump(shape, input, k) - clock) <= SAME_PHASE * shape->period;
+    return found;
+}
+
+/* Note a step in the errors of the last period, before the bins around it learn from them. */
+static void find_own_jump(profile *shape, int64_t head, const profile_input *input) {
+    double errors[LEVEL_SAMPLES], width = shape->period / (double)shape->bin_count;
+    int64_t ages[LEVEL_SAMPLES], bins = shape->bin_count;
+    int count = 0;
+    for (int64_t age = 1; age <= bins; age += (bins - 1) / LEVEL_SAMPLES + 1) {
+        const profile_bin *bin = &shape->bins[neighbour(shape, head, -age)];
+        errors[count] = bin->error;
+        ages[count] = age;
+        count += bin->samples > 0;
+    }
+    found_step step = find_dominant_step(errors, count);
+    if (!step.position || ages[step.position] > bins / 2)
+        return;
+    /* The step lies where the most errors are nearer to the mean of their own side. */
+    double middle = (step.before + step.after) / 2, sum = 0, most = 0;
+    int64_t oldest_after = ages[step.position - 2];
+    for (int64_t age = oldest_after + 1; age < ages[step.position + 1]; age++) {
+        const profile_bin *bin = &shape->bins[neighbour(shape, head, -age)];
+        sum += bin->samples ? (bin->error - middle) * (step.before - step.after) : 0;
+        oldest_after = sum > most ? age : oldest_after;
+        most = max_of(most, sum);
+    }
+    double clock = input->clock - ((double)oldest_after - 0.5) * width;
+    if (!has_jump_at(shape, input, clock))
+        push_front(shape->own_jumps, 2, clock);
+}
+
 /* The bins, by how many have been passed since each, that lie between the same two jumps as the
- * middle one. If those are too few to outlast a weekend, it is all the bins. */
+ * middle one. If those are too few to outlast a weekend, it is all the bins. A jump that comes a
+ * period after another does not count, since it is an error of the profile. */
 static interval bins_at_middle_level(const profile *shape, const profile_input *input) {
     double count = (double)shape->bin_count;
     interval ages = {0, count};
-    for (int k = 0; k < KNOWN_JUMPS; k++) {
-        double age = shape->head - phase_at(shape, input->jumps[k]);
+    for (int k = 0; k < KNOWN_JUMPS + 2; k++) {
+        double jump = nth_jump(shape, input, k), age = shape->head - phase_at(shape, jump);
+        if (!(age < count) || has_jump_at(shape, input, jump - shape->period))
+            continue;
         if (age < floor((count + 1) / 2))
             ages.low = max_of(ages.low, age + 0.5);
         else
@@ -299,9 +346,11 @@ static void follow_trend(profile *shape, double clock) {
 static void pass_bin(profile *shape, const profile_input *input) {
     int64_t bin = wrap(shape, ++shape->head), stride = shape->bin_count / LEVELS_PER_PERIOD;
     double clock = input->clock;
+    bool ends_stretch = bin % (stride > 4 ? stride : 4) == 0;
+    if (ends_stretch && input->is_hidden)
+        find_own_jump(shape, bin, input);
     interval ages = bins_at_middle_level(shape, input);
     bool at_jump = ages.high - (double)((shape->bin_count + 1) / 2) < 2;
-    bool ends_stretch = bin % (stride > 4 ? stride : 4) == 0;
     if (ends_stretch || at_jump || shape->error_scale == 0)
         measure_level(shape, bin, ages);
     learn_bin(shape, neighbour(shape, bin, -(shape->bin_count + 1) / 2), input->gain);
@@ -366,6 +415,7 @@ static void start_profile(profile *shape, double period, bool fixed, double slop
     shape->fixed = fixed;
     shape->line_level = INFINITY; /* until the first value */
     shape->line_slope = shape->slopes[0] = shape->slopes[1] = slope;
+    shape->own_jumps[0] = shape->own_jumps[1] = LONG_AGO;
     shape->noise.edge_share = FIRST_EDGE_SHARE;
     for (int k = 0; k < NOISE_CLASSES; k++)
         shape->noise.ratio[k] = 1;
@@ -405,7 +455,10 @@ void profile_from_series(profile *shape, double period, bool fixed, grid_series 
                          const profile *ripple, double clock) {
     for (int t = 0; ripple && t < series->count; t++)
         series->means[t] -= mean_value(ripple, series->start + t * series->width, series->width);
-    double slots = period / series->width, slope = series_slope(series, slots);
+    double slots = period / series->width;
+    if (series->count < MEDIAN_CYCLES * slots)
+        remove_lone_step(series, slots);
+    double slope = series_slope(series, slots);
     double levels[MAX_SEED_CYCLES] = {0}, end = series->count - 0.5;
     int cycles = (int)clamp(series->count / slots, 1, MAX_SEED_CYCLES);
     for (int k = 0; k < cycles; k++) {
@@ -449,6 +502,7 @@ void profile_serialize(profile *shape, codec *io) {
     slip_fit *slip = &shape->slip;
     codec_bool(io, &shape->fixed);
     codec_reals(io, shape->slopes, 2);
+    codec_reals(io, shape->own_jumps, 2);
     CODEC_REALS(io, &shape->period, &shape->anchor, &shape->anchor_phase, &shape->head, &shape->sum,
                 &shape->size, &shape->line_clock, &shape->line_level, &shape->line_slope,
                 &shape->level, &shape->error_scale, &slip->products, &slip->weights,

@@ -59,6 +59,8 @@ typedef struct {
     double slopes[2];          /* of the two periods before */
     double level, error_scale; /* the median error, and the errors' usual distance from it */
 
+    double own_jumps[2]; /* the clock at the latest steps in the errors, newest first */
+
     slip_fit slip;
     profile_noise noise;
     profile_bin bins[];
@@ -97,6 +99,7 @@ typedef struct {
     const double *changes; /* and at the latest of level or of trend */
     double jump_size;      /* the larger of the latest two */
     double floor;          /* a cycle of less variance is rounding error */
+    bool is_hidden;        /* whether the cycle may hide a jump, since no profile is in use */
 } profile_input;
 
 void profile_learn(profile *shape, const profile_input *input);
