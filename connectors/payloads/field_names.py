@@ -22,6 +22,17 @@ LABEL_NAME = re.compile(
     r"id|(sensor|device|dev|host|node|site|station|room|zone|location|probe|channel|metric|series"
     r"|entity|instance|machine|meter|symbol)( ?(id|name))?|name|topic|mac"
 )
+STATE_WORD = re.compile(
+    r"on|off|online|offline|true|false|yes|no|ok|ready|up|down|idle|open|closed|(in)?active"
+    r"|(dis|re)?connect(ed|ing)|start(ed|ing)|stopped|running|standby|unavailable|unknown"
+    r"|warn(ing)?|error|fault|fail(ed)?|alarm|normal|good|bad",
+    re.IGNORECASE,
+)
+
+
+def is_state_word(text: str) -> bool:
+    """Return whether the text says how a thing is, as "on" does, and not which thing it is."""
+    return STATE_WORD.fullmatch(text) is not None
 
 
 def flatten(fields: dict[str, Any]) -> dict[str, Any]:

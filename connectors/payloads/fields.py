@@ -15,7 +15,15 @@ from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
 
 from .feed_state import FeedState, NoNumber
-from .field_names import ABSENT, check_name_length, flatten, is_label_name, look_up, time_rank
+from .field_names import (
+    ABSENT,
+    check_name_length,
+    flatten,
+    is_label_name,
+    is_state_word,
+    look_up,
+    time_rank,
+)
 from .number import TENTATIVE_GAP, Quantity, new_reading, parse_value
 from .timestamps import is_timestamp, to_time
 
@@ -157,7 +165,8 @@ def add_labels(stream: str, labels: list[str]) -> str:
 def _check_labels(fields: Fields, stream: str, feed: FeedState) -> None:
     """An "id" or a "name" may as well belong to the message, so it raises no warning."""
     for name, item in fields.items():
-        if type(item) is str and name not in ("id", "name") and is_label_name(name):
+        is_label = type(item) is str and name not in ("id", "name") and is_label_name(name)
+        if is_label and not is_state_word(item):
             feed.check_label(stream, name, item)
 
 

@@ -104,7 +104,7 @@ def _has_plain_topic(reading: Reading, stream: str, columns: Columns) -> bool:
     topic = reading.stream
     if topic == stream or not ("=" in topic or ":" in topic):
         return True
-    if " " in topic or PAIR_IN_TOPIC.search(topic):
+    if " " in topic or "\t" in topic or PAIR_IN_TOPIC.search(topic):
         return False
     # "Temp: 21.5" is a topic and a number, and so "Temp: ?" must be a gap in the same stream.
     return topic[-1] not in ":=" or not (isinstance(reading.value, Quantity) or columns.signals)

@@ -8,6 +8,7 @@ from fpopstream._internal import Floats
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.core.times import Time
 
 from .state.context import ReadContext
 from .state.parsed_batch import ParsedBatch
@@ -30,6 +31,7 @@ class TimeOrderChecker:
     def __init__(self, clock: Clock, context: ReadContext, strict: bool) -> None:
         self._clock, self._context, self._strict = clock, context, strict
         self._last_seconds: dict[str, Floats] = {}  # by stream
+        self._first_times: dict[str, Time] = {}
         self._forward_steps = self._backward_steps = 0
 
     def is_in_no_order(self, parsed: ParsedBatch) -> bool:
@@ -53,7 +55,7 @@ class TimeOrderChecker:
             raise self._reverse_error(location)
         if not self._backward_steps:
             time = quoted(str(parsed.batch.times[backward[0]]))
-            advice = "" if self._context.live else " (if they are only out of order, use --sort)"
+            advice = "" if self._context.live else self._advice(parsed, int(backward[0]))
             log.warning(
                 "%s: the time runs backwards, to %s; rows are kept as they are%s",
                 location,
@@ -66,6 +68,13 @@ class TimeOrderChecker:
         if self._backward_steps > 1:
             name = self._context.name
             log.warning("%s: the time runs backwards %d times", name, self._backward_steps)
+
+    def _advice(self, parsed: ParsedBatch, row: int) -> str:
+        """Sorting would interleave two series that cover the same times."""
+        batch = parsed.batch
+        if batch.times[row] == self._first_times.get(batch.streams[row]):
+            return " (if another series starts here, give it a label in a column, or its own file)"
+        return " (if they are only out of order, use --sort)"
 
     def _is_in_reverse(self, backward_count: int) -> bool:
         min_count = 2 if self._context.live else 1  # one late row must not stop a live feed
@@ -85,10 +94,13 @@ class TimeOrderChecker:
         orders = [0, 1] if unsettled else [DATE_ORDERS.index(clock.order or "day-first")]
         steps = np.zeros((len(orders), seconds.shape[1]))
         timed = ~np.isnan(seconds[orders[0]])
+        row_numbers = np.arange(len(timed))
         for stream, rows in batch.rows_by_stream():
-            timed_rows = rows if timed.all() else np.arange(len(timed))[rows][timed[rows]]
+            timed_rows = rows if timed.all() else row_numbers[rows][timed[rows]]
             times = seconds[:, timed_rows]
             if times.size:
+                if stream not in self._first_times:
+                    self._first_times[stream] = batch.times[row_numbers[timed_rows][0]]
                 last = self._last_seconds.get(stream, times[:, 0])
                 with np.errstate(over="ignore", invalid="ignore"):
                     for index, order in enumerate(orders):

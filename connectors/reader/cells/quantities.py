@@ -1,5 +1,6 @@
 """A column whose cells carry units: which unit to convert it to, and its cells taken apart."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -15,6 +16,7 @@ from .block import Cells
 from .numbers import parse_with_either_mark
 
 MIN_QUANTITY_SHARE = 0.8
+STOPWATCH = re.compile(r"(?:(\d{1,5}):)?(\d{1,3}):([0-5]\d(?:[.,]\d{1,9})?)", re.ASCII)
 # Whole numbers joined to a unit, such as 4k or 5m, are settings if they take this few values.
 MAX_SETTINGS = 12
 # Only these may follow a number in a column that has no units. M and T may be flags, as in 0.0T.
@@ -23,8 +25,19 @@ PLAIN_MULTIPLIERS = frozenset({"k", "K", "Ki", "Mil", "Bil", "Tri"})
 
 def split_units(cells: Cells) -> tuple[list[str], list[str]]:
     """Return the cells without their units, and the units. Other cells stay whole, with no unit."""
-    pairs = [(isinstance(cell, str) and split_quantity(cell)) or (cell, "") for cell in cells]
+    pairs = [
+        (isinstance(cell, str) and (split_quantity(cell) or split_stopwatch(cell))) or (cell, "")
+        for cell in cells
+    ]
     return [number for number, _ in pairs], [unit for _, unit in pairs]
+
+
+def split_stopwatch(cell: str) -> tuple[str, str] | None:
+    """Return a duration such as 1:02:03 or 2:03.5 as seconds, written without a decimal mark."""
+    if not (match := STOPWATCH.fullmatch(cell.strip())):
+        return None
+    hours, minutes, seconds = (float(part.replace(",", ".")) for part in match.groups("0"))
+    return f"{round((3600 * hours + 60 * minutes + seconds) * 1e6)}e-6", "s"
 
 
 def infer_cell_unit(cells: Sequence[str]) -> str | None:

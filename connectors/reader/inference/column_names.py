@@ -8,6 +8,9 @@ TIME_NAME = re.compile(
     r"|zeit|zeitstempel|uhrzeit|datum|fecha|hora|heure|temps)"
     r" ?(utc|gmt|local|[mnuµ]?s|sec|min|h)?"
 )
+DURATION_NAME = re.compile(
+    r"(.* )?(duration|elapsed|took|dauer|durée|(run|wall|lap|build|cycle|total) ?time)( .*)?"
+)
 COUNTER_NAME = re.compile(
     r"|#|i|n|id|idx|index|row|line|no|nr|num|number|seq|sequence|step|scan|sample|record|obs"
     r"|(row|line|sample|record|scan) ?(id|no|nr|num|number|index|#)|unnamed 0|index level 0"
@@ -23,14 +26,16 @@ SERIES_NAME = re.compile(
 )
 # These names of a series are also those of where a reading was made, or by whom.
 ORIGIN_NAME = re.compile(
-    rf"(host|instance|server|node|machine|pod|container|job|region|country|city|name){NUMBERED}"
+    rf"(host|instance|server|node|machine|region|country|city|item|name){NUMBERED}"
 )
+# And these are also those of a stage that one series passes through.
+PHASE_NAME = re.compile(rf"(tag|zone|signal|pod|container|job){NUMBERED}")
 TIME_PART_NAME = re.compile(
     r"(tv )?([num]|nano|micro|milli)s(ec(ond)?s?)?|hour|minute|period|slot|interval|quarter|week"
-    r"|year|month|day"
+    rf"|(year|month|week|day){NUMBERED}"
 )
 IDENTIFIER_NAME = re.compile(
-    r"id|index|idx|cpu|core|pid|run|ch|unit|.* (id|no|nr|number|code|index)"
+    r"id|index|idx|cpu|core|pid|run|trial|subject|ch|unit|.* (id|no|nr|number|code|index)"
 )
 STATUS_NAME = re.compile(r".*\b(status|state|level|flag|class|mode|alarm|anomaly|quality|result)")
 REVISION_NAME = re.compile(
@@ -49,6 +54,10 @@ def is_time_name(name: str) -> bool:
     return TIME_NAME.fullmatch(normalize_name(name)) is not None
 
 
+def is_duration_name(name: str) -> bool:
+    return DURATION_NAME.fullmatch(normalize_name(name)) is not None
+
+
 def is_counter_name(name: str) -> bool:
     return COUNTER_NAME.fullmatch(normalize_name(name)) is not None
 
@@ -60,6 +69,10 @@ def is_series_name(name: str) -> bool:
 
 def is_origin_name(name: str) -> bool:
     return ORIGIN_NAME.fullmatch(normalize_name(name)) is not None
+
+
+def is_phase_name(name: str) -> bool:
+    return PHASE_NAME.fullmatch(normalize_name(name)) is not None
 
 
 def is_time_part_name(name: str) -> bool:

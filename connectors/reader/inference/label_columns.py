@@ -5,23 +5,26 @@ that it marks. So a table is split only on one of three signs:
 
 1. The times repeat or start over, and stop doing so within each label.
 2. The column has a name such as "sensor" or "host". One like "host" may only note where a reading
-   was made, so labels that come in no pattern must also differ in their values.
+   was made, so labels that come in no pattern must also differ in their values. Labels such as
+   "on" and "off" are states.
 3. The labels take turns, and each has its own range of values, or each round comes at one moment.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from itertools import pairwise, takewhile
 
 import numpy as np
 
 from fpopstream._internal import Floats
+from fpopstream.connectors.payloads.field_names import is_state_word
 from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
 
 from .column_names import (
     is_identifier_name,
     is_origin_name,
+    is_phase_name,
     is_series_name,
     is_status_name,
     is_time_part_name,
@@ -40,7 +43,8 @@ ROUND_GAP, MIN_ROUND_SHARE = 4, 0.8  # the pause after a round is this many time
 CALENDAR_WORD = re.compile(
     r"(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"(s?day|nesday|rs(day)?|urday|r?uary|ch|il|[ey]|ust|t|(t?em|o)ber)?\.?"
-    r"|[qh][1-4]|[ap]m|day|night|morning|noon|afternoon|evening|spring|summer|autumn|fall|winter",
+    r"|[qh][1-4]|[ap]m|day|night|morning|noon|afternoon|evening|spring|summer|autumn|fall|winter"
+    r"|(day|week|month|year) ?\d+",
     re.IGNORECASE,
 )
 
@@ -51,8 +55,13 @@ def find_label_columns(
     signals: list[int],
     times: Floats | None,
     given: list[int],
+    is_dated: bool,
 ) -> list[int]:
-    """Return the columns that name the series, besides the `given` ones, in the table's order."""
+    """Return the columns that name the series, besides the `given` ones, in the table's order.
+
+    `is_dated` says that the times are on the calendar. Others may start over within one series, as
+    the steps of each epoch do, or the hours of each day.
+    """
     candidates = [i for i in unassigned if _may_be_label(columns[i]) and [i] != signals]
     candidates.sort(key=lambda i: label_rank(columns[i].name, columns[i].kind == "number"))
     candidates = [i for i in candidates if len(set(columns[i].texts)) > 1][:MAX_CANDIDATES]
@@ -64,7 +73,11 @@ def find_label_columns(
         return sorted(found)
     if given:
         return []
-    if times is not None and (found := _find_coordinates(unassigned, columns, signals, times)):
+    if (
+        is_dated
+        and times is not None
+        and (found := _find_coordinates(unassigned, columns, signals, times))
+    ):
         return found
     found = []
     for index in candidates:
@@ -74,7 +87,7 @@ def find_label_columns(
         if (
             is_finer
             and has_rows
-            and _names_series(index, columns, signals, may_alternate=not found)
+            and _names_series(index, columns, signals, not found, is_timed=times is not None)
         ):
             found.append(index)
     if found or times is None:
@@ -83,11 +96,13 @@ def find_label_columns(
 
 
 def find_constant_labels(
-    unassigned: list[int], columns: list[ColumnProfile], signals: list[int]
+    unassigned: list[int], columns: list[ColumnProfile], signals: list[int], is_dated: bool
 ) -> dict[int, str]:
     """Return the label of each column that has only one so far, but may name series later."""
     constant = [i for i in unassigned if [i] != signals and len(set(columns[i].texts)) == 1]
-    leading = _leading_numbers(unassigned, columns, signals, constant.__contains__)
+    leading = (
+        _leading_numbers(unassigned, columns, signals, constant.__contains__) if is_dated else []
+    )
     return {i: columns[i].texts[0] for i in constant if i in leading or _may_be_label(columns[i])}
 
 
@@ -99,7 +114,8 @@ def label_rank(name: str | None, is_number: bool) -> tuple[bool, bool]:
 def _may_be_label(column: ColumnProfile) -> bool:
     if column.kind == "number":
         name = column.name or ""
-        return column.is_integer and (is_series_name(name) or is_identifier_name(name))
+        is_named = is_series_name(name) or is_identifier_name(name)
+        return column.is_integer and is_named and not is_time_part_name(name)
     if column.kind in ("time", "missing"):
         return False
     return not (holds_zones(column) or all(map(CALENDAR_WORD.fullmatch, set(column.cells))))
@@ -146,7 +162,7 @@ def _find_by_times(
 def _find_coordinates(
     unassigned: list[int], columns: list[ColumnProfile], signals: list[int], times: Floats
 ) -> list[int]:
-    """Return columns of numbers of any name, such as a trial or a depth, that name the series.
+    """Return columns of numbers of any name, such as a store or a depth, that name the series.
 
     Either they change just where the time starts over, or they take turns within each time and
     the values differ between them.
@@ -275,15 +291,34 @@ def starts_over(first: float, last: float, time: float) -> bool:
     return first != last and (time - first) / (last - first) < 0.5
 
 
+def is_mixed(labels: Sequence[str]) -> bool:
+    """Return whether there are enough rows to tell, and a label seldom stays for long."""
+    switches = sum(a != b for a, b in pairwise(labels))
+    return len(labels) >= MIN_ALTERNATING_ROWS and switches >= MIN_ALTERNATION * len(labels)
+
+
+def marks_phases(name: str, labels: Iterable[str], time_goes_on: bool) -> bool:
+    """Return whether a column with the name of a series rather says what state one series is in.
+
+    That is "pump" with on and off, or a "tag" that changes as time goes on.
+    """
+    return all(map(is_state_word, labels)) or (time_goes_on and is_phase_name(name))
+
+
 def _names_series(
-    index: int, columns: list[ColumnProfile], signals: list[int], may_alternate: bool
+    index: int,
+    columns: list[ColumnProfile],
+    signals: list[int],
+    may_alternate: bool,
+    is_timed: bool,
 ) -> bool:
     column, name = columns[index], columns[index].name or ""
     labels, readings = column.texts, [columns[i].texts for i in signals if i != index]
-    switches = sum(a != b for a, b in pairwise(labels))
-    alternates = len(labels) >= MIN_ALTERNATING_ROWS and switches >= MIN_ALTERNATION * len(labels)
+    alternates = is_mixed(labels)
     if _has_series_name(column):
-        if not (alternates and is_origin_name(name)) or _takes_turns(labels):
+        if not alternates or _takes_turns(labels):
+            return not marks_phases(name, set(column.cells), is_timed and not alternates)
+        if not (is_origin_name(name) or marks_phases(name, set(column.cells), True)):
             return True
         return any(_is_separated(labels, cells, MAX_VARIANCE_WITHIN_ORIGIN) for cells in readings)
     if is_status_name(name) or not (may_alternate and alternates):

@@ -34,6 +34,8 @@ from .time_columns import (
 
 # With fewer rows, a column of words cannot be told from a signal that starts with bad cells.
 MIN_ROWS_TO_TRUST_WORDS = 5
+# A data frame numbers its rows under these names, in whatever order they are.
+EXPORTED_INDEX_NAMES = ("", "index", "unnamed 0")
 
 
 def assign_roles(layout: Layout, rows: Sequence[Sequence[str]], context: ReadContext) -> None:
@@ -100,7 +102,7 @@ def _assign_time(
 def _numbers_rows_better(time: int, columns: list[ColumnProfile]) -> bool:
     """Return whether a counter orders the rows, and the dates, such as due dates, need not."""
     counter, name = columns[0], columns[time].name
-    is_exported_index = not counter.name or counter.numbers[:1] == [0]
+    is_exported_index = normalize_name(counter.name or "") in EXPORTED_INDEX_NAMES
     return counter.counts_by_one and not is_exported_index and not is_time_name(name or "time")
 
 
@@ -133,10 +135,21 @@ def _assign_labels(
     given = known + ([] if roles.key is None else [roles.key])
     others = [index for index in unassigned if index not in known]
     times = _sample_seconds(layout, columns)
-    roles.labels = sorted(known + find_label_columns(others, columns, signals, times, given))
+    is_dated = _is_on_calendar(roles, columns)
+    found = find_label_columns(others, columns, signals, times, given, is_dated)
+    roles.labels = sorted(known + found)
     unassigned = [index for index in unassigned if index not in roles.labels]
-    roles.constant_labels = find_constant_labels(unassigned, columns, signals)
+    roles.constant_labels = find_constant_labels(unassigned, columns, signals, is_dated)
     return unassigned
+
+
+def _is_on_calendar(roles: Roles, columns: list[ColumnProfile]) -> bool:
+    if not roles.time:
+        return False
+    column = columns[roles.time[0]]
+    is_year = normalize_name(column.name or "") == "year"
+    is_epoch = column.kind == "number" and column.has_epoch_values
+    return bool(roles.time_parts) or is_year or is_epoch or _is_dated(roles.time, columns)
 
 
 def _sample_seconds(layout: Layout, columns: list[ColumnProfile]) -> Floats | None:

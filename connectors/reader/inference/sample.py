@@ -8,10 +8,12 @@ from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
 from fpopstream.connectors.reader.cells.quantities import (
     infer_cell_unit,
     looks_like_settings,
+    split_stopwatch,
     split_units,
 )
 from fpopstream.connectors.reader.cells.summaries import is_summary_label
 
+from .column_names import is_duration_name, is_revision_name, is_time_name
 from .column_profile import ColumnProfile, profile_columns
 
 
@@ -19,7 +21,28 @@ def profile_sample(
     rows: Sequence[Sequence[str]], column_count: int, names: list[str] | None, codes: MissingCodes
 ) -> list[ColumnProfile]:
     columns = profile_columns(_without_last_summaries(rows), column_count, names)
-    return [profile_values(column, codes) for column in columns]
+    columns = [profile_values(column, codes) for column in columns]
+    return [_as_durations(column, columns) or column for column in columns]
+
+
+def _as_durations(column: ColumnProfile, columns: list[ColumnProfile]) -> ColumnProfile | None:
+    """Return the profile of the seconds in cells such as 0:04:54, if they are no times of day.
+
+    They must go up and down. A name such as "time" counts only after a build number or the like,
+    and if nothing else was measured.
+    """
+    name, first = column.name or "", columns[0]
+    if not is_duration_name(name):
+        is_numbered = first.counts_by_one or is_revision_name(first.name or "")
+        others = (other for other in columns[1:] if other is not column)
+        if not (is_time_name(name) and is_numbered and all(c.kind == "word" for c in others)):
+            return None
+    cells = ["" if is_missing_word(text) else text for text in column.texts]
+    if not any(cells) or not all(map(split_stopwatch, filter(None, cells))):
+        return None
+    seconds = ColumnProfile(split_units(cells)[0], column.name)
+    seconds.texts, seconds.unit = column.texts, "s"
+    return None if seconds.is_monotonic else seconds
 
 
 def profile_values(column: ColumnProfile, codes: MissingCodes) -> ColumnProfile:

@@ -29,6 +29,8 @@ class ReadContext:
     record_noun: str = "line"  # what messages call a record: a line, item, row or index
     can_reread: bool = False  # whether the caller starts again if a label column is found late
     label_names: tuple[str, ...] = ()  # of the columns that earlier reads found to be labels
+    # Fields of messages that vary enough in the sample for it to show whether they are labels.
+    judged_fields: set[str] = field(default_factory=set, init=False)
     skipped: int = field(default=0, init=False)
     # What has been reported once already, or is needed to decide that.
     has_summary_rows: bool = field(default=False, init=False)

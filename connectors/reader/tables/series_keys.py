@@ -13,7 +13,11 @@ from fpopstream._internal import Floats
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.cells.block import TableBlock, stripped_texts
 from fpopstream.connectors.reader.inference.column_names import is_identifier_name, is_series_name
-from fpopstream.connectors.reader.inference.label_columns import label_rank, starts_over
+from fpopstream.connectors.reader.inference.label_columns import (
+    label_rank,
+    marks_phases,
+    starts_over,
+)
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
 
@@ -91,7 +95,9 @@ def _start_series(
     if not watched:
         return False
     index = min(watched, key=lambda i: label_rank(names[i], changed[i].isdecimal()))
+    labels, is_timed = (roles.constant_labels[index], changed[index]), not np.isnan(times[row])
     is_named = is_series_name(names[index]) and index not in roles.values
+    is_named = is_named and not marks_phases(names[index], labels, is_timed)
     # A logger may write a signal's first edge as two rows with one time.
     may_be_reading = index in roles.values and not (
         is_series_name(names[index]) or is_identifier_name(names[index])

@@ -1,11 +1,15 @@
 """Takes the rows that sum up the others, such as Total or Average, out of a block."""
 
 import logging
+from typing import get_args
 
 import numpy as np
 
+from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.cells.block import TableBlock
+from fpopstream.connectors.reader.cells.numbers import parse_column
+from fpopstream.connectors.reader.cells.quantities import split_units
 from fpopstream.connectors.reader.cells.summaries import is_summary_label, is_total_label
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
@@ -13,11 +17,13 @@ from fpopstream.connectors.reader.state.layout import Layout
 log = logging.getLogger(__name__)
 
 MAX_TEXT_COLUMNS = 2  # at the left, in which a label is looked for
+MIN_SUMMED_ROWS = 3  # fewer may add up to the next by chance
+TOTAL_TOLERANCE = 1e-3  # the rows and their total are rounded separately
 NUMBER_AND_TIME_BYTES = b"0123456789+-.,:/ eETZ"
 
 
 def without_summary_rows(block: TableBlock, layout: Layout, context: ReadContext) -> TableBlock:
-    found = _find_summary_rows(block, layout)
+    found = _find_summary_rows(block, layout) or _find_unlabelled_total(block, layout)
     if not found:
         return block
     if not context.has_summary_rows:
@@ -64,6 +70,26 @@ def _find_summary_rows(block: TableBlock, layout: Layout) -> dict[int, str]:
             ):
                 found[row] = cell.strip()
     return found
+
+
+def _find_unlabelled_total(block: TableBlock, layout: Layout) -> dict[int, str]:
+    """Return the last row if it has no time, and a value that is the sum of those above it."""
+    roles, last = layout.roles, len(block.record_numbers) - 1
+    if not roles.time or last < MIN_SUMMED_ROWS or last in block.row_errors:
+        return {}
+    times = block.column(roles.time[0])
+    if not isinstance(times, list) or times[last] not in ("", None):
+        return {}
+    for column in roles.values:
+        cells = block.column(column)
+        numbers = split_units(cells)[0] if column in roles.cell_units else cells
+        for mark in get_args(DecimalMark):
+            values = parse_column(numbers, mark)[0]
+            with np.errstate(all="ignore"):
+                is_total = abs(np.nansum(values[:last]) / values[last] - 1) < TOTAL_TOLERANCE
+                if is_total and abs(values[last]) > np.nanmax(abs(values[:last])):
+                    return {last: str(cells[last]).strip()}
+    return {}
 
 
 def _summary_labels(cells: list[object]) -> set[str]:

@@ -39,3 +39,11 @@ def test_a_recording_saved_newest_first_needs_reversing(read):
 
 def test_a_falling_column_need_not_be_the_time(read):
     assert read("time;v\n9;0\n5;1\n2;4\n", time="none") == {"v": ([0, 1, 4], [None] * 3, [1] * 3)}
+
+
+def test_sorting_is_not_advised_where_the_times_start_over(values, caplog):
+    assert values("time,v\n" + "".join(f"{k % 9},{k % 4}\n" for k in range(18))) == {
+        "v": [k % 4 for k in range(18)]
+    }
+    assert "if another series starts here" in caplog.text
+    assert "--sort" not in caplog.text

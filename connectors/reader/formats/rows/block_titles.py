@@ -5,6 +5,7 @@ A title is part of the names of the block's streams. A table's first title is th
 """
 
 import math
+import re
 from collections.abc import Sequence
 
 from fpopstream.connectors.reader.cells.kinds import has_data, kind_of
@@ -21,10 +22,12 @@ from fpopstream.connectors.reader.inference.headings.titles import (
     find_titles,
 )
 from fpopstream.connectors.reader.state.layout import Layout
-from fpopstream.connectors.reader.times.parsing import parse_time
+from fpopstream.connectors.reader.times.parsing import epoch_unit, is_time_of_day, parse_time
 
 from .row_shape import RowShape
 from .table_layout import time_text
+
+NUMBERED_BLOCK = re.compile(r"block (\d{1,9})")
 
 
 def title_above_header(
@@ -46,6 +49,24 @@ def title_above_header(
         return other.text
     is_stray_text = not earlier and not all(map(has_data, unknown))
     return None if is_stray_text else shape.layout.heading.title
+
+
+def repeats_first_time(row: Row, table: Layout) -> bool:
+    """Return whether the row has the date and time of the table's first, and the same labels."""
+    roles, time = table.roles, time_text(row, table)
+    if roles.labels or roles.late_labels or roles.key is not None:
+        return False
+    if any(row[i : i + 1] != [label] for i, label in roles.constant_labels.items()):
+        return False
+    number = parse_with_either_mark(time)
+    is_dated = ":" in time and not is_time_of_day(time) if number is None else epoch_unit(number)
+    return bool(is_dated) and time == table.heading.first_time
+
+
+def next_block_title(current: str) -> str:
+    """Return the title of a series that has nothing but its place to tell it from the last."""
+    numbered = NUMBERED_BLOCK.fullmatch(current)
+    return f"block {int(numbered[1]) + 1 if numbered else 2}"
 
 
 def title_without_header(

@@ -8,6 +8,7 @@ All that is decided here is kept in the file's `Layout`, so that a resumed read 
 """
 
 from collections.abc import Callable, Sequence
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
 from fpopstream.connectors.core.errors import ConnectorError
@@ -32,11 +33,19 @@ from fpopstream.connectors.reader.inference.headings.simplify import simplify_ce
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
 
-from .block_titles import title_above_header, title_without_header, titles_in
+from .block_titles import (
+    next_block_title,
+    repeats_first_time,
+    title_above_header,
+    title_without_header,
+    titles_in,
+)
 from .later_tables import add_later_table, describe_later_table
 from .row_shape import RowShape
+from .table_layout import time_text
 
 MAX_HEADING_ROWS = 300
+MIN_RESTARTED_ROWS = 4  # whose times must differ, since coarse times may span a page
 
 
 class NeedsMoreRows(Exception):
@@ -135,7 +144,22 @@ class LaterHeadings:
         title = title_above_header(
             rows[:header], first_row or [""], shape, self._layout, window.after_break
         )
-        return None if title is None else Found(end, table, title)
+        if title is None:
+            return None
+        is_same_series = (table, title) == (self._layout.current_table, self._layout.current_title)
+        if is_same_series and first_row and self._starts_over(window, end, first_row):
+            title = next_block_title(title)
+        return Found(end, table, title)
+
+    def _starts_over(self, window: Window, start: int, first_row: Row) -> bool:
+        """Return whether the rows cover the same dates again, as no one series can."""
+        table = self.shape.layout
+        if not repeats_first_time(first_row, table):
+            return False
+        rows = list(islice(filterfalse(is_blank, window.rows[start:]), MIN_RESTARTED_ROWS))
+        if len(rows) < MIN_RESTARTED_ROWS and not window.is_complete:
+            raise NeedsMoreRows
+        return len({time_text(row, table) for row in rows}) == MIN_RESTARTED_ROWS
 
     def _match_lone_title(self, window: Window, length: int) -> Found | None:
         """Recognise a heading without a header: a blank row, a title, and data as before."""

@@ -92,13 +92,15 @@ class StackedTables:
                 self.after_break = True
                 if rows.cells[index] is not None:
                     self.empty_rows.append(rows.first_records[index])
-            elif self._may_start_heading(text):
+            elif not self._may_start_heading(text):
+                self._add(rows, index)
+            elif self._stands_alone(rows.texts, index):
+                self._read_stray_row(rows, index)
+            else:
                 length = yield from self._read_heading(rows, index, read_more)
                 if length is None:
                     return
                 index, shape = index + length - 1, self.shape
-            else:
-                self._add(rows, index)
             index += 1
         yield from self._flush()
 
@@ -112,6 +114,17 @@ class StackedTables:
             if self._layout.current_time and not table.roles.time:
                 parsed = _with_time(parsed, self._layout)
             yield _with_prefix(parsed, prefix) if prefix else parsed
+
+    def _stands_alone(self, texts: list[Row], index: int) -> bool:
+        """Return whether a comment or a lone cell lies between rows of data, and so heads none."""
+        shape, row = self.shape, texts[index]
+        return (
+            not self.after_break
+            and index + 1 < len(texts)
+            and (len(row) == 1 or shape.is_comment(row))
+            and shape.is_plain(texts[index + 1])
+            and self._headings.find_table(row) is None
+        )
 
     def _may_start_heading(self, row: Row) -> bool:
         if row is UNREADABLE:

@@ -19,6 +19,7 @@ from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import is_number
 from fpopstream.connectors.payloads.exposition import SAMPLE, TYPE_LINE
 from fpopstream.connectors.payloads.feed_state import NoNumber
+from fpopstream.connectors.payloads.field_names import STATE_WORD
 from fpopstream.connectors.payloads.line import parse_line
 from fpopstream.connectors.payloads.line_protocol import match_point
 from fpopstream.connectors.payloads.number import parse_value
@@ -38,11 +39,7 @@ TOPIC_AND_VALUE = re.compile(r'[^-+."\d\s,;][^\s,;]*\s+(\S+|\[.*\])')
 TOPIC_AND_WORDS = re.compile(r'[^-+."\d\s,;][^,;|"]*+')
 TOPIC_AND_JSON = re.compile(r'(?:[^-+."\d\s,;][^,;\t{]*\s)?(?:\{\s*+["}].*|\[\s*+[-\d\[{"].*\])')
 LINE_PROTOCOL_START = re.compile(r'(\\.|[^\s\\])+ (\\.|[^\s\\=,])+=[-+\d."tTfF]', re.ASCII)
-STATUS_WORD = re.compile(
-    r"on|off|online|offline|true|false|ok|ready|up|down|idle|open|closed|(dis|re)?connect(ed|ing)"
-    r"|start(ed|ing)|stopped|running|unavailable|unknown|warn(ing)?|error|alarm|good|bad|.*[.!]",
-    re.IGNORECASE,
-)
+STATUS_WORD = re.compile(rf"{STATE_WORD.pattern}|.*[.!]", re.IGNORECASE)
 METRIC_NAME = re.compile(r"[^\s./:]++[./:]\S++")  # such as servers.a.load
 # A number that belongs to no pair and no name. One of ten digits or more may be the line's time.
 BARE_CELL = re.compile(r"^[-+]?\d|[\s,;|][-+]?\d[\d.:]{0,8}+\s*+(?:[,;|\t]|$)")

@@ -15,6 +15,7 @@ from fpopstream.connectors.payloads.timestamps import LEADING_TIME
 from fpopstream.connectors.reader.bytes.record_buffer import SAMPLE_SIZE
 from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.inference.column_names import is_time_name
+from fpopstream.connectors.reader.inference.label_columns import is_mixed
 from fpopstream.connectors.reader.inference.requested_columns import format_names
 from fpopstream.connectors.reader.inference.roles import infer_roles
 from fpopstream.connectors.reader.state.context import NO_TIME_COLUMN, ReadContext
@@ -81,6 +82,11 @@ def _find_labels(objects: list[dict[str, Any]], layout: Layout, context: ReadCon
         options = replace(options, time=options.time or layout.time_field)
         table = Layout(names=list(columns), has_header=True)
         rows = sample_rows(columns.values(), SAMPLE_SIZE)
-        infer_roles(table, rows, replace(context, columns=options))
+        profiles = infer_roles(table, rows, replace(context, columns=options))
+        context.judged_fields = {
+            p.name or ""
+            for p in profiles
+            if is_mixed(p.texts) and 2 * len(set(p.texts)) < len(rows)
+        }
         return [table.names[index] for index in table.roles.labels]
     return []

@@ -27,6 +27,7 @@ from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
 from fpopstream.connectors.reader.tables.series_keys import LateLabel
 
 from .json.records import data_records
+from .late_label_field import LateLabelField
 
 log = logging.getLogger(__name__)
 
@@ -51,11 +52,12 @@ class MessageReader:
         self._layout, self._context = layout, context
         self._feed = FeedState(context.name, options.key != NO_KEY_COLUMN, layout.label_fields)
         if context.can_reread:
-            self._feed.on_new_label = _read_again_with_label
+            self._feed.on_new_label = self._read_again_with_label
         key = options.key if self._feed.uses_labels else None
         self._columns = replace(options, time=options.time or layout.time_field, key=key)
         self._default_stream = "+".join(options.signals) or DEFAULT_STREAM
         self._gaps = _GapFiller()
+        self._late_label = LateLabelField(context) if options.key is None else None
         self._statuses: dict[str, list[tuple[int, str]]] = {}  # line numbers and errors, by topic
         self._status_count = 0
         self._has_other_lines = False  # without any, skipping a bad line leaves nothing
@@ -69,7 +71,10 @@ class MessageReader:
         except ConnectorError:
             yield from self._to_batches(found)
             raise
-        yield from self._to_batches(found)
+        for parsed in self._to_batches(found):
+            if self._late_label:
+                self._late_label.check(parsed, lines)
+            yield parsed
 
     def finish(self) -> None:
         """Name the topics that never had a number. If no topic had one, that is the error."""
@@ -106,6 +111,10 @@ class MessageReader:
                     break
                 else:
                     found += self._take_new_stream(number, reading)
+
+    def _read_again_with_label(self, field: str) -> None:
+        if field not in self._context.judged_fields:
+            raise LateLabel(field)
 
     def _lacks_value_field(self, line: str) -> bool:
         """A recording keeps to one format, so its objects all have a "value" once one has."""
@@ -210,10 +219,6 @@ class _GapFiller:
             self._by_stream[first.stream] = gap
         numbers, self._before_first_stream = self._before_first_stream, []
         return [(number, gap) for number in numbers]
-
-
-def _read_again_with_label(field: str) -> None:
-    raise LateLabel(field)
 
 
 def _refuse_numeric_topic(line: str) -> None:

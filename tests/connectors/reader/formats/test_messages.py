@@ -205,3 +205,9 @@ def test_a_name_that_cannot_be_saved_is_not_taken_for_the_time(values):
     assert values('{"\\ud800": "2025-03-01", "value": 2}\nx 1\n', on_error="skip") == {
         "x": [None, 1]
     }
+
+
+@pytest.mark.parametrize("form", ["X:\t{}\tY:\t{}\n", "X:\t{}\t\tY: {}\n", "X=\t{}\tY=\t{}\n"])
+def test_tabs_may_follow_the_names_of_pairs(values, form):
+    x, y = [k % 7 + 0.5 for k in range(30)], [k % 5 for k in range(30)]
+    assert values("".join(map(form.format, x, y))) == {"X": x, "Y": y}

@@ -104,6 +104,10 @@ FILES = {
         "# version 1\ntime,v\n" + rows(A) + "# version 2\ntime,v\n" + rows(B, hour=7),
         ONE,
     ),
+    "the same dates again": (
+        "time,v\n" + rows(A) + "time,v\n" + rows(B) + "\ntime,v\n" + rows(A),
+        {"v": A, "block 2/v": B, "block 3/v": A},
+    ),
     "a comment after a blank": (
         "# pump\nv,w\n" + rows(A, "{v},") + "\n# cleaned\n" + rows(B, "{v},"),
         ONE,
@@ -294,3 +298,7 @@ def test_a_followed_file_waits_to_see_that_labels_recur(recording):
 def _append(path, text):
     with path.open("a") as file:
         file.write(text)
+
+
+def test_a_lone_comment_takes_no_index_and_a_lone_row_of_dashes_takes_one(values):
+    assert values("v\n5\n9\n# cleaned\n4\n---\n7\n") == {"v": [5, 9, 4, None, 7]}

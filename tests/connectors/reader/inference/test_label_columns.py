@@ -119,14 +119,14 @@ def test_a_word_at_the_start_of_a_series_of_numbers_is_a_bad_cell(values):
         values(csv("time,sensor,v", [(1.7e9 - 1, "a", "about 20"), *stacked()]))
 
 
-@pytest.mark.parametrize("header", ["trial,t,v", "store,time,v"])
+@pytest.mark.parametrize("header", ["moteid,ts,v", "store,time,v"])
 @pytest.mark.parametrize("length", [30, 1500])
 @pytest.mark.parametrize("keys", [("1", "2"), ("0.5", "0.99")])
 def test_a_number_that_changes_where_the_time_starts_over_names_the_series(
     recording, header, length, keys
 ):
     parts = {key: NOISE[k * length :][:length].tolist() for k, key in enumerate(keys)}
-    rows = [(key, t / 2, v) for key, part in parts.items() for t, v in enumerate(part)]
+    rows = [(key, 1741932000 + t, v) for key, part in parts.items() for t, v in enumerate(part)]
     recording.write_text(csv(header, rows))
     whole = Recording.from_file(str(recording), Columns()).solve(lambda s: s.values.tolist())
     assert {stream.name: got for stream, got in whole} == parts
@@ -156,3 +156,53 @@ def test_where_a_reading_was_made_splits_a_table_only_if_the_values_differ(value
     assert values(csv(header, zip(range(200), labels, apart, strict=True))) == {
         label: list(apart[labels == label]) for label in "ab"
     }
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_messages_whose_second_series_starts_beyond_the_sample_are_not_chained(
+    recording, caplog, direction
+):
+    parts = {"a": NOISE[:1500].tolist(), "b": NOISE[1500:3000].tolist()}
+    recording.write_text(
+        "".join(
+            f'{{"time": {1741932000 + direction * t}, "what": "{key}", "value": {v}}}\n'
+            for key, part in parts.items()
+            for t, v in enumerate(part[::direction])
+        )
+    )
+    columns = Columns(reverse=direction < 0)
+    whole = Recording.from_file(str(recording), columns).solve(lambda s: s.values.tolist())
+    assert {stream.name: got for stream, got in whole} == parts
+    list(read_file(str(recording), columns))
+    assert "if those are separate series, use --key-column what" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "label"),
+    [("lap,step,v", "{}"), ("cycle,t,v", "{}"), ("Day No,t,v", "{}"), ("when,t,v", "Day {}")],
+)
+def test_a_count_that_starts_over_within_one_series_splits_nothing(values, header, label):
+    rows = [(label.format(k // 10), k % 10, v) for k, v in enumerate(A)]
+    assert values(csv(header, rows))["v"] == A
+
+
+@pytest.mark.parametrize("change", [100, 1500])
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [("pump", ("off", "on")), ("sensor", ("OK", "FAULT")), ("tag", ("v1.0", "v1.1"))],
+)
+@pytest.mark.parametrize("form", ["{1},{2},{3}", '{{"time": {1}, "{0}": "{2}", "value": {3}}}'])
+def test_the_states_of_one_series_do_not_split_it(recording, name, labels, change, form):
+    lines = [form.format(name, t, labels[t >= change], v) for t, v in enumerate(NOISE[:2000])]
+    recording.write_text("\n".join(lines if "time" in form else [f"time,{name},v", *lines]))
+    whole = Recording.from_file(str(recording), Columns()).solve(lambda s: s.values.tolist())
+    assert [got for _, got in whole] == [NOISE[:2000].tolist()]
+
+
+def test_messages_from_any_of_several_hosts_stay_one_series(recording, caplog):
+    hosts = np.random.default_rng(1).choice(["a", "b"], 200)
+    lines = (f'{{"time": {t}, "host": "{h}", "value": {NOISE[t]}}}\n' for t, h in enumerate(hosts))
+    recording.write_text("".join(lines))
+    whole = Recording.from_file(str(recording), Columns()).solve(lambda s: s.values.tolist())
+    assert [got for _, got in whole] == [NOISE[:200].tolist()]
+    assert "if those are separate series, use --key-column host" in caplog.text

@@ -117,3 +117,19 @@ def test_a_time_in_front_of_each_signal_is_no_stream(values, header, lag):
     rows = "".join(f"{k / 4},{k % 3},{k / 4 + lag},{k % 5}\n" for k in range(20))
     expected = {"a": [k % 3 for k in range(20)], "b": [k % 5 for k in range(20)]}
     assert values(f"{header}\n{rows}") == expected
+
+
+@pytest.mark.parametrize("header", ["build,time", "run,Wall time", "commit,duration"])
+@pytest.mark.parametrize("form", ["00:{:02}:{:02}", "{}:{:02}.00"])
+def test_durations_may_be_written_like_a_stopwatch(values, header, form):
+    seconds = [290 + k * k % 23 for k in range(30)]
+    rows = "".join(f"{k + 7},{form.format(*divmod(s, 60))}\n" for k, s in enumerate(seconds))
+    assert values(f"{header}\n{rows}") == {header.split(",")[1]: seconds}
+
+
+def test_times_of_day_beside_dates_are_no_durations(read):
+    rows = [(k + 1, f"2025-01-{13 + k}", f"0{k * k % 7}:30:00", k % 3) for k in range(12)]
+    data = "n,date,time,v\n" + "".join("{},{},{},{}\n".format(*row) for row in rows)
+    assert {name: got[1] for name, got in read(data).items()} == {
+        "v": [f"{date} {time}" for _, date, time, _ in rows]
+    }
