@@ -14,7 +14,7 @@ from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import quoted
 
 from .feed_state import FeedState, NoNumber
-from .field_names import MAX_FIELDS, MAX_NAME_LENGTH, is_label_name
+from .field_names import MAX_FIELDS, MAX_NAME_LENGTH, is_label_name, is_state_word
 from .fields import MAX_LISTED_FIELDS
 from .number import new_reading, parse_value
 
@@ -46,7 +46,9 @@ def match_point(line: str, columns: Columns) -> re.Match[str] | None:
     name, _, text = measurement.partition("=")
     if name.endswith("\\") or is_label_name(name):
         return point
-    is_reading = not text[:1].isalpha() or parse_value(text, columns) is not None
+    is_reading = (
+        not text[:1].isalpha() or is_state_word(text) or parse_value(text, columns) is not None
+    )
     return None if is_reading or FAILED_READING.fullmatch(text) else point
 
 

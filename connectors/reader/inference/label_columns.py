@@ -12,7 +12,7 @@ that it marks. So a table is split only on one of three signs:
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import pairwise, takewhile
 
 import numpy as np
@@ -100,9 +100,8 @@ def find_constant_labels(
 ) -> dict[int, str]:
     """Return the label of each column that has only one so far, but may name series later."""
     constant = [i for i in unassigned if [i] != signals and len(set(columns[i].texts)) == 1]
-    leading = (
-        _leading_numbers(unassigned, columns, signals, constant.__contains__) if is_dated else []
-    )
+    numbers = _possible_coordinates(unassigned, columns, signals) if is_dated else []
+    leading = list(takewhile(constant.__contains__, numbers))  # the others are rather readings
     return {i: columns[i].texts[0] for i in constant if i in leading or _may_be_label(columns[i])}
 
 
@@ -167,52 +166,41 @@ def _find_coordinates(
     Either they change just where the time starts over, or they take turns within each time and
     the values differ between them.
     """
+    rows = np.flatnonzero(~np.isnan(times)).tolist()
+    times = times[rows]
     repeats, restarts = _count_clashes([()] * len(times), times)
     if not (repeats or restarts):
         return []
+    texts = {i: [columns[i].texts[row] for row in rows] for i in {*unassigned, *signals}}
+    candidates = [
+        index
+        for index in _possible_coordinates(unassigned, columns, signals)
+        if 1 < len(set(texts[index])) <= len(rows) / MIN_ROWS_PER_SERIES
+    ]
     steps = np.diff(times)
-    against_the_run = np.sign(steps) == -np.sign(np.nansum(np.sign(steps)))
+    against_the_run = np.sign(steps) == -np.sign(np.sign(steps).sum())
+    for index in candidates if restarts else ():
+        changes = np.array([a != b for a, b in pairwise(texts[index])])
+        if against_the_run[changes].all() and not _count_clashes(texts[index], times)[1]:
+            return [index]
     round_length = int(np.argmax(steps != 0)) + 1
-
-    def changes_at_restarts(index: int) -> bool:
-        changes = np.array([a != b for a, b in pairwise(columns[index].texts)])
-        return restarts > 0 and bool(against_the_run[changes].all())
-
-    def recurs_each_round(index: int) -> bool:
-        texts = columns[index].texts
-        return texts[round_length:] == texts[:-round_length]
-
-    for is_label in (changes_at_restarts, recurs_each_round):
-        leading = _leading_numbers(unassigned, columns, signals, is_label)
-        found = [index for index in leading if len(set(columns[index].texts)) > 1]
-        keys = _keys(found, columns)
-        if not found or len(set(keys)) * MIN_ROWS_PER_SERIES > len(keys):
-            continue
-        left = _count_clashes(keys, times)
-        if is_label is changes_at_restarts:
-            if not left[1]:
-                return found
-        elif not left[0] and any(
-            _is_separated(keys, columns[i].texts) for i in signals if i not in found
-        ):
-            return found
-    return []
+    found = [i for i in candidates if texts[i][round_length:] == texts[i][:-round_length]]
+    keys = list(zip(*(texts[index] for index in found), strict=True))
+    if not found or len(keys) < MIN_ROWS_PER_SERIES * round_length:
+        return []
+    differ = any(_is_separated(keys, texts[index]) for index in signals if index not in found)
+    return found if differ and not _count_clashes(keys, times)[0] else []
 
 
-def _leading_numbers(
-    unassigned: list[int],
-    columns: list[ColumnProfile],
-    signals: list[int],
-    is_label: Callable[[int], bool],
+def _possible_coordinates(
+    unassigned: list[int], columns: list[ColumnProfile], signals: list[int]
 ) -> list[int]:
-    """Return the columns of numbers that pass the test and stand before any reading."""
-    numeric = (
+    return [
         index
         for index in unassigned
-        if columns[index].kind == "number" and index < max(signals, default=0)
+        if columns[index].kind == "number" and [index] != signals
         if not is_time_part_name(columns[index].name or "")
-    )
-    return list(takewhile(is_label, numeric))
+    ]
 
 
 def _find_by_rounds(

@@ -10,7 +10,7 @@ import logging
 import numpy as np
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.core.text import is_number, quoted
 from fpopstream.connectors.reader.cells.block import TableBlock, stripped_texts
 from fpopstream.connectors.reader.inference.column_names import is_identifier_name, is_series_name
 from fpopstream.connectors.reader.inference.label_columns import (
@@ -75,6 +75,9 @@ def _find_label_changes(block: TableBlock, layout: Layout) -> list[tuple[int, di
         cells = block.column(index)
         if isinstance(cells, list) and cells[0] == label and cells.count(label) == len(cells):
             continue
+        is_constant_array = isinstance(cells, np.ndarray) and bool((cells == cells[0]).all())
+        if is_constant_array and stripped_texts(cells[:1]) == [label]:
+            continue
         for row, cell in enumerate(stripped_texts(cells)):
             if cell and cell != label:
                 changes.setdefault(row, {})[index] = label = cell
@@ -94,7 +97,7 @@ def _start_series(
     watched = [index for index in changed if index in roles.constant_labels]
     if not watched:
         return False
-    index = min(watched, key=lambda i: label_rank(names[i], changed[i].isdecimal()))
+    index = min(watched, key=lambda i: label_rank(names[i], is_number(changed[i])))
     labels, is_timed = (roles.constant_labels[index], changed[index]), not np.isnan(times[row])
     is_named = is_series_name(names[index]) and index not in roles.values
     is_named = is_named and not marks_phases(names[index], labels, is_timed)

@@ -19,6 +19,7 @@ def test_any_sign_separator_and_unit(parse, sign, separator, units):
         ("temp=48.3'C", {"temp": 48.3}),
         ("----------", {}),
         ("temp=21.6,hum=41,", BOTH),
+        ("pump=off hum=41", {"hum": 41}),
         ("temp=nan hum=41", {"temp": None, "hum": 41}),
         ("temp=,hum=41", {"temp": None, "hum": 41}),
         ("temp=ERR hum=41", {"hum": 41}),

@@ -206,3 +206,9 @@ def test_messages_from_any_of_several_hosts_stay_one_series(recording, caplog):
     whole = Recording.from_file(str(recording), Columns()).solve(lambda s: s.values.tolist())
     assert [got for _, got in whole] == [NOISE[:200].tolist()]
     assert "if those are separate series, use --key-column host" in caplog.text
+
+
+def test_a_number_names_the_series_in_any_column_and_despite_empty_rows(values):
+    rows = [(1741932000 + t, v, key) for key, own in ((7, A), (9, B)) for t, v in enumerate(own)]
+    rows.insert(10, ("", "", ""))
+    assert values(csv("time,v,store", rows)) == {"7": A, "9": B}
