@@ -14,6 +14,14 @@ class TemporaryError(Exception):
         self.retry_after = retry_after
 
 
+class Busy(TemporaryError):
+    """The server says that it can take nothing now, so what was sent is not to blame."""
+
+
+class ServerFault(TemporaryError):
+    """The server answered that it broke. What was sent may be the cause."""
+
+
 class Backoff:
     """Doubles the pause after each failure. Jitter keeps many clients from returning at once."""
 

@@ -18,3 +18,8 @@ class FilterSettings(Settings, frozen=True):
     aspects: Annotated[tuple[Aspect, ...], Parser(as_list)] = ()
     direction: Literal["up", "down"] | None = None
     min_sigmas: Annotated[float, msgspec.Meta(ge=0, le=1e300)] = 0.0
+
+    @property
+    def judges_changes(self) -> bool:
+        """Whether some of a stream's changes may pass, and others not."""
+        return bool(self.aspects or self.direction or self.min_sigmas)

@@ -44,9 +44,10 @@ def run_loop(
         if deadline is None and stopped():
             deadline = time.monotonic() + DRAIN_TIMEOUT
         for source, stats, stamps in inputs:
-            for batch in source.read(remaining):
-                timed = with_arrival_time(batch, time.time()) if stamps else batch
-                remaining -= streams.feed(timed, stats)
+            with streams.deferring_sink_errors():
+                for batch in source.read(remaining):
+                    timed = with_arrival_time(batch, time.time()) if stamps else batch
+                    remaining -= streams.feed(timed, stats)
             if not remaining:
                 return
         if deadline is not None and (_all_drained(inputs) or time.monotonic() > deadline):

@@ -1,7 +1,6 @@
 """The set-up that every live run shares: the store, the streams, the sources and the sinks."""
 
 import logging
-import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -25,7 +24,6 @@ from .streams import Streams
 
 log = logging.getLogger(__name__)
 
-STOP_TIMEOUT = 10.0  # seconds for which a run that was told to stop still sends results
 # A result that waits to be sent brings the next checkpoint forward, to this many times the length
 # of the last one.
 EARLY_CHECKPOINT_SPACING, MIN_EARLY_INTERVAL = 4, 0.1
@@ -76,16 +74,18 @@ class Pipeline:
         return source
 
     def open_sinks(self, sinks: Iterable[SinkSettings]) -> None:
-        group = self._stack.enter_context(open_sinks(sinks, self._sink_stats))
+        group = self._stack.enter_context(open_sinks(sinks, self._sink_stats, self._stopped))
         self._sinks.add(group)
         self.background_sinks = group.background
         if self.store is not None:
             self._use_outbox(StoredOutbox(self.store))
+            for sink in group.filtered:
+                sink.recall(self.store.open_changes())
 
     def finish_delivery(self) -> None:
         """Give the sinks their last results. Call this once the streams are saved or ended."""
         self._commit()
-        finish_delivery(self.background_sinks, STOP_TIMEOUT if self._stopped() else math.inf)
+        finish_delivery(self.background_sinks, self._stopped)
         self._commit()
 
     def run(self, limit: int | None = None) -> None:

@@ -94,6 +94,13 @@ class DaemonSettings(StoreSettings, frozen=True):
         Flag("Report a stream that has sent no value for this long, and its return.", "SECONDS"),
     ] = None
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        retire_after = self.limits.retire_after
+        if self.silent_after and retire_after and retire_after <= self.silent_after:
+            reason = "it must be less than retire_after, or a stream ends before it is reported"
+            raise SettingError("silent_after", reason)
+
 
 @dataclass(frozen=True)
 class DaemonConfig:

@@ -11,6 +11,8 @@ from fpopstream import Event
 from fpopstream.connectors.core.arrival import format_utc
 from fpopstream.connectors.core.batch import Batch
 
+MAX_RETIRED = 100_000  # streams that were retired in silence, and whose return is still reported
+
 
 class SilenceTracker:
     """A stream is heard when it brings a value. Gaps and history do not count."""
@@ -19,6 +21,7 @@ class SilenceTracker:
         self._seconds = seconds
         self._heard_at: dict[str, float] = {}  # by time.monotonic, the longest ago first
         self._silent_since: dict[str, float] = {}  # as Unix times
+        self._retired: dict[str, float] = {}  # likewise, for streams that have ended
 
     def restore(self, name: str, silent_since: float | None) -> None:
         """A stream that was not silent gets its full time, since nothing listened meanwhile."""
@@ -28,7 +31,7 @@ class SilenceTracker:
             self._silent_since[name] = silent_since
 
     def silent_since(self, name: str) -> float | None:
-        return self._silent_since.get(name)
+        return self._silent_since.get(name) or self._retired.get(name)
 
     def hear(self, names: Iterable[str]) -> list[tuple[str, float]]:
         """Note that the streams are alive. Return those that were silent, and since when."""
@@ -36,8 +39,8 @@ class SilenceTracker:
         for name in names:
             self._heard_at.pop(name, None)
             self._heard_at[name] = now
-            if name in self._silent_since:
-                resumed.append((name, self._silent_since.pop(name)))
+            if since := self._silent_since.pop(name, None) or self._retired.pop(name, None):
+                resumed.append((name, since))
         return resumed
 
     def take_silent(self, until: float) -> list[tuple[str, float]]:
@@ -52,9 +55,13 @@ class SilenceTracker:
             self._silent_since[name] = since
         return silent
 
-    def forget(self, name: str) -> None:
+    def retire(self, name: str) -> None:
+        """A silence outlasts its stream, because an alert for it fires until the name returns."""
         self._heard_at.pop(name, None)
-        self._silent_since.pop(name, None)
+        if name in self._silent_since:
+            self._retired[name] = self._silent_since.pop(name)
+        if len(self._retired) > MAX_RETIRED:
+            del self._retired[next(iter(self._retired))]
 
 
 def streams_with_values(batch: Batch) -> Iterable[str]:

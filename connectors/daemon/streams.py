@@ -2,7 +2,8 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal
 
 from fpopstream import DataError, Detector, Event, ModelError, StateError
@@ -59,6 +60,7 @@ class Streams:
         self.failed_segmentations = 0
         self.sink_failed = False  # the sink raised, so it may have missed results
         self._rules, self._sink, self._store, self._limits = rules, sink, store, limits
+        self._deferred: list[Exception] | None = None  # the sink's errors, while they must wait
         self._ids = EventIds(store)
         any_slopes = any(has_slopes(rule.model) for rule in rules)
         self._timelines = Timelines(self.detectors) if any_slopes else None
@@ -82,6 +84,26 @@ class Streams:
                 ) from None
             self._ids.restore(saved.name, saved.id_offset)
             self._restore_notes(saved)
+        if self._silence is not None:
+            for saved in store.streams(ended=True):
+                if (since := saved_notes(saved).silent_since) is not None:
+                    self._silence.restore(saved.name, since)
+                    self._silence.retire(saved.name)
+
+    @contextmanager
+    def deferring_sink_errors(self) -> Iterator[None]:
+        """Raise a sink's error only at the end of the block.
+
+        A checkpoint may follow the error. It must not cover readings that were never fed, or
+        changes of state whose events were never stored.
+        """
+        errors = self._deferred = []
+        try:
+            yield
+        finally:
+            self._deferred = None
+        if errors:
+            raise errors[0]
 
     def feed(self, batch: Batch, stats: IngestStats | None) -> int:
         """Feed a batch, emit its events, and return how many observations were accepted.
@@ -121,9 +143,10 @@ class Streams:
 
     def report_silence(self, until: float) -> None:
         """Report the streams that had sent nothing for too long at `until`, a monotonic time."""
-        for name, since in self._silence.take_silent(until) if self._silence else ():
-            self._unsaved.add(name)
-            self._emit_silence(name, "silent", self.detectors[name].stats.observations, since)
+        with self.deferring_sink_errors():
+            for name, since in self._silence.take_silent(until) if self._silence else ():
+                self._unsaved.add(name)
+                self._emit_silence(name, "silent", self.detectors[name].stats.observations, since)
 
     def end(self, name: str) -> None:
         """Confirm a stream's open changes, emit its final segmentation, and drop its detector."""
@@ -170,7 +193,7 @@ class Streams:
         self._held_history.pop(name, None)
         self._only_history.discard(name)
         if self._silence is not None:
-            self._silence.forget(name)
+            self._silence.retire(name)
 
     def _restore_notes(self, saved: SavedStream) -> None:
         name, notes = saved.name, saved_notes(saved)
@@ -182,7 +205,7 @@ class Streams:
             self._held_history[name] = notes.held_history
         if notes.only_history:
             self._only_history.add(name)
-        elif self._silence is not None and not self.detectors[name]._is_all_gaps():
+        elif self._silence and (notes.silent_since or not self.detectors[name]._is_all_gaps()):
             self._silence.restore(name, notes.silent_since)
 
     def _note_held_history(self, names: set[str]) -> None:
@@ -275,6 +298,10 @@ class Streams:
                 for name, report in results
                 if isinstance(report, Event)
             )
-        self.sink_failed = True  # and stays so if `send` raises
-        self._sink.send(results)
-        self.sink_failed = False
+        try:
+            self._sink.send(results)
+        except (ConnectorError, OSError) as error:
+            self.sink_failed = True
+            if self._deferred is None or isinstance(error, NoCheckpointError):
+                raise
+            self._deferred.append(error)

@@ -3,12 +3,13 @@
 import time
 from datetime import UTC
 
-from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.backoff import Busy, ServerFault, TemporaryError
 from fpopstream.connectors.core.destination import Refused
 
 # These fault what was sent. Any other failure faults the server, the address or the login, and
 # would meet every result alike, so the results wait until that is mended.
 REFUSALS = (400, 413, 422)
+BUSY_STATUSES = (408, 425, 429, 502, 503, 504)  # nothing that was sent is to blame for these
 ADVICE = {
     401: "check the password or token",
     403: "check the password or token",
@@ -33,7 +34,8 @@ def raise_for_status(status: int, retry_after: float | None = None) -> None:
     if status in REFUSALS:
         raise Refused(describe_status(status))
     if status // 100 != 2:
-        raise TemporaryError(describe_status(status), retry_after)
+        kind = Busy if status in BUSY_STATUSES else ServerFault if status >= 500 else TemporaryError
+        raise kind(describe_status(status), retry_after)
 
 
 def parse_retry_after(text: str) -> float | None:

@@ -1,6 +1,6 @@
 """A sink that gets only the results that its filter chooses."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from fpopstream import Event
 from fpopstream._internal import direction_of
@@ -12,11 +12,23 @@ from fpopstream.connectors.core.times import TimeScale
 
 
 class FilteredSink(Sink):
-    """A change is judged until it passes. All its later events pass too, so that it is closed."""
+    """A change is judged until it passes. All its later events pass too, so that it is closed.
 
-    def __init__(self, sink: Sink, settings: FilterSettings) -> None:
+    `default_kinds` apply unless the settings name kinds. They never hide the event at which a
+    change first passes, or nobody would hear of a change that began small.
+    """
+
+    def __init__(
+        self, sink: Sink, settings: FilterSettings, default_kinds: Sequence[str] = ()
+    ) -> None:
         self._sink, self._settings = sink, settings
+        self._kinds = settings.kinds or default_kinds
         self._passed: dict[tuple[str, int], bool] = {}  # of each open change, by stream and id
+
+    def recall(self, events: Iterable[tuple[str, Event]]) -> None:
+        """Learn which open changes an earlier run let pass. `events` is read only if need be."""
+        for stream, event in events if self._settings.judges_changes else ():
+            self._follows(stream, event)
 
     def send(self, results: Sequence[Result]) -> None:
         if chosen := list(filter(self._chooses, results)):
@@ -35,13 +47,16 @@ class FilteredSink(Sink):
         settings, (stream, report) = self._settings, result
         if settings.streams and not matches_stream(stream, settings.streams):
             return False
-        is_change = isinstance(report, Event) and report.kind not in SILENCE_KINDS
-        if isinstance(report, Event) and is_change and not self._follows(stream, report):
-            return False
-        return not settings.kinds or result.kind in settings.kinds
+        if isinstance(report, Event) and report.kind not in SILENCE_KINDS:
+            was_held_back = self._passed.get((stream, report.id)) is False
+            if not self._follows(stream, report):
+                return False
+            if was_held_back and not settings.kinds:
+                return True
+        return not self._kinds or result.kind in self._kinds
 
     def _follows(self, stream: str, event: Event) -> bool:
-        # A change that is not known was detected before a restart, and may have passed then.
+        # A change that is not known may have passed before a restart.
         passed = self._passed.pop((stream, event.id), None)
         passed = (
             passed is not False if event.kind == "retracted" else passed or self._matters(event)

@@ -1,9 +1,7 @@
 """Several sinks that act as one."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-
-from msgspec.structs import replace
 
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.result_filter import FilterSettings
@@ -11,7 +9,7 @@ from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
 from fpopstream.connectors.core.times import TimeScale
 
-from .delivery.sink import BackgroundSink
+from .delivery.sink import BackgroundSink, finish_delivery
 from .filtered import FilteredSink
 
 
@@ -21,9 +19,10 @@ class SinkGroup(Sink):
     def __init__(self) -> None:
         self._sinks: list[Sink] = []
         self.background: list[BackgroundSink] = []  # those that `open_sinks` found among them
+        self.filtered: list[FilteredSink] = []  # likewise
 
-    def add(self, sink: Sink) -> None:
-        self._sinks.append(sink)
+    def add(self, sink: Sink, first: bool = False) -> None:
+        self._sinks.insert(0 if first else len(self._sinks), sink)
 
     def send(self, results: Sequence[Result]) -> None:
         for sink in self._sinks:
@@ -44,14 +43,25 @@ class SinkGroup(Sink):
 
 @contextmanager
 def open_sinks(
-    sinks: Iterable[SinkSettings], stats: IngestStats | None = None
+    sinks: Iterable[SinkSettings],
+    stats: IngestStats | None = None,
+    stopped: Callable[[], bool] = lambda: False,
 ) -> Iterator[SinkGroup]:
+    """Background sinks get each result first, so that they miss none if another sink raises."""
     group, stats = SinkGroup(), stats or IngestStats()
     with ExitStack() as stack:
         for settings in sinks:
             sink = stack.enter_context(settings.open(stats))
             if isinstance(sink, BackgroundSink):
                 group.background.append(sink)
-            chosen = replace(settings.filter, kinds=settings.filter.kinds or settings.default_kinds)
-            group.add(sink if chosen == FilterSettings() else FilteredSink(sink, chosen))
-        yield group
+            is_background = sink in group.background
+            if settings.filter != FilterSettings() or settings.default_kinds:
+                sink = FilteredSink(sink, settings.filter, settings.default_kinds)
+                group.filtered.append(sink)
+            group.add(sink, first=is_background)
+        try:
+            yield group
+        except Exception:
+            finish_delivery([sink for sink in group.background if not sink.is_durable], stopped)
+            raise
+        finish_delivery(group.background, stopped)

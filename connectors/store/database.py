@@ -145,6 +145,15 @@ class Store:
                     stream, *_, text = self.check_row(row[1:])
                     yield stream, _parse_event(text)
 
+    def open_changes(self) -> Iterator[tuple[str, Event]]:
+        """Yield, in order, the events of each change that is neither confirmed nor retracted."""
+        query = (
+            f"SELECT {EVENT_COLUMNS} FROM events WHERE (stream, id) IN (SELECT stream, id "
+            "FROM events WHERE id > 0 GROUP BY stream, id "
+            "HAVING NOT sum(kind IN ('confirmed', 'retracted'))) ORDER BY number"
+        )
+        return ((stream, _parse_event(text)) for stream, *_, text in self._read_rows(query))
+
     def add_events(self, events: Iterable[tuple[str, Event, float | None]]) -> None:
         """Add events, each given with its stream and with its time in seconds."""
         rows = (

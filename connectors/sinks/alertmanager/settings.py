@@ -56,7 +56,7 @@ class AlertmanagerSinkSettings(RemoteSinkSettings, frozen=True, kw_only=True):
     @contextmanager
     def connect(self) -> Iterator[Destination]:
         chosen = self.filter
-        hides_detections = bool(chosen.aspects or chosen.direction or chosen.min_sigmas) or (
+        hides_detections = chosen.judges_changes or (
             "detected" not in (chosen.kinds or self.default_kinds)
         )
         rules = AlertRules(

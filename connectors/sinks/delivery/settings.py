@@ -10,6 +10,7 @@ from fpopstream.connectors.core.destination import Destination
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.secrets import redact_url
 from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.sinks.secret_url import anchored
 
 from .sink import BackgroundSink
 
@@ -29,8 +30,9 @@ class RemoteSinkSettings(SinkSettings, frozen=True):
     @property
     def store_key(self) -> str:
         """Names the sink's results in the store. It must hold no secret."""
-        without_login = re.sub("://[^/?#]*@", "://", self.address)
-        return f"{self.display_name} {hashlib.sha256(without_login.encode()).hexdigest()[:8]}"
+        without_login = re.sub("://[^/?#]*@", "://", anchored(self.address))
+        digest = hashlib.sha256(without_login.encode(errors="replace")).hexdigest()
+        return f"{anchored(self.display_name)} {digest[:8]}"
 
     @contextmanager
     def open(self, stats: IngestStats) -> Iterator[BackgroundSink]:

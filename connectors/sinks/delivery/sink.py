@@ -5,8 +5,9 @@ of a result that a crash then undoes, and a result that is sent again is the sam
 """
 
 import logging
+import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from itertools import count
 from typing import Self
@@ -26,7 +27,11 @@ log = logging.getLogger(__name__)
 MAX_QUEUED = 50_000  # results in memory without a store, beyond which the oldest is dropped
 PAGE_SIZE = 2000  # results that are read from the store at a time
 STALL_TIMEOUT = 5.0  # seconds that an ending run waits for a sink that takes nothing
-POLL_INTERVAL, STOP_TIMEOUT = 0.01, 1.0
+SLOW_TIMEOUT = 20.0  # or for one that has not answered yet, or has asked for a pause
+# Seconds of sending after a signal. The whole stop must fit in the 10 that Docker allows.
+SIGNAL_TIMEOUT = 7.0
+JOIN_TIMEOUT = 0.5  # seconds for a thread to close its connection
+POLL_INTERVAL = 0.01
 
 
 class BackgroundSink(Sink):
@@ -39,17 +44,14 @@ class BackgroundSink(Sink):
         self._unread = self._uncommitted = self._last_read = 0  # of the results in the store
         self._numbers, self._warnings = count(1), IngestStats()
         self._units: dict[str, str] = {}
-        self._progress, self._progress_at, self._finished = 0, 0.0, False
+        self._progress, self._progress_at = 0, 0.0
+        self._join_by: float | None = None  # set once the sink has been stopped
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: object, *_: object) -> None:
-        try:
-            if self._outbox is None and error_type is not KeyboardInterrupt:
-                finish_delivery([self])
-        finally:
-            self.worker.stop(STOP_TIMEOUT)
+        self.worker.join(self._stop())
         self._report_losses(fail=error_type is None)
 
     @property
@@ -66,6 +68,10 @@ class BackgroundSink(Sink):
     def wants_checkpoint(self) -> bool:
         """Whether a checkpoint now would let a result go out sooner."""
         return self._uncommitted > 0 and not self._unread
+
+    @property
+    def is_durable(self) -> bool:
+        return self._outbox is not None
 
     def use_outbox(self, outbox: Outbox) -> None:
         """Keep results in the store from now on, and send those that it holds already."""
@@ -109,17 +115,23 @@ class BackgroundSink(Sink):
             seconds, unit = None, self._units.pop(stream, "")
         return Delivery(stream, result.to_json(), time.time(), seconds, unit)
 
-    def _begin_finishing(self) -> bool:
-        """Return False if that was done before."""
-        was_finished, self._finished, self._progress_at = self._finished, True, time.monotonic()
-        self.worker.hurry()
-        return not was_finished
+    def _stop(self) -> float:
+        """Return the time by which the thread should have ended."""
+        self.worker.stop()
+        self._join_by = self._join_by or time.monotonic() + JOIN_TIMEOUT
+        return self._join_by
 
-    def _is_draining(self) -> bool:
+    def _begin_finishing(self) -> None:
+        self._progress_at = time.monotonic()
+        self.worker.hurry()
+
+    def _is_draining(self, is_patient: bool) -> bool:
         self.poll()
-        if (progress := self.worker.delivered + self.worker.refused) != self._progress:
-            self._progress, self._progress_at = progress, time.monotonic()
-        return self.waiting > 0 and time.monotonic() - self._progress_at < STALL_TIMEOUT
+        worker, now = self.worker, time.monotonic()
+        if (progress := worker.delivered + worker.refused) != self._progress:
+            self._progress, self._progress_at = progress, now
+        timeout = SLOW_TIMEOUT if is_patient and not worker.is_failing else STALL_TIMEOUT
+        return self.waiting > 0 and now - self._progress_at < timeout
 
     def _report_losses(self, fail: bool) -> None:
         worker, waiting = self.worker, self.waiting
@@ -129,18 +141,27 @@ class BackgroundSink(Sink):
                 "%s: results that wait in the store for the next run: %d", self.name, waiting
             )
         if lost:
-            reason = f" ({worker.last_error})" if worker.last_error else ""
+            cause = worker.last_error or ("it was too slow" if waiting else "")
+            reason = f" ({cause})" if cause else ""
             message = f"{self.name}: results that were not delivered: {lost}{reason}"
             if fail and self._outbox is None and (waiting or not worker.delivered):
                 raise ConnectorError(message)
             log.warning("%s", message)
 
 
-def finish_delivery(sinks: Sequence[BackgroundSink], timeout: float = float("inf")) -> None:
-    """Wait while any of the sinks is still taking results, for `timeout` seconds at most."""
-    draining = [sink for sink in sinks if sink._begin_finishing()]
-    deadline = time.monotonic() + timeout
-    while (
-        draining := [sink for sink in draining if sink._is_draining()]
-    ) and time.monotonic() < deadline:
+def finish_delivery(sinks: Sequence[BackgroundSink], stopped: Callable[[], bool]) -> None:
+    """Wait while any of the sinks is still taking results, and then stop them all."""
+    sinks = [sink for sink in sinks if sink._join_by is None]
+    for sink in sinks:
+        sink._begin_finishing()
+    deadline = math.inf
+    while time.monotonic() < deadline:
+        draining = [sink._is_draining(is_patient=not stopped()) for sink in sinks]  # polls each
+        if not any(draining):
+            break
+        if stopped():
+            deadline = min(deadline, time.monotonic() + SIGNAL_TIMEOUT)
         time.sleep(POLL_INTERVAL)
+    for sink, join_by in [(sink, sink._stop()) for sink in sinks]:
+        sink.worker.join(join_by)
+        sink.poll()

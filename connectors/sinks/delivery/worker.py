@@ -1,4 +1,9 @@
-"""The thread that hands one sink's results to its destination, in order, and retries them."""
+"""The thread that hands one sink's results to its destination, in order, and retries them.
+
+A result that always breaks the server must not block the rest, and an outage must lose nothing. To
+tell them apart, a later result is sent as a probe. The first is dropped only if the server takes
+the probe and then fails the first again and again.
+"""
 
 import logging
 import threading
@@ -8,7 +13,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 from itertools import islice
 
-from fpopstream.connectors.core.backoff import Backoff, TemporaryError
+from fpopstream.connectors.core.backoff import Backoff, Busy, ServerFault, TemporaryError
 from fpopstream.connectors.core.destination import Delivery, Destination, Refused
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.secrets import redact
@@ -18,15 +23,18 @@ log = logging.getLogger(__name__)
 
 IDLE_INTERVAL = 1.0  # seconds
 REMINDER_INTERVAL = 300.0  # seconds between warnings of the same failure
-# A server that takes no result at all is down. To tell that from a result that breaks it, the next
-# result of another stream is tried after this many failures.
-SUSPECT_AFTER = 6
+HURRIED_DELAY = 0.5  # seconds; an ending run must get past a bad result before it gives up
+SUSPECT_AFTER = 6  # failures of a result, after which another stream gives the probe
+# Its own stream gives the probe only after this many faults, since that risks the stream's order.
+OVERTAKE_AFTER = 8
+MAX_PROBES = 8  # of its own stream. They take turns, since a probe may break the server too.
+LAST_CHANCES = 3  # so that a server that fails at random seldom costs a result
 
 Numbered = tuple[int, Delivery]
 
 
 class Worker:
-    """Other threads use `put`, `drop_oldest`, `hurry` and `stop`, and may read the counts."""
+    """Other threads use `put`, `drop_oldest`, `hurry`, `stop` and `join`, and read the counts."""
 
     def __init__(self, name: str, connection: AbstractContextManager[Destination]) -> None:
         self.delivered = self.refused = self.failures = 0
@@ -37,7 +45,9 @@ class Worker:
         self._done: list[int] = []
         self._changed = threading.Condition()
         self._hurried = self._stopped = False
-        self._backoff, self._failures_in_a_row = Backoff(), 0
+        self._backoff = Backoff()
+        self._error: Exception | None = None  # of the latest attempt
+        self._strikes = self._probes = 0  # of the first result in the queue
         self._retry_at = self._allowed_at = self._reminded_at = 0.0  # by time.monotonic
         self._warnings = IngestStats()
         self._thread = threading.Thread(target=self._run, name="delivery", daemon=True)
@@ -50,6 +60,11 @@ class Worker:
     def oldest(self) -> Delivery | None:
         with self._changed:
             return self._queue[0][1] if self._queue else None
+
+    @property
+    def is_failing(self) -> bool:
+        """Whether the latest attempt failed, and the server named no time for the next."""
+        return self.last_error is not None and not self._allowed_at
 
     def put(self, items: Iterable[Numbered]) -> None:
         with self._changed:
@@ -79,12 +94,14 @@ class Worker:
             self._backoff.reset()
             self._changed.notify()
 
-    def stop(self, timeout: float) -> None:
-        """A thread that is stuck in a request is left behind, and ends with the process."""
+    def stop(self) -> None:
         with self._changed:
             self._stopped = True
             self._changed.notify()
-        self._thread.join(timeout)
+
+    def join(self, deadline: float) -> None:
+        """A thread that is stuck in a request is left behind, and ends with the process."""
+        self._thread.join(max(deadline - time.monotonic(), 0))
 
     def _run(self) -> None:
         try:
@@ -116,6 +133,7 @@ class Worker:
 
     def _attempt(self, batch: Sequence[Numbered]) -> bool:
         """Deliver the batch, or do upkeep if it is empty. Return False if it must be retried."""
+        self._error = None
         try:
             if batch:
                 self._destination.deliver([item for _, item in batch])
@@ -135,20 +153,44 @@ class Worker:
         return True
 
     def _skip_if_poisonous(self, batch: Sequence[Numbered]) -> None:
-        """Give up on a result that fails again right after the server has taken another one."""
-        is_due = self._failures_in_a_row % SUSPECT_AFTER == 0
-        if len(batch) != 1 or not is_due or self._allowed_at > time.monotonic():
+        if len(batch) != 1 or not self._may_blame_result():
+            self._strikes = 0
             return
+        self._strikes += 1
+        if not (probes := self._find_probes(batch[0][1].stream)):
+            return
+        self._probes += 1
+        if not self._attempt([probes[(self._probes - 1) % len(probes)]]):
+            return
+        for _ in range(LAST_CHANCES):
+            if self._stopped or self._attempt(batch) or not self._may_blame_result():
+                return
+        self._give_up(batch, f"{self.last_error}, although it takes others")
+        self._retry_at = 0.0
+        self._backoff.reset()
+
+    def _may_blame_result(self) -> bool:
+        return not isinstance(self._error, Busy) and self._allowed_at <= time.monotonic()
+
+    def _find_probes(self, stream: str) -> list[Numbered]:
+        """Return the results that may be sent before the first, which is of `stream`."""
+        if self._strikes < SUSPECT_AFTER or self._stopped:
+            return []
         with self._changed:
-            other = next((n for n in self._queue if n[1].stream != batch[0][1].stream), None)
-        if other and self._attempt([other]) and not self._attempt(batch):
-            self._give_up(batch, f"{self.last_error}, although it takes others")
-            self._retry_at = self._allowed_at
+            later = list(self._queue)[1:]
+        firsts: dict[str, Numbered] = {}
+        for item in later:
+            firsts.setdefault(item[1].stream, item)
+        firsts.pop(stream, None)
+        if firsts:
+            return list(firsts.values())
+        may_overtake = self._strikes >= OVERTAKE_AFTER and isinstance(self._error, ServerFault)
+        return later[:MAX_PROBES] if may_overtake else []
 
     def _note_success(self, batch: Sequence[Numbered]) -> None:
         if self.last_error is not None and batch:
             log.info("%s: delivering again", self._name)
-        self.last_error, self._failures_in_a_row, self._retry_at = None, 0, 0.0
+        self.last_error, self._retry_at = None, 0.0
         self._backoff.reset()
         self.delivered += len(batch)
         self._remove(batch)
@@ -161,10 +203,12 @@ class Worker:
         if reason != self.last_error or now - self._reminded_at > REMINDER_INTERVAL:
             self._warnings.warn(f"{self._name}: {reason}; retrying")
             self._reminded_at = now
-        self.last_error = reason
+        self.last_error, self._error = reason, error
         self.failures += 1
-        self._failures_in_a_row += 1
-        self._retry_at = now + self._backoff.next_delay(requested)
+        delay = self._backoff.next_delay(requested)
+        if self._hurried and not requested and not isinstance(error, Busy):
+            delay = min(delay, HURRIED_DELAY)
+        self._retry_at = now + delay
         self._allowed_at = self._retry_at if requested else 0.0
 
     def _give_up(self, batch: Sequence[Numbered], reason: str) -> None:
@@ -174,6 +218,7 @@ class Worker:
         self._remove(batch)
 
     def _remove(self, batch: Sequence[Numbered]) -> None:
+        self._strikes = self._probes = 0
         with self._changed:
             for item in batch:
                 with suppress(ValueError):  # it was tried out of turn, and dropped meanwhile

@@ -5,15 +5,14 @@ import re
 import warnings
 from typing import Any
 
-from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.backoff import Busy, TemporaryError
 from fpopstream.connectors.http.network_errors import causes_of, describe_network_error
-from fpopstream.connectors.http.status import describe_status
+from fpopstream.connectors.http.status import BUSY_STATUSES, describe_status
 
 from .message import Message
 from .observer import Observation, observe
 
 MAX_BODY_LENGTH = 1800  # characters, which every chat takes even after Apprise has escaped some
-BUSY_STATUSES = (408, 425, 429, 502, 503, 504)  # no message is to blame for these
 # The first would stop Apprise's plugins from loading under -W error. The second names the host.
 IGNORED_WARNINGS = ("'imghdr' is deprecated", "Unverified HTTPS request")
 TRUST_ADVICE = "see REQUESTS_CA_BUNDLE, or SSL_CERT_FILE for mail"
@@ -85,7 +84,7 @@ def _explain(observation: Observation) -> TemporaryError:
             return TemporaryError(fault)
     if (status := observation.failed_status) is not None:
         is_busy = status in BUSY_STATUSES or observation.retry_after
-        kind = TemporaryError if is_busy else Rejected
+        kind = Busy if is_busy else Rejected
         return kind(describe_status(status), observation.retry_after)
     name = f" ({type(observation.error).__name__})" if observation.error else ""
     return Rejected(f"Apprise could not send it{name}; `apprise -vv -b test URL` shows why")

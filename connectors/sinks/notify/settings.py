@@ -13,7 +13,7 @@ from fpopstream.connectors.core.extras import require_extra
 from fpopstream.connectors.core.secrets import register_secret
 from fpopstream.connectors.core.settings import SecretUrl, SettingError
 from fpopstream.connectors.sinks.delivery.settings import RemoteSinkSettings
-from fpopstream.connectors.sinks.secret_url import is_reference, read_url
+from fpopstream.connectors.sinks.secret_url import anchored, is_reference, read_url
 
 from .destination import Notifier
 from .service import Service
@@ -46,7 +46,7 @@ class NotifySinkSettings(RemoteSinkSettings, frozen=True):
 
     @property
     def store_key(self) -> str:
-        return f"notify {self.display_name}"
+        return f"notify {anchored(self.display_name)}"
 
     def check(self) -> None:
         self._load_service()

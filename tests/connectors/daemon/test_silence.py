@@ -46,6 +46,23 @@ def test_silence_and_its_end_are_reported_once_even_across_a_restart(store):
     assert "pump,resumed,0,3," in invoke("events", store, "--format", "csv").stdout
 
 
+def test_a_stream_that_was_retired_in_silence_resumes_even_after_a_restart(store):
+    arguments = "watch", "-", *MODEL, "--silent-after", 0.1, "--store", store
+    with started(*arguments, "--retire-after", 0.6) as watch:
+        for first in ([], ["resumed"]):
+            send(watch, "pump 1\n")
+            expected = [*first, "silent", "segmentation"]
+            assert [next_record(watch)["kind"] for _ in expected] == expected
+        watch.send_signal(signal.SIGTERM)
+        finished(watch)
+    assert records(invoke(*arguments, stdin="pump 1\n").stdout)[0]["kind"] == "resumed"
+
+
+def test_a_stream_cannot_be_retired_before_its_silence_is_reported():
+    done = invoke("watch", "-", "--silent-after", 60, "--retire-after", 60, status=2)
+    assert "must be less than retire_after" in done.stderr
+
+
 def test_stamp_gives_a_time_only_to_values_without_one():
     start = time.time()
     lines = STEP + '{"stream": "timed", "time": 7, "value": 1}\n'

@@ -10,11 +10,13 @@ from feeds import STEP
 
 import fpopstream as fp
 from fpopstream.connectors.core import backoff
-from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.backoff import Busy, ServerFault, TemporaryError
+from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.destination import Destination, Refused
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.source import Source, SourceSettings
 from fpopstream.connectors.daemon.metrics import Metrics
 from fpopstream.connectors.daemon.pipeline import Pipeline
 from fpopstream.connectors.daemon.replay import run_replay
@@ -22,7 +24,10 @@ from fpopstream.connectors.daemon.rules import Rule
 from fpopstream.connectors.daemon.settings import StoreSettings
 from fpopstream.connectors.sinks.delivery import sink as delivery
 from fpopstream.connectors.sinks.delivery.settings import RemoteSinkSettings
+from fpopstream.connectors.sinks.file import FileSinkSettings
 from fpopstream.connectors.sinks.group import open_sinks
+from fpopstream.connectors.sinks.notify.settings import NotifySinkSettings
+from fpopstream.connectors.sinks.webhook import WebhookSinkSettings
 from fpopstream.connectors.sources.file import RecordingSettings
 from fpopstream.connectors.store.opening import read_store
 
@@ -120,6 +125,47 @@ def test_a_result_that_always_breaks_the_server_blocks_nothing():
     assert server.ids == [3, 2, 4]
 
 
+@pytest.mark.parametrize("bad", [{1}, {2, 3}])
+def test_results_that_break_the_server_do_not_block_their_own_stream(bad):
+    server = Server(fail(ServerFault("500"), lambda fields: fields["id"] in bad))
+    with open_sinks([settings(server)]) as sink:
+        sink.send(events(range(1, 6)))
+    assert sorted(server.ids) == sorted({1, 2, 3, 4, 5} - bad)
+
+
+def test_two_results_that_break_the_server_do_not_block_a_third_stream():
+    server = Server(fail(TemporaryError("hung up"), lambda fields: fields["id"] in (1, 2)))
+    with open_sinks([settings(server)]) as sink:
+        sink.send(events([1]) + events([2], "b") + events([3], "c") + events([4], "d"))
+    assert server.ids == [3, 4]
+
+
+@pytest.mark.parametrize("takes_every", [7, 8, 9])
+def test_a_busy_server_that_takes_a_result_now_and_then_loses_none(takes_every):
+    server = Server(fail(Busy("429"), lambda _: len(server.attempts) % takes_every))
+    with open_sinks([settings(server)]) as sink:
+        sink.send(events([1, 2]) + events([3, 4], "b"))
+    assert server.ids == [1, 2, 3, 4]
+
+
+def test_an_ending_run_waits_for_a_slow_reply_and_a_requested_pause(impatient):
+    slow = Server(lambda _: time.sleep(0.3))
+    paused = Server(fail(Busy("429", 0.6), lambda _: len(paused.attempts) == 1))
+    with open_sinks([settings(slow), settings(paused)]) as sink:
+        sink.send(events([1]))
+    assert slow.ids == paused.ids == [1]
+
+
+def test_a_signal_ends_the_wait_for_a_slow_sink(monkeypatch):
+    monkeypatch.setattr(delivery, "SIGNAL_TIMEOUT", 0.05)
+    server = Server(lambda _: time.sleep(0.02))
+    with (
+        pytest.raises(ConnectorError, match="too slow"),
+        open_sinks([settings(server)], stopped=lambda: len(server.got) > 2) as sink,
+    ):
+        sink.send(events(range(500)))
+
+
 def test_an_outage_loses_nothing_however_long():
     server = Server(fail(TemporaryError("503"), lambda _: len(server.attempts) <= 40))
     with open_sinks([settings(server)]) as sink:
@@ -188,6 +234,42 @@ def test_a_result_is_sent_only_once_the_store_holds_it(replay, store):
     server = Server(fail(Refused("not in the store"), is_unknown))
     replay(settings(server))
     assert len(server.got) == len(stored_events(store)) + 1
+
+
+def test_a_failing_file_costs_no_reading_and_no_other_sink_a_result(store):
+    class Feed(Source):
+        def read(self, limit):
+            readings = [Reading("a", value) for value in map(float, (STEP * 3).split())]
+            return [Batch.from_readings([reading]) for reading in readings]
+
+    class FeedSettings(SourceSettings, frozen=True):
+        def open(self, context):
+            return nullcontext(Feed())
+
+    def run(*sinks):
+        with ExitStack() as stack:
+            pipeline = Pipeline(stack, [RULE], StoreSettings(str(store)), bool)
+            pipeline.open_source(FeedSettings("feed"))
+            pipeline.open_sinks(sinks)
+            with pipeline.final_checkpoint():
+                pipeline.run()
+
+    server = Server()
+    with pytest.raises((ConnectorError, OSError), match="No space"):
+        run(FileSinkSettings("/dev/full"), settings(Server(fail(Busy("503")))))
+    with ExitStack() as stack:
+        pipeline = Pipeline(stack, [RULE], StoreSettings(str(store)), bool)
+        pipeline.streams.restore(pipeline.store)
+        pipeline.open_sinks([settings(server)])
+        pipeline.finish_delivery()
+    assert pipeline.streams.detectors["a"].stats.observations == len((STEP * 3).split())
+    assert [each.json for each in server.got] == stored_events(store) != []
+
+
+@pytest.mark.parametrize("kind", [WebhookSinkSettings, NotifySinkSettings])
+def test_the_store_knows_an_address_file_from_any_folder(kind, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert kind(address="url-file:a").store_key == kind(address=f"url-file:{tmp_path}/a").store_key
 
 
 def test_metrics_show_a_sinks_lag_and_failures():
