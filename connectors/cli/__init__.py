@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import sys
 import threading
 import traceback
@@ -11,7 +12,7 @@ import click
 
 import fpopstream as fp
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.secrets import redact, redact_mistyped
 from fpopstream.connectors.core.text import printable
 
 from .commands.demo import demo
@@ -26,6 +27,8 @@ from .commands.replay import replay
 from .commands.segment import segment
 from .commands.simulate import simulate
 from .commands.watch import watch
+
+EXTRA_ADDRESS = re.compile(r"://\S*[^\s)]")  # click lists the arguments in parentheses
 
 
 class PrintableFormatter(logging.Formatter):
@@ -56,6 +59,8 @@ class ErrorHandlingGroup(click.Group):
         except (ConnectorError, fp.ModelError, fp.DataError, fp.StateError, OSError) as error:
             raise click.ClickException(printable(redact(str(error)))) from None
         except click.UsageError as error:  # which may repeat an argument
+            if error.message.startswith("Got unexpected extra argument"):
+                error.message = EXTRA_ADDRESS.sub(lambda m: redact_mistyped(m[0]), error.message)
             if printable(redact(error.message)) == error.message:
                 raise
             raise click.UsageError(printable(redact(error.format_message())), error.ctx) from None

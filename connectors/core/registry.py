@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
-from .secrets import MASK
+from .secrets import redact_mistyped
 from .settings import PathResolver, SettingError, Settings, fields_of, keys_of, load_settings
 
 ADDRESS_KEY = "address"
@@ -91,6 +91,5 @@ def _select(kinds: list[type[KindT]], address: str) -> type[KindT]:
         if kind.accepts(address):
             return kind
     examples = " or ".join(kind.example for kind in kinds if kind.schemes)
-    scheme, separator, _ = address.partition("://")  # under an unknown one, a host may be a token
-    shown = f"{scheme}://{MASK}" if separator else address
+    shown = redact_mistyped(address)
     raise SettingError(ADDRESS_KEY, f"{shown!r} is not an address like {examples}")

@@ -16,6 +16,7 @@ MIN_MASKED_LENGTH = 4  # masking a shorter secret would garble other words, and 
 MAX_SECRET_BYTES = 1 << 16
 URL = re.compile(r"(?P<scheme>[^:/]*)://([^/?#]*@)?(?P<host>[^/?#@]*)(?P<path>.*)", re.S)
 URL_PASSWORD = re.compile(r"(://[^\s:/@]*:)\S*@")
+VARIABLE_NAME = re.compile("[A-Z_][A-Z0-9_]*")  # any other text may be the secret itself
 
 _secrets: set[str] = set()
 
@@ -42,7 +43,17 @@ def redact_url(url: str, keep_path: bool = False) -> str:
         return f"{match['scheme']}://{MASK}"
     path = re.split("[?#]", match["path"])[0]
     shown = path if keep_path or match["path"] in ("", "/") else f"/{MASK}"
-    return f"{match['scheme']}://{match['host']}{shown}"
+    host = re.sub(r":(?!\d*$)[^\]]*$", f":{MASK}", match["host"])  # a password, if it is no port
+    return f"{match['scheme']}://{host}{shown}"
+
+
+def redact_mistyped(text: str) -> str:
+    """Mask what may be secret in a text that was meant as an address, but is none that is known."""
+    scheme, separator, _ = text.partition("://")
+    if separator:  # under an unknown scheme, the host may be a token
+        return f"{scheme}://{MASK}"
+    without_login = re.sub("(?s)^.*@", f"{MASK}@", text)
+    return re.sub("(?s)(?<=[/?]).+", MASK, without_login)
 
 
 def read_secret_file(path: str) -> str:
@@ -63,5 +74,9 @@ def read_secret_file(path: str) -> str:
 
 def read_secret_variable(name: str) -> str:
     if not (text := os.environ.get(name, "").strip()):
-        raise ConnectorError(f"the environment variable {name} is not set")
+        if VARIABLE_NAME.fullmatch(name):
+            raise ConnectorError(f"the environment variable {name} is not set")
+        raise ConnectorError(
+            "a secret's environment variable is not set; give its name, not its value"
+        )
     return register_secret(text)

@@ -37,6 +37,7 @@ from .settings import DaemonConfig, DaemonSettings
 # With these and the detector's own max_candidates, no stream's memory grows with its length.
 DEFAULT_OPTIONS: dict[str, Any] = {"max_delay": 10_000, "history": 20}
 UNREADABLE_CHARACTER = re.compile("[\0\ud800-\udfff\ufffd]")
+SECRET_KEY = re.compile(r"(address|emit|notify|password|token)(\[\d+\])?$")
 
 Text = Annotated[str, msgspec.Meta(min_length=1)]
 T = TypeVar("T")
@@ -143,8 +144,8 @@ def _reject_unreachable_rules(rules: Sequence[Rule]) -> None:
 def _reject_unreadable_text(item: Any, key: str) -> None:
     """Refuse text that was saved in a legacy code page, as it would silently match nothing."""
     if isinstance(item, str) and UNREADABLE_CHARACTER.search(item):
-        reason = f"{quoted(redact_url(item))} has a character that cannot be read; save it as UTF-8"
-        raise SettingError(key, reason)
+        shown = "it" if SECRET_KEY.search(key) else quoted(redact_url(item))
+        raise SettingError(key, f"{shown} has a character that cannot be read; save it as UTF-8")
     if isinstance(item, Mapping):
         for name, value in item.items():
             _reject_unreadable_text(value, join_keys(key, name))

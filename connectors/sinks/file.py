@@ -24,6 +24,8 @@ class FileSinkSettings(SinkSettings, frozen=True):
     def __post_init__(self) -> None:
         if self.address == "-":
             raise SettingError("file", "results always go to standard output; leave this sink out")
+        if "://" in self.address:  # which is not repeated, as it may hold a secret
+            raise SettingError("file", "this is a URL; give it with the key address")
 
     @property
     def files(self) -> tuple[str, ...]:

@@ -38,6 +38,8 @@ class MqttSinkSettings(RemoteSinkSettings, frozen=True):
             validate_prefix(prefix)
         if "#" in self.address or "?" in self.address:
             raise SettingError("address", "an MQTT address cannot hold # or ?")
+        if "@" in self.broker.endpoint.path:  # the prefix is shown, and may be part of a password
+            raise SettingError("address", "write / in a password as %2F, and @ in a prefix as %40")
 
     @property
     def broker(self) -> Broker:

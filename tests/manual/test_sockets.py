@@ -118,7 +118,8 @@ def test_a_bad_config_gets_the_error_that_is_shown(blocks, shell):
 
 
 def test_the_metrics_are_those_listed(shell):
-    watcher = shell.start("fpopstream watch tcp://127.0.0.1:5555 --store plant.db --metrics 0")
+    flags = "--store plant.db --metrics 0 --emit http://127.0.0.1:5556"
+    watcher = shell.start(f"fpopstream watch tcp://127.0.0.1:5555 {flags}")
     url = read_until(watcher.stderr, "Serving metrics").split()[-1]
     with build_opener(ProxyHandler({})).open(url, timeout=DEADLINE) as response:
         served = re.findall(r"^fpopstream_(\w+)", response.read().decode(), re.MULTILINE)

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from command import run
+from command import invoke, run
 
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.secrets import read_secret_file, redact, redact_url
@@ -18,6 +18,9 @@ from fpopstream.connectors.core.secrets import read_secret_file, redact, redact_
         ("https://host?key=K", "https://host/***"),
         ("https://host/T0KEN@mail/x", "https://***"),
         ("mqtt://host", "mqtt://host"),
+        ("mqtt://ada:pass", "mqtt://ada:***"),
+        ("mqtt://[::1]", "mqtt://[::1]"),
+        ("mqtt://[::1]:1883", "mqtt://[::1]:1883"),
     ],
 )
 def test_an_address_is_shown_without_its_secrets(url, shown):
@@ -43,7 +46,31 @@ def test_a_file_that_is_not_one_secret_is_refused_unseen(tmp_path, text):
 @pytest.mark.parametrize("flags", [("--emit",), ()])
 def test_a_mistyped_address_does_not_show_its_password(flags):
     done = run("watch", "-", *flags, "htp://ada:hunter2@127.0.0.1/hook", status=2)
-    assert "127.0.0.1" in done.stderr and "hunter2" not in done.stderr
+    assert "htp://***" in done.stderr and "hunter2" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("status", "flags"),
+    [
+        (2, "--emit 127.0.0.1/hook/hunter2"),
+        (2, "--emit http:/127.0.0.1/hunter2"),
+        (2, "--emit ada:hunter2@127.0.0.1"),
+        (2, "--emit ada:hunter2/x@127.0.0.1"),
+        (2, "--emit mqtt://ada:hunter2"),
+        (2, "--emit mqtt://ada:12/hunter2@127.0.0.1"),
+        (2, "--notify json://127.0.0.1 tgram://hunter2/1"),
+        (1, "--emit http://127.0.0.1 --emit-token-env hunter2"),
+    ],
+)
+def test_a_secret_in_the_wrong_place_is_not_repeated(status, flags):
+    assert "hunter2" not in invoke("watch", "-", "--check", *flags.split(), status=status).stderr
+
+
+@pytest.mark.parametrize("sink", ['notify = "tgram://hunter2/\xe9"', 'file = "http://h/hunter2"'])
+def test_a_config_error_does_not_repeat_a_secret(tmp_path, sink):
+    config = tmp_path / "c.toml"
+    config.write_text(f'[[sources]]\nfile = "-"\n[[sinks]]\n{sink}', encoding="latin-1")
+    assert "hunter2" not in invoke("watch", "--check", "--config", config, status=1).stderr
 
 
 def test_a_traceback_holds_no_secret():
