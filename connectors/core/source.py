@@ -39,6 +39,14 @@ class Source(Protocol):
         return None
 
     @property
+    def problem(self) -> str | None:
+        """A short sentence, while the source has been unable to use its server for over a moment.
+
+        It must hold no secret, since /health shows it.
+        """
+        return None
+
+    @property
     def pending(self) -> bool:
         """Whether `read` has more work to do at once, so that the loop must not wait."""
         return False
