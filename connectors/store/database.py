@@ -1,14 +1,17 @@
 """The store: detectors' states, sources' progress, events and unsent results, in one SQLite file.
 
-Every write goes into one open transaction, which a checkpoint commits. So whenever the process
-dies, the file describes a single moment. SQLite does not notice a changed byte within a value,
-so each row carries a CRC-32 of its other columns.
+Writes wait in memory, and a checkpoint commits them all in one short transaction. So whenever the
+process dies, the file describes a single moment, and between checkpoints others may write to it.
+Reads see only what has been committed. SQLite does not notice a changed byte within a value, so each
+row carries a CRC-32 of its other columns.
 """
 
 import sqlite3
 import time
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import msgspec
@@ -19,52 +22,19 @@ from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.source import Progress
 
 from .errors import damaged_error, translate_errors
+from .schema import APPLICATION_ID, MIGRATIONS, SCHEMA_VERSION
 
-APPLICATION_ID = int.from_bytes(b"fpop")
 MAX_ROW_NUMBER = 2**63 - 1
 PAGE_SIZE = 1000  # events to read at a time
-FIRST_SCHEMA = f"""
-PRAGMA application_id = {APPLICATION_ID};
-CREATE TABLE events (
-    number INTEGER PRIMARY KEY,
-    stream TEXT NOT NULL,
-    id INTEGER NOT NULL,
-    kind TEXT NOT NULL,
-    seconds REAL,
-    json TEXT NOT NULL,
-    crc INTEGER NOT NULL
-);
-CREATE INDEX events_by_stream ON events (stream);
-CREATE INDEX events_by_time ON events (seconds);
-CREATE TABLE streams (
-    number INTEGER PRIMARY KEY,
-    name TEXT NOT NULL UNIQUE,
-    settings TEXT NOT NULL,
-    id_offset INTEGER NOT NULL,
-    ended INTEGER NOT NULL,
-    state BLOB NOT NULL,
-    crc INTEGER NOT NULL
-);
-CREATE TABLE sources (name TEXT PRIMARY KEY, progress TEXT NOT NULL, crc INTEGER NOT NULL);
-"""
-ADD_OUTBOX = """
-CREATE TABLE outbox (
-    number INTEGER PRIMARY KEY AUTOINCREMENT,
-    sink TEXT NOT NULL,
-    stream TEXT NOT NULL,
-    json BLOB NOT NULL,
-    created REAL NOT NULL,
-    seconds REAL,
-    unit TEXT NOT NULL,
-    crc INTEGER NOT NULL
-);
-CREATE INDEX outbox_by_sink ON outbox (sink);
-"""
-MIGRATIONS = FIRST_SCHEMA, ADD_OUTBOX  # each leads to the next version, from an empty file
-SCHEMA_VERSION = len(MIGRATIONS)
+ROW_BYTES = 2000  # that take about as long to commit as one more row does
+BUSY_TIMEOUT = 60.0  # seconds for which a commit waits for another writer, unless told otherwise
 OUTBOX_COLUMNS = "sink, stream, json, created, seconds, unit, crc"
 EVENT_COLUMNS = "stream, id, kind, seconds, json, crc"
 STREAM_COLUMNS = "name, settings, id_offset, ended, state, crc"
+SAVE_STREAM = (
+    f"INSERT INTO streams ({STREAM_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (name) "
+    "DO UPDATE SET (settings, id_offset, ended, state, crc) = (?2, ?3, ?4, ?5, ?6)"
+)
 
 
 class SavedStream(NamedTuple):
@@ -88,26 +58,30 @@ class Store:
         self.path, self._connection = path, connection
         self.committed_at = time.monotonic()
         self._progress: dict[str, str] = {}  # each source's JSON as last committed
+        self.pending_bytes = 0  # a measure of the work that the next commit has to do
+        self._writes: list[tuple[str, list[tuple[Any, ...]]]] = []  # statements and their rows
+        self._snapshots: dict[str, SavedStream] = {}  # only each stream's newest is written
+        self._pending_ids: dict[str, int] = {}  # each stream's highest id in `_writes`
 
     def streams(self, ended: bool = False) -> Iterator[SavedStream]:
         query = f"SELECT {STREAM_COLUMNS} FROM streams WHERE ended = ? ORDER BY number"
-        return map(SavedStream._make, self._read_rows(query, [ended]))
+        return map(SavedStream._make, self.read_rows(query, [ended]))
 
     def stream(self, name: str) -> SavedStream | None:
         query = f"SELECT {STREAM_COLUMNS} FROM streams WHERE name = ?"
-        rows = list(self._read_rows(query, [name]))
+        rows = list(self.read_rows(query, [name]))
         return SavedStream._make(rows[0]) if rows else None
 
     def progress(self) -> dict[str, Progress]:
-        self._progress = dict(self._read_rows("SELECT name, progress, crc FROM sources"))
+        self._progress = dict(self.read_rows("SELECT name, progress, crc FROM sources"))
         return {
             name: msgspec.json.decode(text, type=Progress) for name, text in self._progress.items()
         }
 
     def last_id(self, stream: str) -> int:
-        with translate_errors(self.path):
-            query = "SELECT coalesce(max(id), 0) FROM events WHERE stream = ?"
-            return int(self._connection.execute(query, [stream]).fetchone()[0])
+        """Return the highest id that the stream has used, even if that is not yet committed."""
+        ((stored,),) = self.query("SELECT max(id) FROM events WHERE stream = ?", [stream])
+        return max(stored or 0, self._pending_ids.get(stream, 0))
 
     def events(
         self, streams: Sequence[str], kinds: Sequence[str], since: float | None, until: float | None
@@ -152,47 +126,71 @@ class Store:
             "FROM events WHERE id > 0 GROUP BY stream, id "
             "HAVING NOT sum(kind IN ('confirmed', 'retracted'))) ORDER BY number"
         )
-        return ((stream, _parse_event(text)) for stream, *_, text in self._read_rows(query))
+        return ((stream, _parse_event(text)) for stream, *_, text in self.read_rows(query))
 
     def add_events(self, events: Iterable[tuple[str, Event, float | None]]) -> None:
         """Add events, each given with its stream and with its time in seconds."""
-        rows = (
-            with_checksum(
-                stream, event.id, event.kind, seconds, Result(stream, event).to_json().decode()
-            )
-            for stream, event, seconds in events
-        )
+        rows = []
+        for stream, event, seconds in events:
+            text = Result(stream, event).to_json().decode()
+            rows.append(with_checksum(stream, event.id, event.kind, seconds, text))
+            self._pending_ids[stream] = max(event.id, self._pending_ids.get(stream, 0))
         self.write(f"INSERT INTO events ({EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def save_stream(self, stream: SavedStream) -> None:
-        self.write(
-            f"INSERT INTO streams ({STREAM_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (name) "
-            "DO UPDATE SET (settings, id_offset, ended, state, crc) = (?2, ?3, ?4, ?5, ?6)",
-            [with_checksum(*stream)],
-        )
+        replaced = self._snapshots.get(stream.name)
+        self.pending_bytes += len(stream.state) - (len(replaced.state) if replaced else -ROW_BYTES)
+        self._snapshots[stream.name] = stream
 
-    def commit(self, sources: Mapping[str, Progress]) -> None:
-        """Write the progress that has changed, and make the open transaction durable."""
-        for name, progress in sources.items():
-            text = msgspec.json.encode(progress).decode()
-            if text != self._progress.get(name, "{}"):
-                self.write("REPLACE INTO sources VALUES (?, ?, ?)", [with_checksum(name, text)])
-                self._progress[name] = text
-        with translate_errors(self.path):
-            self._connection.commit()
-        self.committed_at = time.monotonic()
+    def delete_stream(self, name: str) -> None:
+        self._snapshots.pop(name, None)
+        self.write("DELETE FROM streams WHERE name = ?", [(name,)])
 
-    def write(self, statement: str, rows: Iterable[tuple[Any, ...]]) -> None:
+    def write(self, statement: str, rows: Iterable[tuple[Any, ...]], size: int = 0) -> None:
+        """Run a statement for each row, at the next commit. `size` is the bytes in large values."""
+        if listed := list(rows):
+            self._writes.append((statement, listed))
+            self.pending_bytes += size + ROW_BYTES * len(listed)
+
+    def commit(self, sources: Mapping[str, Progress], timeout: float = BUSY_TIMEOUT) -> None:
+        """Make all writes durable, with the progress that has changed.
+
+        Raise StoreBusyError if another writer keeps the store for `timeout` seconds. The writes
+        then wait for the next commit.
+        """
+        texts = {name: msgspec.json.encode(progress).decode() for name, progress in sources.items()}
+        changed = [item for item in texts.items() if item[1] != self._progress.get(item[0], "{}")]
+        if changed or self._writes or self._snapshots:
+            with self._transaction(timeout) as connection:
+                for statement, rows in self._writes:
+                    connection.executemany(statement, rows)
+                for statement, items in (
+                    (SAVE_STREAM, self._snapshots.values()),
+                    ("REPLACE INTO sources VALUES (?, ?, ?)", changed),
+                ):
+                    connection.executemany(statement, starmap(with_checksum, items))
+        self._progress.update(changed)
+        self._writes, self._snapshots, self._pending_ids = [], {}, {}
+        self.pending_bytes, self.committed_at = 0, time.monotonic()
+
+    @contextmanager
+    def _transaction(self, timeout: float) -> Iterator[sqlite3.Connection]:
+        connection = self._connection
         with translate_errors(self.path):
-            if not self._connection.in_transaction:
-                self._connection.execute("BEGIN IMMEDIATE")
-            self._connection.executemany(statement, rows)
+            ((usual,),) = connection.execute("PRAGMA busy_timeout")
+            connection.execute(f"PRAGMA busy_timeout = {round(1000 * timeout)}")
+            try:
+                connection.execute("BEGIN IMMEDIATE")
+            finally:
+                connection.execute(f"PRAGMA busy_timeout = {usual}")
+            with connection:
+                yield connection
 
     def query(self, query: str, parameters: Sequence[Any] = ()) -> list[Any]:
         with translate_errors(self.path):
             return self._connection.execute(query, parameters).fetchall()
 
-    def _read_rows(self, query: str, parameters: Sequence[Any] = ()) -> Iterator[Any]:
+    def read_rows(self, query: str, parameters: Sequence[Any] = ()) -> Iterator[Any]:
         with translate_errors(self.path):
             for row in self._connection.execute(query, parameters):
                 yield self.check_row(row)
@@ -237,7 +235,7 @@ class Store:
         if verdict != "ok":
             raise damaged_error(self.path, verdict.splitlines()[-1])
         for table, columns in (("events", EVENT_COLUMNS), ("streams", STREAM_COLUMNS)):
-            for _ in self._read_rows(f"SELECT {columns} FROM {table}"):
+            for _ in self.read_rows(f"SELECT {columns} FROM {table}"):
                 pass
 
 

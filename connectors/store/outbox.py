@@ -8,7 +8,7 @@ from .database import OUTBOX_COLUMNS, Store, with_checksum
 
 
 class StoredOutbox(Outbox):
-    """Its writes join the store's open transaction, and so are part of the next checkpoint."""
+    """Its writes are part of the next checkpoint."""
 
     def __init__(self, store: Store) -> None:
         self._store = store

@@ -74,6 +74,7 @@ def test_listing_by_time_or_by_streams_takes_work_in_proportion(store, monkeypat
         ticks = []
         with open_store(f"{store}{count}") as opened:
             opened.add_events(("ab"[k % 2], event, float(k)) for k in range(count))
+            opened.commit({})
             opened._connection.set_progress_handler(lambda: ticks.append(1), 100)
             assert len(list(opened.events((), (), 5, count - 5))) == count - 10
             assert len(list(opened.events(("a", "b"), (), None, None))) == count
