@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 import fpopstream as fp
+from fpopstream.connectors.core.descriptors import raise_descriptor_limit
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.secrets import redact, redact_mistyped
 from fpopstream.connectors.core.text import printable
@@ -95,5 +96,6 @@ def main() -> None:
     sys.excepthook = print_traceback
     threading.excepthook = lambda failure: print_traceback(*failure[:3])
     logging.getLogger("fpopstream").setLevel(logging.INFO)
+    raise_descriptor_limit()
     if sys.stdout is None and click.get_current_context().invoked_subcommand != "publish":
         raise ConnectorError("standard output is closed")
