@@ -3,18 +3,19 @@
 Writes wait in memory, and a checkpoint commits them all in one short transaction. So whenever the
 process dies, the file describes a single moment, and between checkpoints others may write to it.
 Reads see only what has been committed. SQLite does not notice a changed byte within a value, so each
-row carries a CRC-32 of its other columns.
+row carries a CRC-32 of its content.
 """
 
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import starmap
 from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from fpopstream import Event
 from fpopstream.connectors.core.errors import ConnectorError
@@ -22,19 +23,29 @@ from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.source import Progress
 
 from .errors import damaged_error, translate_errors
-from .schema import APPLICATION_ID, MIGRATIONS, SCHEMA_VERSION
+from .schema import APPLICATION_ID, FIRST_TABLES, MIGRATIONS, SCHEMA_VERSION
 
-MAX_ROW_NUMBER = 2**63 - 1
-PAGE_SIZE = 1000  # events to read at a time
+PAGE_SIZE = 500  # events to read at a time
+ROWS_PER_FETCH = 32  # few, since a stream's row can be large
 ROW_BYTES = 2000  # that take about as long to commit as one more row does
-BUSY_TIMEOUT = 60.0  # seconds for which a commit waits for another writer, unless told otherwise
+BUSY_TIMEOUT = 60.0  # seconds to wait for another writer, unless told otherwise
 OUTBOX_COLUMNS = "sink, stream, json, created, seconds, unit, crc"
 EVENT_COLUMNS = "stream, id, kind, seconds, json, crc"
 STREAM_COLUMNS = "name, settings, id_offset, ended, state, crc"
 SAVE_STREAM = (
-    f"INSERT INTO streams ({STREAM_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (name) "
-    "DO UPDATE SET (settings, id_offset, ended, state, crc) = (?2, ?3, ?4, ?5, ?6)"
+    f"INSERT INTO streams ({STREAM_COLUMNS}, stored) "
+    "VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT (name) "
+    "DO UPDATE SET (settings, id_offset, ended, state, crc, stored) = (?2, ?3, ?4, ?5, ?6, ?7)"
 )
+ADD_EVENT = f"INSERT INTO events ({EVENT_COLUMNS}, stored) VALUES (?, ?, ?, ?, ?, ?, ?)"
+CHECKED_COLUMNS = {  # by table: those that the checksum covers, and then the checksum
+    "events": EVENT_COLUMNS,
+    "streams": STREAM_COLUMNS,
+    "sources": "name, progress, crc",
+    "outbox": OUTBOX_COLUMNS,
+    "journal": "number, entry, crc",
+    "last_ids": "stream, id, crc",
+}
 
 
 class SavedStream(NamedTuple):
@@ -52,10 +63,18 @@ def with_checksum(*row: Any) -> tuple[Any, ...]:
 
 
 class Store:
-    """An open store. Get one from `open_store` or `read_store`."""
+    """An open store. Get one from `open_store` or `read_store`.
 
-    def __init__(self, path: str, connection: sqlite3.Connection) -> None:
-        self.path, self._connection = path, connection
+    `check_read` is called after each read, and raises if what was read cannot be trusted.
+    """
+
+    def __init__(
+        self,
+        path: str,
+        connection: sqlite3.Connection,
+        check_read: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.path, self._connection, self._check_read = path, connection, check_read
         self.committed_at = time.monotonic()
         self._progress: dict[str, str] = {}  # each source's JSON as last committed
         self.pending_bytes = 0  # a measure of the work that the next commit has to do
@@ -80,17 +99,21 @@ class Store:
 
     def last_id(self, stream: str) -> int:
         """Return the highest id that the stream has used, even if that is not yet committed."""
-        ((stored,),) = self.query("SELECT max(id) FROM events WHERE stream = ?", [stream])
-        return max(stored or 0, self._pending_ids.get(stream, 0))
+        (found,) = self.query(
+            "SELECT (SELECT max(id) FROM events WHERE stream = ?), "
+            "(SELECT id FROM last_ids WHERE stream = ?), "
+            "(SELECT id FROM last_ids WHERE stream IS NULL)",
+            [stream, stream],
+        )
+        return max([self._pending_ids.get(stream, 0), *filter(None, found)])
 
     def events(
         self, streams: Sequence[str], kinds: Sequence[str], since: float | None, until: float | None
     ) -> Iterator[tuple[str, Event]]:
         """Yield the matching events in the order in which they arrived.
 
-        They are read a page at a time, because a long read makes the writer's log grow. An index
-        gives arrival order only for a single stream. With any other index SQLite would sort again
-        for every page, so those only find the first and the last matching row.
+        They are read a page at a time, because a long read makes the writer's log grow. No index
+        gives arrival order, so the numbers of the matching rows are found and sorted first.
         """
         conditions, parameters = ["TRUE"], list[Any]()
         for column, wanted in (("stream", streams), ("kind", kinds)):
@@ -102,40 +125,35 @@ class Store:
                 conditions.append(condition)
                 parameters.append(bound)
         where = " AND ".join(conditions)
-        index = "INDEXED BY events_by_stream" if len(streams) == 1 else "NOT INDEXED"
-        query = (
-            f"SELECT number, {EVENT_COLUMNS} FROM events {index} "
-            f"WHERE number > ? AND number <= ? AND {where} ORDER BY number LIMIT {PAGE_SIZE}"
-        )
-        range_query = f"SELECT min(number) - 1, max(number) FROM events WHERE {where}"
-        use_range = len(streams) > 1 or since is not None or until is not None
-        with translate_errors(self.path):
-            last, end = 0, MAX_ROW_NUMBER
-            if use_range:
-                last, end = self._connection.execute(range_query, parameters).fetchone()
-            while page := self._connection.execute(query, [last, end, *parameters]).fetchall():
-                last = page[-1][0]
-                for row in page:
-                    stream, *_, text = self.check_row(row[1:])
-                    yield stream, _parse_event(text)
+        found = self._fetch(f"SELECT number FROM events WHERE {where}", parameters)
+        numbers = np.sort(np.fromiter((number for (number,) in found), np.int64))
+        for start in range(0, len(numbers), PAGE_SIZE):
+            page = numbers[start : start + PAGE_SIZE].tolist()
+            query = (  # with the conditions again, since a pruned row's number may be reused
+                f"SELECT {EVENT_COLUMNS} FROM events NOT INDEXED "
+                f"WHERE number IN ({', '.join(map(str, page))}) AND {where} ORDER BY number"
+            )
+            for stream, *_, text in map(self.check_row, self.query(query, parameters)):
+                yield stream, parse_event(text)
 
-    def open_changes(self) -> Iterator[tuple[str, Event]]:
+    def open_changes(self, stream: str | None = None) -> Iterator[tuple[str, Event]]:
         """Yield, in order, the events of each change that is neither confirmed nor retracted."""
+        names = [] if stream is None else [stream]
         query = (
             f"SELECT {EVENT_COLUMNS} FROM events WHERE (stream, id) IN (SELECT stream, id "
-            "FROM events WHERE id > 0 GROUP BY stream, id "
+            f"FROM events WHERE id > 0 {'AND stream = ?' * len(names)} GROUP BY stream, id "
             "HAVING NOT sum(kind IN ('confirmed', 'retracted'))) ORDER BY number"
         )
-        return ((stream, _parse_event(text)) for stream, *_, text in self.read_rows(query))
+        return ((name, parse_event(text)) for name, *_, text in self.read_rows(query, names))
 
     def add_events(self, events: Iterable[tuple[str, Event, float | None]]) -> None:
         """Add events, each given with its stream and with its time in seconds."""
-        rows = []
+        rows, now = [], time.time()
         for stream, event, seconds in events:
             text = Result(stream, event).to_json().decode()
-            rows.append(with_checksum(stream, event.id, event.kind, seconds, text))
+            rows.append((*with_checksum(stream, event.id, event.kind, seconds, text), now))
             self._pending_ids[stream] = max(event.id, self._pending_ids.get(stream, 0))
-        self.write(f"INSERT INTO events ({EVENT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)", rows)
+        self.write(ADD_EVENT, rows)
 
     def save_stream(self, stream: SavedStream) -> None:
         replaced = self._snapshots.get(stream.name)
@@ -161,20 +179,21 @@ class Store:
         texts = {name: msgspec.json.encode(progress).decode() for name, progress in sources.items()}
         changed = [item for item in texts.items() if item[1] != self._progress.get(item[0], "{}")]
         if changed or self._writes or self._snapshots:
-            with self._transaction(timeout) as connection:
+            with self.transaction(timeout) as connection:
                 for statement, rows in self._writes:
                     connection.executemany(statement, rows)
-                for statement, items in (
-                    (SAVE_STREAM, self._snapshots.values()),
-                    ("REPLACE INTO sources VALUES (?, ?, ?)", changed),
-                ):
-                    connection.executemany(statement, starmap(with_checksum, items))
+                now, snapshots = time.time(), starmap(with_checksum, self._snapshots.values())
+                connection.executemany(SAVE_STREAM, ((*row, now) for row in snapshots))
+                connection.executemany(
+                    "REPLACE INTO sources VALUES (?, ?, ?)", starmap(with_checksum, changed)
+                )
         self._progress.update(changed)
         self._writes, self._snapshots, self._pending_ids = [], {}, {}
         self.pending_bytes, self.committed_at = 0, time.monotonic()
 
     @contextmanager
-    def _transaction(self, timeout: float) -> Iterator[sqlite3.Connection]:
+    def transaction(self, timeout: float = BUSY_TIMEOUT) -> Iterator[sqlite3.Connection]:
+        """Write at once, apart from the writes that wait for `commit`."""
         connection = self._connection
         with translate_errors(self.path):
             ((usual,),) = connection.execute("PRAGMA busy_timeout")
@@ -186,14 +205,39 @@ class Store:
             with connection:
                 yield connection
 
+    @contextmanager
+    def one_moment(self) -> Iterator[None]:
+        """Let all reads in the block see the same checkpoint."""
+        self.query("BEGIN")
+        try:
+            yield
+        finally:
+            self._connection.rollback()
+
     def query(self, query: str, parameters: Sequence[Any] = ()) -> list[Any]:
-        with translate_errors(self.path):
+        with self._reading():
             return self._connection.execute(query, parameters).fetchall()
 
     def read_rows(self, query: str, parameters: Sequence[Any] = ()) -> Iterator[Any]:
+        """Yield rows whose last column is their checksum, without it."""
+        return map(self.check_row, self._fetch(query, parameters))
+
+    def _fetch(self, query: str, parameters: Sequence[Any]) -> Iterator[Any]:
+        with self._reading():
+            cursor = self._connection.execute(query, parameters)
+            while rows := cursor.fetchmany(ROWS_PER_FETCH):
+                self._check_read()
+                yield from rows
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
         with translate_errors(self.path):
-            for row in self._connection.execute(query, parameters):
-                yield self.check_row(row)
+            try:
+                yield
+            except Exception:
+                self._check_read()  # a file that changes while it is read can look damaged
+                raise
+            self._check_read()
 
     def check_row(self, row: tuple[Any, ...]) -> tuple[Any, ...]:
         if with_checksum(*row[:-1]) != row:
@@ -202,13 +246,9 @@ class Store:
 
     def is_new(self) -> bool:
         """Return whether the database is empty. Raise if this release cannot use it as a store."""
-        application, version, tables = (
-            self._connection.execute(query).fetchone()[0]
-            for query in (
-                "PRAGMA application_id",
-                "PRAGMA user_version",
-                "SELECT count(*) FROM sqlite_master",
-            )
+        ((application, version, tables),) = self.query(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
         )
         if application == version == tables == 0:
             return True
@@ -221,25 +261,31 @@ class Store:
             )
         return False
 
+    @property
+    def version(self) -> int:
+        """The version of the store's schema."""
+        return int(self.query("PRAGMA user_version")[0][0])
+
     def migrate(self) -> None:
         """Bring an empty or older store to this release's schema, in one transaction."""
-        ((version,),) = self.query("PRAGMA user_version")
-        if steps := "".join(MIGRATIONS[version:]):
-            self._connection.executescript(
-                f"BEGIN; {steps} PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;"
-            )
+        if self.version < SCHEMA_VERSION:
+            with self.transaction() as connection:
+                steps = "".join(MIGRATIONS[self.version :]).format(now=time.time())
+                for statement in steps.split(";"):
+                    connection.execute(statement)
+                connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
 
     def verify(self) -> None:
-        """Check SQLite's own structures, and the checksum of every event and stream."""
-        verdict = self._connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
+        """Check SQLite's own structures, and the checksums of the rows."""
+        ((verdict,),) = self.query("PRAGMA integrity_check(1)")
         if verdict != "ok":
             raise damaged_error(self.path, verdict.splitlines()[-1])
-        for table, columns in (("events", EVENT_COLUMNS), ("streams", STREAM_COLUMNS)):
-            for _ in self.read_rows(f"SELECT {columns} FROM {table}"):
+        for table in FIRST_TABLES if self.version == 1 else CHECKED_COLUMNS:
+            for _ in self.read_rows(f"SELECT {CHECKED_COLUMNS[table]} FROM {table}"):
                 pass
 
 
-def _parse_event(text: str) -> Event:
+def parse_event(text: str) -> Event:
     """Parse an event's JSON, ignoring any field that this release does not have."""
     fields = msgspec.json.decode(text)
     known: dict[str, Any] = {

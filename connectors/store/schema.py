@@ -25,6 +25,8 @@ CREATE TABLE streams (
 );
 CREATE TABLE sources (name TEXT PRIMARY KEY, progress TEXT NOT NULL, crc INTEGER NOT NULL);
 """
+FIRST_TABLES = "events", "streams", "sources"
+# The default of `stored` is the time of the migration, which dates the older rows without a write.
 SECOND_SCHEMA = """
 CREATE TABLE outbox (
     number INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -38,6 +40,24 @@ CREATE TABLE outbox (
 );
 CREATE INDEX outbox_by_sink ON outbox (sink);
 CREATE TABLE journal (number INTEGER PRIMARY KEY, entry BLOB NOT NULL, crc INTEGER NOT NULL);
+ALTER TABLE events ADD COLUMN stored REAL DEFAULT {now};
+ALTER TABLE streams ADD COLUMN stored REAL DEFAULT {now};
+DROP INDEX events_by_stream;
+CREATE INDEX events_by_change ON events (stream, id, kind);
+CREATE INDEX events_by_age ON events (stored);
+CREATE INDEX ended_streams_by_age ON streams (stored) WHERE ended;
+CREATE TABLE last_ids (
+    number INTEGER PRIMARY KEY,
+    stream TEXT UNIQUE,
+    id INTEGER NOT NULL,
+    crc INTEGER NOT NULL
+);
+CREATE TABLE requests (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    json TEXT NOT NULL,
+    expires REAL NOT NULL,
+    crc INTEGER NOT NULL
+);
 """
 MIGRATIONS = FIRST_SCHEMA, SECOND_SCHEMA  # each leads to the next version, from an empty file
 SCHEMA_VERSION = len(MIGRATIONS)

@@ -76,6 +76,7 @@ def test_a_restart_remembers_which_changes_have_passed(store):
     sink = FilteredSink(got := Collector(), FilterSettings(min_sigmas=4))
     with open_store(str(store)) as opened:
         opened.add_events(("a", event(*each), None) for each in earlier)
+        opened.commit({})
         assert [each.id for _, each in opened.open_changes()] == [1, 2]
         sink.recall(opened.open_changes())
     sink.send([Result("a", event("confirmed", 1, 2)), Result("a", event("retracted", 2, 1))])
