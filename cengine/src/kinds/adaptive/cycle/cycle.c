@@ -325,15 +325,18 @@ static bool undo_phase_shift(cycle *state, const profile_input *input) {
     return outcome >= VERDICT_BETTER;
 }
 
-/* A period that was given needs no trial, and is used as soon as one has been recorded. */
+/* A period that was given needs no trial, and is used as soon as one has been recorded. It is
+ * first wanted for a step, even if the slot has memory to spare, since a restored slot has none. */
 static bool use_given_period(cycle *state, double clock) {
     if (state->used.active)
         return false;
-    want(state, state->given_period, true, false);
-    if (profile_bin_count(state->wanted) > state->trial.capacity || !start_trial(state, clock))
-        return false;
-    promote(state);
-    return true;
+    bool reserved = state->wanted > 0 && profile_bin_count(state->wanted) <= state->trial.capacity;
+    bool started = reserved && start_trial(state, clock);
+    if (started)
+        promote(state);
+    else
+        want(state, state->given_period, true, false);
+    return started;
 }
 
 cycle_news cycle_learn(cycle *state, const profile_input *input) {
