@@ -85,6 +85,13 @@ def _auto_fields(penalty: float, sample: Floats, weights: Floats, repeated: int)
     return penalty, math.prod(sample.shape[1:]), *arrays, len(sample), repeated
 
 
+def _options_struct(options: dict[str, int | None]) -> Any:
+    settings = ffi.new("fpop_options *", DEFAULT_OPTIONS)
+    for name, value in options.items():
+        setattr(settings, name, lib.FPOP_UNLIMITED if value is None else value)
+    return settings
+
+
 def choice_number(choice: bool | None) -> int:
     """Return the fpop_choice for True, False, or None to learn it."""
     return int({None: lib.FPOP_LEARN, False: lib.FPOP_NO, True: lib.FPOP_YES}[choice])
@@ -139,12 +146,13 @@ class Engine:
 
     @classmethod
     def _create(cls, function: Any, model: Any, options: dict[str, int | None]) -> Self:
-        settings = ffi.new("fpop_options *", DEFAULT_OPTIONS)
-        for name, value in options.items():
-            setattr(settings, name, lib.FPOP_UNLIMITED if value is None else value)
         handle = ffi.new("fpop_engine **")
-        _check_status(function(model, settings, handle))
+        _check_status(function(model, _options_struct(options), handle))
         return cls(handle[0])
+
+    def set_options(self, **options: int | None) -> None:
+        """Take options as `create` does."""
+        _check_status(lib.fpop_set_options(self.handle, _options_struct(options)))
 
     @classmethod
     def load(cls, state: bytes) -> Self:
@@ -190,6 +198,9 @@ class Engine:
         while lib.fpop_next_event(self.handle, event):
             yield event
         lib.fpop_release_events(self.handle)
+
+    def repeat_detections(self) -> None:
+        _check_status(lib.fpop_repeat_detections(self.handle))
 
     def observations(self) -> int:
         return int(lib.fpop_observations(self.handle))

@@ -215,6 +215,12 @@ typedef struct {
 fpop_status fpop_create_adaptive(const fpop_adaptive *settings, const fpop_options *options,
                                  fpop_engine **engine);
 
+/* Give an engine other options; `events` cannot change. A tighter `history` acts at once, and the
+ * other limits at the next observed value. A shorter `settle` also shortens the waits that have
+ * begun. A looser limit brings back nothing that was dropped, and does not restore `exact`. On any
+ * status but FPOP_OK, or with the options that it already has, the engine is unchanged. */
+fpop_status fpop_set_options(fpop_engine *engine, const fpop_options *options);
+
 /* Accepts NULL. */
 void fpop_free(fpop_engine *engine);
 
@@ -296,6 +302,11 @@ size_t fpop_pending_events(const fpop_engine *engine);
 /* Take the oldest event from the queue; false if there is none. Its pointers stay valid until the
  * engine is next fed, finished or freed. */
 bool fpop_next_event(fpop_engine *engine, fpop_event *event);
+
+/* For a reader that has missed or ignored events: queue another FPOP_DETECTED, with the id and the
+ * values last reported, for each open change that the best segmentation still has. The pointers of
+ * events already taken are then no longer valid. */
+fpop_status fpop_repeat_detections(fpop_engine *engine);
 
 /* Give back the memory of a long queue of events, once all have been taken. The pointers of events
  * already taken are then no longer valid. */

@@ -102,9 +102,7 @@ class Detector:
         given = load_or_default(model)
         options = Options(settle, max_delay, max_candidates, history)
         names = as_names(channels, given._channel_count())
-        shift_filter = None
-        if min_shift is not None or direction is not None:
-            shift_filter = ShiftFilter(0 if min_shift is None else min_shift, direction=direction)
+        shift_filter = ShiftFilter.of(min_shift, direction)
         warmup_size = None if warmup is None else checks.count("warmup", warmup, 2)
         channel_count = given._channel_count() or len(names or ())
         in_force, stage = first_stage(given, options, warmup_size, channel_count)
@@ -259,6 +257,43 @@ class Detector:
 
     def __repr__(self) -> str:
         return f"Detector({self._model!r}, observations={self._seen()})"
+
+    def _set_options(
+        self,
+        *,
+        settle: int = DEFAULT_OPTIONS.settle,
+        max_delay: int | None = None,
+        max_candidates: int | None = DEFAULT_OPTIONS.max_candidates,
+        history: int | None = None,
+        warmup: int | None = None,
+        min_shift: float | None = None,
+        direction: Direction | None = None,
+    ) -> tuple[Event, ...]:
+        """Replace all options, and return the detections of withheld changes that now pass.
+
+        fpop_set_options says when each limit acts. A refused option leaves the detector as it was,
+        and so do the options that it already has.
+        """
+        options = Options(settle, max_delay, max_candidates, history)
+        warmup_size = None if warmup is None else checks.count("warmup", warmup, 2)
+        with self._guard:
+            stage = self._stage
+            withheld = self._shift_filter.withheld if self._shift_filter else []
+            shift_filter = ShiftFilter.of(min_shift, direction, withheld)
+            if isinstance(stage, Engine):
+                stage.set_options(**msgspec.structs.asdict(options))
+            elif self._model._needs_estimates() and not stage.finished:
+                stage.resize(self._model._warmup_size(warmup_size))
+            self._options, self._shift_filter = options, shift_filter
+            return self._emit() + self._review_withheld(stage) if isinstance(stage, Engine) else ()
+
+    def _review_withheld(self, engine: Engine) -> tuple[Event, ...]:
+        """Offer each withheld change to the filter again. The engine's queue must be empty."""
+        if not (self._shift_filter and (withheld := self._shift_filter.withheld)):
+            return ()
+        engine.repeat_detections()
+        events = read_events(engine, self._model, *self._labels())
+        return self._filtered(tuple(e for e in events if e.id in withheld), self._model)
 
     def _fast_step(self, x: Any, weight: Any, date: tuple[float, ...] = ()) -> int:
         """Feed plain numbers by the fast path. Return -1 to leave anything else to the slow one."""

@@ -1,6 +1,7 @@
 """Withholds the events of changes that are too small to matter, or go the wrong way."""
 
-from typing import get_args
+from collections.abc import Sequence
+from typing import Self, get_args
 
 import msgspec
 
@@ -21,6 +22,15 @@ class ShiftFilter(msgspec.Struct):
         self.min_shift = number("min_shift", self.min_shift, 0, 1e308)
         if self.direction is not None:
             choice("direction", self.direction, get_args(Direction))
+
+    @classmethod
+    def of(
+        cls, min_shift: float | None, direction: Direction | None, withheld: Sequence[int] = ()
+    ) -> Self | None:
+        """Return None if every event would pass as it is."""
+        if min_shift is None and direction is None and not withheld:
+            return None
+        return cls(0 if min_shift is None else min_shift, list(withheld), direction)
 
     def __call__(self, events: tuple[Event, ...], model: BaseModel) -> tuple[Event, ...]:
         passed = []

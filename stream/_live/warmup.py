@@ -94,6 +94,10 @@ class Warmup(msgspec.Struct):
         varied = len(self.held) - self.held_run
         return varied + count + 1 >= self.size or self.held_run + count >= MAX_HELD_RUN
 
+    def resize(self, size: int) -> None:
+        """A warm-up that already holds that many values ends with the next one."""
+        self.size = max(size, len(self.held) - self.held_run + 2)
+
     def copy(self) -> "Warmup":
         return msgspec.structs.replace(self, held=list(self.held), dates=dict(self.dates))
 

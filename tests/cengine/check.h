@@ -37,6 +37,7 @@ void a_failed_allocation_changes_nothing(void);
 void the_steady_state_does_not_allocate(void);
 void bad_input_gets_its_own_status(void);
 void an_altered_state_is_refused_or_harmless(void);
+void options_can_change_at_any_step(void);
 
 /* sets/test_dual.c */
 void long_series_get_the_unpruned_objective_at_every_step(void);

@@ -15,6 +15,7 @@ int main(void) {
                              the_steady_state_does_not_allocate,
                              bad_input_gets_its_own_status,
                              an_altered_state_is_refused_or_harmless,
+                             options_can_change_at_any_step,
                              a_rectangle_never_loses_a_point,
                              rectangles_and_balls_match_worked_examples,
                              every_kind_is_complete_and_has_a_test_model,

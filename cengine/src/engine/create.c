@@ -1,4 +1,4 @@
-/* Creating and freeing an engine. */
+/* Creating an engine, changing its options, and freeing it. */
 #include "base/cpu.h"
 #include "engine/engine.h"
 #include "kinds/table.h"
@@ -125,6 +125,31 @@ fpop_status fpop_create(const fpop_model *model, const fpop_options *options,
     *engine = NULL;
     const model_kind *kind = kind_of(model->kind);
     return kind && kind->needs_sample ? FPOP_BAD_MODEL : engine_create(model, options, engine);
+}
+
+/* A segment that was hidden stays so: the caller may have forgotten the label of its start. */
+static void set_history(fpop_engine *engine, int64_t history) {
+    list *closed = &engine->closed;
+    uint64_t kept = (uint64_t)history; /* unlimited is huge */
+    if (kept > (uint64_t)engine->options.history && hidden_segments(engine))
+        list_drop_front(closed, 1);
+    else if (closed->count > kept)
+        list_drop_front(closed, closed->count - kept - 1);
+}
+
+fpop_status fpop_set_options(fpop_engine *engine, const fpop_options *options) {
+    const fpop_options *old = &engine->options;
+    if (!options_are_valid(options) || options->events != old->events)
+        return FPOP_BAD_OPTIONS;
+    set_history(engine, options->history);
+    tracker_set_settle(&engine->events, options->settle, engine->next);
+    /* The next step must be a single one, and work out anew what is due. */
+    if (engine->next.rank > 0 &&
+        (options->settle != old->settle || options->max_delay != old->max_delay ||
+         options->max_candidates != old->max_candidates))
+        engine->due = engine->next.rank;
+    engine->options = *options;
+    return FPOP_OK;
 }
 
 void fpop_free(fpop_engine *engine) {

@@ -65,6 +65,13 @@ static int64_t correction_due(const event_tracker *events, const track *change,
     return next.rank + (events->settle < MAX_COUNT / factor ? events->settle * factor : MAX_COUNT);
 }
 
+/* An old change with marginal evidence comes and goes slowly, so its retraction waits longer by its
+ * age. */
+static int64_t retraction_due(const event_tracker *events, const track *change,
+                              stream_position next) {
+    return correction_due(events, change, next) + (events->settle ? next.rank - change->rank : 0);
+}
+
 static track *carry_over(event_tracker *events, const track *change) {
     return memcpy(list_push(&events->spare), change, events->spare.stride);
 }
@@ -94,11 +101,8 @@ static void lose_track(event_tracker *events, const track *old, stream_position 
     if (!old->id)
         return;
     track *change = carry_over(events, old);
-    /* An old change with marginal evidence comes and goes slowly, so its retraction waits longer by
-     * its age. */
     if (change->on_path)
-        change->due =
-            correction_due(events, change, next) + (events->settle ? next.rank - change->rank : 0);
+        change->due = retraction_due(events, change, next);
     change->on_path = false;
 }
 
@@ -206,6 +210,32 @@ void tracker_emit_due(event_tracker *events, const path *best, stream_position n
         memmove(list_at(tracks, kept++), change, tracks->stride);
     }
     tracks->count = kept;
+}
+
+void tracker_set_settle(event_tracker *events, int64_t settle, stream_position next) {
+    bool shorter = settle < events->settle;
+    events->settle = settle;
+    for (size_t k = 0; shorter && k < events->tracks.count; k++) {
+        track *change = list_at(&events->tracks, k);
+        int64_t due = !change->id       ? next.rank + settle
+                      : change->on_path ? correction_due(events, change, next)
+                                        : retraction_due(events, change, next);
+        if (change->due != NEVER && due < change->due)
+            change->due = due;
+        if (change->due < events->due)
+            events->due = change->due;
+    }
+}
+
+bool tracker_repeat_detections(event_tracker *events, stream_position next) {
+    if (!list_reserve(&events->queue, events->queue.count + events->tracks.count))
+        return false;
+    for (size_t k = 0; k < events->tracks.count; k++) {
+        const track *change = list_at(&events->tracks, k);
+        if (change->id && change->on_path)
+            emit(events, FPOP_DETECTED, change, next);
+    }
+    return true;
 }
 
 bool tracker_next_event(event_tracker *events, fpop_event *event) {

@@ -64,6 +64,11 @@ void tracker_confirm(event_tracker *events, const path *best, stream_position ne
 /* Queue the events that are due, or with `all` every event that is scheduled. */
 void tracker_emit_due(event_tracker *events, const path *best, stream_position next, bool all);
 
+/* If `settle` falls, no event is due later than it would be if it were scheduled now. */
+void tracker_set_settle(event_tracker *events, int64_t settle, stream_position next);
+/* Queue the detection of each reported change on the path again. False if memory is lacking. */
+bool tracker_repeat_detections(event_tracker *events, stream_position next);
+
 bool tracker_next_event(event_tracker *events, fpop_event *event);
 
 /* `changes` is the number of changes on the path. */

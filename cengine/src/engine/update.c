@@ -247,6 +247,11 @@ bool fpop_next_event(fpop_engine *engine, fpop_event *event) {
     return tracker_next_event(&engine->events, event);
 }
 
+fpop_status fpop_repeat_detections(fpop_engine *engine) {
+    engine->reserved_depth = 0; /* these events use up the room that the next step counts on */
+    return tracker_repeat_detections(&engine->events, engine->next) ? FPOP_OK : FPOP_NO_MEMORY;
+}
+
 void fpop_release_events(fpop_engine *engine) {
     list *queue = &engine->events.queue;
     if (queue->count == 0 && queue->capacity > KEPT_EVENTS) {

@@ -246,3 +246,61 @@ void an_altered_state_is_refused_or_harmless(void) {
         CHECK(loaded > 100);
     }
 }
+
+static int64_t random_limit(int64_t minimum) {
+    return uniform() < 0.4 ? FPOP_UNLIMITED : minimum + (int64_t)(60 * pow(uniform(), 4));
+}
+
+static fpop_options random_options(void) {
+    return (fpop_options){.events = true,
+                          .settle = (int64_t)(300 * pow(uniform(), 6)),
+                          .max_delay = random_limit(1),
+                          .max_candidates = random_limit(1),
+                          .history = random_limit(0)};
+}
+
+static void replace_by_its_saved_state(fpop_engine **engine, state *saved) {
+    save(*engine, saved);
+    fpop_free(*engine);
+    CHECK(fpop_load(saved->bytes, saved->size, engine) == FPOP_OK);
+}
+
+/* One engine takes single values. Its twin takes batches, and is restored after each change. */
+static void change_options_at_random(const fpop_model *model) {
+    static state single, batched;
+    fpop_options options = fpop_default_options();
+    fpop_engine *engine = create_for(model, options), *twin = create_for(model, options);
+    size_t size = fpop_summarize(engine).channels + fpop_summarize(engine).timed, reached;
+    fpop_event event;
+    for (long t = 0; t < 2 * LENGTH;) {
+        bool was_exact = fpop_summarize(engine).exact;
+        options = random_options();
+        CHECK(fpop_set_options(engine, &options) == FPOP_OK);
+        CHECK(fpop_set_options(twin, &options) == FPOP_OK);
+        CHECK(fpop_summarize(engine).exact == was_exact);
+        CHECK(fpop_repeat_detections(engine) == FPOP_OK && fpop_repeat_detections(twin) == FPOP_OK);
+        replace_by_its_saved_state(&twin, &batched);
+        double batch[3 * 200];
+        size_t count = (size_t)(200 * pow(uniform(), 2));
+        for (size_t k = 0; k < count; k++) {
+            memcpy(batch + k * size, row(model, t++, 70), size * sizeof(double));
+            CHECK(fpop_update(engine, batch + k * size, 1) == FPOP_OK);
+        }
+        CHECK(fpop_update_many(twin, batch, NULL, count, NULL, &reached) == FPOP_OK);
+        save(engine, &single);
+        save(twin, &batched);
+        CHECK(same(&single, &batched));
+        while (fpop_next_event(engine, &event))
+            CHECK(fpop_next_event(twin, &event));
+    }
+    CHECK(fpop_finish(engine) == FPOP_OK);
+    options.events = false;
+    CHECK(fpop_set_options(engine, &options) == FPOP_BAD_OPTIONS);
+    fpop_free(engine);
+    fpop_free(twin);
+}
+
+void options_can_change_at_any_step(void) {
+    for (size_t k = 0; k < 6 * model_count; k++)
+        change_options_at_random(&models[k % model_count]);
+}
