@@ -122,6 +122,12 @@ class SourceSettings(ConnectorSettings, frozen=True):
         """Whether the run gives the time of arrival to each observation that has no time."""
         return False
 
+    def check_progress(self, progress: Progress) -> None:
+        """Do the work of `--check` that depends on where a run would resume.
+
+        Warn, or raise ConnectorError, as that run would. `progress` is empty if nothing is saved.
+        """
+
     @abstractmethod
     def open(self, context: SourceContext) -> AbstractContextManager[Source]:
         """Open the source for the length of a `with` block, or raise ConnectorError."""

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.source import Progress
 from fpopstream.connectors.store.opening import read_store
 
 from .loop import PeriodicTask
@@ -62,11 +63,14 @@ def check_config(config: DaemonConfig) -> None:
     _check_prerequisites(config)
     for connector in (*config.sources, *config.sinks):
         connector.check()
-    path = config.settings.store
+    path, progress = config.settings.store, {}
     if path is not None and os.path.exists(path):
         with read_store(path) as store:
+            progress = store.progress() if store else {}
             for saved in store.streams() if store else ():
                 require_same_settings(path, saved, config.rules)
+    for source in config.sources:
+        source.check_progress(progress.get(source.store_key, Progress()))
 
 
 def _check_prerequisites(config: DaemonConfig) -> None:
