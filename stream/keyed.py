@@ -138,6 +138,11 @@ class Detectors(Mapping[str, Detector]):
         finally:
             self._lock.release()
 
+    def _idle_seconds(self, key: str) -> float:
+        """Return the time since the key's last observation, or 0 if it has no detector."""
+        now = monotonic()
+        return now - self._last_update.get(key, now)
+
     def _prepare(self, key: str) -> Detector | None:
         """Return the detector that the key's next update goes to, or None if the key is refused.
 

@@ -72,7 +72,7 @@ def _as_own_process(stdin, stdout, stderr):
         stack.callback(logger.setLevel, logger.level)
         stack.callback(root.removeHandler, handler)
         root.addHandler(handler)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM):
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGALRM):
             stack.callback(signal.signal, number, signal.getsignal(number))
         stack.callback(signal.alarm, 0)
         signal.signal(signal.SIGALRM, time_out)

@@ -1,7 +1,6 @@
 """The `fpopstream` command."""
 
 import logging
-import os
 import re
 import sys
 import threading
@@ -15,6 +14,7 @@ from fpopstream.connectors.core.descriptors import raise_descriptor_limit
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.secrets import redact, redact_mistyped
 from fpopstream.connectors.core.text import printable
+from fpopstream.connectors.sinks.stdout import discard_stdout
 
 from .commands.demo import demo
 from .commands.estimate import estimate
@@ -52,19 +52,18 @@ class ErrorHandlingGroup(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except BrokenPipeError:
-            # The next program in the pipe has exited, which is no error. Point standard output at
-            # nothing, or Python would fail again when it flushes at exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except BrokenPipeError:  # the next program in the pipe has exited, which is no error
+            discard_stdout()
             return None
         except (ConnectorError, fp.ModelError, fp.DataError, fp.StateError, OSError) as error:
             raise click.ClickException(printable(redact(str(error)))) from None
         except click.UsageError as error:  # which may repeat an argument
-            if error.message.startswith("Got unexpected extra argument"):
-                error.message = EXTRA_ADDRESS.sub(lambda m: redact_mistyped(m[0]), error.message)
-            if printable(redact(error.message)) == error.message:
+            message = error.format_message()
+            if message.startswith("Got unexpected extra argument"):
+                message = EXTRA_ADDRESS.sub(lambda match: redact_mistyped(match[0]), message)
+            elif printable(redact(error.message)) == error.message:
                 raise
-            raise click.UsageError(printable(redact(error.format_message())), error.ctx) from None
+            raise click.UsageError(printable(redact(message)), error.ctx) from None
         except MemoryError:
             raise click.ClickException("out of memory") from None
 

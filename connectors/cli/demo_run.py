@@ -12,7 +12,7 @@ from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.daemon.pipeline import Pipeline
 from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.settings import StoreSettings
+from fpopstream.connectors.daemon.settings import DaemonSettings
 from fpopstream.connectors.reader import paced
 from fpopstream.connectors.sources.zeromq import ZeroMQSourceSettings
 from fpopstream.connectors.zeromq.publisher import open_publisher
@@ -35,9 +35,9 @@ def run_demo(seed: int, sinks: Sequence[SinkSettings]) -> None:
 
     with ExitStack() as stack:
         publisher = stack.enter_context(open_publisher("tcp://127.0.0.1:*", SEND_TIMEOUT))
-        pipeline = Pipeline(stack, [Rule()], StoreSettings(), sender_failed)
-        pipeline.open_sinks(sinks)
-        pipeline.open_source(ZeroMQSourceSettings(publisher.address))
+        pipeline = Pipeline(stack, [Rule()], DaemonSettings(), sender_failed)
+        pipeline.outputs.open_missing(sinks)
+        pipeline.inputs.open(ZeroMQSourceSettings(publisher.address))
         log.info("A simulated boiler is publishing on %s.", publisher.address)
         log.info("Its temperature swings by %d degrees every day.", 2 * AMPLITUDE)
         shift = LEVELS[1] - LEVELS[0]
@@ -50,6 +50,7 @@ def run_demo(seed: int, sinks: Sequence[SinkSettings]) -> None:
         pipeline.run(LENGTH)
         sending.result()
         pipeline.streams.end_all()
+        pipeline.finish_delivery()
 
 
 def _simulate_boiler(seed: int) -> Batch:

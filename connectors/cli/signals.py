@@ -1,15 +1,58 @@
-"""Ending a run cleanly on SIGINT or SIGTERM."""
+"""Stopping a run cleanly on SIGINT or SIGTERM, and reloading its config on SIGHUP.
 
+The handlers only record a signal, so that no batch is left half fed.
+"""
+
+import atexit
+import os
 import signal
-from collections.abc import Callable
+import time
+
+from fpopstream.connectors.core.blocked_writes import interrupt_blocked_write
+
+BLOCKED_CHECK_INTERVAL = 0.25  # seconds
 
 
-def stop_on_signals() -> Callable[[], bool]:
-    """Install the handlers, and return a function that says whether a signal has arrived.
+class Signals:
+    """Making one installs the handlers. Unless the run `reloads`, SIGHUP stops it too."""
 
-    The handlers only record the signal, so that no batch is left half fed.
-    """
-    received: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: received.append(number))
-    return lambda: bool(received)
+    def __init__(self, reloads: bool = False) -> None:
+        self._stopped_at: float | None = None
+        self._reloads, self._reload_requests = reloads, 0
+        is_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+        self._stops_with_terminal = not is_nohup and _has_terminal()
+        signal.signal(signal.SIGINT, self._stop)
+        signal.signal(signal.SIGTERM, self._stop)
+        if reloads or not is_nohup:
+            signal.signal(signal.SIGHUP, self._hang_up)
+
+    def stopped(self) -> bool:
+        return self._stopped_at is not None
+
+    def take_reload_request(self) -> bool:
+        count = self._reload_requests
+        self._reload_requests -= count
+        return count > 0
+
+    def _stop(self, *_: object) -> None:
+        if self._stopped_at is not None:
+            return
+        self._stopped_at = stopped_at = time.monotonic()
+        signal.signal(signal.SIGALRM, lambda *_: interrupt_blocked_write(stopped_at))
+        signal.setitimer(signal.ITIMER_REAL, BLOCKED_CHECK_INTERVAL, BLOCKED_CHECK_INTERVAL)
+        atexit.register(signal.setitimer, signal.ITIMER_REAL, 0)  # Python then drops the handler
+
+    def _hang_up(self, *_: object) -> None:
+        """A terminal that closes sends SIGHUP as well, and should leave no process behind."""
+        if not self._reloads or (self._stops_with_terminal and not _has_terminal()):
+            self._stop()
+        else:
+            self._reload_requests += 1
+
+
+def _has_terminal() -> bool:
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY | os.O_NOCTTY))
+    except OSError:
+        return False
+    return True

@@ -81,6 +81,17 @@ class Batch:
             position=self.position if rows.indices(len(self))[1] == len(self) else None,
         )
 
+    def select(self, rows: Sequence[int]) -> "Batch":
+        """Return the observations at these places."""
+        return replace(
+            self,
+            streams=[self.streams[row] for row in rows],
+            values=self.values[list(rows)],
+            times=[self.times[row] for row in rows],
+            weights=self.weights[list(rows)],
+            position=None,
+        )
+
     def split(self, count: int) -> "tuple[Batch, Batch | None]":
         """Return the first `count` observations, and the rest or None if there are no more."""
         return (self[:count], self[count:]) if len(self) > count else (self, None)

@@ -1,6 +1,6 @@
 """What a run produces for its sinks and its store, and the JSON form of that."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -29,3 +29,14 @@ class Result(NamedTuple):
             if name != "trace" and not name.startswith("_")
         }
         return msgspec.json.encode({"kind": self.kind, "stream": self.stream, **fields})
+
+
+def parse_event(text: str | bytes) -> Event:
+    """Parse an event's JSON, ignoring any field that this release does not have."""
+    fields = msgspec.json.decode(text)
+    known: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in fields.items()
+        if name in Event.__struct_fields__
+    }
+    return Event(**known)

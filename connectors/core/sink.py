@@ -43,6 +43,11 @@ class SinkSettings(ConnectorSettings, frozen=True):
 
     filter: Annotated[FilterSettings, Inline()] = msgspec.field(default_factory=FilterSettings)
 
+    @property
+    def store_key(self) -> str:
+        """Names the sink's results in the store. It must hold no secret."""
+        return self.address
+
     @abstractmethod
     def open(self, stats: IngestStats) -> AbstractContextManager[Sink]:
         """Open the sink for the length of a `with` block, or raise ConnectorError.

@@ -26,7 +26,6 @@ from fpopstream.connectors.core.settings import (
     load_settings,
     reject_unknown_keys,
 )
-from fpopstream.connectors.core.source import SourceSettings
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.sinks import SINKS
 from fpopstream.connectors.sources import SOURCES
@@ -83,7 +82,7 @@ def _load_top_level(table: Mapping[str, Any], resolve_path: PathResolver) -> Dae
     rules = _load_each("streams", top.streams, _load_rule, resolve_path)
     _reject_unreachable_rules(rules)
     return DaemonConfig(
-        sources=_load_each("sources", top.sources, _load_source, resolve_path),
+        sources=_load_each("sources", top.sources, SOURCES.load_table, resolve_path),
         rules=[*rules, Rule(options=DEFAULT_OPTIONS)],
         sinks=[
             sink
@@ -109,14 +108,6 @@ def _load_each(
         with errors_under(f"{key}[{index}]"):
             loaded.append(load(table, resolve_path))
     return loaded
-
-
-def _load_source(table: Table, resolve_path: PathResolver) -> SourceSettings:
-    source = SOURCES.load_table(table, resolve_path)
-    for path in source.files:
-        if path != "-" and not os.path.exists(path):
-            raise SettingError(source.address_key(), f"there is no file {path}")
-    return source
 
 
 def _load_rule(table: Table, resolve_path: PathResolver) -> Rule:

@@ -3,21 +3,21 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from operator import attrgetter
 from typing import Any
 
+from fpopstream import Detector
 from fpopstream._internal import EVENT_KINDS
 from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.network import is_loopback
 from fpopstream.connectors.core.results import SILENCE_KINDS
-from fpopstream.connectors.sinks.delivery.sink import BackgroundSink
-from fpopstream.connectors.store.database import Store
+from fpopstream.connectors.core.text import printable
 
+from .pipeline import Pipeline
 from .settings import HostPort
-from .streams import Streams
+from .time_slice import time_slice
 
 log = logging.getLogger(__name__)
 
@@ -37,31 +37,51 @@ class Metrics:
     Only the loop's thread may touch a detector, so a scrape asks `poll` to count the candidates.
     """
 
-    def __init__(
-        self,
-        streams: Streams,
-        get_stats: Callable[[], IngestStats],
-        store: Store | None,
-        get_sinks: Callable[[], Sequence[BackgroundSink]] = tuple,
-    ) -> None:
-        self._streams, self._get_stats, self._store = streams, get_stats, store
-        self._get_sinks = get_sinks
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.last_reload_worked = True
+        self._pipeline = pipeline
+        self._address: HostPort | None = None
+        self._server = ExitStack()
         self._polled_at, self._candidates = time.monotonic(), 0
+        self._uncounted: list[Detector] = []
+        self._partial_count = 0
         self._counted = threading.Event()  # cleared while a scrape is waiting for a count
         self._counted.set()
 
-    def poll(self) -> None:
+    def serve(self, address: HostPort | None) -> None:
+        """Serve at this address from now on, or nowhere."""
+        if address != self._address:
+            self.close()
+            if address is not None:
+                self._server.enter_context(self._serving(address))
+            self._address = address
+
+    def close(self) -> None:
+        self._address = None
+        self._server.close()
+
+    def poll(self) -> bool:
         """Note that the loop is alive, and count candidates if asked to. The loop calls this."""
         self._polled_at = time.monotonic()
-        if not self._counted.is_set():
-            detectors = self._streams.detectors.values()
-            self._candidates = sum(detector.stats.candidates for detector in detectors)
+        if self._counted.is_set():
+            return False
+        if not self._uncounted:
+            self._uncounted, self._partial_count = [*self._pipeline.streams.detectors.values()], 0
+        for _ in time_slice():
+            if not self._uncounted:
+                break
+            self._partial_count += self._uncounted.pop().stats.candidates
+        if not self._uncounted:
+            self._candidates = self._partial_count
             self._counted.set()
+        return bool(self._uncounted)
 
     def health(self) -> tuple[int, str]:
         """Return the HTTP status and the text of /health."""
-        stalled = time.monotonic() - self._polled_at
-        return (200, "ok") if stalled < STALL_TIMEOUT else (503, f"stalled for {stalled:.0f} s")
+        problems = self._pipeline.problems()
+        if (stalled := time.monotonic() - self._polled_at) >= STALL_TIMEOUT:
+            problems.insert(0, f"stalled for {stalled:.0f} s")
+        return (503, "\n".join(map(printable, problems))) if problems else (200, "ok")
 
     def collect(self) -> Iterator[Any]:
         """Yield the metric families. prometheus_client calls this for each scrape."""
@@ -69,7 +89,8 @@ class Metrics:
 
         self._counted.clear()
         self._counted.wait(COUNT_TIMEOUT)
-        streams, stats = self._streams, self._get_stats()
+        pipeline = self._pipeline
+        streams, stats, store = pipeline.streams, pipeline.total_stats(), pipeline.store
         for name, text, count in (
             ("observations", "Observations taken in", streams.observation_count),
             ("bad_lines", "Lines, messages and observations skipped", stats.bad),
@@ -84,8 +105,13 @@ class Metrics:
         yield events
         yield GaugeMetricFamily("fpopstream_streams", "Open streams", len(streams.detectors))
         yield GaugeMetricFamily("fpopstream_candidates", "Held by all streams", self._candidates)
-        if self._store is not None:
-            age = time.monotonic() - self._store.committed_at
+        failed = len(pipeline.inputs.problems())
+        yield GaugeMetricFamily("fpopstream_failed_sources", "Sources that do not work", failed)
+        yield GaugeMetricFamily(
+            "fpopstream_last_reload_successful", "0 after a failed reload", self.last_reload_worked
+        )
+        if store is not None:
+            age = time.monotonic() - store.committed_at
             yield GaugeMetricFamily(
                 "fpopstream_checkpoint_age_seconds", "Time since the last commit", age
             )
@@ -95,7 +121,7 @@ class Metrics:
     def _collect_sinks(self) -> Iterator[Any]:
         from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
-        sinks = self._get_sinks()
+        sinks = self._pipeline.outputs.background
         for family, name, text, read in (
             (GaugeMetricFamily, "waiting", "Results not yet delivered", attrgetter("waiting")),
             (GaugeMetricFamily, "lag_seconds", "Age of the oldest of those", attrgetter("lag")),
@@ -126,7 +152,7 @@ class Metrics:
                 yield metric
 
     @contextmanager
-    def serve(self, address: HostPort) -> Iterator[None]:
+    def _serving(self, address: HostPort) -> Iterator[None]:
         import prometheus_client as prometheus
 
         from .http_server import Response, serve_routes  # slow to import, and seldom needed

@@ -7,11 +7,13 @@ from contextlib import ExitStack
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.core.source import Progress, SourceSettings
+from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.store.database import Store
 
 from .pipeline import Pipeline
+from .restore import changed_streams, restore_streams
 from .rules import Rule
-from .settings import StoreSettings
+from .settings import DaemonSettings, StoreSettings
 
 log = logging.getLogger(__name__)
 
@@ -25,18 +27,24 @@ def run_replay(
 ) -> None:
     """Play a recording. Its streams end with it, but stay open if the run is stopped earlier."""
     with ExitStack() as stack:
-        pipeline = Pipeline(stack, [rule], settings, stopped)
+        daemon_settings = DaemonSettings(settings.store, settings.checkpoint_every)
+        pipeline = Pipeline(stack, [rule], daemon_settings, stopped)
         streams, store = pipeline.streams, pipeline.store
         if store is not None:
             _require_own_store(store, pipeline.progress, recording.store_key)
         progress = pipeline.progress.setdefault(recording.store_key, Progress())
         was_finished = progress.finished
         if store is not None:
-            streams.restore(store, ended=was_finished)
-        pipeline.open_source(recording, strict=True)
-        pipeline.open_sinks(sinks)
+            _require_same_rule(store, rule, was_finished)
+            if restore_streams(streams, store, ended=was_finished):
+                raise ConnectorError(
+                    f"{store.path}: another release began this replay, and found other changes; "
+                    "use a new store"
+                )
+        pipeline.inputs.open(recording)
+        pipeline.outputs.open_missing(sinks)
         with pipeline.final_checkpoint():
-            pipeline.run()
+            pipeline.run(strict=True)
             if not was_finished and not stopped():
                 streams.end_all()
                 progress.finished = True
@@ -48,6 +56,15 @@ def run_replay(
         pipeline.finish_delivery()
     if streams.failed_segmentations:
         raise ConnectorError(f"streams without a segmentation: {streams.failed_segmentations}")
+
+
+def _require_same_rule(store: Store, rule: Rule, ended: bool) -> None:
+    """A recording has one answer, so its settings cannot change half-way."""
+    for name, change in changed_streams(store, [rule], ended):
+        raise ConnectorError(
+            f"{store.path}: the model or options of stream {quoted(name)} have changed: "
+            f"{change}. Restore the old settings, or use a new store."
+        )
 
 
 def _require_own_store(store: Store, progress: Mapping[str, Progress], key: str) -> None:

@@ -1,21 +1,17 @@
-"""Which model and options each stream gets, and whether a saved stream still has the same ones."""
+"""Which model and options each stream gets, and how one rule differs from another."""
 
 import functools
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
-from fpopstream import Adaptive, Auto, Detector, Model, StateError, load_model
+from fpopstream import Adaptive, Auto, Detector, Model
 from fpopstream._internal import load_or_default
-from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.reader import Timeline, TimelineState
-from fpopstream.connectors.store.database import SavedStream
 
 
 @dataclass(frozen=True)
@@ -32,30 +28,21 @@ class Rule:
         return json.dumps({"model": msgspec.to_builtins(self.model), "options": self.options})
 
 
-class StreamNotes(msgspec.Struct, omit_defaults=True):
-    """What the store keeps of a stream beside its rule. The field names must not change."""
+class RuleChange(NamedTuple):
+    """What differs, in words. A field is empty if nothing does."""
 
-    timeline: TimelineState | None = None  # how its times are read, if that matters
-    last_past_id: int = 0  # changes up to this id were found in history, and are not reported
-    only_history: bool = False  # whether it has had no live observation yet
-    silent_since: float | None = None
-    held_history: int = 0  # observations of history that its warm-up has not yet reported on
+    model: str
+    options: str
 
+    def __bool__(self) -> bool:
+        return bool(self.model or self.options)
 
-def settings_to_save(rule: Rule, notes: StreamNotes) -> str:
-    keys = msgspec.to_builtins(notes)
-    return json.dumps(json.loads(rule.settings_json) | keys) if keys else rule.settings_json
+    def __str__(self) -> str:
+        return "; ".join(filter(None, self))
 
-
-def saved_notes(saved: SavedStream) -> StreamNotes:
-    return msgspec.convert(json.loads(saved.settings), StreamNotes)
-
-
-def saved_timeline(saved: SavedStream) -> Timeline | None:
-    notes = saved_notes(saved)
-    if notes.timeline is None:
-        return None
-    return Timeline.for_model(load_or_default(json.loads(saved.settings)["model"]), notes.timeline)
+    @property
+    def consequence(self) -> str:
+        return "starts afresh with a new model" if self.model else "goes on with new options"
 
 
 def find_rule(rules: Sequence[Rule], name: str) -> Rule:
@@ -63,50 +50,43 @@ def find_rule(rules: Sequence[Rule], name: str) -> Rule:
     return next(rule for rule in rules if fnmatchcase(name, rule.match))
 
 
-def require_same_settings(store_path: str, saved: SavedStream, rules: Sequence[Rule]) -> None:
-    rule = find_rule(rules, saved.name)
-    changes = _describe_changes(saved.settings, rule.settings_json)
-    if changes and not _has_old_default(saved, rule):
-        raise ConnectorError(
-            f"{store_path}: the model or options of stream {quoted(saved.name)} have changed: "
-            f"{changes}. Restore the old settings, or use a new store."
-        )
+def compare_rules(old: Rule, new: Rule, get_detector: Callable[[], Detector]) -> RuleChange:
+    """Say what changes for a stream that was started under `old`."""
+    change = _compare(old.settings_json, new.settings_json)
+    if change.model and _both_leave_default(old, new) and get_detector().model.kind == "auto":
+        return change._replace(model="")
+    return change
 
 
-def _has_old_default(saved: SavedStream, rule: Rule) -> bool:
-    """Return whether the stream was made when the default was `auto`, and can carry on so.
+def _both_leave_default(old: Rule, new: Rule) -> bool:
+    """Return whether a stream that was made when the default was `auto` could carry on so.
 
-    Its store names no model, or with only a horizon it names `auto`. The rule may still leave the
-    model to the default, or may name `auto` to keep it for new streams too.
+    Its store names no model, or with only a horizon it names `auto`. The new rule may still leave
+    the model to the default, or may name `auto` to keep it for new streams too.
     """
-    settings = json.loads(saved.settings)
-    old = load_or_default(settings["model"])
-    defaults = Adaptive(horizon=old.horizon), Auto(horizon=old.horizon)
-    if old not in defaults or (settings["model"] and old.horizon is None):
+    horizon = load_or_default(old.model).horizon
+    defaults = Adaptive(horizon=horizon), Auto(horizon=horizon)
+    if isinstance(old.model, Auto) and horizon is None:
         return False
-    if load_or_default(rule.model) not in defaults or settings["options"] != rule.options:
-        return False
-    try:
-        return Detector.from_bytes(saved.state).model.kind == "auto"
-    except StateError:
-        return False
+    return all(load_or_default(rule.model) in defaults for rule in (old, new))
 
 
 @functools.lru_cache(maxsize=256)
-def _describe_changes(old_json: str, new_json: str) -> str:
-    old, new = _flatten(old_json), _flatten(new_json)
+def _compare(*settings_jsons: str) -> RuleChange:
+    """Each model is loaded first, so that a key that a later release added gets its default."""
+    both = list(map(json.loads, settings_jsons))
+    old, new = (msgspec.to_builtins(load_or_default(each["model"])) for each in both)
+    if old["kind"] != new["kind"]:
+        old, new = {"kind": old["kind"]}, {"kind": new["kind"]}
+    return RuleChange(_describe(old, new), _describe(*(each["options"] for each in both)))
+
+
+def _describe(old: dict[str, Any], new: dict[str, Any]) -> str:
     return "; ".join(
         f"{key} was {_format_value(old.get(key))} and is {_format_value(new.get(key))}"
         for key in old | new
         if not _is_same(old.get(key), new.get(key))
     )
-
-
-def _flatten(settings_json: str) -> dict[str, Any]:
-    """Load the model first, so that a key that a later release added gets its default."""
-    settings = json.loads(settings_json)
-    model = settings["model"] and msgspec.to_builtins(load_model(settings["model"]))
-    return {**(model or {}), **settings["options"]}
 
 
 def _is_same(old: Any, new: Any) -> bool:

@@ -11,6 +11,7 @@ from fpopstream import Event
 from fpopstream.connectors.core.arrival import format_utc
 from fpopstream.connectors.core.batch import Batch
 
+MAX_AT_ONCE = 500  # silences to report in one turn of the loop, so that it stays short
 MAX_RETIRED = 100_000  # streams that were retired in silence, and whose return is still reported
 
 
@@ -18,7 +19,7 @@ class SilenceTracker:
     """A stream is heard when it brings a value. Gaps and history do not count."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
+        self.seconds = seconds
         self._heard_at: dict[str, float] = {}  # by time.monotonic, the longest ago first
         self._silent_since: dict[str, float] = {}  # as Unix times
         self._retired: dict[str, float] = {}  # likewise, for streams that have ended
@@ -28,6 +29,7 @@ class SilenceTracker:
         if silent_since is None:
             self._heard_at[name] = time.monotonic()
         else:
+            self._heard_at.pop(name, None)
             self._silent_since[name] = silent_since
 
     def silent_since(self, name: str) -> float | None:
@@ -45,9 +47,9 @@ class SilenceTracker:
 
     def take_silent(self, until: float) -> list[tuple[str, float]]:
         """Return the streams that are newly silent for too long at `until`, and since when."""
-        silent, to_unix = [], time.time() - time.monotonic()
+        silent, to_unix = list[tuple[str, float]](), time.time() - time.monotonic()
         for name, heard_at in self._heard_at.items():
-            if until - heard_at < self._seconds:
+            if until - heard_at < self.seconds or len(silent) >= MAX_AT_ONCE:
                 break
             silent.append((name, heard_at + to_unix))
         for name, since in silent:
@@ -62,6 +64,11 @@ class SilenceTracker:
             self._retired[name] = self._silent_since.pop(name)
         if len(self._retired) > MAX_RETIRED:
             del self._retired[next(iter(self._retired))]
+
+    def forget(self, name: str) -> float | None:
+        """Stop following a stream. Return since when it was silent, if it was."""
+        self.retire(name)
+        return self._retired.pop(name, None)
 
 
 def streams_with_values(batch: Batch) -> Iterable[str]:

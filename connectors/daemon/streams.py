@@ -1,48 +1,46 @@
 """The streams of a run: a detector for each name, between the sources and the sinks."""
 
 import logging
+import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Sequence
+from itertools import filterfalse
+from typing import Any
 
-from fpopstream import DataError, Detector, Event, ModelError, StateError
+import msgspec
+
+from fpopstream import DataError, Detector, Event, ModelError
 from fpopstream._internal import has_slopes
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.data_warnings import warn_of_empty_streams
-from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import TimeConverter
-from fpopstream.connectors.reader import Timeline, as_seconds
+from fpopstream.connectors.reader import as_seconds
 from fpopstream.connectors.store.database import SavedStream, Store
 from fpopstream.connectors.store.errors import NoCheckpointError
 from fpopstream.keyed import Detectors
 
 from .event_ids import EventIds
-from .feeding import feed_detectors
-from .rules import (
-    Rule,
-    StreamNotes,
-    find_rule,
-    require_same_settings,
-    saved_notes,
-    saved_timeline,
-    settings_to_save,
-)
+from .feeding import FeedOutcome, feed_detectors
+from .history import HistoryFilter
+from .journal import Journal
+from .rules import Rule, compare_rules, find_rule
+from .saved_settings import saved_notes, saved_rule, saved_timeline, settings_to_save
 from .settings import Limits
 from .silence import SilenceTracker, silence_event, streams_with_values
+from .time_slice import time_slice
 from .timelines import Timelines
 
 log = logging.getLogger(__name__)
 
 
 class Streams:
-    """Creates, feeds, saves and ends detectors.
+    """Creates, feeds, saves and ends detectors. Each event goes to the store, and to the sink.
 
-    Each event goes first into the store's open transaction, and then to the sink.
+    The sink must not raise, or the store could get a stream's new state without its events.
     """
 
     def __init__(
@@ -53,57 +51,57 @@ class Streams:
         limits: Limits | None,
         silent_after: float | None = None,
     ) -> None:
-        max_streams = None if limits is None else limits.max_streams
-        self.detectors = Detectors(self._create_detector, max_streams=max_streams)
+        self.detectors = Detectors(self._create_detector)
+        self.journal = None if store is None else Journal(store, self._snapshot)
+        self.silence: SilenceTracker | None = None
         self.observation_count = 0
         self.event_counts = Counter[str]()  # by kind
         self.failed_segmentations = 0
-        self.sink_failed = False  # the sink raised, so it may have missed results
-        self._rules, self._sink, self._store, self._limits = rules, sink, store, limits
-        self._deferred: list[Exception] | None = None  # the sink's errors, while they must wait
-        self._ids = EventIds(store)
-        any_slopes = any(has_slopes(rule.model) for rule in rules)
-        self._timelines = Timelines(self.detectors) if any_slopes else None
+        self._sink, self._store = sink, store
+        self._ids, self._history = EventIds(store), HistoryFilter(self.detectors)
+        self._timelines, self._any_slopes = Timelines(self.detectors), False
         self._channels: tuple[str, ...] = ()  # of the batch that is being fed
-        self._unsaved: set[str] = set()
         self._clocks: dict[str, TimeConverter | None] = {}  # of each stream's latest batch
-        self._silence = None if silent_after is None else SilenceTracker(silent_after)
-        self._last_past_ids: dict[str, int] = {}  # of the changes that history has revealed
-        self._only_history: set[str] = set()
-        self._held_history: dict[str, int] = {}  # its length, if it ended within the warm-up
+        self._rule_of: dict[str, Rule] = {}  # under which each open stream runs
+        self._unchecked: dict[str, None] = {}  # the streams that the newest rules have yet to reach
+        self.configure(rules, limits, silent_after)
 
-    def restore(self, store: Store, ended: bool = False) -> None:
-        """Load the store's open streams, or its ended ones."""
-        for saved in store.streams(ended):
-            require_same_settings(store.path, saved, self._rules)
-            try:
-                self.detectors[saved.name] = Detector.from_bytes(saved.state)
-            except StateError as error:
-                raise ConnectorError(
-                    f"{store.path}, stream {quoted(saved.name)}: {error}"
-                ) from None
-            self._ids.restore(saved.name, saved.id_offset)
-            self._restore_notes(saved)
-        if self._silence is not None:
-            for saved in store.streams(ended=True):
-                if (since := saved_notes(saved).silent_since) is not None:
-                    self._silence.restore(saved.name, since)
-                    self._silence.retire(saved.name)
+    def configure(
+        self, rules: Sequence[Rule], limits: Limits | None, silent_after: float | None
+    ) -> None:
+        """An open stream gets its new rule before its next observation, or from `apply_rules`."""
+        self._rules, self._limits = rules, limits
+        self._unchecked = dict.fromkeys(reversed(self._rule_of))
+        self._logged_changes: set[str] = set()
+        self._any_slopes |= any(has_slopes(rule.model) for rule in rules)
+        self.detectors._max_streams = math.inf if limits is None else limits.max_streams
+        if silent_after is None:
+            self.silence = None
+        elif self.silence is None:
+            self.silence = SilenceTracker(silent_after)
+            for name in self.detectors:
+                self._follow_silence(name, None)
+        else:
+            self.silence.seconds = silent_after
 
-    @contextmanager
-    def deferring_sink_errors(self) -> Iterator[None]:
-        """Raise a sink's error only at the end of the block.
+    def apply_rules(self) -> bool:
+        """Bring some open streams under the newest rules, and return whether more are left."""
+        for _ in time_slice():
+            if not self._unchecked:
+                return False
+            self._apply_rule(self._unchecked.popitem()[0])
+        return True
 
-        A checkpoint may follow the error. It must not cover readings that were never fed, or
-        changes of state whose events were never stored.
-        """
-        errors = self._deferred = []
-        try:
-            yield
-        finally:
-            self._deferred = None
-        if errors:
-            raise errors[0]
+    def adopt(self, saved: SavedStream, detector: Detector) -> None:
+        """Take a stream from the store, still under the rule that it was saved with."""
+        name, notes, rule = saved.name, saved_notes(saved), saved_rule(saved)
+        self.detectors[name], self._rule_of[name], self._unchecked[name] = detector, rule, None
+        self._any_slopes = self._any_slopes or has_slopes(rule.model)
+        self._ids.restore(name, saved.id_offset)
+        self._history.restore(name, notes)
+        if notes.timeline and (timeline := saved_timeline(saved)):
+            self._timelines.restore(detector, timeline)
+        self._follow_silence(name, notes.silent_since)
 
     def feed(self, batch: Batch, stats: IngestStats | None) -> int:
         """Feed a batch, emit its events, and return how many observations were accepted.
@@ -111,42 +109,49 @@ class Streams:
         A refused observation is counted in `stats`. Without `stats` it ends the run, and since the
         rest of the batch has been fed, no checkpoint may follow.
         """
-        self._channels = batch.channels
+        names = dict.fromkeys(batch.names_in_turn or batch.streams)
+        for name in list(filter(self._unchecked.__contains__, names)) if self._unchecked else ():
+            del self._unchecked[name]
+            self._apply_rule(name)
         if batch.units:
             self._sink.set_units(batch.units)
-        if batch.is_history:
-            self._only_history.update(
-                name for name in set(batch.streams) if name not in self.detectors
-            )
-        elif self._only_history:
-            self._only_history.difference_update(batch.streams)
-        events, accepted, error = feed_detectors(self.detectors, batch, stats, self._timelines)
-        if self._store is not None:
-            names = list(filter(self.detectors.__contains__, set(batch.streams)))
-            self._unsaved.update(names)
-            self._clocks.update(dict.fromkeys(names, batch.clock))
+        new = list(filterfalse(self._rule_of.__contains__, names))
+        events, accepted, error = self._update_detectors(batch, stats, names, new)
         self.observation_count += accepted
-        if batch.is_history:
-            self._only_history -= {
-                name for name in set(batch.streams) if name not in self.detectors
-            }
-            self._note_held_history(set(batch.streams))
-        elif self._silence is not None:
-            self._hear(self._silence, batch)
-        events = self._without_past(events, batch.is_history)
-        for name in {name for name, _ in events}:
-            self._share_time_scale(name, self.detectors[name])
-        self._emit([self._number_event(name, event) for name, event in events])
+        resumed = self._hear(batch)
+        if self.journal is not None:
+            open_names = list(filter(self._rule_of.__contains__, names))
+            self._clocks.update(dict.fromkeys(open_names, batch.clock))
+            self.journal.add_batch(batch, open_names, events)
+            for name in filter(self._rule_of.__contains__, new):
+                self.journal.save(name)
+        self._emit(resumed)
+        self._emit_events(events)
         if error is not None:
             raise NoCheckpointError(error)
         return accepted
 
+    def replay(self, batch: Batch, stats: IngestStats) -> list[tuple[str, Event]]:
+        """Feed open streams a batch from the journal, and return its events in silence."""
+        events = self._update_detectors(batch, stats, set(batch.streams), []).events
+        self._hear(batch)
+        return events
+
     def report_silence(self, until: float) -> None:
         """Report the streams that had sent nothing for too long at `until`, a monotonic time."""
-        with self.deferring_sink_errors():
-            for name, since in self._silence.take_silent(until) if self._silence else ():
-                self._unsaved.add(name)
-                self._emit_silence(name, "silent", self.detectors[name].stats.observations, since)
+        if self.silence is None or not (silent := dict(self.silence.take_silent(until))):
+            return
+        self._emit(
+            [
+                Result(name, silence_event("silent", self._observations(name), since))
+                for name, since in silent.items()
+            ]
+        )
+        for name in list(filterfalse(self._rule_of.__contains__, silent)):
+            self.silence.retire(name)  # a new model ended it, and nothing has come since
+            del silent[name]
+        if self.journal is not None:
+            self.journal.add_silences(silent)
 
     def end(self, name: str) -> None:
         """Confirm a stream's open changes, emit its final segmentation, and drop its detector."""
@@ -158,89 +163,107 @@ class Streams:
         for name in list(self.detectors):
             self._end(name)
 
-    def emit_segmentations(self) -> None:
+    def abandon(self, name: str, open_changes: Iterable[Event]) -> None:
+        """End a stream whose detector does not match its stored events, by confirming those."""
+        replace = msgspec.structs.replace
+        self._emit([Result(name, replace(e, kind="confirmed", proven=False)) for e in open_changes])
+        self._drop(name)
+
+    def forget(self, name: str) -> None:
+        """End a stream if it is open, end any alert for its silence, and delete its state."""
+        count = self._observations(name)
+        if name in self.detectors:
+            self._end(name)
+        if self.silence is not None and (since := self.silence.forget(name)):
+            event = silence_event("resumed", count, since)
+            self._emit([Result(name, msgspec.structs.replace(event, description="was forgotten"))])
+        if self._store is not None:
+            self._store.delete_stream(name)
+
+    def emit_segmentations(self, is_out_of_time: Callable[[], bool] = lambda: False) -> None:
         """Emit each stream's segmentation so far, and leave the streams open."""
         self._warn_if_empty(self.detectors)
-        for name, detector in self.detectors.items():
-            self._share_time_scale(name, detector)
-            try:
-                self._emit([Result(name, detector.segmentation())])
-            except DataError as error:
-                self._report_failed_segmentation(name, error)
+        for done, name in enumerate(self.detectors):
+            if is_out_of_time():
+                left = len(self.detectors) - done
+                log.info("Streams that were saved, with no time to show their segments: %d", left)
+                return
+            self._emit_segmentation(name)
 
-    def save_changed(self) -> None:
-        """Write the streams that were fed since the last call, in the order of their creation."""
-        for name in filter(self._unsaved.__contains__, self.detectors):
-            self._save(name, self.detectors[name], ended=False)
-        self._unsaved.clear()
+    def _update_detectors(
+        self, batch: Batch, stats: IngestStats | None, names: Iterable[str], new: list[str]
+    ) -> FeedOutcome:
+        self._channels = batch.channels
+        timelines = self._timelines if self._any_slopes else None
+        outcome = feed_detectors(self.detectors, batch, stats, timelines)
+        created = list(filter(self.detectors.__contains__, new))
+        self._rule_of.update((name, find_rule(self._rules, name)) for name in created)
+        if batch.is_history:
+            self._history.note_history(filter(self.detectors.__contains__, names), created)
+        else:
+            self._history.note_live(names)
+        return outcome._replace(events=self._history.without_past(outcome.events, batch.is_history))
 
-    def _end(self, name: str) -> None:
-        detector = self.detectors.pop(name)
-        results: list[Result] = []
+    def _apply_rule(self, name: str) -> None:
+        detector, rule = self.detectors[name], find_rule(self._rules, name)
+        change = compare_rules(self._rule_of[name], rule, lambda: detector)
+        if change and str(change) not in self._logged_changes:
+            self._logged_changes.add(str(change))
+            message = "stream %s, and any other with its settings, %s: %s"
+            log.warning(message, quoted(name), change.consequence, change)
+        if change.model:
+            self._end(name, expects_return=True)
+            return
+        self._rule_of[name] = rule
+        if change.options:
+            events = [(name, event) for event in detector._set_options(**rule.options)]
+            self._emit_events(self._history.without_past(events))
+            if self.journal is not None:
+                self.journal.save(name)
+
+    def _end(self, name: str, expects_return: bool = False) -> None:
         try:
-            events = self._without_past([(name, event) for event in detector.finish()], False)
-            results += [self._number_event(*event) for event in events]
-            results.append(Result(name, detector.segmentation()))
+            events = [(name, event) for event in self.detectors[name].finish()]
         except DataError as error:
             self._report_failed_segmentation(name, error)
-        self._save(name, detector, ended=True)
-        self._unsaved.discard(name)
+        else:
+            self._emit_events(self._history.without_past(events))
+            self._emit_segmentation(name)
+        self._drop(name)
+        if self.silence is not None and not expects_return:
+            self.silence.retire(name)
+
+    def _drop(self, name: str) -> None:
+        if self._store is not None and self.journal is not None:
+            self._store.save_stream(self._snapshot(name, 0)._replace(ended=1))
+            self.journal.discard(name)
+        self.detectors.pop(name)
         self._ids.end(name)
-        self._share_time_scale(name, detector)
-        self._emit(results)
-        self._clocks.pop(name, None)
-        self._last_past_ids.pop(name, None)
-        self._held_history.pop(name, None)
-        self._only_history.discard(name)
-        if self._silence is not None:
-            self._silence.retire(name)
+        self._history.forget(name)
+        for table in (self._rule_of, self._unchecked, self._clocks):
+            table.pop(name, None)
 
-    def _restore_notes(self, saved: SavedStream) -> None:
-        name, notes = saved.name, saved_notes(saved)
-        if self._timelines and (timeline := saved_timeline(saved)):
-            self._timelines.restore(self.detectors[name], timeline)
-        if notes.last_past_id:
-            self._last_past_ids[name] = notes.last_past_id
-        if notes.held_history:
-            self._held_history[name] = notes.held_history
-        if notes.only_history:
-            self._only_history.add(name)
-        elif self._silence and (notes.silent_since or not self.detectors[name]._is_all_gaps()):
-            self._silence.restore(name, notes.silent_since)
+    def _follow_silence(self, name: str, since: float | None) -> None:
+        if self.silence is None or self._history.has_only_history(name):
+            return
+        if since or not self.detectors[name]._is_all_gaps():
+            self.silence.restore(name, since)
 
-    def _note_held_history(self, names: set[str]) -> None:
-        for name in filter(self.detectors.__contains__, names):
-            stats = self.detectors[name].stats
-            if stats.bytes:  # only an engine has any, so the warm-up is over
-                self._held_history.pop(name, None)
-            else:
-                self._held_history[name] = stats.observations
+    def _hear(self, batch: Batch) -> list[Result]:
+        """Return an event for each stream whose silence the batch has ended."""
+        if self.silence is None or batch.is_history:
+            return []
+        resumed = self.silence.hear(filter(self._rule_of.__contains__, streams_with_values(batch)))
+        counts = Counter(batch.streams if resumed else ())
+        return [
+            Result(
+                name, silence_event("resumed", max(self._observations(name) - counts[name], 0), t)
+            )
+            for name, t in resumed
+        ]
 
-    def _without_past(
-        self, events: list[tuple[str, Event]], is_history: bool
-    ) -> list[tuple[str, Event]]:
-        """Drop every event of a change that was first found in history, or by a warm-up in it."""
-        past, held = self._last_past_ids, self._held_history
-        for name, event in events if is_history or held else ():
-            if is_history or event.index < held.get(name, 0):
-                past[name] = max(event.id, past.get(name, 0))
-        for name, _ in events if held else ():
-            held.pop(name, None)
-        return [pair for pair in events if pair[1].id > past.get(pair[0], 0)] if past else events
-
-    def _hear(self, silence: SilenceTracker, batch: Batch) -> None:
-        heard = filter(self.detectors.__contains__, streams_with_values(batch))
-        if resumed := silence.hear(heard):
-            counts = Counter(batch.streams)
-            for name, since in resumed:
-                before = self.detectors[name].stats.observations - counts[name]
-                self._emit_silence(name, "resumed", max(before, 0), since)
-
-    def _emit_silence(
-        self, name: str, kind: Literal["silent", "resumed"], count: int, since: float
-    ) -> None:
-        self.event_counts[kind] += 1
-        self._emit([Result(name, silence_event(kind, count, since))])
+    def _observations(self, name: str) -> int:
+        return self.detectors[name].stats.observations if name in self.detectors else 0
 
     def _create_detector(self, name: str) -> Detector:
         if self._limits is not None and len(name) > (max_name := self._limits.max_name):
@@ -252,56 +275,47 @@ class Streams:
         except ModelError as error:  # the model does not suit these channels
             raise DataError(str(error)) from None
 
+    def _snapshot(self, name: str, journal_number: int) -> SavedStream:
+        detector, notes = self.detectors[name], self._history.notes(name)
+        notes.journal = journal_number
+        if timeline := self._timelines.of(detector):
+            notes.timeline = timeline.state()
+        if self.silence is not None:
+            notes.silent_since = self.silence.silent_since(name)
+        settings = settings_to_save(self._rule_of[name], notes)
+        return SavedStream(name, settings, self._ids.offset(name), 0, detector.to_bytes())
+
     def _warn_if_empty(self, names: Iterable[str]) -> None:
         warn_of_empty_streams([name for name in names if self.detectors[name]._is_all_gaps()])
-
-    def _timeline(self, detector: Detector) -> Timeline | None:
-        return self._timelines.of(detector) if self._timelines else None
-
-    def _share_time_scale(self, name: str, detector: Detector) -> None:
-        if timeline := self._timeline(detector):
-            self._sink.set_time_scale(name, timeline)
-
-    def _number_event(self, name: str, event: Event) -> Result:
-        self.event_counts[event.kind] += 1
-        return Result(name, self._ids.renumber(name, event))
-
-    def _save(self, name: str, detector: Detector, ended: bool) -> None:
-        if self._store is not None:
-            timeline = self._timeline(detector)
-            notes = StreamNotes(
-                timeline.state() if timeline else None,
-                self._last_past_ids.get(name, 0),
-                name in self._only_history,
-                self._silence.silent_since(name) if self._silence else None,
-                self._held_history.get(name, 0),
-            )
-            settings = settings_to_save(find_rule(self._rules, name), notes)
-            self._store.save_stream(
-                SavedStream(name, settings, self._ids.offset(name), int(ended), detector.to_bytes())
-            )
 
     def _report_failed_segmentation(self, name: str, error: DataError) -> None:
         self.failed_segmentations += 1
         log.error("stream %s has no segmentation: %s", quoted(name), error)
 
+    def _share_time_scale(self, name: str) -> None:
+        if timeline := self._timelines.of(self.detectors[name]):
+            self._sink.set_time_scale(name, timeline)
+
+    def _emit_segmentation(self, name: str) -> None:
+        self._share_time_scale(name)
+        try:
+            self._emit([Result(name, self.detectors[name].segmentation())])
+        except DataError as error:
+            self._report_failed_segmentation(name, error)
+
+    def _emit_events(self, events: list[tuple[str, Event]]) -> None:
+        for name in {name for name, _ in events}:
+            self._share_time_scale(name)
+        self._emit([Result(name, self._ids.renumber(name, event)) for name, event in events])
+
     def _emit(self, results: Sequence[Result]) -> None:
         if not results:
             return
+        events = [(name, report) for name, report in results if isinstance(report, Event)]
+        self.event_counts.update(event.kind for _, event in events)
         if self._store is not None:
             self._store.add_events(
-                (
-                    name,
-                    report,
-                    as_seconds(report.time, self._clocks.get(name) if report.id else None),
-                )
-                for name, report in results
-                if isinstance(report, Event)
+                (name, event, as_seconds(event.time, self._clocks.get(name) if event.id else None))
+                for name, event in events
             )
-        try:
-            self._sink.send(results)
-        except (ConnectorError, OSError) as error:
-            self.sink_failed = True
-            if self._deferred is None or isinstance(error, NoCheckpointError):
-                raise
-            self._deferred.append(error)
+        self._sink.send(results)

@@ -1,129 +1,88 @@
-"""`watch`: running a daemon's config, or checking it."""
+"""`watch`: running a daemon's config."""
 
 import logging
-import os
+import math
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
-from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.source import Progress
-from fpopstream.connectors.store.opening import read_store
-
-from .loop import PeriodicTask
-from .metrics import Metrics, check_metrics
+from .check import check_prerequisites
+from .idle_streams import retire_task, silence_task
+from .metrics import Metrics
 from .pipeline import Pipeline
-from .rules import require_same_settings
+from .reload import Reloader
+from .restore import abandon_streams, restore_streams
 from .settings import DaemonConfig
+from .systemd import Notifier
 
 log = logging.getLogger(__name__)
 
-MAX_RETIRE_INTERVAL = 1.0  # seconds between searches for idle streams
+SEGMENTS_TIMEOUT = 3.0  # seconds after a signal for showing the segments of streams that are saved
 
 
-def run_watch(config: DaemonConfig, stopped: Callable[[], bool], limit: int | None) -> None:
+def run_watch(
+    config: DaemonConfig,
+    stopped: Callable[[], bool],
+    limit: int | None,
+    wants_reload: Callable[[], bool] = lambda: False,
+    load_config: Callable[[], DaemonConfig] | None = None,
+) -> None:
     """Run until stopped. With a store the streams then stay open, and without one they end."""
-    _check_prerequisites(config)
-    settings = config.settings
+    check_prerequisites(config)
+    notifier = Notifier()
     with ExitStack() as stack:
-        pipeline = Pipeline(
-            stack, config.rules, settings, stopped, settings.limits, settings.silent_after
-        )
+        pipeline = Pipeline(stack, config.rules, config.settings, stopped, trusted=False)
         streams, store = pipeline.streams, pipeline.store
-        if store is not None:
-            streams.restore(store)
+        metrics = stack.enter_context(closing(Metrics(pipeline)))
+        reloader = Reloader(pipeline, metrics, config)
+
+        def reload_if_asked() -> None:
+            if wants_reload() and not stopped():
+                notifier.reloading()
+                notifier.ready(reloader.reload(load_config or (lambda: config)))
+
         stack.callback(lambda: pipeline.total_stats().report())
-        for source in config.sources:
-            if address := pipeline.open_source(source).address:
-                log.info("Watching %s", address)
-        if settings.metrics is not None:
-            metrics = Metrics(
-                streams, pipeline.total_stats, store, lambda: pipeline.background_sinks
-            )
-            stack.enter_context(metrics.serve(settings.metrics))
-            pipeline.tasks.append(metrics.poll)
-        if settings.silent_after is not None:
-            pipeline.tasks.append(_silence_task(pipeline))
-        if settings.limits.retire_after is not None:
-            pipeline.tasks.append(_retire_task(pipeline, settings.limits.retire_after))
-        if streams.detectors:
-            log.info("Open streams resumed from the store: %d", len(streams.detectors))
-        pipeline.open_sinks(config.sinks)
+        _start(pipeline, metrics, config)
+        pipeline.tasks += [reload_if_asked, streams.apply_rules, metrics.poll, notifier.poll]
+        pipeline.tasks += [silence_task(pipeline), retire_task(pipeline)]
         with pipeline.final_checkpoint():
-            pipeline.run(limit)
+            while streams.apply_rules() and not stopped():
+                pass
+            notifier.ready("Watching")
+            try:
+                pipeline.run(limit)
+            finally:
+                notifier.stopping()
+                if store is None and pipeline.outputs.error and len(config.sinks) > 1:
+                    streams.end_all()  # for the sinks that still work
         if store is None:
             streams.end_all()
         else:
-            streams.emit_segmentations()
+            streams.emit_segmentations(_timeout_after(stopped, SEGMENTS_TIMEOUT))
         pipeline.finish_delivery()
 
 
-def check_config(config: DaemonConfig) -> None:
-    """Find the errors that can be found without opening a socket or writing anything."""
-    _check_prerequisites(config)
-    for connector in (*config.sources, *config.sinks):
-        connector.check()
-    path, progress = config.settings.store, {}
-    if path is not None and os.path.exists(path):
-        with read_store(path) as store:
-            progress = store.progress() if store else {}
-            for saved in store.streams() if store else ():
-                require_same_settings(path, saved, config.rules)
-    for source in config.sources:
-        source.check_progress(progress.get(source.store_key, Progress()))
+def _start(pipeline: Pipeline, metrics: Metrics, config: DaemonConfig) -> None:
+    streams, store = pipeline.streams, pipeline.store
+    diverged = set() if store is None else restore_streams(streams, store)
+    pipeline.inputs.open_missing(config.sources, must_open=False)
+    metrics.serve(config.settings.metrics)
+    if streams.detectors:
+        log.info("Open streams resumed from the store: %d", len(streams.detectors))
+    pipeline.outputs.open_missing(config.sinks)
+    if store is not None:
+        abandon_streams(streams, store, diverged)
+    pipeline.tasks.append(pipeline.inputs.retry_failed)
 
 
-def _check_prerequisites(config: DaemonConfig) -> None:
-    """Check what both a run and `--check` must, before anything is opened."""
-    store, metrics = config.settings.store, config.settings.metrics
-    read = [path for source in config.sources for path in source.files]
-    written = [*([store] if store else []), *(path for sink in config.sinks for path in sink.files)]
-    for path in written:
-        if not os.path.isdir(os.path.dirname(path) or "."):
-            raise ConnectorError(f"{path}: its folder does not exist")
-    _require_distinct([*read, *written])
-    if metrics is not None:
-        check_metrics(metrics)
+def _timeout_after(stopped: Callable[[], bool], seconds: float) -> Callable[[], bool]:
+    """Return a function that is true from `seconds` after it first finds the run stopped."""
+    deadline = math.inf
 
+    def has_expired() -> bool:
+        nonlocal deadline
+        if stopped():
+            deadline = min(deadline, time.monotonic() + seconds)
+        return time.monotonic() > deadline
 
-def _require_distinct(paths: list[str]) -> None:
-    seen = set()
-    for path in paths:
-        if (real_path := os.path.realpath(path)) in seen:
-            raise ConnectorError(
-                f"{path}: it is named twice among the sources, the sinks and the store"
-            )
-        seen.add(real_path)
-
-
-def _silence_task(pipeline: Pipeline) -> PeriodicTask:
-    """Return a task that reports the streams that were already silent when this turn began."""
-    turn_start = time.monotonic()
-
-    def report_silent_streams() -> None:
-        nonlocal turn_start
-        if not pipeline.has_backlog():
-            pipeline.streams.report_silence(turn_start)
-        turn_start = time.monotonic()
-
-    return report_silent_streams
-
-
-def _retire_task(pipeline: Pipeline, idle_seconds: float) -> PeriodicTask:
-    """Return a task that retires the streams that were already idle when this turn began.
-
-    A stream that seems idle may have observations waiting in a source. Without a backlog, the turn
-    has read all that arrived before it began, however long a sink has held it up since.
-    """
-    due, turn_start = 0.0, time.monotonic()
-
-    def retire_idle_streams() -> None:
-        nonlocal due, turn_start
-        now = time.monotonic()
-        if now >= due and not pipeline.has_backlog():
-            due = now + min(MAX_RETIRE_INTERVAL, idle_seconds / 4)
-            for name in pipeline.streams.detectors.idle(idle_seconds + now - turn_start):
-                pipeline.retire(name)
-        turn_start = now
-
-    return retire_idle_streams
+    return has_expired

@@ -7,6 +7,7 @@ from typing import BinaryIO
 
 import msgspec
 
+from fpopstream.connectors.core.blocked_writes import interruptible
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
@@ -31,6 +32,10 @@ class FileSinkSettings(SinkSettings, frozen=True):
     def files(self) -> tuple[str, ...]:
         return (self.address,)
 
+    @property
+    def store_key(self) -> str:
+        return os.fsencode(os.path.abspath(self.address)).decode(errors="replace")
+
     def open(self, stats: IngestStats) -> nullcontext[Sink]:
         return nullcontext(FileSink(self.address))
 
@@ -51,7 +56,7 @@ class FileSink(Sink):
     @contextmanager
     def _open(self) -> Iterator[BinaryIO]:
         try:
-            with open(self._path, "ab") as file:
+            with interruptible(), open(self._path, "ab") as file:
                 yield file
         except OSError as error:
             raise ConnectorError(f"{self._path}: cannot write results: {error.strerror}") from None

@@ -6,9 +6,15 @@ from fpopstream import Event
 from fpopstream._internal import direction_of
 from fpopstream.connectors.core.result_filter import FilterSettings
 from fpopstream.connectors.core.results import SILENCE_KINDS, Result
-from fpopstream.connectors.core.sink import Sink
+from fpopstream.connectors.core.sink import Sink, SinkSettings
 from fpopstream.connectors.core.stream_patterns import matches_stream
 from fpopstream.connectors.core.times import TimeScale
+
+
+def with_filter(sink: Sink, settings: SinkSettings) -> Sink:
+    if settings.filter == FilterSettings() and not settings.default_kinds:
+        return sink
+    return FilteredSink(sink, settings.filter, settings.default_kinds)
 
 
 class FilteredSink(Sink):

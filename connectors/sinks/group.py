@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.result_filter import FilterSettings
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
 from fpopstream.connectors.core.times import TimeScale
 
 from .delivery.sink import BackgroundSink, finish_delivery
-from .filtered import FilteredSink
+from .filtered import with_filter
 
 
 class SinkGroup(Sink):
@@ -18,8 +17,6 @@ class SinkGroup(Sink):
 
     def __init__(self) -> None:
         self._sinks: list[Sink] = []
-        self.background: list[BackgroundSink] = []  # those that `open_sinks` found among them
-        self.filtered: list[FilteredSink] = []  # likewise
 
     def add(self, sink: Sink, first: bool = False) -> None:
         self._sinks.insert(0 if first else len(self._sinks), sink)
@@ -43,25 +40,22 @@ class SinkGroup(Sink):
 
 @contextmanager
 def open_sinks(
-    sinks: Iterable[SinkSettings],
-    stats: IngestStats | None = None,
-    stopped: Callable[[], bool] = lambda: False,
+    sinks: Iterable[SinkSettings], stopped: Callable[[], bool] = lambda: False
 ) -> Iterator[SinkGroup]:
-    """Background sinks get each result first, so that they miss none if another sink raises."""
-    group, stats = SinkGroup(), stats or IngestStats()
+    """Open the sinks of a command that has no store.
+
+    Background sinks get each result first, so that they miss none if another sink raises.
+    """
+    group, stats, background = SinkGroup(), IngestStats(), []
     with ExitStack() as stack:
         for settings in sinks:
             sink = stack.enter_context(settings.open(stats))
             if isinstance(sink, BackgroundSink):
-                group.background.append(sink)
-            is_background = sink in group.background
-            if settings.filter != FilterSettings() or settings.default_kinds:
-                sink = FilteredSink(sink, settings.filter, settings.default_kinds)
-                group.filtered.append(sink)
-            group.add(sink, first=is_background)
+                background.append(sink)
+            group.add(with_filter(sink, settings), first=sink in background)
         try:
             yield group
         except Exception:
-            finish_delivery([sink for sink in group.background if not sink.is_durable], stopped)
+            finish_delivery(background, stopped)
             raise
-        finish_delivery(group.background, stopped)
+        finish_delivery(background, stopped)

@@ -1,11 +1,14 @@
 """Standard output, as text for people, JSON Lines or CSV."""
 
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import BinaryIO
 
+from fpopstream.connectors.core.blocked_writes import interruptible
+from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
@@ -39,10 +42,14 @@ class StdoutSettings(SinkSettings, frozen=True):
     csv_sink: CsvSinkFactory = SegmentCsvSink  # a CSV table holds segments or events, not both
     summarize: bool = False  # whether to end by ranking the streams, if there are several
 
+    @property
+    def store_key(self) -> str:
+        return "standard output"
+
     @contextmanager
     def open(self, stats: IngestStats) -> Iterator[Sink]:
         sink, summary, group = self._create_sink(), SummarySink(), SinkGroup()
-        group.add(_ProgressErasingSink(sink) if sys.stdout.isatty() else sink)
+        group.add(_StdoutSink(sink))
         if self.summarize:
             group.add(summary)
         try:
@@ -67,16 +74,30 @@ class StdoutSettings(SinkSettings, frozen=True):
         return (self.csv_sink if self.format == "csv" else JsonLinesSink)(sys.stdout.buffer)
 
 
-class _ProgressErasingSink(Sink):
-    """Takes the reader's progress bar off the screen before results are written there."""
+def discard_stdout() -> None:
+    """Point standard output at nothing, or Python would fail or block again when it flushes."""
+    with open(os.devnull, "wb") as nothing:
+        os.dup2(nothing.fileno(), sys.stdout.fileno())
+
+
+class _StdoutSink(Sink):
+    """Takes the reader's progress bar off the screen, and lets a stop end a write that blocks."""
 
     def __init__(self, sink: Sink) -> None:
-        self._sink = sink
+        self._sink, self._is_terminal = sink, sys.stdout.isatty()
 
     def send(self, results: Sequence[Result]) -> None:
-        for result in results:
-            erase_progress()
-            self._sink.send([result])
+        try:
+            for result in results:
+                if self._is_terminal:
+                    erase_progress()
+                with interruptible():
+                    self._sink.send([result])
+        except OSError as error:
+            discard_stdout()
+            if isinstance(error, BrokenPipeError):
+                raise
+            raise ConnectorError(f"standard output: cannot write: {error.strerror}") from None
 
     def set_time_scale(self, stream: str, scale: TimeScale) -> None:
         self._sink.set_time_scale(stream, scale)

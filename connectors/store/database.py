@@ -19,7 +19,7 @@ import numpy as np
 
 from fpopstream import Event
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.results import Result, parse_event
 from fpopstream.connectors.core.source import Progress
 
 from .errors import damaged_error, translate_errors
@@ -283,14 +283,3 @@ class Store:
         for table in FIRST_TABLES if self.version == 1 else CHECKED_COLUMNS:
             for _ in self.read_rows(f"SELECT {CHECKED_COLUMNS[table]} FROM {table}"):
                 pass
-
-
-def parse_event(text: str) -> Event:
-    """Parse an event's JSON, ignoring any field that this release does not have."""
-    fields = msgspec.json.decode(text)
-    known: dict[str, Any] = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name, value in fields.items()
-        if name in Event.__struct_fields__
-    }
-    return Event(**known)

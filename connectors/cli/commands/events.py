@@ -11,7 +11,7 @@ from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.core.results import SILENCE_KINDS, Result
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.core.text import is_number, parse_number
-from fpopstream.connectors.daemon.rules import saved_timeline
+from fpopstream.connectors.daemon.saved_settings import saved_timeline
 from fpopstream.connectors.reader import as_seconds
 from fpopstream.connectors.sinks.csv_tables import EventCsvSink
 from fpopstream.connectors.sinks.group import open_sinks

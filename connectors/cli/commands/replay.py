@@ -12,7 +12,7 @@ from fpopstream.connectors.cli.flags.output import summarized_output_options
 from fpopstream.connectors.cli.flags.recording import Recorded, recording_argument
 from fpopstream.connectors.cli.flags.settings import settings_option
 from fpopstream.connectors.cli.help import SectionedCommand
-from fpopstream.connectors.cli.signals import stop_on_signals
+from fpopstream.connectors.cli.signals import Signals
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.daemon.replay import run_replay
 from fpopstream.connectors.daemon.rules import Rule
@@ -39,5 +39,5 @@ def replay(
     FILE is CSV or other text, JSON, .npy, Parquet or xlsx; - is standard input. It may also be
     an address such as prometheus+http://127.0.0.1:9090, with --query.
     """
-    stopped = stop_on_signals() if storage.store else lambda: False
+    stopped = Signals().stopped if storage.store else lambda: False
     run_replay(recorded.as_replay(speed), Rule("*", model, options), sinks, storage, stopped)

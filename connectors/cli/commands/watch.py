@@ -14,12 +14,14 @@ from fpopstream.connectors.cli.flags.output import output_options
 from fpopstream.connectors.cli.flags.settings import FlagValues, load_flags, settings_flags
 from fpopstream.connectors.cli.flags.source import load_source, source_options
 from fpopstream.connectors.cli.help import SectionedCommand
-from fpopstream.connectors.cli.signals import stop_on_signals
+from fpopstream.connectors.cli.signals import Signals
+from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.daemon.check import check_config
 from fpopstream.connectors.daemon.config_file import load_config
 from fpopstream.connectors.daemon.rules import Rule
 from fpopstream.connectors.daemon.settings import DaemonConfig, DaemonSettings
-from fpopstream.connectors.daemon.watch import check_config, run_watch
+from fpopstream.connectors.daemon.watch import run_watch
 
 log = logging.getLogger(__name__)
 
@@ -54,24 +56,34 @@ def watch(
     SOURCE is an address such as mqtt://127.0.0.1, prometheus+http://127.0.0.1:9090 or ZeroMQ's
     tcp://127.0.0.1:5555; or - for standard input; or a file.
     Bad lines are counted and skipped. Ctrl-C or SIGTERM ends it with the final segmentation.
+    SIGHUP reloads the config.
     """
-    stopped = stop_on_signals()
-    if source is not None and config_path is None:
-        sources, rules = [load_source(source, source_flags)], [Rule("*", model, options)]
-        config = DaemonConfig(sources, rules, [], DaemonSettings())
-    elif config_path is None or source is not None:
+    signals = Signals(reloads=True)
+    if (source is None) == (config_path is None):
         raise click.UsageError("give either a SOURCE or --config FILE")
-    elif source_flags or model or options:
+    if config_path is not None and (source_flags or model or options):
         raise click.UsageError(
             "with --config, sockets, columns, models and options are set in the file"
         )
-    else:
-        config = load_config(config_path)
-    settings = load_flags(DaemonSettings, daemon_flags, base=config.settings)
-    config = replace(config, sinks=[*sinks, *config.sinks], settings=settings)
+
+    def load() -> DaemonConfig:
+        if config_path is not None:
+            config = load_config(config_path)
+        else:
+            sources, rules = [load_source(str(source), source_flags)], [Rule("*", model, options)]
+            config = DaemonConfig(sources, rules, [], DaemonSettings())
+        settings = load_flags(DaemonSettings, daemon_flags, base=config.settings)
+        return replace(config, sinks=[*sinks, *config.sinks], settings=settings)
+
+    def reload() -> DaemonConfig:
+        try:
+            return load()
+        except click.ClickException as error:  # a flag does not go with the new file
+            raise ConnectorError(error.format_message()) from None
+
     if check:
-        check_config(config)
+        check_config(load())
         log.info("The settings are valid")
     else:
         gc.set_threshold(GC_THRESHOLD)
-        run_watch(config, stopped, limit)
+        run_watch(load(), signals.stopped, limit, signals.take_reload_request, reload)

@@ -29,7 +29,6 @@ class RemoteSinkSettings(SinkSettings, frozen=True):
 
     @property
     def store_key(self) -> str:
-        """Names the sink's results in the store. It must hold no secret."""
         without_login = re.sub("://[^/?#]*@", "://", anchored(self.address))
         digest = hashlib.sha256(without_login.encode(errors="replace")).hexdigest()
         return f"{anchored(self.display_name)} {digest[:8]}"

@@ -69,10 +69,6 @@ class BackgroundSink(Sink):
         """Whether a checkpoint now would let a result go out sooner."""
         return self._uncommitted > 0 and not self._unread
 
-    @property
-    def is_durable(self) -> bool:
-        return self._outbox is not None
-
     def use_outbox(self, outbox: Outbox) -> None:
         """Keep results in the store from now on, and send those that it holds already."""
         self._outbox, self._unread = outbox, outbox.counts().get(self.store_key, 0)

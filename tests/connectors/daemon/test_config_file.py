@@ -108,7 +108,6 @@ def test_a_config_reads_the_same_however_it_was_saved(tmp_path, encoding):
         ("sources = [1]", "sources[0]: expected table, got int"),
         ("[[sources]]\nbind = true", "sources[0]: give either address or file"),
         (SOURCE + '[[sources]]\naddress = "5555"', "sources[1].address: '5555' is not an address"),
-        ('[[sources]]\nfile = "absent"', "sources[0].file: there is no file"),
         (
             '[[sources]]\nfile = "-"\nbind = true',
             "sources[0].bind: it is for a ZeroMQ address, not a file",

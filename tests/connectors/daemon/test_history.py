@@ -9,6 +9,7 @@ import pytest
 import fpopstream as fp
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.sink import Sink
+from fpopstream.connectors.daemon.restore import restore_streams
 from fpopstream.connectors.daemon.rules import Rule
 from fpopstream.connectors.daemon.streams import Streams
 from fpopstream.connectors.store.opening import open_store
@@ -38,9 +39,9 @@ def history(batch):
 def running(store, model, reports, silent_after=None):
     with open_store(str(store)) as opened:
         streams = Streams([Rule("*", model, {})], reports, opened, None, silent_after)
-        streams.restore(opened)
+        assert restore_streams(streams, opened) == set()
         yield streams
-        streams.save_changed()
+        streams.journal.write()
         opened.commit({})
 
 

@@ -1,3 +1,4 @@
+from types import SimpleNamespace
 import urllib.error
 import urllib.request
 
@@ -63,7 +64,7 @@ def test_metrics_count_what_happened(context, tmp_path):
 
 
 def test_health_fails_while_the_loop_is_stalled(monkeypatch):
-    monitor, now = metrics.Metrics(None, None, None), metrics.time.monotonic()
+    monitor, now = metrics.Metrics(SimpleNamespace(problems=list)), metrics.time.monotonic()
     monkeypatch.setattr(metrics.time, "monotonic", lambda: now + 31)
     assert monitor.health() == (503, "stalled for 31 s")
     monitor.poll()

@@ -135,17 +135,17 @@ def test_check_finds_a_changed_model_while_the_daemon_runs_and_a_second_is_refus
             time.sleep(0.01)
         assert "in use by another" in invoke("watch", "-", "--store", store, status=1).stderr
         assert len(records(invoke("events", store).stdout)) == 2
-        assert "have changed" in invoke("watch", "-", "--store", store, "--check", status=1).stderr
-        invoke("watch", "-", *MODEL, "--store", store, "--check")
+        assert "starts afresh" in invoke("watch", "-", "--store", store, "--check").stderr
+        assert "afresh" not in invoke("watch", "-", *MODEL, "--store", store, "--check").stderr
 
 
 def test_a_state_whose_name_was_once_unreadable_is_no_change_of_model(tmp_path, store):
-    def watch(name, encoding, status=0):
+    def watch(name, encoding):
         text = f'sigma = 1\ngraph.edges = [{{from = "{name}", to = "{name}", type = "std"}}]'
         (tmp_path / "model.toml").write_text(text, encoding)
         flags = ("--model", tmp_path / "model.toml", "--store", store)
-        return invoke("watch", "-", *flags, stdin=STEP, status=status)
+        return invoke("watch", "-", *flags, stdin=STEP)
 
     watch("arr\ufffdt", "utf-8")
     assert segmentations(watch("arrêt", "cp1252").stdout)["default"]["observations"] == 120
-    assert "have changed" in watch("arret", "utf-8", status=1).stderr
+    assert "starts afresh" in watch("arret", "utf-8").stderr

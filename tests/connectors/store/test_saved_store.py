@@ -73,13 +73,20 @@ def test_streams_of_the_old_default_carry_on_as_auto(name, flags, new_kind, tmp_
 
 
 @pytest.mark.parametrize(
-    "flags", [("--horizon", 1e6), ("--period", 70), ("--direction", "up")], ids=lambda f: f[0]
+    ("flags", "kind", "observations"),
+    [
+        (("--horizon", 1e6), "adaptive", 195),
+        (("--period", 70), "adaptive", 195),
+        (("--direction", "up"), "auto", 400),
+    ],
 )
-def test_other_settings_for_a_stream_of_the_old_default_are_refused(flags, tmp_path):
+def test_only_a_new_model_ends_a_stream_of_the_old_default(flags, kind, observations, tmp_path):
     store = old_store("default", tmp_path)
-    assert "have changed" in invoke("watch", "-", "--store", store, *flags, status=1).stderr
+    done = invoke("watch", "-", "--store", store, *flags, stdin="\n".join(FEED[410:]))
+    result = segmentations(done.stdout)["pump"]
+    assert (result["model"]["kind"], result["observations"]) == (kind, observations)
 
 
 def test_a_stream_that_named_auto_does_not_pass_for_the_default(store):
     invoke("watch", "-", "--store", store, "--kind", "auto", stdin=FEED[0])
-    assert "have changed" in invoke("watch", "-", "--store", store, status=1).stderr
+    assert "starts afresh" in invoke("watch", "-", "--store", store, "--check").stderr

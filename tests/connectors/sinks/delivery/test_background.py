@@ -20,8 +20,9 @@ from fpopstream.connectors.core.source import Source, SourceSettings
 from fpopstream.connectors.daemon.metrics import Metrics
 from fpopstream.connectors.daemon.pipeline import Pipeline
 from fpopstream.connectors.daemon.replay import run_replay
+from fpopstream.connectors.daemon.restore import restore_streams
 from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.settings import StoreSettings
+from fpopstream.connectors.daemon.settings import DaemonSettings, StoreSettings
 from fpopstream.connectors.sinks.delivery import sink as delivery
 from fpopstream.connectors.sinks.delivery.settings import RemoteSinkSettings
 from fpopstream.connectors.sinks.file import FileSinkSettings
@@ -238,8 +239,10 @@ def test_a_result_is_sent_only_once_the_store_holds_it(replay, store):
 
 def test_a_failing_file_costs_no_reading_and_no_other_sink_a_result(store):
     class Feed(Source):
+        values = map(float, (STEP * 3).split())
+
         def read(self, limit):
-            readings = [Reading("a", value) for value in map(float, (STEP * 3).split())]
+            readings = [Reading("a", value) for value in self.values]
             return [Batch.from_readings([reading]) for reading in readings]
 
     class FeedSettings(SourceSettings, frozen=True):
@@ -248,9 +251,9 @@ def test_a_failing_file_costs_no_reading_and_no_other_sink_a_result(store):
 
     def run(*sinks):
         with ExitStack() as stack:
-            pipeline = Pipeline(stack, [RULE], StoreSettings(str(store)), bool)
-            pipeline.open_source(FeedSettings("feed"))
-            pipeline.open_sinks(sinks)
+            pipeline = Pipeline(stack, [RULE], DaemonSettings(str(store)), bool)
+            pipeline.inputs.open(FeedSettings("feed"))
+            pipeline.outputs.open_missing(sinks)
             with pipeline.final_checkpoint():
                 pipeline.run()
 
@@ -258,9 +261,9 @@ def test_a_failing_file_costs_no_reading_and_no_other_sink_a_result(store):
     with pytest.raises((ConnectorError, OSError), match="No space"):
         run(FileSinkSettings("/dev/full"), settings(Server(fail(Busy("503")))))
     with ExitStack() as stack:
-        pipeline = Pipeline(stack, [RULE], StoreSettings(str(store)), bool)
-        pipeline.streams.restore(pipeline.store)
-        pipeline.open_sinks([settings(server)])
+        pipeline = Pipeline(stack, [RULE], DaemonSettings(str(store)), bool)
+        restore_streams(pipeline.streams, pipeline.store)
+        pipeline.outputs.open_missing([settings(server)])
         pipeline.finish_delivery()
     assert pipeline.streams.detectors["a"].stats.observations == len((STEP * 3).split())
     assert [each.json for each in server.got] == stored_events(store) != []
@@ -275,12 +278,12 @@ def test_the_store_knows_an_address_file_from_any_folder(kind, tmp_path, monkeyp
 def test_metrics_show_a_sinks_lag_and_failures():
     server = Server(fail(TemporaryError("down"), lambda fields: fields["id"] > 1))
     with ExitStack() as stack:
-        pipeline = Pipeline(stack, [RULE], StoreSettings(), bool)
-        pipeline.open_sinks([settings(server)])
-        (sink,) = pipeline.background_sinks
+        pipeline = Pipeline(stack, [RULE], DaemonSettings(), bool)
+        pipeline.outputs.open_missing([settings(server)])
+        (sink,) = pipeline.outputs.background
         sink.send(events([1, 2, 3]))
         wait_until(lambda: sink.worker.failures >= 2)
-        metrics = Metrics(pipeline.streams, pipeline.total_stats, None, lambda: [sink])
+        metrics = Metrics(pipeline)
         samples = [sample for family in metrics.collect() for sample in family.samples]
         server.judge = bool
     got = {s.name.removeprefix("fpopstream_sink_"): s.value for s in samples if "sink" in s.labels}
