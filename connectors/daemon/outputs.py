@@ -44,7 +44,10 @@ class Outputs(SinkGroup):
         return self
 
     def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
     ) -> None:
         outputs = [*self._outputs, *(output for _, output in self._closing)]
         stack = ExitStack()

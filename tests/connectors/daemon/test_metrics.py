@@ -1,6 +1,6 @@
-from types import SimpleNamespace
 import urllib.error
 import urllib.request
+from types import SimpleNamespace
 
 import zmq
 from command import address_of, started

@@ -106,7 +106,7 @@ def test_a_requested_pause_is_kept_even_by_an_ending_run():
     server = Server(fail(TemporaryError("429", 0.3), lambda _: len(server.attempts) == 1))
     with open_sinks([settings(server)]) as sink:
         sink.send(events([1]))
-        wait_until(lambda: sink.background[0].worker.failures)
+        wait_until(lambda: sink._sinks[0].worker.failures)
     assert server.attempts[1] - server.attempts[0] >= 0.3
 
 
