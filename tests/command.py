@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest.mock import patch
@@ -78,6 +79,14 @@ def _as_own_process(stdin, stdout, stderr):
         signal.signal(signal.SIGALRM, time_out)
         signal.alarm(DEADLINE)
         yield
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + DEADLINE
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    return result
 
 
 def records(output):

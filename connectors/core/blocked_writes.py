@@ -25,5 +25,4 @@ def interruptible() -> Iterator[None]:
 
 def interrupt_blocked_write(stopped_at: float) -> None:
     if _write_starts and time.monotonic() - max(_write_starts[0], stopped_at) > BLOCKED_AFTER:
-        _write_starts[0] = time.monotonic()  # closing the file may block as well
         raise TimeoutError(errno.ETIMEDOUT, "it was still blocked after the signal to stop")

@@ -18,7 +18,9 @@ from .streams import Streams
 PeriodicTask = Callable[[], bool | None]
 
 IDLE_WAIT_MS = 50  # the longest wait between turns
-DRAIN_TIMEOUT = 1.0  # seconds in which, after a stop, to take what has already arrived
+# After a stop, the loop takes what has arrived. A sender may never pause, so that ends after this
+# many seconds and the turns that empty a full queue, or at the latest after the last number.
+DRAIN_TIMEOUT, DRAIN_TURNS, MAX_DRAIN_TIME = 1.0, 40, 4.0
 
 
 def run_loop(
@@ -33,19 +35,23 @@ def run_loop(
 
     If the run is `strict`, an observation that a detector refuses ends it.
     """
-    remaining, deadline, is_busy = limit or sys.maxsize, None, False
+    remaining, is_busy = limit or sys.maxsize, False
+    stopped_at, drain_turns = None, 0
     while active := inputs.active():
         if not is_busy:
             _wait_for_data([source for _, source in active])
-        if deadline is None and stopped():
-            deadline = time.monotonic() + DRAIN_TIMEOUT
+        if stopped_at is None and stopped():
+            stopped_at = time.monotonic()
         for each, source in active:
             for batch in inputs.read(each, source, remaining):
                 remaining -= streams.feed(batch, None if strict else each.stats)
             if not remaining:
                 return
-        if deadline is not None and (_all_drained(inputs) or time.monotonic() > deadline):
-            return
+        if stopped_at is not None:
+            drain_turns += 1
+            timeout = MAX_DRAIN_TIME if drain_turns < DRAIN_TURNS else DRAIN_TIMEOUT
+            if _all_drained(inputs) or time.monotonic() - stopped_at > timeout:
+                return
         is_busy = True in [task() for task in tasks]
     inputs.raise_failure()
 

@@ -4,6 +4,7 @@ import socket
 import pytest
 import zmq
 from command import MODEL, invoke
+from daemon import Daemon
 from feeds import STEP, keyed_rows
 from oracle import steps
 
@@ -25,6 +26,12 @@ def address():
         holder.bind(("127.0.0.1", 0))
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         yield f"tcp://127.0.0.1:{holder.getsockname()[1]}"
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    with Daemon(tmp_path) as daemon:
+        yield daemon
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import time
 from contextlib import ExitStack, nullcontext
 
 import pytest
+from command import wait_until
 from feeds import STEP
 
 import fpopstream as fp
@@ -73,13 +74,6 @@ def fail(error, when=lambda fields: True):
             raise error
 
     return judge
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 @pytest.fixture(autouse=True)
