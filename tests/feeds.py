@@ -6,6 +6,7 @@ import numpy as np
 from command import MODEL, records
 from oracle import steps
 
+import fpopstream as fp
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.store.opening import read_store
 
@@ -21,6 +22,12 @@ def keyed_rows(count, seed=0):
     pumps = np.random.default_rng(seed).choice(["a", "b';--", "ç", "d", "e"], count)
     flows = steps(count, 500, 3, seed)
     return ["time,pump,flow\n", *map("{},{},{:.3f}\n".format, range(count), pumps, flows)]
+
+
+def with_open_change():
+    """Values that end just as the default model has detected a change, at 300."""
+    values = steps(400, 300, 3)
+    return values[: fp.Detector().update_many(values)[0].seen]
 
 
 def events_in(output):

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from feeds import stored
+from feeds import stored, with_open_change
 from live import check_life_cycles
-from oracle import steps
 
 import fpopstream as fp
 from fpopstream.connectors.core.batch import Batch
@@ -148,7 +147,8 @@ def test_a_silence_and_its_end_are_remembered(store):
 
 
 def test_a_stream_that_another_release_reads_anew_is_closed_and_reuses_no_id(store, monkeypatch):
-    feed, results = replace(feed_of(307, names="a"), values=steps(307, 300, 9)), Results()
+    values, results = with_open_change(), Results()
+    feed = Batch(["a"] * len(values), values, [None] * len(values), np.ones(len(values)))
     with running(store, None, results) as streams:
         streams.feed(feed[:1], None)
         streams.feed(feed[1:], None)

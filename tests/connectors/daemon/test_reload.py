@@ -8,8 +8,7 @@ import pytest
 import zmq
 from command import COMMAND, DEADLINE, MODEL, invoke, wait_until
 from daemon import append
-from feeds import LEVELS, STEP, stored
-from oracle import steps
+from feeds import LEVELS, STEP, stored, with_open_change
 from webhook import Webhook
 
 
@@ -155,7 +154,7 @@ def test_without_a_config_sighup_does_no_harm_until_the_terminal_closes(tmp_path
 
 
 def test_a_restart_with_a_new_model_closes_open_changes_and_reuses_no_id(store):
-    noisy = "".join(f"{value}\n" for value in steps(307, 300, 9))
+    noisy = "".join(f"{value}\n" for value in with_open_change())
     invoke("watch", "-", "--store", store, stdin=noisy)
     assert {event["kind"] for event in stored(store)} == {"detected"}
     invoke("watch", "-", "--store", store, "--horizon", 1e6, stdin=noisy)
