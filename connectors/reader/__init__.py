@@ -15,21 +15,27 @@ only those below it:
 Other folders import only the names that this module exports.
 """
 
-from .bytes.stream import ByteStream, display_name
+from .bytes.stream import CHUNK_SIZE, POLL_INTERVAL, ByteStream, InputStream, display_name
 from .inspection import Inspection, StreamFacts, TimeFacts, inspect_file
 from .pacing import paced
 from .progress import erase_progress
-from .read import read_file
+from .read import LogReader, read_file
 from .recording import Recording, Stream
+from .state.position import DifferentFileError
 from .times.clock import Clock
 from .times.parsing import zone_offset
 from .times.seconds import as_seconds, as_unix_time
 from .times.timeline import Timeline, TimelineState
 
 __all__ = [
+    "CHUNK_SIZE",
+    "POLL_INTERVAL",
     "ByteStream",
     "Clock",
+    "DifferentFileError",
+    "InputStream",
     "Inspection",
+    "LogReader",
     "Recording",
     "Stream",
     "StreamFacts",

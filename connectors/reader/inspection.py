@@ -19,7 +19,7 @@ from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.times import Time
 
-from .bytes.stream import ByteStream
+from .bytes.stream import InputStream
 from .inference import role_report
 from .read import read_file
 from .recording import Stream, collect_streams
@@ -254,7 +254,7 @@ def _describe_stream(
 def _first_lines(path: str, encoding: str | None) -> list[str]:
     """Read the start of a text file again. A pipe has no start to go back to."""
     if encoding and _is_regular_file(path):
-        stream = ByteStream(path, lambda: False, follow=False)
+        stream = InputStream(path, lambda: False)
         with closing(stream), suppress(ConnectorError, UnicodeError):
             text = stream.content()[0].decode(encoding, "replace").removeprefix("\ufeff")
             lines = text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n").split("\n")

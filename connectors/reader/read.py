@@ -2,6 +2,7 @@
 
 import logging
 import os
+import statistics
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -17,7 +18,7 @@ from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.missing import missing_codes
 from fpopstream.connectors.core.text import quoted
 
-from .bytes.stream import ByteStream, Chunks, display_name
+from .bytes.stream import ByteStream, Chunks, InputStream, display_name
 from .formats.binary import check_sheet_option, find_binary_reader
 from .formats.text import TextFile
 from .progress import ReportProgress, erase_progress, progress_bar
@@ -28,10 +29,10 @@ from .state.parsed_batch import ParsedBatch
 from .state.position import (
     Position,
     different_file_error,
+    encode_position,
     load_position,
     skip_records,
     with_observation_positions,
-    with_position,
 )
 from .stream_filter import StreamFilter
 from .tables.series_keys import LateLabel
@@ -57,8 +58,7 @@ def read_file(
 ) -> Iterator[Batch]:
     """Yield the observations in a file, or in standard input if `path` is "-".
 
-    stats: makes the read live. The file is then followed as it grows and through rotations, and
-        bad lines are counted here and dropped.
+    stats: makes the read live. Bad lines are then counted here and dropped.
     stopped: is polled, and ends the read when it returns true.
     resume: the `position` of an earlier batch. The read continues after that batch.
     wait_for_sample: infers a pipe's layout from a full sample, however long that takes to arrive.
@@ -94,23 +94,16 @@ def _read(
     sequences: IngestStats | None,
     layout: Layout | None,
 ) -> Iterator[Batch]:
-    columns = context.columns
     position = None if resume is None else load_position(resume, context)
     layout = position.layout if position else layout or Layout()
-    layout.decimal = columns.decimal or layout.decimal
-    layout.clock.order = columns.dates or layout.clock.order
     sequences = sequences or context.stats or IngestStats()
-    layout.sorted = layout.sorted or columns.sort
     no_values, streams = position is None, StreamFilter(context)
     try:
-        for stream in _open_successive_files(path, context):
+        with closing(InputStream(path, context.stopped)) as stream:
             reader = _FileReader(stream, layout, context, sequences, streams)
-            with closing(stream):
-                for batch in reader.read(position, wait_for_sample):
-                    no_values = no_values and bool(np.isnan(batch.values).all())
-                    yield batch
-            if stream.replaced:  # the new file is read from its start
-                position, layout.encoding = None, None
+            for batch in reader.read(position, wait_for_sample):
+                no_values = no_values and bool(np.isnan(batch.values).all())
+                yield batch
     except OSError as error:
         raise ConnectorError(f"{context.name}: {error.strerror or error}") from None
     if context.skipped:
@@ -122,14 +115,54 @@ def _read(
         raise ConnectorError(f"{context.name}: there are no observations in it")
 
 
-def _open_successive_files(path: str, context: ReadContext) -> Iterator[ByteStream]:
-    """Open the path, and open it again each time that the file was rotated or truncated."""
-    follow = context.live and not (context.columns.reverse or context.columns.sort)
-    while True:
-        stream = ByteStream(path, context.stopped, follow)
-        yield stream
-        if not stream.replaced:
-            return
+class LogReader:
+    """Reads the successive files of a rotated log. One without a header keeps the last layout."""
+
+    def __init__(
+        self,
+        path: str,
+        columns: Columns,
+        stats: IngestStats,
+        stopped: Callable[[], bool],
+        resume: bytes | None,
+    ) -> None:
+        self._context = context = ReadContext(display_name(path), columns, stats, stopped)
+        self._stats, self._streams = stats, StreamFilter(context)
+        position = None if resume is None else load_position(resume, context)
+        self._layout = position.layout if position else Layout()
+        self._resume = position if position and position.count else None
+        self._file: _FileReader | None = None
+
+    def read(self, stream: ByteStream) -> Iterator[Batch]:
+        """Read the next file. The first is read from the saved position."""
+        resume, self._resume = self._resume, None
+        if resume is None:
+            self._layout.encoding = None
+        self._file = _FileReader(stream, self._layout, self._context, self._stats, self._streams)
+        is_empty = resume is None
+        for batch in self._file.read(resume, wait_for_sample=False):
+            is_empty = False
+            yield batch
+        if is_empty and not stream.follow and not self._context.stopped():
+            self._streams.require_match()
+            raise ConnectorError(f"{self._context.name}: there are no observations in it")
+
+    def restart(self) -> bytes | None:
+        """Return the position of the next file's start, and read that file from there."""
+        self._resume = None
+        if self._layout.form == "container":
+            self._layout = Layout()
+        return encode_position(self._layout, self._context, 0) if self._layout.form else None
+
+    def unfinished(self) -> bytes:
+        """Return the bytes after the last line end of the file just read."""
+        text = self._file.text if self._file else None
+        return (text.line_starts.unfinished if text else None) or b""
+
+    def count_rows(self, size: int, sample: bytes) -> int:
+        """Estimate the number of lines in `size` bytes that are like `sample`."""
+        lengths = [len(line) for line in sample.splitlines(keepends=True)]
+        return round(size / statistics.median(lengths)) if lengths else 0
 
 
 class _FileReader:
@@ -145,15 +178,23 @@ class _FileReader:
     ) -> None:
         self._stream, self._layout, self._context = stream, layout, context
         self._sequences, self._streams = sequences, streams
+        self.text: TextFile | None = None
+        layout.decimal = context.columns.decimal or layout.decimal
+        layout.clock.order = context.columns.dates or layout.clock.order
+        layout.sorted = layout.sorted or context.columns.sort
 
     def read(self, resume: Position | None, wait_for_sample: bool) -> Iterator[Batch]:
         stream, layout, context = self._stream, self._layout, self._context
         if resume and not stream.is_regular_file:
             raise ConnectorError(f"{context.name}: only a regular file can be resumed")
-        if resume and not stream.size:
+        if resume and not stream.size and not stream.is_identified:
             raise different_file_error(context)
-        head, chunks = stream.content()
+        line_start = resume.line_start if resume and stream.is_identified else None
+        if line_start:
+            stream.offset = line_start.offset
+        head, chunks = (b"", stream.raw_chunks()) if line_start else stream.content()
         read_binary = find_binary_reader(head)
+        stream.follow = stream.follow and not read_binary
         if resume and head and (read_binary is not None) != (layout.form == "container"):
             raise different_file_error(context)
         check_sheet_option(read_binary, context)
@@ -161,14 +202,13 @@ class _FileReader:
         layout.container = read_binary.__module__.rpartition(".")[2] if read_binary else ""
         with progress_bar(context.name) as report_progress:
             if read_binary:
-                stream.follow = False
                 with self._seekable_path(chunks) as path:
                     batches = read_binary(path, layout, context, report_progress)
                     if not resume:
                         batches = self._notice_disorder(batches, can_sort=True)
                     yield from self._position_by_observation(batches, resume)
             else:
-                text = TextFile(stream, head, chunks, layout, context)
+                self.text = text = TextFile(stream, head, chunks, layout, context, line_start)
                 yield from self._read_text(text, resume, wait_for_sample, report_progress)
 
     @contextmanager
@@ -190,7 +230,8 @@ class _FileReader:
         report_progress: ReportProgress,
     ) -> Iterator[Batch]:
         if resume and not self._is_reordered:
-            ready = skip_records(text.records, resume, self._context)
+            verify = not self._stream.is_identified
+            ready = skip_records(text.records, resume, self._context, verify)
         else:
             ready = text.infer_layout(wait_for_sample)
             self._layout.data_start = text.records.taken + 1
@@ -252,7 +293,11 @@ class _FileReader:
         for parsed in self._validate(batches):
             if self._stream.is_regular_file:
                 count, checksum = parsed.last_record, text.records.checksum
-                yield with_position(parsed.batch, self._layout, self._context, count, checksum)
+                line_start = text.line_starts.last_up_to(count)
+                position = encode_position(
+                    self._layout, self._context, count, checksum, line_start=line_start
+                )
+                yield replace(parsed.batch, position=position)
             else:
                 yield parsed.batch
 

@@ -1,13 +1,16 @@
 import json
 import socket
+from contextlib import ExitStack
 
 import pytest
 import zmq
 from command import MODEL, invoke
 from daemon import Daemon
 from feeds import STEP, keyed_rows
+from logs import Watcher
 from oracle import steps
 
+from fpopstream.connectors.sources.file.rotation import stream as log_stream
 from fpopstream.connectors.zeromq.curve import create_keys
 
 
@@ -54,6 +57,21 @@ def flow_csv(tmp_path):
 def pumps_csv(tmp_path):
     (tmp_path / "pumps.csv").write_text("".join(keyed_rows(4000)))
     return tmp_path / "pumps.csv"
+
+
+@pytest.fixture
+def follow(monkeypatch):
+    """Starts a file source in this process. It polls fast, and does not wait for a late writer."""
+    for name in ("POLL_INTERVAL", "QUIET_PERIOD", "SEARCH_INTERVAL"):
+        monkeypatch.setattr(log_stream, name, 0.002)
+    with ExitStack() as stack:
+
+        def follow(path, **decoding):
+            watcher = Watcher(path, **decoding)
+            stack.callback(watcher.kill)
+            return watcher.start()
+
+        yield follow
 
 
 @pytest.fixture

@@ -12,14 +12,18 @@ RecordLists = Iterator[list[str] | None]  # None means that the input is idle
 
 
 def split_lines(
-    texts: Iterable[str | None], name: str, on_error: OnError, is_cut_short: Callable[[str], bool]
+    texts: Iterable[str | None],
+    name: str,
+    on_error: OnError,
+    is_cut_short: Callable[[str], bool],
+    count: int = 0,
 ) -> RecordLists:
-    """Yield the lines that each piece of text completes.
+    """Yield the lines that each piece of text completes. `count` lines come before the text.
 
     If the last line has no line end, `is_cut_short` is called with its location. The line is
     dropped if that returns true, which means that its writer or the read was interrupted.
     """
-    partial, count, skipping = "", 0, False
+    partial, skipping = "", False
     for text in texts:
         if text is None:
             yield None

@@ -19,13 +19,13 @@ class RecordBuffer:
     A ConnectorError met while reading ahead is deferred until the records before it are taken.
     """
 
-    def __init__(self, source: RecordLists) -> None:
+    def __init__(self, source: RecordLists, taken: int = 0) -> None:
         self.pending: list[str] = []
-        self.taken = 0
+        self.taken = taken
         self.checksum = 0
         self.ended = False
         self._source = source
-        self._checksummed = 0
+        self._checksummed = taken
         self._not_checksummed: list[str] = []
         self._deferred_error: ConnectorError | None = None
 

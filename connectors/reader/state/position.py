@@ -3,7 +3,8 @@
 A position in a text file counts records, which a resumed read skips without parsing them. A
 position in a binary file, or in a file that is reversed or sorted, counts observations. Either kind
 has checksums of everything read so far. They tell a file that has only grown from a different file,
-whatever its encoding or compression.
+whatever its encoding or compression. A followed file is identified before it is opened, so its
+checksum is not verified, and the read seeks to a line just before the position.
 
 Users' stores hold positions, so the encoding, the options text and the checksums must not change.
 """
@@ -17,10 +18,15 @@ import msgspec
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.reader.bytes.line_starts import LineStart
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 
 from .context import ReadContext
 from .layout import Layout
+
+
+class DifferentFileError(ConnectorError):
+    """The input is not the one in which a position was saved."""
 
 
 class Position(msgspec.Struct):
@@ -28,13 +34,18 @@ class Position(msgspec.Struct):
     layout: Layout
     count: int  # of records or of observations
     checksums: tuple[int, ...]  # one of the records, or one each of the values and the times
+    line_start: LineStart | None = None  # at or before the next record
 
 
-def with_position(
-    batch: Batch, layout: Layout, context: ReadContext, count: int, *checksums: int
-) -> Batch:
-    position = Position(_options_text(context.columns), layout, count, checksums)
-    return replace(batch, position=msgspec.msgpack.encode(position))
+def encode_position(
+    layout: Layout,
+    context: ReadContext,
+    count: int,
+    *checksums: int,
+    line_start: LineStart | None = None,
+) -> bytes:
+    options = _options_text(context.columns)
+    return msgspec.msgpack.encode(Position(options, layout, count, checksums, line_start))
 
 
 def load_position(data: bytes, context: ReadContext) -> Position:
@@ -49,15 +60,17 @@ def load_position(data: bytes, context: ReadContext) -> Position:
     return position
 
 
-def different_file_error(context: ReadContext) -> ConnectorError:
-    return ConnectorError(
+def different_file_error(context: ReadContext) -> DifferentFileError:
+    return DifferentFileError(
         f"{context.name}: this is not the file that was read before, "
         "or its earlier part has changed; put that file back, or start afresh with another store"
     )
 
 
-def skip_records(records: RecordBuffer, position: Position, context: ReadContext) -> bool:
-    """Skip and verify the records up to `position`. Return False if the read was stopped first."""
+def skip_records(
+    records: RecordBuffer, position: Position, context: ReadContext, verify: bool
+) -> bool:
+    """Skip the records up to `position`. Return False if the read was stopped first."""
     while records.taken < position.count:
         if records.take(position.count - records.taken):
             records.advance_checksum(records.taken)
@@ -65,9 +78,13 @@ def skip_records(records: RecordBuffer, position: Position, context: ReadContext
             if context.stopped():
                 return False
             records.raise_deferred_error()
-            raise different_file_error(context)
-    if (records.checksum,) != position.checksums:
+            if verify:
+                raise different_file_error(context)
+            if records.ended:  # a copy lacks what was written just before the truncation
+                break
+    if verify and (records.checksum,) != position.checksums:
         raise different_file_error(context)
+    records.checksum = position.checksums[0]
     return True
 
 
@@ -84,7 +101,8 @@ def with_observation_positions(
             times_crc = zlib.crc32(times_text.encode(), times_crc)
             count += len(batch)
             if resume is None:
-                yield with_position(batch, layout, context, count, values_crc, times_crc)
+                position = encode_position(layout, context, count, values_crc, times_crc)
+                yield replace(batch, position=position)
             elif count == resume.count:
                 if (values_crc, times_crc) != resume.checksums:
                     raise different_file_error(context)

@@ -2,13 +2,13 @@
 
 A read may end in the middle of a record, so the bytes are cut again at whole records, and each run
 of records goes to the payload as one message. A position is the number of bytes decoded and their
-CRC-32. Resuming reads those bytes again, to tell a file that has only grown from another file.
+CRC-32. If nothing else has identified the file, resuming reads those bytes again to verify them.
 """
 
 import struct
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
 
@@ -16,81 +16,89 @@ from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.payload import Payload
-from fpopstream.connectors.reader import ByteStream, display_name
+from fpopstream.connectors.reader import ByteStream, InputStream, display_name
 
 from .resume import replaced_error
 
 POSITION = struct.Struct("<QI")  # the offset, and the CRC-32 of the bytes before it
 
 
-def read_binary(
-    path: str,
-    payload: Payload,
-    stats: IngestStats,
-    stopped: Callable[[], bool],
-    position: bytes | None,
+def read_binary_pipe(
+    path: str, payload: Payload, stats: IngestStats, stopped: Callable[[], bool]
 ) -> Iterator[Batch]:
-    """Yield the batches after `position`. A rotated or truncated file is read from its start."""
-    name, is_empty = display_name(path), position is None
-    try:
-        while True:
-            with closing(ByteStream(path, stopped, follow=True)) as stream:
-                decoder = _RecordDecoder(payload)
-                chunks: Iterable[bytes] = filter(None, stream.raw_chunks())
-                if position is not None:
-                    chunks = decoder.skip_to(position, chunks, stream)
-                for chunk in chunks:
-                    for batch in decoder.decode(chunk):
-                        is_empty = False
-                        yield batch
-            if decoder.partial and not stopped():
-                stats.skip(f"{name}: it ended {len(decoder.partial)} bytes into a record")
-            if not stream.replaced:
-                break
-            position = None
-    except OSError as error:
-        raise ConnectorError(f"{name}: {error.strerror or error}") from None
+    is_empty = True
+    with closing(InputStream(path, stopped)) as stream:
+        for batch in BinaryReader(path, payload, stats, stopped, None).read(stream):
+            is_empty = False
+            yield batch
     if is_empty and not stopped():
-        raise ConnectorError(f"{name}: there are no observations in it")
+        raise ConnectorError(f"{display_name(path)}: there are no observations in it")
 
 
-class _RecordDecoder:
-    """Decodes one file from its start. `partial` holds the bytes of an incomplete last record."""
+class BinaryReader:
+    """Does for binary records what `LogReader` does for text."""
 
-    def __init__(self, payload: Payload) -> None:
+    def __init__(
+        self,
+        path: str,
+        payload: Payload,
+        stats: IngestStats,
+        stopped: Callable[[], bool],
+        resume: bytes | None,
+    ) -> None:
+        self._path, self._stats, self._stopped, self._resume = path, stats, stopped, resume
         self._payload, self._record_size = payload, payload.record_size or 1
-        self._offset = self._checksum = 0
-        self.partial = b""
+        self._partial, self._checksum = b"", 0  # an incomplete last record; the CRC-32 before it
 
-    def skip_to(
-        self, position: bytes, chunks: Iterable[bytes], stream: ByteStream
-    ) -> Iterator[bytes]:
-        """Check the bytes before `position` against its checksum, and yield those after it."""
-        offset, checksum = POSITION.unpack(position)
-        if stream.size < offset:  # following it would wait for ever for the missing bytes
-            raise replaced_error(stream.path)
+    def read(self, stream: ByteStream) -> Iterator[Batch]:
+        resume, self._resume = self._resume, None
+        offset, self._checksum = (0, 0) if resume is None else POSITION.unpack(resume)
+        self._partial = b"" if offset else stream.carried
+        if stream.is_identified:
+            stream.offset = offset
+        chunks = filter(None, stream.raw_chunks())
+        if stream.offset < offset:
+            yield from self._decode(self._verify(chunks, offset), stream)
         for chunk in chunks:
-            known = offset - self._offset
-            if known > 0:
-                self._advance(chunk[:known])
-                if self._offset == offset and self._checksum != checksum:
-                    raise replaced_error(stream.path)
-            yield chunk[max(known, 0) :]
+            yield from self._decode(chunk, stream)
+        if self._partial and stream.ending != "continued" and not self._stopped():
+            size = len(self._partial)
+            self._stats.skip(f"{display_name(self._path)}: it ended {size} bytes into a record")
 
-    def decode(self, chunk: bytes) -> list[Batch]:
+    def restart(self) -> None:
+        self._resume = None
+
+    def unfinished(self) -> bytes:
+        return self._partial
+
+    def count_rows(self, size: int, sample: bytes) -> int:
+        return size // self._record_size
+
+    def _verify(self, chunks: Iterator[bytes], remaining: int) -> bytes:
+        """Check the first bytes against the checksum, and return the rest of their last chunk."""
+        checksum = 0
+        for chunk in chunks:
+            checksum = zlib.crc32(chunk[:remaining], checksum)
+            if len(chunk) >= remaining:
+                if checksum != self._checksum:
+                    raise replaced_error(self._path)
+                return chunk[remaining:]
+            remaining -= len(chunk)
+        if not self._stopped():
+            raise replaced_error(self._path)
+        return b""
+
+    def _decode(self, chunk: bytes, stream: ByteStream) -> list[Batch]:
         """Decode the records that `chunk` completes. The last batch carries the new position."""
-        data = self.partial + chunk
+        data = self._partial + chunk
         end = len(data) - len(data) % self._record_size
-        records, self.partial = data[:end], data[end:]
-        self._advance(records)
+        records, self._partial = data[:end], data[end:]
+        self._checksum = zlib.crc32(records, self._checksum)
         messages = iter([("", records)])
         batches = self._payload.decode(messages, sys.maxsize)
         while self._payload.pending:
             batches += self._payload.decode(messages, sys.maxsize)
         if batches:
-            batches[-1] = replace(batches[-1], position=POSITION.pack(self._offset, self._checksum))
+            position = POSITION.pack(stream.offset - len(self._partial), self._checksum)
+            batches[-1] = replace(batches[-1], position=position)
         return batches
-
-    def _advance(self, data: bytes) -> None:
-        self._offset += len(data)
-        self._checksum = zlib.crc32(data, self._checksum)

@@ -62,6 +62,7 @@ class FileSource(Source):
                 progress.past += len(batch)
                 progress.digest = zlib.crc32(batch.values.tobytes(), progress.digest)
                 return
-            progress.position, progress.past, progress.digest = batch.position, 0, 0
-        if self._remainder is None:
+            progress.position, progress.past, progress.digest = batch.position or None, 0, 0
+        # An empty batch only marks a place, and the reader may already have gone beyond it.
+        if self._remainder is None and len(batch):
             progress.sequences = dict(self._stats.sequences)

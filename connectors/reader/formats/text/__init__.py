@@ -13,6 +13,7 @@ from itertools import chain
 from fpopstream.connectors.core.errors import fail
 from fpopstream.connectors.reader.bytes.encoding import decode, detect_encoding
 from fpopstream.connectors.reader.bytes.json_items import skip_comments, split_json_items
+from fpopstream.connectors.reader.bytes.line_starts import LineStart, LineStarts
 from fpopstream.connectors.reader.bytes.lines import RecordLists, is_blank_or_comment, split_lines
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 from fpopstream.connectors.reader.bytes.stream import ByteStream, Chunks
@@ -48,19 +49,33 @@ SAMPLE_TIMEOUT, LIVE_SAMPLE_TIMEOUT = 0.5, 0.1
 
 
 class TextFile:
-    """An open text file, decoded and split into `records`."""
+    """An open text file, decoded and split into `records`.
+
+    If `line_start` is given, the chunks begin there, and the layout is already known.
+    """
 
     def __init__(
-        self, stream: ByteStream, head: bytes, chunks: Chunks, layout: Layout, context: ReadContext
+        self,
+        stream: ByteStream,
+        head: bytes,
+        chunks: Chunks,
+        layout: Layout,
+        context: ReadContext,
+        line_start: LineStart | None = None,
     ) -> None:
         self._stream, self._layout, self._context = stream, layout, context
         name = context.name
         layout.encoding = layout.encoding or detect_encoding(head, context.columns.encoding, name)
-        texts = decode(chunks, layout.encoding, name)
-        start = read_start(texts, context.live)
-        self._is_document = is_json_document(start, context, piped=not stream.is_regular_file)
-        start = skip_comments(start) if self._is_document else start
-        self.records = RecordBuffer(self._split(chain([start], texts)))
+        self.line_starts = LineStarts(stream, layout.encoding, line_start)
+        texts = decode(self.line_starts.watch_bytes(chunks), layout.encoding, name)
+        if line_start:
+            self._is_document, skipped = False, line_start.lines_before
+        else:
+            start = read_start(texts, context.live)
+            self._is_document = is_json_document(start, context, piped=not stream.is_regular_file)
+            start = skip_comments(start) if self._is_document else start
+            texts, skipped = chain([start], texts), 0
+        self.records = RecordBuffer(self._split(texts, skipped), skipped)
 
     def infer_layout(self, wait_for_sample: bool) -> bool:
         """Fill in the layout and take the lines above the data. Return False if there is none."""
@@ -75,19 +90,25 @@ class TextFile:
         reader = TEXT_READERS[self._layout.form or "delimited"]
         return reader(self.records, self._layout, self._context)
 
-    def _split(self, texts: Iterator[str | None]) -> RecordLists:
+    def _split(self, texts: Iterator[str | None], skipped: int) -> RecordLists:
         context = self._context
         if self._is_document:
             self._stream.follow, context.record_noun = False, "item"
             return split_json_items(texts, context.name, context.stopped)
         context.record_noun = "line"
         on_error = context.stats.skip if context.stats and context.on_error != "fail" else fail
-        return split_lines(texts, context.name, on_error, self._is_cut_short)
+        lines = split_lines(texts, context.name, on_error, self._is_cut_short, skipped)
+        return self.line_starts.watch_lines(lines)
 
     def _is_cut_short(self, location: str) -> bool:
-        if self._stream.replaced and self._context.stats:
-            self._context.stats.skip(f"{location}: the file ended in the middle of this line")
-        return self._stream.replaced or self._context.stopped()
+        ending, stats = self._stream.ending, self._context.stats
+        if ending is None or stats is None:
+            return self._context.stopped()
+        if ending == "complete":
+            stats.warn(f"{location}: the rotated file's last line has no line end; read as it is")
+        elif ending == "cut" or self.line_starts.unfinished is None:
+            stats.skip(f"{location}: the file ended in the middle of this line")
+        return ending != "complete"
 
     def _skip_requested_lines(self) -> None:
         records, count = self.records, self._context.columns.skip_lines or 0

@@ -6,7 +6,6 @@ import pytest
 
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.reader import read_file
 from fpopstream.connectors.reader.bytes import record_buffer, stream
 
@@ -269,30 +268,22 @@ def test_a_bad_row_is_not_taken_for_a_heading(values):
         assert values(text, on_error="skip") == {"v": [*A, None, *B]}
 
 
-def test_a_followed_file_waits_for_the_end_of_a_heading(recording):
+def test_a_followed_file_waits_for_the_end_of_a_heading(recording, follow):
     text, expected = FILES["titles"]
     cut = text.index("South") + len("South\n")
     recording.write_text(text[:cut])
-    stop, stats, batches = threading.Event(), IngestStats(), []
-    for batch in read_file(str(recording), Columns(), stats, stop.is_set):
-        if not batches:
-            threading.Timer(0.2, lambda: _append(recording, text[cut:])).start()
-        batches.append(batch)
-        if sum(map(len, batches)) >= len(A + B):
-            stop.set()
-    assert by_stream(batches) == expected
+    watcher = follow(recording)
+    batches = watcher.read_to(1)
+    threading.Timer(0.2, lambda: _append(recording, text[cut:])).start()
+    assert by_stream(batches + watcher.read_to(len(A + B))) == expected
 
 
-def test_a_followed_file_waits_to_see_that_labels_recur(recording):
+def test_a_followed_file_waits_to_see_that_labels_recur(recording, follow):
     recording.write_text(BANNER + report(0))
     timer = threading.Timer(0.3, _append, (recording, "".join(map(report, range(1, 6)))))
     timer.start()
-    expected, stop, batches = FILES["reports"][1], threading.Event(), []
-    for batch in read_file(str(recording), Columns(), IngestStats(), stop.is_set):
-        batches.append(batch)
-        if sum(map(len, batches)) >= 6 * len(expected):
-            stop.set()
-    assert by_stream(batches) == expected
+    expected = FILES["reports"][1]
+    assert by_stream(follow(recording).read_to(6 * len(expected))) == expected
 
 
 def _append(path, text):

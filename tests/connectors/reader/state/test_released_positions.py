@@ -13,6 +13,7 @@ import msgspec
 import numpy as np
 import pandas
 import pytest
+from logs import compress
 
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
@@ -115,3 +116,19 @@ def test_no_field_of_a_released_position_is_lost(case):
     saved_again = msgspec.msgpack.encode(msgspec.msgpack.decode(released, type=Position))
     before, after = (leaves(msgspec.msgpack.decode(data)) for data in (released, saved_again))
     assert before.items() <= after.items()
+
+
+@pytest.mark.parametrize("case", ["one column", "european csv", "json messages", "json table"])
+@pytest.mark.parametrize("suffix", ["", ".gz"])
+def test_a_released_position_finds_its_file_after_rotations(tmp_path, follow, case, suffix):
+    write, path = CASES[case][0], tmp_path / "log"
+    for number, values in ((3, [0.5] * 9), (2, OLD_VALUES + NEW_VALUES), (1, [6.5] * 9)):
+        (rotated := tmp_path / f"log.{number}").write_bytes(write(values))
+        if suffix:
+            compress(rotated, suffix)
+    path.write_bytes(write([1.5]))
+    watcher = follow(path)
+    watcher.progress.position = released_position(case)
+    watcher.stop()
+    watcher.start().read_to(12)
+    assert watcher.values == [*NEW_VALUES, *[6.5] * 9, 1.5]

@@ -76,21 +76,23 @@ def test_a_rotated_file_is_finished_and_the_new_one_is_read_from_its_start(tmp_p
     assert segmentations(output)["default"]["changepoints"] == [30, 60, 90, 120, 150]
 
 
-@pytest.mark.parametrize(
-    ("content", "flags", "message"),
-    [
-        (packed([1, *LEVELS]), F64, "it was replaced"),
-        (packed(LEVELS[:-1]), F64, "it was replaced"),
-        (STEP.encode(), MODEL, "last read with another payload"),
-    ],
-    ids=["changed", "shorter", "text"],
-)
-def test_other_input_is_not_resumed(tmp_path, store, content, flags, message):
+@pytest.mark.parametrize("values", [[1, *LEVELS], LEVELS[:-1]], ids=["changed", "shorter"])
+def test_a_replaced_file_is_reported_and_read_from_its_start(tmp_path, store, values):
+    (path := tmp_path / "feed").write_bytes(packed(LEVELS))
+    invoke("watch", path, *F64, "--store", store, "--limit", 60)
+    path.write_bytes(packed(values))
+    done = invoke("watch", path, *F64, "--store", store, "--limit", len(values))
+    assert "no rotated file has its old content. That had been read to byte 480" in done.stderr
+    assert segmentations(done.stdout)["default"]["observations"] == 60 + len(values)
+
+
+def test_another_payload_is_not_resumed(tmp_path, store):
     (path := tmp_path / "feed").write_bytes(packed(LEVELS))
     invoke("watch", path, *F64, "--store", store, "--limit", 60)
     before = stored(store)
-    path.write_bytes(content)
-    assert message in invoke("watch", path, *flags, "--store", store, status=1).stderr
+    path.write_text(STEP)
+    errors = invoke("watch", path, *MODEL, "--store", store, status=1).stderr
+    assert "last read with another payload" in errors
     assert stored(store) == before
 
 
