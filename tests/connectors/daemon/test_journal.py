@@ -150,8 +150,8 @@ def test_a_stream_that_another_release_reads_anew_is_closed_and_reuses_no_id(sto
     values, results = with_open_change(), Results()
     feed = Batch(["a"] * len(values), values, [None] * len(values), np.ones(len(values)))
     with running(store, None, results) as streams:
-        streams.feed(feed[:1], None)
-        streams.feed(feed[1:], None)
+        streams.feed(feed[:290], None)
+        streams.feed(feed[290:], None)
     assert [result.kind for result in results] == ["detected"]
     with monkeypatch.context() as patch:
         patch.setattr(Streams, "replay", lambda *_: [])
