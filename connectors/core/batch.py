@@ -15,6 +15,7 @@ from .times import Time, TimeConverter
 
 DEFAULT_STREAM = "default"  # for observations that name no stream
 MIN_WEIGHT, MAX_WEIGHT = 1e-100, 1e100
+MIN_SEQ, MAX_SEQ = -(1 << 63), (1 << 64) - 1  # any integer of 64 bits, with or without a sign
 
 
 class Reading(NamedTuple):

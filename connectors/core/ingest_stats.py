@@ -5,15 +5,22 @@ import math
 import time
 from collections.abc import Iterable
 
-from .batch import Reading
+from .batch import MAX_SEQ, MIN_SEQ, Reading
 from .text import quoted
 
 log = logging.getLogger(__name__)
 
 MAX_WARNINGS = 5  # in one period; further problems are only counted
 WARNING_PERIOD = 10.0  # seconds
+MAX_GAPS, MAX_STREAMS_WITH_GAPS = 8, 1000  # the latest losses, which are remembered
+WILD_JUMP = 1 << 32  # of a seq; no sender loses so many observations
 
 Sequences = dict[str, tuple[str | int | None, int]]  # each stream's last epoch and seq
+
+
+def restarts_count(reading: Reading) -> bool:
+    """Return whether the reading shows that a sender without epochs has begun to count afresh."""
+    return reading.epoch is None and reading.seq in (0, 1)
 
 
 class IngestStats:
@@ -22,6 +29,7 @@ class IngestStats:
     def __init__(self) -> None:
         self.bad = self.lost = self.repeated = self.refused_peers = 0
         self.sequences: Sequences = {}
+        self._gaps: dict[str, tuple[range, ...]] = {}  # by stream
         self._period_end, self._warnings = -math.inf, 0
 
     def skip(self, message: str) -> None:
@@ -48,18 +56,42 @@ class IngestStats:
         stream, seq = reading.stream, reading.seq
         if seq is None:
             return True
-        if known := self.sequences.get(stream):
+        known = self.sequences.get(stream)
+        if known and MIN_SEQ <= known[1] <= MAX_SEQ:  # an older store may hold any number
             epoch, last = known
-            if reading.epoch != epoch or (epoch is None and seq in (0, 1)):
+            if reading.epoch != epoch or restarts_count(reading):
                 last = 0 if seq > 0 else seq - 1  # the sender has restarted, from 0 or from 1
-            if seq <= last:
-                self.repeated += 1
+                self._gaps.pop(stream, None)
+            if seq <= last and not self._resumes_after_wild_seq(stream, seq):
+                self._drop(stream, seq)
                 return False
             if seq > last + 1:
-                self.lost += seq - last - 1
-                self.warn(f"stream {quoted(stream)}: lost {seq - last - 1} before seq {seq}")
+                self._record_loss(stream, range(last + 1, seq))
         self.sequences[stream] = reading.epoch, seq
         return True
+
+    def _record_loss(self, stream: str, missing: range) -> None:
+        count = missing.stop - missing.start
+        self.lost += count
+        self.warn(f"stream {quoted(stream)}: lost {count} before seq {missing.stop}")
+        self._gaps[stream] = (*self._gaps.pop(stream, ()), missing)[-MAX_GAPS:]
+        if len(self._gaps) > MAX_STREAMS_WITH_GAPS:
+            del self._gaps[next(iter(self._gaps))]
+
+    def _resumes_after_wild_seq(self, stream: str, seq: int) -> bool:
+        """One corrupt number must not turn all the rest of a stream into repeats."""
+        gaps = self._gaps.get(stream)
+        if not gaps or seq != gaps[-1].start or gaps[-1].stop - seq < WILD_JUMP:
+            return False
+        del self._gaps[stream]
+        return True
+
+    def _drop(self, stream: str, seq: int) -> None:
+        """Count a repeat. A reading that comes too late is none, and is already counted as lost."""
+        if any(seq in gap for gap in self._gaps.get(stream, ())):
+            self.warn(f"stream {quoted(stream)}: seq {seq} came after later ones, and stays lost")
+        else:
+            self.repeated += 1
 
     def report(self) -> None:
         """Log the totals, unless all are zero."""

@@ -8,7 +8,13 @@ import math
 from typing import Any
 
 from fpopstream._internal import MAX_CHANNELS
-from fpopstream.connectors.core.batch import DEFAULT_STREAM, Reading, validate_reading
+from fpopstream.connectors.core.batch import (
+    DEFAULT_STREAM,
+    MAX_SEQ,
+    MIN_SEQ,
+    Reading,
+    validate_reading,
+)
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import quoted
@@ -56,6 +62,8 @@ def read_chosen_fields(
     if seq is not None or epoch is not None:
         _checked(seq, "seq", (int,), "a whole number")
         _checked_label(epoch, "epoch", (str, int), "text or a whole number")
+        if seq is not None and not MIN_SEQ <= seq <= MAX_SEQ:
+            raise BadRecord('the field "seq" does not fit in 64 bits')
     if feed and feed.uses_labels and columns.key is None:
         _check_labels(fields, stream, feed)
     return validate_reading(new_reading((stream, value, time, weight, seq, epoch)))
@@ -227,6 +235,6 @@ def _checked(item: Any, name: str, types: tuple[type, ...], expected: str) -> An
 
 def _checked_label(item: Any, name: str, types: tuple[type, ...], expected: str) -> Any:
     """Return an optional field's item, whose text is limited in length."""
-    if isinstance(item, str) and len(item) > MAX_LABEL_LENGTH:
+    if isinstance(item, str | int) and len(str(item)) > MAX_LABEL_LENGTH:
         raise BadRecord(f"the field {quoted(name)} is over {MAX_LABEL_LENGTH} characters long")
     return _checked(item, name, types, expected)

@@ -35,6 +35,7 @@ MAX_DEPTH = 32  # levels of nesting
 
 STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|([\[\]{}])')
 Label = Annotated[str, msgspec.Meta(max_length=MAX_LABEL_LENGTH)]
+Int64 = Annotated[int, msgspec.Meta(ge=-(1 << 63), le=(1 << 63) - 1)]
 
 
 class _StandardObject(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -42,10 +43,10 @@ class _StandardObject(msgspec.Struct, forbid_unknown_fields=True, gc=False):
 
     value: float
     stream: str | None = None
-    time: Label | int | float | None = None
+    time: Label | Int64 | float | None = None
     weight: Annotated[float, msgspec.Meta(ge=MIN_WEIGHT, le=MAX_WEIGHT)] = 1.0
-    seq: int | None = None
-    epoch: Label | int | None = None
+    seq: Int64 | None = None
+    epoch: Label | Int64 | None = None
 
 
 _decode_standard_object = msgspec.json.Decoder(_StandardObject).decode

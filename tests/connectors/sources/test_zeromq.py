@@ -1,5 +1,6 @@
 import json
 import signal
+import urllib.request
 
 import numpy as np
 import pytest
@@ -192,3 +193,29 @@ def test_missing_codes_and_stream_patterns_apply_to_sockets(context, payload):
     messages = [(topic, encode(y)) for y in levels for topic in ("other", "kept")]
     flags = "--payload", payload, "--missing", 999, "--stream", "k*"
     assert watch_messages(context, messages, 60, *flags)[0] == {"kept": {0: 0, 30: 9}}
+
+
+def test_no_number_in_a_message_breaks_the_metrics_or_the_store(context, store):
+    huge = "9" * 400
+    refused = [f'"{name}": {sign}{huge}' for name in ("seq", "epoch", "time") for sign in ("", "-")]
+    refused += [f'"seq": {1 << 64}', '"seq": 1e400', '"seq": ' + "9" * 5000, '"epoch": "\\ud800"']
+    extreme = [f'"seq": {-(1 << 63)}', f'"seq": {(1 << 64) - 1}', '"time": 1e308']
+    extreme += [f'"seq": 1, "epoch": {huge[:128]}', *[f'"time": {huge[:128]}'] * 61]
+    flags = *PULL, "--store", store, "--metrics", 0, "--checkpoint-every", 0.01, *MODEL
+    with started("watch", *flags) as watch, context.socket(zmq.PUSH) as sender:
+        sender.connect(address_of(watch))
+        url = address_of(watch)
+        for fields in [*refused, *extreme]:
+            sender.send_string(f'{{"value": 0, {fields}}}')
+        sender.send(b"9\n" * 30)
+        watch.stdout.readline()
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url) as reply:
+            assert f"fpopstream_bad_lines_total {len(refused)}.0" in reply.read().decode()
+        watch.send_signal(signal.SIGTERM)
+        assert 'the field "seq" does not fit in 64 bits' in finished(watch)[1]
+    with started("watch", *flags, "--limit", 1) as watch, context.socket(zmq.PUSH) as sender:
+        sender.connect(address_of(watch))
+        sender.send_string(f'{{"value": 9, "seq": 1, "epoch": {huge[:128]}}}\n9')
+        output, errors = finished(watch)
+    assert segmentations(output)["default"]["observations"] == 96
+    assert "repeats dropped: 1" in errors
