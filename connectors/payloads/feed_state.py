@@ -7,8 +7,10 @@ before that it is only left out. No value and no name depends on this memory.
 
 import logging
 import math
+from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
+from typing import Any
 
 from fpopstream.connectors.core.batch import Reading
 from fpopstream.connectors.core.errors import BadRecord
@@ -18,7 +20,7 @@ from .number import TENTATIVE_GAP
 
 log = logging.getLogger(__name__)
 
-# These bound the memory that a sender of ever new names can take.
+# These bound the memory that ever new names can take. The oldest make room for the new ones.
 MAX_REMEMBERED_STREAMS, MAX_REMEMBERED_LENGTH = 100_000, 512
 MAX_NAMED_FIELDS = 20  # in the log; further fields are left out without a word
 
@@ -41,19 +43,22 @@ class FeedState:
         self.numeric: set[str] = set()  # the streams that have had a number
         self.bad_fields: list[tuple[str, str]] = []  # stream and error, for the caller to take
         self._name = name
-        self._held_gaps: dict[str, int] = {}
-        self._first_labels: dict[tuple[str, str], str] = {}  # by stream and field
+        self._earlier_numeric: set[str] = set()  # what `numeric` held when it was last full
+        self._held_gaps = OrderedDict[str, int]()
+        self._first_labels = OrderedDict[tuple[str, str], str]()  # by stream and field
         self._named_fields: set[str] = set()
         self._changing_labels: set[str] = set()
 
     def admit(self, reading: Reading) -> Iterator[Reading]:
         """Take a reading of a stream that is not yet in `numeric`, and yield those now due."""
         stream, held = reading.stream, self._held_gaps
-        if reading.value is TENTATIVE_GAP:
-            if stream in held or _has_room(len(held), stream):
-                held[stream] = held.get(stream, 0) + 1
+        if reading.value is TENTATIVE_GAP and stream not in self._earlier_numeric:
+            _remember(held, stream, held.get(stream, 0) + 1, len(stream))
             return
-        if _has_room(len(self.numeric), stream):
+        if len(self.numeric) >= MAX_REMEMBERED_STREAMS:
+            self._earlier_numeric = self.numeric.copy()
+            self.numeric.clear()  # in place, since the payload and the reader hold this set
+        if len(stream) <= MAX_REMEMBERED_LENGTH:
             self.numeric.add(stream)
         if not isinstance(reading.value, tuple):
             yield from repeat(Reading(stream, math.nan), held.pop(stream, 0))
@@ -61,7 +66,7 @@ class FeedState:
 
     def leave_out(self, stream: str, field: str, item: object) -> None:
         """Note a field that would have been `stream` if it held a number."""
-        if stream in self.numeric:
+        if stream in self.numeric or stream in self._earlier_numeric:
             error = f"in the field {quoted(field)}, {quoted(str(item))} is not a number"
             self.bad_fields.append((stream, error))
         elif field not in self._named_fields:
@@ -78,8 +83,7 @@ class FeedState:
         """Warn once if a field with the name of a label, such as "sensor", changes in a stream."""
         labels, changing = self._first_labels, self._changing_labels
         if (first := labels.get((stream, field))) is None:
-            if _has_room(len(labels), stream + field + label):
-                labels[stream, field] = label
+            _remember(labels, (stream, field), label, len(stream + field + label))
         elif first != label and field not in changing and len(changing) < MAX_NAMED_FIELDS:
             changing.add(field)
             if self.on_new_label:
@@ -91,8 +95,12 @@ class FeedState:
             )
 
 
-def _has_room(count: int, name: str) -> bool:
-    return count < MAX_REMEMBERED_STREAMS and len(name) <= MAX_REMEMBERED_LENGTH
+def _remember(memory: OrderedDict[Any, Any], key: object, item: object, length: int) -> None:
+    if length <= MAX_REMEMBERED_LENGTH:
+        memory[key] = item
+        memory.move_to_end(key)
+        if len(memory) > MAX_REMEMBERED_STREAMS:
+            memory.popitem(last=False)
 
 
 def _why_left_out(field: str, item: object) -> str:
