@@ -1,9 +1,13 @@
 """The pauses between attempts to reach a server."""
 
 import random
+import time
+
+from .secrets import redact
 
 FIRST_DELAY, MAX_DELAY = 0.25, 30.0  # seconds
 MAX_REQUESTED_DELAY = 3600.0  # a server that asks for more is tried again after this long
+BRIEF_OUTAGE = 5.0  # seconds; a server that restarts is back within this time
 
 
 class TemporaryError(Exception):
@@ -34,3 +38,21 @@ class Backoff:
 
     def reset(self) -> None:
         self._delay = FIRST_DELAY
+
+
+class Outage:
+    """Whether a server has been failing for more than a moment, and why. Any thread may read it."""
+
+    def __init__(self) -> None:
+        self._failure: tuple[float, str] | None = None  # when it began, and the latest reason
+
+    def record_failure(self, reason: str) -> None:
+        self._failure = self._failure[0] if self._failure else time.monotonic(), redact(reason)
+
+    def end(self) -> None:
+        self._failure = None
+
+    @property
+    def problem(self) -> str | None:
+        failure = self._failure
+        return failure[1] if failure and time.monotonic() - failure[0] > BRIEF_OUTAGE else None

@@ -49,6 +49,7 @@ class HttpClient:
         host = f"[{endpoint.host}]" if ":" in endpoint.host else endpoint.host
         self._origin = f"{scheme}://{host}" + (f":{endpoint.port}" if endpoint.port else "")
         self._socket: socket.socket | None = None  # of the latest connection
+        self._is_aborted = False
         try:
             self._url("")
         except (httpx.InvalidURL, ValueError):
@@ -70,6 +71,11 @@ class HttpClient:
     def get(self, path: str, max_reply: int) -> Reply:
         """As `post`. The path may end in a query."""
         return self._request("GET", path, None, {}, max_reply)
+
+    def abort(self) -> None:
+        """Make the current request and all later ones fail. Any thread may call this."""
+        self._is_aborted = True
+        self._shut_down_socket()
 
     def close(self) -> None:
         self._transport.close()
@@ -112,6 +118,13 @@ class HttpClient:
     def _note_socket(self, event: str, details: Mapping[str, Any]) -> None:
         if event.endswith((".connect_tcp.complete", ".start_tls.complete")):
             self._socket = details["return_value"].get_extra_info("socket")
+            if self._is_aborted:
+                self._shut_down_socket()
+
+    def _shut_down_socket(self) -> None:
+        if self._socket is not None:
+            with suppress(OSError):  # the plain method leaves TLS to the thread that reads
+                socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
 
     @contextmanager
     def _deadline(self) -> Iterator[None]:
@@ -120,9 +133,7 @@ class HttpClient:
 
         def cut_off() -> None:
             has_passed.set()
-            if self._socket is not None:
-                with suppress(OSError):  # the plain method leaves TLS to the thread that reads
-                    socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
+            self._shut_down_socket()
 
         timer = threading.Timer(self._timeout, cut_off)
         timer.daemon = True
@@ -131,7 +142,7 @@ class HttpClient:
             yield
         finally:
             timer.cancel()
-            if has_passed.is_set():  # a reply that was cut off may look complete
+            if has_passed.is_set() or self._is_aborted:  # a cut reply may look complete
                 raise TemporaryError(NO_ANSWER) from None
 
 

@@ -59,6 +59,10 @@ class Receiver(Source):
         return self._name
 
     @property
+    def problem(self) -> str | None:
+        return self._subscriber.outage.problem
+
+    @property
     def pending(self) -> bool:
         return bool(self._batches) or self._subscriber.has_unread
 

@@ -11,7 +11,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from fpopstream.connectors.core.backoff import MAX_DELAY, Backoff, TemporaryError
+from fpopstream.connectors.core.backoff import MAX_DELAY, Backoff, Outage, TemporaryError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
 
@@ -39,7 +39,7 @@ class Subscriber:
         max_message: int,
     ) -> None:
         self.messages: deque[Incoming] = deque()  # that have arrived, for the caller to take
-        self.window = Window("5")
+        self.window, self.outage = Window("5"), Outage()
         self._broker, self._identity, self._max_message = broker, identity, max_message
         self._filters, self._session = without_overlap(filters), session
         self._connection: Connection | None = None
@@ -89,6 +89,8 @@ class Subscriber:
             try:
                 connection.poll()
                 self._take_replies(connection)
+                if self.messages:  # a backlog may come before the reply to the subscription
+                    self.outage.end()
             except TemporaryError as error:
                 self._connection = None
                 connection.close()
@@ -149,12 +151,14 @@ class Subscriber:
         if self._last_error:
             self._warnings.warn(f"{self._broker.name}: connected again")
         self._last_error = None
+        self.outage.end()
 
     def _has_backlog(self) -> bool:
         size = sum(len(each.topic) + len(each.body or b"") for each in self.messages)
         return len(self.messages) > MAX_EARLY_MESSAGES or size > MAX_EARLY_BYTES
 
     def _retry(self, reason: str) -> None:
+        self.outage.record_failure(f"{self._broker.name}: {reason}")
         if reason != self._last_error or time.monotonic() - self._warned_at > REMINDER_INTERVAL:
             self._warn(f"{reason}; reconnecting")
             self._last_error, self._warned_at = reason, time.monotonic()

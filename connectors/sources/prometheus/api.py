@@ -102,6 +102,10 @@ class PrometheusApi:
             raise RangeRejected(f"the query gives over {MAX_SERIES:,} series; select fewer")
         return Matrix(series, size)
 
+    def abort(self) -> None:
+        """Make the current request and all later ones fail at once. Any thread may call this."""
+        self._client.abort()
+
     def note(self, text: str, level: int = logging.WARNING) -> None:
         """Log a remark once, although every poll may bring it again."""
         if text not in self._notes and len(self._notes) < MAX_NOTES:

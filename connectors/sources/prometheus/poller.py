@@ -19,7 +19,7 @@ from typing import TypeVar
 
 import msgspec
 
-from fpopstream.connectors.core.backoff import Backoff, TemporaryError
+from fpopstream.connectors.core.backoff import Backoff, Outage, TemporaryError
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 
@@ -63,7 +63,7 @@ class Poller:
     """A poller that is `live` never ends and never gives up. Any other reads only the history."""
 
     def __init__(self, api: PrometheusApi, query: Query, live: bool) -> None:
-        self.place = api.place
+        self.place, self.outage = api.place, Outage()
         self.is_catching_up = True  # the server answers, and may have points that are not read yet
         self._api, self._query, self._live = api, query, live
         self._pager = Pager(api, query.expression)
@@ -79,6 +79,7 @@ class Poller:
             if not self._query.names.choose(series) and self._live:
                 self._api.note("the query gives no series to watch at present")
         except ServerBusy as error:
+            self.outage.record_failure(f"{self.place}: {error}")
             self._first_pause = Backoff().next_delay(error.retry_after)
             log.warning("%s: %s; trying again", self.place, error)
         except (TemporaryError, Rejected) as error:
@@ -112,6 +113,7 @@ class Poller:
 
     def close(self) -> None:
         self._closed.set()
+        self._api.abort()
 
     def _first_position(self) -> Position:
         end = self._newest_point().start
@@ -171,11 +173,13 @@ class Poller:
                     raise Closed from None
                 if not self._live and (isinstance(error, Rejected) or attempt == MAX_ATTEMPTS):
                     raise ConnectorError(f"{self.place}: {error}") from None
+                self.outage.record_failure(f"{self.place}: {error}")
                 pause = backoff.next_delay(getattr(error, "retry_after", None))
                 if time.monotonic() >= remind_at:
                     remind_at = time.monotonic() + REMINDER_INTERVAL
                     log.warning("%s: %s; trying again in %.1f s", self.place, error, pause)
                 self._wait(pause)
+        self.outage.end()
         if attempt > 1:
             log.info("%s answers again", self.place)
         return result

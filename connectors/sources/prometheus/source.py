@@ -52,6 +52,10 @@ class PrometheusSource(Source):
         return self._address
 
     @property
+    def problem(self) -> str | None:
+        return self._poller.outage.problem
+
+    @property
     def pending(self) -> bool:
         return not (self._reader.busy or self._reader.ended)
 
