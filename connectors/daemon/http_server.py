@@ -3,8 +3,9 @@
 import logging
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any, NamedTuple
@@ -16,12 +17,49 @@ from .settings import HostPort
 log = logging.getLogger(__name__)
 
 SHUTDOWN_POLL_INTERVAL = 0.1  # seconds
+MAX_CONNECTIONS = 16  # each takes a thread, and one of the descriptors that the sockets leave free
 
 
 class Response(NamedTuple):
     status: int
     body: bytes
     content_type: str = "text/plain"
+
+
+class BoundedServer(ThreadingTCPServer):
+    """Ends its oldest connection to make room, so that idle clients keep no scrape out."""
+
+    allow_reuse_address = daemon_threads = True
+    request_queue_size = 128  # a client that finds no room waits for a second or more
+
+    def __init__(self, address: HostPort, handler: type[BaseHTTPRequestHandler]) -> None:
+        self._connections: list[socket.socket] = []  # the oldest first
+        self._changed = threading.Condition()
+        super().__init__(address, handler)
+
+    def get_request(self) -> tuple[socket.socket, Any]:
+        with self._changed:
+            if len(self._connections) >= MAX_CONNECTIONS:
+                with suppress(OSError):
+                    self._connections[0].shutdown(socket.SHUT_RDWR)
+                self._changed.wait_for(lambda: len(self._connections) < MAX_CONNECTIONS)
+        try:
+            connection, client_address = super().get_request()
+        except OSError:  # such as a lack of descriptors, at which the server would spin
+            time.sleep(SHUTDOWN_POLL_INTERVAL)
+            raise
+        with self._changed:
+            self._connections.append(connection)
+        return connection, client_address
+
+    def close_request(self, request: Any) -> None:
+        with self._changed:
+            request.close()
+            self._connections.remove(request)
+            self._changed.notify()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("an HTTP request failed", exc_info=True)
 
 
 @contextmanager
@@ -48,12 +86,8 @@ def serve_routes(
     host, port = address
     is_ipv6 = ":" in host
 
-    class Server(ThreadingTCPServer):
+    class Server(BoundedServer):
         address_family = socket.AF_INET6 if is_ipv6 else socket.AF_INET
-        allow_reuse_address = daemon_threads = True
-
-        def handle_error(self, request: Any, client_address: Any) -> None:
-            log.debug("a request for %s failed", purpose, exc_info=True)
 
     url_host = f"[{host}]" if is_ipv6 else host
     try:

@@ -82,8 +82,10 @@ class InputStream(ByteStream):
         os.close(self._descriptor)
 
     def raw_chunks(self) -> Chunks:
+        poller = select.poll()  # select() fails on a descriptor above 1,023
+        poller.register(self._descriptor, select.POLLIN)
         while not self._stopped():
-            if not select.select([self._descriptor], [], [], POLL_INTERVAL)[0]:
+            if not poller.poll(1000 * POLL_INTERVAL):
                 yield None
             elif chunk := os.read(self._descriptor, CHUNK_SIZE):
                 self.offset += len(chunk)
