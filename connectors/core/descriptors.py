@@ -1,8 +1,12 @@
 """The process's limit on open file descriptors. Each connected sender or subscriber takes one."""
 
+import errno
+import os
 import resource
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
+OPEN_DESCRIPTORS = "/proc/self/fd"
 # Tried in turn if the system refuses a soft limit as high as the hard one, which may be infinite.
 FALLBACK_LIMITS = 1 << 20, 10_240  # the usual ceilings of Linux and of macOS
 
@@ -14,3 +18,28 @@ def raise_descriptor_limit() -> None:
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
             return
+
+
+def descriptor_limit() -> int:
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+
+
+def count_free_descriptors() -> int:
+    """Return how many more descriptors the process can open, or the limit if that is unknown."""
+    try:
+        # The folder's size is the count since Linux 6.2. Listing it is slow if there are many.
+        used = os.stat(OPEN_DESCRIPTORS).st_size or len(os.listdir(OPEN_DESCRIPTORS))
+    except OSError as error:
+        used = descriptor_limit() if error.errno == errno.EMFILE else 0
+    return descriptor_limit() - used
+
+
+@contextmanager
+def lowered_descriptor_limit(count: int) -> Iterator[None]:
+    """Keep every thread from taking the last `count` descriptors during the block."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (soft - count, hard))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))

@@ -79,6 +79,14 @@ class Source(Protocol):
         """Whether more data must wait until what was read is durable. A checkpoint then follows."""
         return False
 
+    def wind_down(self) -> bool:
+        """Stop reading ahead, and return whether `read` has returned all that was read ahead.
+
+        Closing the source loses the rest, so whoever means to close it calls this after each
+        `read`, until it is true. If those calls cease, the source reads ahead again.
+        """
+        return True
+
     def committed(self) -> None:
         """Learn that `Progress`, and all that `read` has returned, are now durable."""
         return None

@@ -50,14 +50,17 @@ def run_loop(
         if stopped_at is not None:
             drain_turns += 1
             timeout = MAX_DRAIN_TIME if drain_turns < DRAIN_TURNS else DRAIN_TIMEOUT
-            if _all_drained(inputs) or time.monotonic() - stopped_at > timeout:
+            if _can_stop(inputs, stopped_at + timeout):
                 return
         is_busy = True in [task() for task in tasks]
     inputs.raise_failure()
 
 
-def _all_drained(inputs: Inputs) -> bool:
-    return all(source.drained for _, source in inputs.active())
+def _can_stop(inputs: Inputs, deadline: float) -> bool:
+    sources = [source for _, source in inputs.active()]
+    if False in [source.wind_down() for source in sources]:
+        return False
+    return time.monotonic() > deadline or all(source.drained for source in sources)
 
 
 def _wait_for_data(sources: Sequence[Source]) -> None:

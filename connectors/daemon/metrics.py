@@ -96,7 +96,7 @@ class Metrics:
             ("bad_lines", "Lines, messages and observations skipped", stats.bad),
             ("lost_observations", "Observations missing by their seq", stats.lost),
             ("repeated_observations", "Observations dropped as repeats", stats.repeated),
-            ("refused_connections", "Connections that failed CURVE", stats.refused_peers),
+            ("refused_connections", "Attempts to connect that were refused", stats.refused_peers),
         ):
             yield CounterMetricFamily(f"fpopstream_{name}", text, count)
         events = CounterMetricFamily("fpopstream_events", "Events reported", labels=["kind"])

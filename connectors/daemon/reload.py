@@ -85,8 +85,9 @@ class Reloader:
     def _drain(self, each: Input) -> None:
         """Take what a socket has already received, as closing it would lose that."""
         pipeline, deadline = self._pipeline, time.monotonic() + DRAIN_TIMEOUT
-        while each.source and not each.source.rereadable and time.monotonic() < deadline:
-            for batch in pipeline.inputs.read(each, each.source, sys.maxsize):
+        while (source := each.source) and not source.rereadable:
+            for batch in pipeline.inputs.read(each, source, sys.maxsize):
                 pipeline.streams.feed(batch, each.stats)
-            if not (each.source and each.source.pending):
+            is_wound_down = each.source is not None and source.wind_down()
+            if is_wound_down and (time.monotonic() > deadline or not source.pending):
                 return

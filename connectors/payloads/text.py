@@ -24,6 +24,7 @@ from .feed_state import FeedState, NoNumber
 from .fields import NO_COLUMN
 from .line import PLAIN_NUMBER, PLAIN_TOPIC, parse_line
 from .number import new_reading
+from .resequencer import Resequencer
 
 MAX_BATCH_LINES = 2000
 is_plain_number = re.compile(rf"{PLAIN_NUMBER}\n?".encode()).fullmatch
@@ -45,6 +46,7 @@ class TextPayload(Payload):
     record_size: ClassVar[int | None] = None
     queue_size = 10_000
     pending = False
+    resequencer: Resequencer | None = None  # set by a source whose messages can overtake each other
 
     def __init__(self, columns: Columns, stats: IngestStats) -> None:
         self._feed = FeedState("messages", uses_labels=columns.key != NO_COLUMN)
@@ -55,23 +57,33 @@ class TextPayload(Payload):
         self._statuses: dict[tuple[str, bytes], str] = {}  # the stream of each topic and line
 
     def decode(self, messages: Iterator[Message], limit: int) -> list[Batch]:
-        self._messages = messages
-        if not self.pending:
-            self._readings = self._parse_messages()
-        limit = min(limit, MAX_BATCH_LINES)
-        readings = list(islice(self._readings, limit))
-        self.pending = len(readings) == limit
-        runs = runs_of_equal_channels(list(filter(None, readings)))
+        self._messages, limit = messages, min(limit, MAX_BATCH_LINES)
+        due = self.resequencer.take_due(limit) if self.resequencer is not None else []
+        runs = runs_of_equal_channels(due or self._parse_batch(limit))
         batches = [Batch.from_readings(run, self._columns.channels) for run in runs]
         if self._columns.missing:
             for batch in batches:
                 missing_codes(self._columns.missing).remove_from(batch.values)
         return batches
 
+    @property
+    def _sequencer(self) -> IngestStats | Resequencer:
+        return self._stats if self.resequencer is None else self.resequencer
+
+    def _parse_batch(self, limit: int) -> list[Reading]:
+        if not self.pending:
+            self._readings = self._parse_messages()
+        readings = list(islice(self._readings, limit))
+        self.pending = len(readings) == limit
+        if self.resequencer is not None:
+            self.resequencer.end_batch(is_caught_up=not self.pending)
+            readings += self.resequencer.take_due(limit - len(readings))
+        return list(filter(None, readings))
+
     def _parse_messages(self) -> Iterator[Reading | None]:
         """Yield None for a line that gives no reading, so that a flood of junk fills a batch."""
         columns, stats, feed, statuses = self._columns, self._stats, self._feed, self._statuses
-        bad_fields = feed.bad_fields
+        bad_fields, admit = feed.bad_fields, self._sequencer.admit
         numeric = feed.numeric  # holds only chosen streams, which therefore need no other test
         while message := next(self._messages, None):
             topic, body = message
@@ -100,7 +112,7 @@ class TextPayload(Payload):
                     if reading.stream not in numeric:
                         yield from self._admit_new(reading)
                     else:
-                        yield reading if reading.seq is None or stats.admit(reading) else None
+                        yield reading if reading.seq is None or admit(reading) else None
                 if not readings:
                     yield None
 
@@ -109,7 +121,7 @@ class TextPayload(Payload):
         due, patterns = None, self._columns.streams
         if not patterns or matches_stream(reading.stream, patterns):
             for due in self._feed.admit(reading):
-                yield due if self._stats.admit(due) else None
+                yield due if self._sequencer.admit(due) else None
         if due is None:
             yield None
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Annotated, Literal
 
 import msgspec
@@ -12,6 +12,10 @@ from fpopstream.connectors.core.source import Source, SourceContext, SourceSetti
 from fpopstream.connectors.payloads.settings import MessageSettings
 from fpopstream.connectors.zeromq.address import EXAMPLE, LABEL, SCHEMES, Address, warn_if_exposed
 from fpopstream.connectors.zeromq.settings import CurveSettings
+
+DEFAULT_BACKLOG = 64 << 20  # bytes; about a million short messages, which take seconds to work off
+
+Bytes = Annotated[int, msgspec.Meta(ge=0, le=1 << 40)]
 
 
 class ZeroMQSourceSettings(SourceSettings, frozen=True):
@@ -27,6 +31,10 @@ class ZeroMQSourceSettings(SourceSettings, frozen=True):
     queue: Annotated[
         Count | None,
         Flag("Messages that may wait, from each sender. Default: 10,000, or 2,000 of f64."),
+    ] = None
+    backlog: Annotated[
+        Bytes | None,
+        Flag("Bytes to read ahead while behind. Default: 64 MiB for pull, 0 for sub.", "BYTES"),
     ] = None
     curve: CurveSettings | None = None
     decoding: Annotated[MessageSettings, Inline()] = msgspec.field(default_factory=MessageSettings)
@@ -63,7 +71,12 @@ class ZeroMQSourceSettings(SourceSettings, frozen=True):
             max_message=context.max_message,
         )
         socket_type = zmq.PULL if self.socket == "pull" else zmq.SUB
-        with open_connection(
-            socket_type, self.address, self.bind, 0, self.curve, context.stats, configure
-        ) as connection:
-            yield Receiver(connection, payload, context)
+        default_backlog = DEFAULT_BACKLOG if self.socket == "pull" else 0
+        backlog = default_backlog if self.backlog is None else self.backlog
+        with (
+            open_connection(
+                socket_type, self.address, self.bind, 0, self.curve, context.stats, configure
+            ) as connection,
+            closing(Receiver(connection, payload, context, backlog)) as receiver,
+        ):
+            yield receiver

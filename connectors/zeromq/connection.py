@@ -1,7 +1,7 @@
-"""A long-lived socket, with a monitor that reports refused peers and reconnects it.
+"""A long-lived socket, which is monitored, and connected again when ZeroMQ gives up.
 
 After a protocol error, such as a refused key or an oversized message, ZeroMQ does not reconnect by
-itself. The monitor shows this as a disconnection with no retry before the next check.
+itself. The monitor shows this as a disconnection that no retry follows.
 """
 
 import time
@@ -9,52 +9,40 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import zmq
-from zmq.utils.monitor import parse_monitor_message
 
 from fpopstream.connectors.core.ingest_stats import IngestStats
 
+from .monitor import Monitor, bind_or_connect_monitored
 from .settings import CurveSettings
-from .sockets import Socket, last_endpoint, open_socket
+from .sockets import Socket, create_socket, last_endpoint
 
-MONITOR_ADDRESS = "inproc://monitor"
-CHECK_INTERVAL = 0.25  # seconds
-REFUSAL_REASONS: dict[int, str] = {
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH: "a CURVE key that is not allowed",
-    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "a wrong key, or CURVE at one end only",
-}
-MONITORED_EVENTS = sum(REFUSAL_REASONS) | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
+RETRY_WAIT = 0.5  # seconds after a disconnection, by which ZeroMQ has retried if it ever will
 
 
 class Connection:
     """A socket and its monitor. `peer` is the address to reconnect to, or None if it is bound."""
 
     def __init__(
-        self, socket: Socket, monitor: Socket, peer: str | None, stats: IngestStats
+        self, socket: Socket, monitor: Monitor, peer: str | None, stats: IngestStats
     ) -> None:
         self.socket, self.address = socket, last_endpoint(socket)
         self._monitor, self._peer, self._stats = monitor, peer, stats
-        self._next_check, self._disconnected = 0.0, False
+
+    def count_accepted(self) -> int:
+        return self._monitor.accepted_count
 
     def poll(self, has_unread: Callable[[], bool] = lambda: False) -> None:
-        """Handle the monitor's events. The socket's owner must call this often.
+        """Reconnect if ZeroMQ has given up. The socket's owner must call this often.
 
         Reconnecting discards queued messages, so it is put off while `has_unread` is true.
         """
-        if time.monotonic() < self._next_check:
-            return
-        self._next_check = time.monotonic() + CHECK_INTERVAL
-        abandoned = self._disconnected
-        for event in _read_events(self._monitor):
-            if reason := REFUSAL_REASONS.get(event):
-                self._stats.refused_peers += 1
-                self._stats.warn(f"{self.address}: a connection was refused: {reason}")
-            else:
-                abandoned, self._disconnected = False, event == zmq.EVENT_DISCONNECTED
-        if abandoned and self._peer is not None and not has_unread():
+        since = self._monitor.disconnected_at
+        is_abandoned = since is not None and time.monotonic() - since > RETRY_WAIT
+        if is_abandoned and self._peer is not None and not has_unread():
             self._reconnect(self._peer)
 
     def _reconnect(self, peer: str) -> None:
-        self._disconnected = False
+        self._monitor.disconnected_at = None
         self._stats.warn(
             f"{self.address}: the connection was cut off; connecting again. "
             "If this goes on, check that the two ends' kinds of socket go together"
@@ -74,25 +62,8 @@ def open_connection(
     stats: IngestStats,
     configure: Callable[[Socket], None] = lambda socket: None,
 ) -> Iterator[Connection]:
-    """Open a socket as `open_socket` does, and attach a monitor to it."""
-
-    def configure_with_monitor(socket: Socket) -> None:
+    """Open a socket as `create_socket` does. `configure` sets options before any connection."""
+    with create_socket(socket_type, address, linger, curve) as socket:
         configure(socket)
-        socket.monitor(MONITOR_ADDRESS, MONITORED_EVENTS)
-
-    with (
-        open_socket(socket_type, address, bind, linger, curve, configure_with_monitor) as socket,
-        socket.context.socket(zmq.PAIR) as monitor,
-    ):
-        monitor.connect(MONITOR_ADDRESS)
-        try:
+        with bind_or_connect_monitored(socket, address, bind, stats) as monitor:
             yield Connection(socket, monitor, None if bind else address, stats)
-        finally:
-            for _ in _read_events(monitor):  # ZeroMQ's I/O thread blocks while the monitor is full
-                pass
-            socket.disable_monitor()
-
-
-def _read_events(monitor: Socket) -> Iterator[int]:
-    while monitor.poll(0):
-        yield parse_monitor_message(monitor.recv_multipart())["event"]

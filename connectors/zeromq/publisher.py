@@ -16,7 +16,14 @@ from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.payloads.json_value import format_object
 
 from .settings import CurveSettings
-from .sockets import Socket, last_endpoint, open_socket, subscription_changes, wait_for_subscriber
+from .sockets import (
+    Socket,
+    bind_or_connect,
+    create_socket,
+    last_endpoint,
+    subscription_changes,
+    wait_for_subscriber,
+)
 
 log = logging.getLogger(__name__)
 
@@ -144,14 +151,12 @@ def open_publisher(
     curve: CurveSettings | None = None,
 ) -> Iterator[Publisher]:
     """Open a publisher. Leaving the block waits for its queue to empty, and fails if it cannot."""
-
-    def configure(socket: Socket) -> None:
+    socket_type, linger = zmq.PUSH if push else zmq.XPUB, max(timeout, MIN_LINGER)
+    with create_socket(socket_type, address, linger, curve) as socket:
         socket.sndhwm, socket.sndtimeo = QUEUE_SIZE, int(timeout * 1000)
         if not push:
             socket.setsockopt(zmq.XPUB_NODROP, 1)
-
-    socket_type, linger = zmq.PUSH if push else zmq.XPUB, max(timeout, MIN_LINGER)
-    with open_socket(socket_type, address, bind, linger, curve, configure) as socket:
+        bind_or_connect(socket, address, bind)
         publisher = Publisher(socket, timeout)
         yield publisher
         closed_at = time.monotonic()

@@ -5,12 +5,13 @@ import os
 import socket as stdlib_socket
 import stat
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import cast
 
 import zmq
 
+from fpopstream.connectors.core.descriptors import count_free_descriptors, descriptor_limit
 from fpopstream.connectors.core.errors import ConnectorError
 
 from .address import host_of, warn_if_exposed
@@ -21,22 +22,25 @@ Socket = zmq.Socket[bytes]
 
 SEND_QUEUE_SIZE = 100_000  # messages that may wait for each subscriber
 MAX_SUBSCRIPTION_SIZE = 1 << 16  # bytes; a sending socket receives nothing but subscriptions
+SOCKET_DESCRIPTORS = 24  # that a socket may need, with its context, monitor and authenticator
+# Connections that may wait to be accepted. TCP makes one that finds no room wait for a second or
+# more. On an ipc:// address, `gate.py` must have descriptors for all that wait.
+TCP_BACKLOG, IPC_BACKLOG = 4096, 32
+SUBSCRIBER_PAUSE = 0.1  # seconds for a first subscriber's other topics, and for other subscribers
 
 
 @contextmanager
-def open_socket(
-    socket_type: int,
-    address: str,
-    bind: bool,
-    linger: float = 0,
-    curve: CurveSettings | None = None,
-    configure: Callable[[Socket], None] = lambda socket: None,
+def create_socket(
+    socket_type: int, address: str, linger: float, curve: CurveSettings | None
 ) -> Iterator[Socket]:
-    """Open a socket in a context of its own. A ZMQError leaves the block as a ConnectorError.
+    """Make a socket in a context of its own. A ZMQError leaves the block as a ConnectorError.
 
-    `configure` sets options before any connection is made. On a clean exit, queued messages have up
-    to `linger` seconds to leave.
+    On a clean exit, queued messages have up to `linger` seconds to leave.
     """
+    if count_free_descriptors() < SOCKET_DESCRIPTORS:  # ZeroMQ would abort the process
+        raise ConnectorError(
+            f"cannot open {address}: the limit of {descriptor_limit()} open files is nearly reached"
+        )
     try:
         with (
             zmq.Context() as context,
@@ -44,14 +48,22 @@ def open_socket(
             use_curve(socket, None if curve is None else curve.keys),
         ):
             _set_default_options(socket, address)
-            configure(socket)
-            if bind and curve is None:
-                warn_if_exposed(address)
-            _bind_or_connect(socket, address, bind)
             yield socket
             socket.linger = int(linger * 1000)
     except zmq.ZMQError as error:
         raise ConnectorError(str(error)) from None
+
+
+def bind_or_connect(socket: Socket, address: str, bind: bool) -> None:
+    if bind:
+        _require_unused_path(address)
+        if socket.mechanism != zmq.CURVE:
+            warn_if_exposed(address)
+    try:
+        (socket.bind if bind else socket.connect)(address)
+    except zmq.ZMQError as error:
+        verb = "bind" if bind else "connect to"
+        raise ConnectorError(f"cannot {verb} {address}: {zmq.strerror(error.errno or 0)}") from None
 
 
 def last_endpoint(socket: Socket) -> str:
@@ -68,7 +80,7 @@ def wait_for_subscriber(socket: Socket, timeout: float) -> bool:
     """Wait for a subscription on an XPUB socket, which drops whatever it sends before one."""
     if not socket.poll(int(timeout * 1000)):
         return False
-    time.sleep(0.1)  # for the subscriber's other topics, and for other subscribers that are waiting
+    time.sleep(SUBSCRIBER_PAUSE)
     return True
 
 
@@ -82,20 +94,11 @@ def subscription_changes(socket: Socket) -> Iterator[tuple[bool, bytes]]:
 
 def _set_default_options(socket: Socket, address: str) -> None:
     socket.linger, socket.sndhwm, socket.maxmsgsize = 0, SEND_QUEUE_SIZE, MAX_SUBSCRIPTION_SIZE
+    socket.backlog = IPC_BACKLOG if address.startswith("ipc") else TCP_BACKLOG
     socket.ipv6 = ":" in host_of(address)
     socket.immediate = socket.type == zmq.PUSH  # queue nothing for a peer that is not there
     # A peer that loses power does not close its connection. Only a keepalive reveals that.
     socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 60, 10
-
-
-def _bind_or_connect(socket: Socket, address: str, bind: bool) -> None:
-    if bind:
-        _require_unused_path(address)
-    try:
-        (socket.bind if bind else socket.connect)(address)
-    except zmq.ZMQError as error:
-        verb = "bind" if bind else "connect to"
-        raise ConnectorError(f"cannot {verb} {address}: {zmq.strerror(error.errno or 0)}") from None
 
 
 def _require_unused_path(address: str) -> None:

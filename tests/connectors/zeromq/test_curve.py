@@ -1,5 +1,5 @@
 import json
-import select
+import socket
 import stat
 import time
 from contextlib import ExitStack, suppress
@@ -41,22 +41,29 @@ def test_a_client_without_an_allowed_key_gets_nothing_in(context, keys, intruder
     (keys / "data").write_text("\n".join(map(str, LEVELS)))
     server = ("--curve-key", keys / "server.key_secret", "--curve-allow", keys / "friend.key")
     client = ("--curve-key", keys / "friend.key_secret", "--curve-server", keys / "server.key")
-    with started("watch", *PULL, *server, "--limit", 60, *MODEL) as watch, ExitStack() as senders:
-        address, logged = address_of(watch), False
-        # A client without CURVE may hang up before it has greeted, so the server sees no cause.
-        while not logged:
-            sender = senders.enter_context(context.socket(zmq.PUSH))
-            sender.linger = 0
-            if intruder:
-                as_client(sender, keys, intruder)
-            sender.connect(address)
-            with suppress(zmq.Again):  # already refused
-                sender.send(b"intruder 1", zmq.DONTWAIT)
-            logged = select.select([watch.stderr], [], [], 1)[0]
+    with (
+        started("watch", *PULL, *server, "--limit", 60, *MODEL) as watch,
+        context.socket(zmq.PUSH) as sender,
+    ):
+        address, sender.linger = address_of(watch), 0
+        if intruder:
+            as_client(sender, keys, intruder)
+        sender.connect(address)
+        with suppress(zmq.Again):  # already refused
+            sender.send(b"intruder 1", zmq.DONTWAIT)
         assert "a connection was refused" in watch.stderr.readline()
         invoke("publish", keys / "data", address, "--connect", "--socket", "push", *client)
         found = segmentations(finished(watch)[0])
     assert {name: result["changepoints"] for name, result in found.items()} == {"default": [30]}
+
+
+def test_a_client_that_hangs_up_before_it_has_greeted_is_logged(keys):
+    """A client without CURVE does so if it is the first to see the mismatch."""
+    server = ("--curve-key", keys / "server.key_secret", "--curve-allow", keys)
+    with started("watch", *PULL, *server) as watch:
+        port = int(address_of(watch).rpartition(":")[2])
+        socket.create_connection(("127.0.0.1", port)).close()
+        assert "a connection was refused: the other end left" in watch.stderr.readline()
 
 
 def test_a_watch_can_be_the_client_of_an_encrypted_publisher(keys):
