@@ -16,6 +16,7 @@ from fpopstream.connectors.core.secrets import redact, redact_mistyped
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.sinks.stdout import discard_stdout
 
+from .commands.backup import backup, restore
 from .commands.demo import demo
 from .commands.estimate import estimate
 from .commands.events import events
@@ -23,6 +24,7 @@ from .commands.graph import graph
 from .commands.inspect import inspect
 from .commands.keygen import keygen
 from .commands.path import path
+from .commands.prune import prune
 from .commands.publish import publish
 from .commands.replay import replay
 from .commands.segment import segment
@@ -80,6 +82,9 @@ class ErrorHandlingGroup(click.Group):
         inspect,
         publish,
         events,
+        prune,
+        backup,
+        restore,
         graph,
         keygen,
         simulate,

@@ -50,6 +50,11 @@ class Signals:
             self._reload_requests += 1
 
 
+def abort_on_sigterm() -> None:
+    """Let SIGTERM unwind a command as Ctrl-C does, so that it cleans up."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+
 def _has_terminal() -> bool:
     try:
         os.close(os.open("/dev/tty", os.O_RDONLY | os.O_NOCTTY))

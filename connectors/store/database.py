@@ -2,10 +2,11 @@
 
 Writes wait in memory, and a checkpoint commits them all in one short transaction. So whenever the
 process dies, the file describes a single moment, and between checkpoints others may write to it.
-Reads see only what has been committed. SQLite does not notice a changed byte within a value, so each
-row carries a CRC-32 of its content.
+Reads see only what has been committed. SQLite does not notice a changed byte within a value, so
+each row carries a CRC-32 of its content.
 """
 
+import os
 import sqlite3
 import time
 import zlib
@@ -27,6 +28,8 @@ from .schema import APPLICATION_ID, FIRST_TABLES, MIGRATIONS, SCHEMA_VERSION
 
 PAGE_SIZE = 500  # events to read at a time
 ROWS_PER_FETCH = 32  # few, since a stream's row can be large
+MAX_INDEXED_CHECK = 200_000  # events whose indexes can be verified in about a second
+STEPS_PER_SIGNAL_CHECK = 10_000  # of SQLite's virtual machine
 ROW_BYTES = 2000  # that take about as long to commit as one more row does
 BUSY_TIMEOUT = 60.0  # seconds to wait for another writer, unless told otherwise
 OUTBOX_COLUMNS = "sink, stream, json, created, seconds, unit, crc"
@@ -45,6 +48,7 @@ CHECKED_COLUMNS = {  # by table: those that the checksum covers, and then the ch
     "outbox": OUTBOX_COLUMNS,
     "journal": "number, entry, crc",
     "last_ids": "stream, id, crc",
+    "requests": "json, expires, crc",
 }
 
 
@@ -275,9 +279,25 @@ class Store:
                     connection.execute(statement)
                 connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
 
-    def verify(self) -> None:
-        """Check SQLite's own structures, and the checksums of the rows."""
-        ((verdict,),) = self.query("PRAGMA integrity_check(1)")
+    def copy_to(self, path: str, name: str) -> None:
+        """Write a compact copy of one checkpoint into an empty file, which errors call `name`."""
+        # Python runs its signal handlers only while it runs Python code.
+        self._connection.set_progress_handler(lambda: 0, STEPS_PER_SIGNAL_CHECK)
+        with translate_errors(f"{self.path}, while copying it to {name}"):
+            try:
+                self._connection.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(path)])
+            finally:
+                self._check_read()
+
+    def verify(self, thorough: bool = False) -> None:
+        """Check SQLite's own structures, and the checksums of the rows.
+
+        Comparing the indexes with their tables takes longer than all the rest, so a large store
+        gets that only if `thorough`.
+        """
+        ((count,),) = self.query("SELECT count(*) FROM events")
+        check = "integrity_check" if thorough or count <= MAX_INDEXED_CHECK else "quick_check"
+        ((verdict,),) = self.query(f"PRAGMA {check}(1)")
         if verdict != "ok":
             raise damaged_error(self.path, verdict.splitlines()[-1])
         for table in FIRST_TABLES if self.version == 1 else CHECKED_COLUMNS:

@@ -117,14 +117,33 @@ def test_deleting_rows_starts_a_file_afresh_and_forgets_old_events(blocks, shell
     assert segmentations(again)["boiler-1"]["changepoints"] == [250]
 
 
-@runs("guides/store", "Back up and restore", "sql")
+def write_pumps(shell):
+    """A change in February 2025 and one in March."""
+    flows = (a + b for a, b in zip(step(1100, 300), step(1100, 700), strict=True))
+    start = datetime(2025, 2, 1)
+    rows = (f"{start + timedelta(hours=t):%Y-%m-%dT%H:%M},{y}\n" for t, y in enumerate(flows))
+    shell.write("pumps.csv", "time,p7\n" + "".join(rows))
+
+
+def run_each(block, invoke):
+    return [invoke(line.removeprefix("fpopstream ")) for line in commands(block)]
+
+
+@runs("guides/store", "Delete old events", "sh")
+def test_pruning_leaves_the_later_change(blocks, shell, invoke):
+    write_pumps(shell)
+    invoke("replay pumps.csv --store pumps.db --sigma 1")
+    run_each(blocks[0], invoke)
+    assert {event["index"] for event in records(invoke("events pumps.db"))} == {700}
+
+
+@runs("guides/store", "Back up and restore", "sh")
 def test_a_backup_is_a_store_with_the_same_events(blocks, shell, invoke):
-    shell.write("flow.csv", "".join(f"{y}\n" for y in step(400, 250)))
-    invoke("replay flow.csv --store flow.db --sigma 1")
-    with closing(sqlite3.connect("flow.db")) as store:
-        store.execute(blocks[0])
-    copied = invoke("events copy.db")
-    assert copied == invoke("events flow.db") != ""
+    write_pumps(shell)
+    invoke("replay pumps.csv --store pumps.db --sigma 1")
+    before = invoke("events pumps.db")
+    run_each(blocks[0], invoke)
+    assert invoke("events copy.db") == invoke("events pumps.db") == before != ""
 
 
 @pytest.mark.slow  # it compiles the whole engine

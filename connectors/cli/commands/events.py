@@ -1,34 +1,17 @@
 """`fpopstream events`."""
 
-import os
-import re
-
 import click
 
-from fpopstream._internal import EVENT_KINDS, STRAY_BYTES
+from fpopstream._internal import EVENT_KINDS
 from fpopstream.connectors.cli.flags.output import output_flags
+from fpopstream.connectors.cli.flags.store import parse_name, parse_time
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.core.results import SILENCE_KINDS, Result
 from fpopstream.connectors.core.sink import SinkSettings
-from fpopstream.connectors.core.text import is_number, parse_number
 from fpopstream.connectors.daemon.saved_settings import saved_timeline
-from fpopstream.connectors.reader import as_seconds
 from fpopstream.connectors.sinks.csv_tables import EventCsvSink
 from fpopstream.connectors.sinks.group import open_sinks
 from fpopstream.connectors.store.opening import read_store
-
-
-def _parse_time(text: str) -> float:
-    number = int(text) if re.fullmatch("[0-9]{1,30}", text) else None
-    seconds = as_seconds(number or (parse_number(text) if is_number(text) else text))
-    if seconds is None:
-        raise click.BadParameter(f"{text!r} is not a number, or a date like 2025-03-01T10:00:00Z")
-    return seconds
-
-
-def _parse_stream_name(text: str) -> str:
-    """Decode bytes that are not UTF-8 as a source does, so that the name matches the stored one."""
-    return os.fsencode(text).decode(errors=STRAY_BYTES)
 
 
 @click.command(cls=SectionedCommand)
@@ -36,7 +19,7 @@ def _parse_stream_name(text: str) -> str:
 @click.option(
     "--stream",
     "streams",
-    type=_parse_stream_name,
+    type=parse_name,
     multiple=True,
     metavar="NAME",
     help="May be repeated.",
@@ -48,8 +31,8 @@ def _parse_stream_name(text: str) -> str:
     multiple=True,
     help="May be repeated.",
 )
-@click.option("--since", type=_parse_time, metavar="TIME", help="Changes at this time or later.")
-@click.option("--until", type=_parse_time, metavar="TIME", help="Changes before this time.")
+@click.option("--since", type=parse_time, metavar="TIME", help="Changes at this time or later.")
+@click.option("--until", type=parse_time, metavar="TIME", help="Changes before this time.")
 @output_flags(EventCsvSink, "events")
 def events(
     store: str,

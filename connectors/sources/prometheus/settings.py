@@ -2,18 +2,17 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
-from typing import Annotated, Any, NewType
+from typing import Annotated
 
 import msgspec
 
-from fpopstream._internal import parse_duration
 from fpopstream.connectors.core.access import AccessSettings, parse_endpoint
 from fpopstream.connectors.core.batch import Batch
+from fpopstream.connectors.core.durations import Duration, Seconds
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.extras import require_extra
 from fpopstream.connectors.core.secrets import redact_url
 from fpopstream.connectors.core.settings import (
-    MAX_SETTING,
     Flag,
     Inline,
     Parser,
@@ -30,19 +29,6 @@ from .poller import Poller, Position, Query
 from .source import PrometheusSource
 
 MAX_LOADED_POINTS = 20_000_000  # that a command may hold at once, which take over a gigabyte
-
-Seconds = NewType("Seconds", float)  # not a plain float, whose flag would refuse "60s"
-
-
-def _parse_seconds(value: Any) -> float:
-    text = str(value)
-    seconds = parse_duration(f"{text}s" if text.replace(".", "").isdigit() else text)
-    if seconds is None or seconds > MAX_SETTING:
-        raise ValueError(f"{text!r} is not a duration like 30s, 5m or 28d, of at most 30 years")
-    return seconds
-
-
-Duration = Annotated[Seconds, Parser(_parse_seconds)]
 
 
 class PrometheusSourceSettings(SourceSettings, frozen=True):
