@@ -15,6 +15,7 @@ from fpopstream.connectors.store.database import SavedStream
 from fpopstream.connectors.store.opening import open_store
 
 SAVED = Path(__file__).parent / "connectors" / "store" / "saved"
+OPEN_CHANGE = [0] * 30 + [4] * 5  # under MODEL, it is detected and not yet confirmed
 
 
 def first_schema_store(path):
@@ -64,7 +65,7 @@ def daemon(store, *flags):
     with started(
         "watch", "-", *MODEL, "--store", store, "--checkpoint-every", 0, *flags
     ) as process:
-        send(process, messages("first", [0] * 30 + [3] * 3, first_seq=1))
-        assert json.loads(process.stdout.readline())["kind"] == "detected"
+        send(process, messages("first", OPEN_CHANGE, first_seq=1))
+        assert any(json.loads(line)["kind"] == "detected" for line in process.stdout)
         wait_until(lambda: stored(store))
         yield process

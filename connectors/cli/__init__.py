@@ -20,6 +20,7 @@ from .commands.backup import backup, restore
 from .commands.demo import demo
 from .commands.estimate import estimate
 from .commands.events import events
+from .commands.forget import forget
 from .commands.graph import graph
 from .commands.inspect import inspect
 from .commands.keygen import keygen
@@ -29,6 +30,7 @@ from .commands.publish import publish
 from .commands.replay import replay
 from .commands.segment import segment
 from .commands.simulate import simulate
+from .commands.streams import streams
 from .commands.watch import watch
 
 EXTRA_ADDRESS = re.compile(r"://\S*[^\s)]")  # click lists the arguments in parentheses
@@ -82,6 +84,8 @@ class ErrorHandlingGroup(click.Group):
         inspect,
         publish,
         events,
+        streams,
+        forget,
         prune,
         backup,
         restore,

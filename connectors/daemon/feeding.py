@@ -1,6 +1,6 @@
 """Feeding a batch to keyed detectors. The daemon and the asyncio wrapper both do it this way."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fpopstream import DataError, Event
@@ -18,6 +18,7 @@ class FeedOutcome(NamedTuple):
     events: list[tuple[str, Event]]  # with their streams, in the order of their observations
     accepted: int  # the number of observations that were not skipped
     error: str | None = None  # the refusal at which `events` stops, if there were no stats
+    refused: Sequence[str] = ()  # the stream of each observation that was skipped
 
 
 def feed_detectors(
@@ -33,16 +34,16 @@ def feed_detectors(
         outcomes = iter(detectors.update_many(batch.streams, batch.values, times, batch.weights))
     else:
         outcomes = _feed_with_seconds(detectors, batch, stats, timelines)
-    events, accepted = [], len(batch)
+    events, refused = [], list[str]()
     for stream, item in outcomes:
         if isinstance(item, Event):
             events.append((stream, item))
         elif stats is None:
-            return FeedOutcome(events, accepted, f"stream {quoted(stream)}: {item}")
+            return FeedOutcome(events, len(batch), f"stream {quoted(stream)}: {item}")
         else:
-            accepted -= 1
+            refused.append(stream)
             stats.refuse(stream, item.reason, stream in detectors)
-    return FeedOutcome(events, accepted)
+    return FeedOutcome(events, len(batch) - len(refused), None, refused)
 
 
 def _feed_with_seconds(

@@ -67,11 +67,15 @@ class Journal:
         return self._unwritten_size > MAX_UNWRITTEN or self._store.pending_bytes > MAX_PENDING
 
     def add_batch(
-        self, batch: Batch, names: Collection[str], events: list[tuple[str, Event]]
+        self,
+        batch: Batch,
+        names: Collection[str],
+        events: list[tuple[str, Event]],
+        refused: Iterable[str],
     ) -> None:
         """Record a batch that has been fed. `names` are those of its streams that are open."""
         clock = b"" if batch.clock is None else msgspec.msgpack.encode(batch.clock)
-        self._add(len(batch), names, partial(to_entry, batch, clock, mark_events(events)))
+        self._add(len(batch), names, partial(to_entry, batch, clock, mark_events(events), refused))
 
     def add_silences(self, since: dict[str, float]) -> None:
         self._add(len(since), since, partial(Silences, since))

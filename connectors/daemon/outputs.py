@@ -1,6 +1,7 @@
 """The open sinks of a run, which a reload may replace one by one."""
 
 import logging
+import shlex
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -61,6 +62,10 @@ class Outputs(SinkGroup):
     @property
     def background(self) -> list[BackgroundSink]:
         return [each.sink for each in self._outputs if isinstance(each.sink, BackgroundSink)]
+
+    @property
+    def store_keys(self) -> set[str]:
+        return {output.sink.store_key for output in self._outputs}
 
     @property
     def error(self) -> ConnectorError | OSError | None:
@@ -125,15 +130,19 @@ class Outputs(SinkGroup):
 
     def _unused_key(self, key: str) -> str:
         """Two sinks may have the same address, with other filters."""
-        in_use = {output.sink.store_key for output in self._outputs}
         candidates = (key if number == 1 else f"{key} {number}" for number in count(1))
-        return next(candidate for candidate in candidates if candidate not in in_use)
+        return next(candidate for candidate in candidates if candidate not in self.store_keys)
 
     def _warn_of_stranded_results(self) -> None:
-        in_use = {output.sink.store_key for output in self._outputs}
-        for key, waiting in StoredOutbox(self._store).counts().items() if self._store else ():
-            if key not in in_use:
-                log.warning("The store keeps %d results for %s, which is no sink now", waiting, key)
+        if self._store is None:
+            return
+        for key, waiting in StoredOutbox(self._store).counts().items():
+            if key not in self.store_keys:
+                command = shlex.join(["fpopstream", "forget", self._store.path, "--sink", key])
+                message = (
+                    "The store keeps %d results for %s, which is no sink now. To drop them: %s"
+                )
+                log.warning(message, waiting, key, command)
 
 
 def _close(output: _Output) -> None:

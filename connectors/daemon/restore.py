@@ -41,7 +41,7 @@ def restore_streams(streams: Streams, store: Store, ended: bool = False) -> set[
     """
     saved_at: dict[str, int] = {}
     for saved in store.streams(ended):
-        streams.adopt(saved, _load_detector(store, saved))
+        streams.adopt(saved, load_detector(store, saved))
         saved_at[saved.name] = saved_notes(saved).journal
     if streams.silence is not None:
         for saved in store.streams(ended=True):
@@ -68,11 +68,11 @@ def changed_streams(
     """Yield the saved streams that the rules would give another model or other options."""
     for saved in store.streams(ended):
         rule = find_rule(rules, saved.name)
-        if change := compare_rules(saved_rule(saved), rule, partial(_load_detector, store, saved)):
+        if change := compare_rules(saved_rule(saved), rule, partial(load_detector, store, saved)):
             yield ChangedStream(saved.name, change)
 
 
-def _load_detector(store: Store, saved: SavedStream) -> Detector:
+def load_detector(store: Store, saved: SavedStream) -> Detector:
     try:
         return Detector.from_bytes(saved.state)
     except StateError as error:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import msgspec
 
+from fpopstream.connectors.core.durations import Seconds, parse_seconds
 from fpopstream.connectors.core.settings import (
     MAX_SETTING,
     Count,
@@ -93,9 +94,18 @@ class DaemonSettings(StoreSettings, frozen=True):
         Annotated[float, msgspec.Meta(gt=0, le=MAX_SETTING)] | None,
         Flag("Report a stream that has sent no value for this long, and its return.", "SECONDS"),
     ] = None
+    retention: Annotated[
+        Seconds | None,
+        Parser(parse_seconds),
+        Flag("Delete events and ended streams this old, such as 90d. Default: never.", "DURATION"),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.retention is not None and self.store is None:
+            raise SettingError("retention", "it needs a store (--store, or the key store)")
+        if self.retention is not None and self.retention <= 0:
+            raise SettingError("retention", "it must be above 0; leave it out to keep everything")
         retire_after = self.limits.retire_after
         if self.silent_after and retire_after and retire_after <= self.silent_after:
             reason = "it must be less than retire_after, or a stream ends before it is reported"

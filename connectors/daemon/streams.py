@@ -116,13 +116,13 @@ class Streams:
         if batch.units:
             self._sink.set_units(batch.units)
         new = list(filterfalse(self._rule_of.__contains__, names))
-        events, accepted, error = self._update_detectors(batch, stats, names, new)
+        events, accepted, error, refused = self._update_detectors(batch, stats, names, new)
         self.observation_count += accepted
         resumed = self._hear(batch)
         if self.journal is not None:
             open_names = list(filter(self._rule_of.__contains__, names))
             self._clocks.update(dict.fromkeys(open_names, batch.clock))
-            self.journal.add_batch(batch, open_names, events)
+            self.journal.add_batch(batch, open_names, events, refused)
             for name in filter(self._rule_of.__contains__, new):
                 self.journal.save(name)
         self._emit(resumed)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from .check import check_prerequisites
+from .housekeeping import housekeeping_tasks
 from .idle_streams import retire_task, silence_task
 from .metrics import Metrics
 from .pipeline import Pipeline
@@ -44,7 +45,11 @@ def run_watch(
         stack.callback(lambda: pipeline.total_stats().report())
         _start(pipeline, metrics, config)
         pipeline.tasks += [reload_if_asked, streams.apply_rules, metrics.poll, notifier.poll]
-        pipeline.tasks += [silence_task(pipeline), retire_task(pipeline)]
+        pipeline.tasks += [
+            silence_task(pipeline),
+            retire_task(pipeline),
+            *housekeeping_tasks(pipeline),
+        ]
         with pipeline.final_checkpoint():
             while streams.apply_rules() and not stopped():
                 pass

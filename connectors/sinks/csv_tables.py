@@ -30,10 +30,10 @@ class EventCsvSink(Sink):
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        _write_rows(file, [["stream", *Event.__struct_fields__]])
+        write_rows(file, [["stream", *Event.__struct_fields__]])
 
     def send(self, results: Sequence[Result]) -> None:
-        _write_rows(self._file, map(_event_row, results))
+        write_rows(self._file, map(_event_row, results))
 
 
 class SegmentCsvSink(Sink):
@@ -46,7 +46,7 @@ class SegmentCsvSink(Sink):
     def send(self, results: Sequence[Result]) -> None:
         for stream, report in results:
             if isinstance(report, Segmentation):
-                _write_rows(self._file, [*self._header, *_segment_rows(stream, report)])
+                write_rows(self._file, [*self._header, *_segment_rows(stream, report)])
                 self._header = []
 
 
@@ -73,7 +73,7 @@ def _escape_formula(cell: Any) -> Any:
     return FORMULA_START.sub(r"\1'", printable(cell)) if isinstance(cell, str) else cell
 
 
-def _write_rows(file: BinaryIO, rows: Iterable[Row]) -> None:
+def write_rows(file: BinaryIO, rows: Iterable[Row]) -> None:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_escape_formula, row) for row in rows)
     file.write(text.getvalue().encode())

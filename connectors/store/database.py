@@ -86,8 +86,9 @@ class Store:
         self._snapshots: dict[str, SavedStream] = {}  # only each stream's newest is written
         self._pending_ids: dict[str, int] = {}  # each stream's highest id in `_writes`
 
-    def streams(self, ended: bool = False) -> Iterator[SavedStream]:
-        query = f"SELECT {STREAM_COLUMNS} FROM streams WHERE ended = ? ORDER BY number"
+    def streams(self, ended: bool | None = False) -> Iterator[SavedStream]:
+        """Yield the open streams, the ended ones, or with None both."""
+        query = f"SELECT {STREAM_COLUMNS} FROM streams WHERE ifnull(ended = ?, 1) ORDER BY number"
         return map(SavedStream._make, self.read_rows(query, [ended]))
 
     def stream(self, name: str) -> SavedStream | None:

@@ -3,11 +3,13 @@
 Stores contain these structs, so their tags and field names must not change.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.times import Time
@@ -41,6 +43,17 @@ class Observations(msgspec.Struct, tag="observations", omit_defaults=True):
     clock: bytes = b""  # the state of the file's `Clock` at that batch
     is_history: bool = False
     events: list[EventMark] = []
+    refused: dict[str, int] = {}  # by stream, how many observations its detector skipped
+
+    def tally(self) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+        """Return, for each name, its accepted observations and whether it had any but gaps."""
+        values = np.frombuffer(self.values, DOUBLES).reshape(-1, self.channel_count or 1)
+        places = np.frombuffer(self.rows or bytes(2 * len(values)), _place_type(self.names))
+        accepted = np.bincount(places, minlength=len(self.names))
+        if self.refused:
+            accepted -= [self.refused.get(name, 0) for name in self.names]
+        with_values = places[~np.isnan(values).all(axis=1)]
+        return accepted, np.bincount(with_values, minlength=len(self.names)) > 0
 
     def to_batch(self) -> Batch:
         values = np.frombuffer(self.values, DOUBLES)
@@ -67,7 +80,9 @@ Entry = Observations | Silences
 _decoder = msgspec.msgpack.Decoder(Entry)
 
 
-def to_entry(batch: Batch, clock: bytes, events: list[EventMark]) -> Observations:
+def to_entry(
+    batch: Batch, clock: bytes, events: list[EventMark], refused: Iterable[str]
+) -> Observations:
     places = {name: place for place, name in enumerate(dict.fromkeys(batch.streams))}
     names, rows = list(places), b""
     if len(names) > 1:
@@ -83,6 +98,7 @@ def to_entry(batch: Batch, clock: bytes, events: list[EventMark]) -> Observation
         clock,
         batch.is_history,
         events,
+        dict(Counter(refused)),
     )
 
 

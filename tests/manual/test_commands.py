@@ -2,8 +2,6 @@
 
 import re
 import shutil
-import sqlite3
-from contextlib import closing
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -102,21 +100,6 @@ def test_a_store_lists_the_chosen_events(blocks, shell):
     assert listed == [("p7", "confirmed", "2025-03-02T04:00")]
 
 
-@runs("guides/store", "Start a stream or a file afresh", "sql")
-def test_deleting_rows_starts_a_file_afresh_and_forgets_old_events(blocks, shell, invoke):
-    rows = (
-        f"{datetime(2024, 1, 1) + timedelta(days=t)},{y}\n" for t, y in enumerate(step(400, 250))
-    )
-    shell.write("flow.csv", "time,boiler-1\n" + "".join(rows))
-    invoke("replay flow.csv --store flow.db --sigma 1")
-    script = blocks[0].replace("/var/log", str(shell.folder.resolve()))
-    with closing(sqlite3.connect(shell.folder / "flow.db")) as store, store:
-        for statement in script.splitlines():
-            assert store.execute(statement).rowcount > 0, statement
-    again = invoke("replay flow.csv --store flow.db --sigma 2")
-    assert segmentations(again)["boiler-1"]["changepoints"] == [250]
-
-
 def write_pumps(shell):
     """A change in February 2025 and one in March."""
     flows = (a + b for a, b in zip(step(1100, 300), step(1100, 700), strict=True))
@@ -127,6 +110,22 @@ def write_pumps(shell):
 
 def run_each(block, invoke):
     return [invoke(line.removeprefix("fpopstream ")) for line in commands(block)]
+
+
+@runs("guides/store", "List streams", "sh", "text")
+def test_streams_are_listed_as_shown(blocks, shell, invoke):
+    write_pumps(shell)
+    invoke("replay pumps.csv --store pumps.db --kind mean --sigma 1")
+    assert run_each(blocks[0], invoke) == [blocks[1]]
+
+
+@runs("guides/store", "Start a stream or a file afresh", "sh")
+def test_a_file_that_was_forgotten_is_read_again(blocks, shell, invoke):
+    write_pumps(shell)
+    invoke("replay pumps.csv --store pumps.db --sigma 1")
+    run_each(blocks[0], invoke)
+    assert invoke("events pumps.db") == ""
+    assert changepoints(invoke("replay pumps.csv --store pumps.db --sigma 2")) == {"p7": [300, 700]}
 
 
 @runs("guides/store", "Delete old events", "sh")
