@@ -1,6 +1,7 @@
 """The sources of a run. One that fails is closed and tried again, while the others go on."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -17,6 +18,7 @@ from fpopstream.connectors.core.source import Progress, Source, SourceContext, S
 from fpopstream.connectors.store.errors import NoCheckpointError
 
 from .identity import identify
+from .open_attempt import OpenAttempt
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +35,7 @@ class Input:
     stats: IngestStats
     source: Source | None = None
     error: Exception | None = None  # the last, until the source has recovered
+    attempt: OpenAttempt | None = None  # to open it again
     opened_at: float = 0.0
     retry_at: float = 0.0
     backoff: Backoff = field(default_factory=Backoff)
@@ -107,12 +110,16 @@ class Inputs:
 
     def remove(self, each: Input) -> None:
         self._inputs.remove(each)
+        if each.attempt is not None:
+            each.attempt.cancel()
         each.stack.close()
 
     def close(self) -> None:
         with ExitStack() as stack:
             for each in self._inputs:
                 stack.push(each.stack)
+                if each.attempt is not None:
+                    each.attempt.cancel()
 
     def read(self, each: Input, source: Source, limit: int) -> list[Batch]:
         """Return what has arrived. The source's error is raised only if no other one is left."""
@@ -136,14 +143,24 @@ class Inputs:
     def retry_failed(self, at_once: bool = False) -> None:
         """Standard input is not tried again, as it cannot be read from where it failed."""
         for each in self._inputs:
-            is_due = each.source is None and (at_once or time.monotonic() >= each.retry_at)
-            if is_due and STDIN not in each.settings.files:
-                try:
-                    self._open(each)
-                except NoCheckpointError:
-                    raise
-                except (ConnectorError, OSError) as error:
-                    self._note_failure(each, error)
+            if each.attempt is not None:
+                self._follow_attempt(each, each.attempt)
+            elif each.source is None and (at_once or time.monotonic() >= each.retry_at):
+                each.retry_at = math.inf
+                if STDIN not in each.settings.files:
+                    each.attempt = OpenAttempt(each.settings, self._context(each))
+
+    def _follow_attempt(self, each: Input, attempt: OpenAttempt) -> None:
+        try:
+            if (source := attempt.poll(each.stack)) is None:
+                return
+        except NoCheckpointError:
+            raise
+        except Exception as error:
+            self._note_failure(each, error)
+        else:
+            each.source, each.opened_at = source, time.monotonic()
+        each.attempt = None
 
     def _match(self, wanted: Sequence[SourceSettings]) -> tuple[list[SourceSettings], list[Input]]:
         missing, others = [], list(self._inputs)
@@ -163,14 +180,16 @@ class Inputs:
         return Input(settings, self._identify(settings), stats)
 
     def _open(self, each: Input) -> Source:
+        each.source = each.stack.enter_context(each.settings.open(self._context(each)))
+        each.opened_at = time.monotonic()
+        return each.source
+
+    def _context(self, each: Input) -> SourceContext:
         progress = None
         if self._is_durable or each.settings.files:  # a file that is reopened must not repeat
             progress = self._progress.setdefault(each.settings.store_key, Progress())
             each.stats.sequences = progress.sequences  # one dict, so a checkpoint saves the latest
-        context = SourceContext(each.stats, self._stopped, progress, self.max_message, self._commit)
-        each.source = each.stack.enter_context(each.settings.open(context))
-        each.opened_at = time.monotonic()
-        return each.source
+        return SourceContext(each.stats, self._stopped, progress, self.max_message, self._commit)
 
     def _note_failure(self, each: Input, error: Exception) -> None:
         now = time.monotonic()

@@ -63,14 +63,14 @@ class Reloader:
         inputs, outputs = pipeline.inputs, pipeline.outputs
         self._metrics.serve(config.settings.metrics)
         inputs.max_message = config.settings.limits.max_message
-        unwanted = inputs.others(config.sources)
-        for each in unwanted:
-            self._drain(each)
         pipeline.checkpoint()
         outputs.close_others(config.sinks)
         pipeline.checkpoint()
         outputs.open_missing(config.sinks)
-        for each in unwanted:
+        for each in inputs.others(config.sources):
+            self._drain(each)
+            pipeline.checkpoint()  # after which a broker gets its acknowledgements
+            self._drain(each)
             inputs.remove(each)
         inputs.open_missing(config.sources, must_open)
 

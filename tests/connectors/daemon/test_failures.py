@@ -137,3 +137,24 @@ def test_sighup_stops_a_replay_with_a_checkpoint(tmp_path, store):
         replay.stdout.read()
         assert replay.wait() == 0
     assert stored(store)
+
+
+def test_a_broker_that_hangs_on_the_next_attempt_holds_up_no_other_source(daemon, store):
+    append(feed := daemon.folder / "feed", "a", LEVELS)
+    with socket.socket() as broker:
+        broker.bind(("127.0.0.1", 0))
+        daemon.configure(
+            {"address": f"mqtt://127.0.0.1:{broker.getsockname()[1]}"}, feed, store=store
+        )
+        daemon.start()
+        daemon.logged("A source has failed")
+        broker.listen()
+        broker.settimeout(DEADLINE)
+        with broker.accept()[0] as connection:
+            assert connection.recv(1000)
+            append(feed, "b", LEVELS)
+            daemon.wait_until(lambda: len(daemon.found()) == 2)
+            connection.setblocking(False)
+            with pytest.raises(BlockingIOError):  # the attempt has not given up yet
+                connection.recv(1000)
+            daemon.stop()

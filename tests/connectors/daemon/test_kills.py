@@ -124,7 +124,7 @@ def test_kills_leave_exactly_the_events_of_an_undisturbed_run(daemon, store):
         hook.wait_for(lambda: len({each.body for each in hook.accepted}) >= len(expected), 120)
         daemon.stop()
     assert by_stream(stored(store)) == expected
-    first_deliveries = dict.fromkeys(request.body for request in hook.accepted)
+    first_deliveries = dict.fromkeys(r.body for r in hook.accepted if "id" in r.json)
     assert by_stream(map(json.loads, first_deliveries)) == expected
     counts = {r["stream"]: r["observations"] for r in daemon.results if "observations" in r}
     assert counts == {row["stream"]: len(log.rows) // STREAMS for log in logs for row in log.rows}
