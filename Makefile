@@ -23,7 +23,7 @@ LIB := build/fpop
 PKG_CONFIG_FPOP = PKG_CONFIG_PATH=$(LIB)/lib/pkgconfig pkg-config
 
 .PHONY: demo lib install-lib test test-slow test-floors test-c test-lib test-install test-spark
-.PHONY: test-servers lint fuzz bench format clean
+.PHONY: test-servers test-browser lint fuzz bench format clean
 .DELETE_ON_ERROR:
 
 demo: .venv/has-all
@@ -36,7 +36,7 @@ install-lib: lib
 	cp -RP $(LIB)/include $(LIB)/lib "$(DESTDIR)$(PREFIX)"
 
 test: .venv/has-test
-	$(BIN)/pytest -q -n auto -m "not slow and not servers"
+	$(BIN)/pytest -q -n auto -m "not slow and not servers and not browser"
 
 test-slow: .venv/has-test
 	$(BIN)/pytest -q -n auto -m slow
@@ -44,6 +44,10 @@ test-slow: .venv/has-test
 test-servers: .venv/has-test
 	bash tests/need-servers.sh
 	$(BIN)/pytest -q -n auto -m servers
+
+test-browser: .venv/has-test
+	bash tests/need-browser.sh
+	$(BIN)/pytest -q -m browser
 
 test-floors:
 	PYTHON=$(PYTHON) bash tests/floors.sh

@@ -1,3 +1,5 @@
+import pytest
+from browser import chromium, watched_page
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -12,3 +14,16 @@ settings.register_profile(
     "thorough", settings.get_profile("seeded"), derandomize=False, max_examples=4000
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """It ends with its module, because Playwright's event loop would stop `asyncio.run`."""
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    with watched_page(browser) as page:
+        yield page

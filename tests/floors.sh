@@ -32,6 +32,7 @@ install setuptools cffi wheel
 install --only-binary :all: --no-binary pyspark "$(echo "$scratch"/*.whl)[test,test-spark]"
 
 bash tests/need-servers.sh
+bash tests/need-browser.sh
 "$bin/pytest" -q -n auto
 bash tests/connectors/spark/need-java.sh
 "$bin/pytest" -q tests/connectors/spark
