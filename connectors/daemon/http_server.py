@@ -11,8 +11,7 @@ from socketserver import ThreadingTCPServer
 from typing import Any, NamedTuple
 
 from fpopstream.connectors.core.errors import ConnectorError
-
-from .settings import HostPort
+from fpopstream.connectors.core.network import HostPort
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,11 @@ from typing import Any
 from fpopstream import Detector
 from fpopstream._internal import EVENT_KINDS
 from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.network import is_loopback
+from fpopstream.connectors.core.network import HostPort, is_loopback
 from fpopstream.connectors.core.results import SILENCE_KINDS
 from fpopstream.connectors.core.text import printable
 
 from .pipeline import Pipeline
-from .settings import HostPort
 from .time_slice import time_slice
 
 log = logging.getLogger(__name__)

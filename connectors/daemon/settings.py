@@ -1,13 +1,13 @@
 """What a `watch` is to do, whether flags or a config file said it."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import msgspec
 
 from fpopstream.connectors.core.durations import Seconds, parse_seconds
+from fpopstream.connectors.core.network import HostPort, parse_host_port
 from fpopstream.connectors.core.settings import (
     MAX_SETTING,
     Count,
@@ -25,17 +25,6 @@ from .rules import Rule
 DEFAULT_CHECKPOINT_INTERVAL = 10.0  # seconds
 DEFAULT_MAX_STREAMS = 100_000
 DEFAULT_MAX_NAME = 512
-HOST_PORT = re.compile(r"(?:(?P<host>\[[0-9a-fA-F:.]+\]|[A-Za-z0-9.-]+)?:)?(?P<port>[0-9]{1,5})")
-
-HostPort = tuple[str, int]
-
-
-def parse_host_port(value: Any) -> HostPort:
-    """Parse [HOST:]PORT. A port alone is on loopback."""
-    match = HOST_PORT.fullmatch(text := str(value))
-    if match is None or int(match["port"]) > 65535:
-        raise ValueError(f"{text!r} is not a port like 9464, or a place like 127.0.0.1:9464")
-    return (match["host"] or "127.0.0.1").strip("[]"), int(match["port"])
 
 
 class StoreSettings(Settings, frozen=True):

@@ -24,7 +24,7 @@ from .recording import Recording, Stream
 from .state.position import DifferentFileError
 from .times.clock import Clock
 from .times.parsing import zone_offset
-from .times.seconds import as_seconds, as_unix_time
+from .times.seconds import as_seconds, as_unix_time, parse_time_bound
 from .times.timeline import Timeline, TimelineState
 
 __all__ = [
@@ -48,6 +48,7 @@ __all__ = [
     "erase_progress",
     "inspect_file",
     "paced",
+    "parse_time_bound",
     "read_file",
     "zone_offset",
 ]

@@ -1,21 +1,18 @@
 """The types of the arguments that the commands for a store share."""
 
 import os
-import re
 
 import click
 
 from fpopstream._internal import STRAY_BYTES
-from fpopstream.connectors.core.text import is_number, parse_number
-from fpopstream.connectors.reader import as_seconds
+from fpopstream.connectors.reader import parse_time_bound
 
 
 def parse_time(text: str) -> float:
-    number = int(text) if re.fullmatch("[0-9]{1,30}", text) else None
-    seconds = as_seconds(number or (parse_number(text) if is_number(text) else text))
-    if seconds is None:
-        raise click.BadParameter(f"{text!r} is not a number, or a date like 2025-03-01T10:00:00Z")
-    return seconds
+    try:
+        return parse_time_bound(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def parse_name(text: str) -> str:

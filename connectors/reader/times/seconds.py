@@ -1,7 +1,9 @@
 """Puts single times on one scale, so that stored events can be selected by time."""
 
 import math
+import re
 
+from fpopstream.connectors.core.text import is_number, parse_number
 from fpopstream.connectors.core.times import Time, TimeConverter
 
 from .clock import DATE_ORDERS, Clock
@@ -29,3 +31,12 @@ def as_unix_time(time: Time) -> float | None:
     clock = Clock()
     seconds = as_seconds(time, clock)
     return seconds if clock.dated else None
+
+
+def parse_time_bound(text: str) -> float:
+    """Parse the time that a user gives as `since` or `until`, or raise ValueError."""
+    number = int(text) if re.fullmatch("[0-9]{1,30}", text) else None
+    seconds = as_seconds(number or (parse_number(text) if is_number(text) else text))
+    if seconds is None:
+        raise ValueError(f"{text!r} is not a number, or a date like 2025-03-01T10:00:00Z")
+    return seconds
