@@ -20,17 +20,21 @@ from ._models import (
     uses_times,
 )
 from ._models import KINDS as MODEL_KINDS
+from ._models.band import BAND_SHARE
 from ._models.base import DEFAULT_WARMUP
 from ._models.drift import DRIFT_WARMUP
 from ._models.linear import Axis
 from ._models.multivariate import Geometry
+from ._plot.axis import rising_positions
 from ._plot.figure import new_figure
+from ._plot.outages import find_outages
 from ._plot.panels import Panel, omission_note
 from ._plot.penalty_path import draw_path
 from ._plot.segmentation import draw_all
 from ._results.direction import Direction, direction_of, of_channel
 from ._results.event import ASPECTS
 from ._results.event import KINDS as EVENT_KINDS
+from ._results.fitted import band_at
 from ._results.strongest_change import strongest_change
 from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
@@ -40,6 +44,7 @@ from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
 __all__ = [
     "ADAPTIVE_SETTINGS",
     "ASPECTS",
+    "BAND_SHARE",
     "DEFAULT_OPTIONS",
     "DEFAULT_WARMUP",
     "DRIFT_WARMUP",
@@ -62,10 +67,12 @@ __all__ = [
     "SigmaMethod",
     "SlopeUnit",
     "Stamp",
+    "band_at",
     "direction_of",
     "draw_all",
     "draw_path",
     "exact_kinds",
+    "find_outages",
     "greatest_strength",
     "has_slopes",
     "load_or_default",
@@ -78,6 +85,7 @@ __all__ = [
     "printable",
     "read_keys",
     "reads_dates",
+    "rising_positions",
     "seconds_of",
     "strongest_change",
     "uses_times",

@@ -20,6 +20,7 @@ from fpopstream._graph.compiler import CompiledGraph
 from fpopstream._statistics.penalty import horizon_penalty
 from fpopstream.cengine.engine import MAX_CHANNELS, Engine, EngineError, Floats, kind_number
 
+from .band import Band, normal_band
 from .live_cycle import LiveCycle
 from .series_fit import SeriesFit
 from .simulator import Simulator
@@ -247,6 +248,10 @@ class BaseModel(
         """Return the cycle that a running engine has learnt, if any."""
         return None
 
+    def _live_baselines(self, engine: Engine) -> list[str]:
+        """Return what each channel is like without its cycle, if the kind learns that."""
+        return []
+
     # Results
 
     def _shift_size(self, change: Change) -> float:
@@ -260,3 +265,11 @@ class BaseModel(
     def _plot_lines(self, fitted: Floats) -> tuple[str, list[Floats]]:
         """Return a label, and the lines that show one channel's parameter in the data's units."""
         return self.parameter_name, [fitted]
+
+    def _noise_band(self, fitted: Floats, spreads: Floats | None) -> Band:
+        """Return the values to expect at these parameters, which have a column for each channel.
+
+        `spreads` has the same shape, if the kind's segments have any.
+        """
+        sigma = np.array(getattr(self, "sigma", None), np.float64)
+        return normal_band(fitted, sigma if spreads is None else spreads)

@@ -21,6 +21,7 @@ from fpopstream._data.observations import observed_count
 from fpopstream._statistics.sigma import MAD_TO_SIGMA, PERMISSIVE_SIGMA, SIGMA_RANGE, noise_sigma
 from fpopstream.cengine.engine import Floats, drift_levels
 
+from .band import Band, normal_band
 from .base import BaseModel
 from .simulator import Chunk, Draw, GaussianSimulator
 
@@ -133,6 +134,9 @@ class Drift(BaseModel, frozen=True, kw_only=True, tag="drift"):
         if values is None:
             return steps
         return drift_levels(self._engine_fields(1), values, changepoints)
+
+    def _noise_band(self, fitted: Floats, spreads: Floats | None) -> Band:
+        return normal_band(fitted, (self.sigma or np.nan) / np.sqrt(1 - (self.phi or 0) ** 2))
 
 
 def _estimate_keys(model: Drift, values: Floats) -> dict[str, float]:

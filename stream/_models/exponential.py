@@ -6,6 +6,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
+from .band import TAIL_SHARE, Band
 from .simulator import Chunk, Draw, Simulator
 from .univariate import Univariate, explain_bad_nonnegative
 
@@ -34,4 +35,7 @@ class Exponential(Univariate, frozen=True, kw_only=True, tag="exponential"):
         return explain_bad_nonnegative("waiting time", value, self.kind)
 
     def _plot_lines(self, fitted: Floats) -> tuple[str, list[Floats]]:
-        return "mean (1 / rate)", [1 / fitted]
+        return "mean (1 / rate)", [self._noise_band(fitted, None).line]
+
+    def _noise_band(self, fitted: Floats, spreads: Floats | None) -> Band:
+        return Band(1 / fitted, -np.log1p(-TAIL_SHARE) / fitted, -np.log(TAIL_SHARE) / fitted)

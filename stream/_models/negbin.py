@@ -12,6 +12,7 @@ from fpopstream._base.errors import ModelError
 from fpopstream._graph.edge import Edge
 from fpopstream.cengine.engine import Floats
 
+from .band import Band, count_band
 from .simulator import Chunk, Draw, Simulator
 from .univariate import Univariate, explain_bad_nonnegative
 
@@ -76,7 +77,13 @@ class NegBin(Univariate, frozen=True, kw_only=True, tag="negbin"):
         return explain_bad_nonnegative("count", value, self.kind)
 
     def _plot_lines(self, fitted: Floats) -> tuple[str, list[Floats]]:
-        return "mean count", [(self.size or np.nan) * (1 - fitted) / fitted]
+        return "mean count", [self._mean_count(fitted)]
+
+    def _noise_band(self, fitted: Floats, spreads: Floats | None) -> Band:
+        return count_band(self._mean_count(fitted), 1 / fitted)
+
+    def _mean_count(self, probability: Floats) -> Floats:
+        return (self.size or np.nan) * (1 - probability) / probability
 
 
 def _estimate_size(counts: Floats) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
+from .band import Band, count_band
 from .simulator import CYCLE_KEYS, Chunk, Draw, Simulator
 from .univariate import Univariate, explain_bad_nonnegative
 
@@ -37,3 +38,6 @@ class Poisson(Univariate, frozen=True, kw_only=True, tag="poisson"):
 
     def _explain_bad_value(self, value: float) -> str:
         return explain_bad_nonnegative("count", value, self.kind)
+
+    def _noise_band(self, fitted: Floats, spreads: Floats | None) -> Band:
+        return count_band(fitted, 1)

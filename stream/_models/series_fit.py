@@ -28,3 +28,4 @@ class SeriesFit(NamedTuple):
     cost: float
     penalty: float
     learnt: dict[str, Any]  # the keys that the result's model shows
+    baselines: list[str]  # of each channel

@@ -10,6 +10,7 @@ from fpopstream._base import checks
 from fpopstream._base.checks import validate
 from fpopstream.cengine.engine import Floats
 
+from .band import Band, normal_band
 from .base import BaseModel
 from .mean import Mean
 from .simulator import Chunk, Draw, Simulator
@@ -62,6 +63,9 @@ class Variance(Univariate, frozen=True, kw_only=True, tag="variance"):
     def _plot_lines(self, fitted: Floats) -> tuple[str, list[Floats]]:
         center, band = self.center or 0, 2 * np.sqrt(fitted)
         return "center ± 2 sd", [center + band, center - band]
+
+    def _noise_band(self, fitted: Floats, spreads: Floats | None) -> Band:
+        return normal_band(np.full(fitted.shape, self.center or 0.0), np.sqrt(fitted))
 
 
 def _estimate_center(values: Floats, weights: Floats | None) -> float:

@@ -22,7 +22,7 @@ from .problem import Problem
 
 def fit_segmentation(fit: SeriesFit, model: BaseModel, series: Series) -> Segmentation:
     """`series` has the times and the channels' names, and is given the fitted curves."""
-    series.fitted, series.cycle = fit.fitted, fit.cycle
+    series.fitted, series.cycle, series.baselines = fit.fitted, fit.cycle, fit.baselines
     starts, times = fit.starts.tolist(), series.times
     levels, slopes, spreads = (_by_segment(part) for part in (fit.levels, fit.slopes, fit.spreads))
     segments = []

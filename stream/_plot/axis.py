@@ -41,7 +41,8 @@ def time_axis(panels: list["Axes"], times: Any, count: int) -> NDArray[Any]:
     positions, zone, name = _positions(times) if times is not None and count else (None, None, "")
     if positions is not None:
         dated = positions.dtype.kind == "M"
-        x = _monotonic(np.asarray(dates.date2num(positions) if dated else positions, np.float64))  # type: ignore[no-untyped-call]
+        numbers = dates.date2num(positions) if dated else positions  # type: ignore[no-untyped-call]
+        x = rising_positions(np.asarray(numbers, np.float64))
         if x is not None:
             if dated:
                 locator = dates.AutoDateLocator(zone)  # type: ignore[no-untyped-call]
@@ -91,7 +92,7 @@ def _positions(times: Any) -> tuple[NDArray[Any] | None, datetime.tzinfo | None,
         return None, None, ""
 
 
-def _monotonic(x: Floats) -> Floats | None:
+def rising_positions(x: Floats) -> Floats | None:
     """Fill in missing times and flatten brief steps back. Return None if they do not rise."""
     known = np.flatnonzero(np.abs(x) < MAX_MAGNITUDE)
     if len(known) < 2:

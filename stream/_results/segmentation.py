@@ -19,6 +19,7 @@ from fpopstream._plot.segmentation import draw
 from fpopstream.cengine.engine import Engine, Floats
 
 from .event import ASPECTS
+from .fitted import parameter_at
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -69,6 +70,7 @@ class Series:
     fitted: Floats | None = None  # at every index, if the segments alone do not give it
     cycle: Floats | None = None  # the part of `fitted` that is a cycle
     live_cycle: LiveCycle | None = None  # from a detector, which has no array of it
+    baselines: Sequence[str] = ()  # of each channel, under a kind that learns them
 
     def __init__(
         self,
@@ -115,37 +117,9 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
             return np.full(
                 (self.observations, channel_count) if channel_count else self.observations, np.nan
             )
-        lengths = [segment.end - segment.start for segment in self.segments]
-        steps = np.repeat([segment.parameter for segment in self.segments], lengths, axis=0)
-        graph = self.model._compiled_graph()
-        if graph and min(graph.decays.values(), default=1) < 1:
-            decays = [graph.decays.get(segment.state or "", 1) for segment in self.segments]
-            starts = [segment.start or self._series.leading_gaps for segment in self.segments]
-            ages = np.arange(self.segments[0].start, self.observations) - np.repeat(starts, lengths)
-            steps *= np.repeat(decays, lengths) ** np.maximum(ages, 0)
-        if self.segments[0].slope is not None:
-            steps += np.concatenate(
-                [
-                    np.multiply.outer(self._distances(k), s.slope)
-                    for k, s in enumerate(self.segments)
-                ]
-            )
-        if cycle := self._series.live_cycle:
-            indices = np.arange(self.segments[0].start, self.observations, dtype=np.float64)
-            steps += cycle.at(indices).reshape(steps.shape)
+        steps = parameter_at(self, np.arange(self.segments[0].start, self.observations))
+        steps = steps.reshape(len(steps), *np.shape(self.segments[0].parameter))
         return self.model._fitted(steps, self._series.values, self.changepoints)
-
-    def _distances(self, number: int) -> Floats:
-        """Return how far along the model's axis each index of a segment is from its first value."""
-        segment = self.segments[number]
-        first, seconds = segment.start or self._series.leading_gaps, self._series.seconds
-        steps = np.arange(segment.start - first, segment.end - first, dtype=np.float64)
-        if getattr(self.model, "axis", None) != "time":
-            return steps
-        if seconds is not None:
-            return np.asarray(seconds[segment.start : segment.end] - seconds[first])
-        last = min(segment.end, self.observations - 1)
-        return steps * (self._series.spans[number] / max(last - first, 1))
 
     def plot(self, values: Any = None, times: Any = None) -> "Figure":
         """Draw the data, the fitted signal and the changes, and return a matplotlib Figure.
@@ -218,7 +192,7 @@ def read_segmentation(
     summary, (spans, parameters) = engine.summary(), engine.segments()
     starts, ends, graph = spans["start"].tolist(), spans["end"].tolist(), model._compiled_graph()
     series.leading_gaps = summary.leading_gaps
-    series.live_cycle = model._live_cycle(engine)
+    series.live_cycle, series.baselines = model._live_cycle(engine), model._live_baselines(engine)
     evidence, shifts, slopes, spreads = engine.segment_details()
     if getattr(model, "axis", None) == "time" and series.seconds is None:
         series.spans = spans["span"].tolist()

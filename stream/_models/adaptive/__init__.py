@@ -108,6 +108,9 @@ class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
     def _live_cycle(self, engine: Engine) -> LiveCycle | None:
         return live.read_cycle(engine)
 
+    def _live_baselines(self, engine: Engine) -> list[str]:
+        return live.read_baselines(engine)
+
     def _fit_series(
         self, values: Floats, weights: Floats | None, clock: Floats | None
     ) -> SeriesFit | None:

@@ -34,6 +34,10 @@ def _all_habits(engine: Engine) -> list[Any]:
     return [habits for habits in found if habits is not None]
 
 
+def read_baselines(engine: Engine) -> list[str]:
+    return [get_args(Baseline)[habits.baseline] for habits in _all_habits(engine)]
+
+
 def learnt_keys(engine: Engine) -> dict[str, Any]:
     """Return the keys that show what was learnt.
 
@@ -43,7 +47,7 @@ def learnt_keys(engine: Engine) -> dict[str, Any]:
     channels = _all_habits(engine)
     if not channels:
         return {}
-    baselines = [get_args(Baseline)[habits.baseline] for habits in channels]
+    baselines = read_baselines(engine)
     keys: dict[str, Any] = {
         "axis": "time" if channels[0].dated else "index",
         "baseline": next((name for name in baselines if name != "flat"), "flat"),
@@ -63,9 +67,10 @@ def _period(habits: Any) -> str | float:
 
 def read_cycle(engine: Engine) -> LiveCycle | None:
     """A counter's cycle is in its rate, and is no part of a line through its totals."""
+    channels = _all_habits(engine)
     periods = [
         0 if get_args(Baseline)[habits.baseline] == "counter" else habits.period_observations
-        for habits in _all_habits(engine)
+        for habits in channels
     ]
     if not any(periods):
         return None
@@ -73,4 +78,5 @@ def read_cycle(engine: Engine) -> LiveCycle | None:
         engine.habits(channel, min(round(period), MAX_CYCLE_POINTS) or 1)[1]
         for channel, period in enumerate(periods)
     ]
-    return LiveCycle(engine.observations() - 1, periods, shapes)
+    durations = [habits.period_seconds for habits in channels]
+    return LiveCycle(engine.observations() - 1, periods, shapes, durations)

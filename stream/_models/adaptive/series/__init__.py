@@ -104,6 +104,7 @@ def fit_series(
         cost=sum(part.cost for part in parts),
         penalty=penalty,
         learnt=_learnt(model, channels, [part.noise for part in parts], timeline),
+        baselines=[channel.kind for channel in channels],
     )
 
 
