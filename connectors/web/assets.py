@@ -1,0 +1,75 @@
+"""The page's own files, and the content security policy that lets only them run."""
+
+import base64
+import functools
+import gzip
+import hashlib
+import re
+from pathlib import Path
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from .chart import plotly_script
+
+STATIC = Path(__file__).with_name("static")
+MEDIA_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+REVALIDATE = "no-cache"  # so that a browser never mixes the files of two releases
+KEEP_FOR_A_DAY = "max-age=86400"  # for Plotly, any version of which will do
+GZIP_LEVEL = 4  # higher levels take much longer on Plotly's megabytes, and save little
+
+
+class Asset:
+    """A file, which is read and compressed when it is first asked for."""
+
+    def __init__(self, path: Path, cache_control: str = REVALIDATE) -> None:
+        self._path, self._cache_control = path, cache_control
+
+    def respond(self, request: Request) -> Response:
+        tag, compressed = self._loaded
+        headers = {"ETag": tag, "Cache-Control": self._cache_control, "Vary": "Accept-Encoding"}
+        if tag in request.headers.get("if-none-match", ""):
+            return Response(None, 304, headers)
+        if "gzip" in request.headers.get("accept-encoding", ""):
+            body, headers["Content-Encoding"] = compressed, "gzip"
+        else:
+            body = gzip.decompress(compressed)
+        return Response(body, 200, headers, MEDIA_TYPES[self._path.suffix])
+
+    @functools.cached_property
+    def _loaded(self) -> tuple[str, bytes]:
+        data = self._path.read_bytes()
+        return f'W/"{hashlib.sha256(data).hexdigest()[:16]}"', gzip.compress(data, GZIP_LEVEL)
+
+
+def find_assets() -> dict[str, Asset]:
+    """Return the files by their routes. No request's path ever reaches the file system."""
+    paths = (path for path in STATIC.iterdir() if path.suffix in MEDIA_TYPES)
+    assets = {f"/static/{path.name}": Asset(path) for path in paths}
+    assets["/"] = assets.pop("/static/index.html")
+    assets["/static/plotly.js"] = Asset(plotly_script(), KEEP_FOR_A_DAY)
+    return assets
+
+
+def content_security_policy() -> str:
+    (loader,) = re.findall(b"(?s)<script>(.*?)</script>", (STATIC / "index.html").read_bytes())
+    directives = (
+        "default-src 'none'",
+        f"script-src 'self' {_hash_source(loader)}",
+        f"style-src 'self' {_hash_source(b'')}",  # Plotly adds rules to an empty style element
+        "img-src 'self' data: blob:",
+        "connect-src 'self'",
+        "base-uri 'none'",
+        "form-action 'none'",
+        "frame-ancestors 'none'",
+    )
+    return "; ".join(directives)
+
+
+def _hash_source(content: bytes) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(content).digest()).decode()}'"
