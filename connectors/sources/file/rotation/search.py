@@ -14,7 +14,6 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -198,7 +197,7 @@ class LogSearch:
         warnings: list[str] = []
         if current and current.series != current.path:
             later = [e for e in others if e.series == current.series and e > current]
-            warnings += _missing_numbers([current, *later])
+            warnings += _missing_number(current, later)
         elif recent:
             series = max(recent, key=lambda entry: entry.modified).series
             first = min(entry for entry in recent if entry.series == series)
@@ -279,12 +278,11 @@ def _is_prefix(entry: Entry, live: LogFile) -> bool:
         return file.is_prefix_of(live)
 
 
-def _missing_numbers(entries: list[Entry]) -> list[str]:
-    """Warn if the numbers jump after the first entry. A jump at a later one is met in its turn."""
-    for older, newer in pairwise(entries[:2]):
-        if older.number is not None and newer.number != older.number - 1:
-            return [f"a file between {_name(older)} and {_name(newer)} may be missing"]
-    return []
+def _missing_number(current: Entry, later: list[Entry]) -> list[str]:
+    """Warn if the next number is missing. The newest rotation has the number 1 or 0."""
+    if current.number is None or (later[0].number if later else 0) in (current.number - 1, None):
+        return []
+    return [f"the file after {_name(current)} may be missing"] if current.number else []
 
 
 def _name(entry: Entry) -> str:
