@@ -45,5 +45,5 @@ def watched_page(browser, **options):
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("request", lambda request: requests.append(request.url))
         yield page
-        assert errors == []
+        assert errors == [], errors
         assert {urlsplit(url).hostname for url in requests} <= {"127.0.0.1", None}

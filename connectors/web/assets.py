@@ -60,16 +60,13 @@ def content_security_policy() -> str:
     (loader,) = re.findall(b"(?s)<script>(.*?)</script>", (STATIC / "index.html").read_bytes())
     directives = (
         "default-src 'none'",
-        f"script-src 'self' {_hash_source(loader)}",
-        f"style-src 'self' {_hash_source(b'')}",  # Plotly adds rules to an empty style element
-        "img-src 'self' data: blob:",
+        f"script-src 'self' 'sha256-{base64.b64encode(hashlib.sha256(loader).digest()).decode()}'",
+        "style-src 'self' 'unsafe-inline'",  # Plotly adds style elements, which vary by version
+        "style-src-attr 'none'",
+        "img-src 'self' data:",
         "connect-src 'self'",
         "base-uri 'none'",
         "form-action 'none'",
         "frame-ancestors 'none'",
     )
     return "; ".join(directives)
-
-
-def _hash_source(content: bytes) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(content).digest()).decode()}'"

@@ -5,7 +5,7 @@ import { EVENT_KINDS, STATUSES, showBadge } from "./badges.js";
 import { KeyedList, byId, setAttribute, setText } from "./dom.js";
 import * as wording from "./wording.js";
 
-const MAX_NAME_LENGTH = 90;
+const MAX_NAME_LENGTH = 70;
 const SPARKLINE = { width: 100, height: 24 }; // as in the template's viewBox
 
 const rows = new KeyedList(byId("rows"), "row-template", (stream) => stream.name);
@@ -28,8 +28,12 @@ function showLastChange(row, { name, last_change: event }, now) {
   const link = row.querySelector(".change");
   setText(link, event ? wording.whatHappened(event) : "none");
   setAttribute(link, "href", event && streamLink(name, event.id));
-  const when = event && (wording.ago(event.raised, now) || `at ${wording.whenItHappened(event)}`);
-  setText(row.querySelector(".when"), event ? `${EVENT_KINDS[event.kind].word} ${when}` : "");
+  setText(row.querySelector(".when"), event ? `${EVENT_KINDS[event.kind].word} · ${when(event, now)}` : "");
+}
+
+/** The date of a change says most. Without one, the time of its report says more than its index. */
+function when(event, now) {
+  return (event.seconds === null && wording.ago(event.raised, now)) || wording.whenItHappened(event);
 }
 
 function showSparkline(svg, values) {

@@ -22,6 +22,7 @@ export function openStream(name, event) {
   byId("stream-name").textContent = wording.streamName(name, MAX_NAME_LENGTH);
   setAttribute(byId("stream-name"), "title", name);
   setAttribute(byId("stream-latest"), "href", streamLink(name));
+  byId("stream-latest").hidden = event === null;
   for (const id of ["stream-status", "stream-facts", "stream-note"]) byId(id).hidden = true;
   byId("stream").hidden = byId("chart-loading").hidden = false;
   poller.restart();
@@ -66,9 +67,9 @@ function loadScript(src) {
 }
 
 function show(chart) {
-  const { name, event } = shown;
+  const { name } = shown;
   showSummary(chart);
-  showNote(event === null ? "" : `These are the values around change ${event}.`);
+  showNote("");
   const json = JSON.stringify(chart);
   if (json !== drawn) fpopstreamChart.draw(byId("chart"), chart, { eventLink: (id) => streamLink(name, id) });
   drawn = json;
@@ -91,8 +92,6 @@ function fail(error) {
 }
 
 function showNote(text) {
-  setNotice(byId("stream-note-text"), text);
-  byId("stream-note").hidden = !text;
-  byId("stream-latest").hidden = shown.event === null;
+  setNotice(byId("stream-note"), text);
   byId("chart-loading").hidden = true;
 }

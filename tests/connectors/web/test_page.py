@@ -183,7 +183,7 @@ def test_a_link_leads_through_a_proxy_and_the_login_to_its_change(page, monkeypa
             if token != TOKEN:
                 expect(page.get_by_text("That is not the token.")).to_be_visible()
         expect(page.locator(PLOT)).to_be_visible()
-        expect(page.locator("#stream-note")).to_contain_text("around change 1")
+        expect(page.locator(".chart-event")).to_contain_text("observation 100")
 
         page.goto(public + slash)
         expect(names(page)).to_have_text(["../..", "tank"])
