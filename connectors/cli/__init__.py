@@ -31,6 +31,7 @@ from .commands.replay import replay
 from .commands.segment import segment
 from .commands.simulate import simulate
 from .commands.streams import streams
+from .commands.view import view
 from .commands.watch import watch
 
 EXTRA_ADDRESS = re.compile(r"://\S*[^\s)]")  # click lists the arguments in parentheses
@@ -83,6 +84,7 @@ class ErrorHandlingGroup(click.Group):
         estimate,
         inspect,
         publish,
+        view,
         events,
         streams,
         forget,

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import takewhile
@@ -10,11 +10,13 @@ from itertools import takewhile
 from fpopstream import simulate
 from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.daemon.page.live import open_page
 from fpopstream.connectors.daemon.pipeline import Pipeline
 from fpopstream.connectors.daemon.rules import Rule
 from fpopstream.connectors.daemon.settings import DaemonSettings
 from fpopstream.connectors.reader import paced
 from fpopstream.connectors.sources.zeromq import ZeroMQSourceSettings
+from fpopstream.connectors.web.settings import PageSettings
 from fpopstream.connectors.zeromq.publisher import open_publisher
 
 log = logging.getLogger(__name__)
@@ -26,16 +28,23 @@ SPEED = 400_000  # times the real pace, at which the four weeks take 6 seconds
 SEND_TIMEOUT = 10.0  # seconds
 
 
-def run_demo(seed: int, sinks: Sequence[SinkSettings]) -> None:
+def run_demo(
+    seed: int,
+    sinks: Sequence[SinkSettings],
+    page_settings: PageSettings,
+    stopped: Callable[[], bool],
+) -> None:
+    page_settings.check()
     watch_ended = threading.Event()
     batches = paced([_simulate_boiler(seed)], SPEED)
 
-    def sender_failed() -> bool:
-        return sending.done() and sending.exception() is not None
+    def must_end() -> bool:
+        return stopped() or (sending.done() and sending.exception() is not None)
 
     with ExitStack() as stack:
         publisher = stack.enter_context(open_publisher("tcp://127.0.0.1:*", SEND_TIMEOUT))
-        pipeline = Pipeline(stack, [Rule()], DaemonSettings(), sender_failed)
+        pipeline = Pipeline(stack, [Rule()], DaemonSettings(), must_end)
+        page = open_page(stack, pipeline, page_settings)
         pipeline.outputs.open_missing(sinks)
         pipeline.inputs.open(ZeroMQSourceSettings(publisher.address))
         log.info("A simulated boiler is publishing on %s.", publisher.address)
@@ -48,9 +57,11 @@ def run_demo(seed: int, sinks: Sequence[SinkSettings]) -> None:
             publisher.publish, takewhile(lambda _: not watch_ended.is_set(), batches)
         )
         pipeline.run(LENGTH)
+        watch_ended.set()
         sending.result()
         pipeline.streams.end_all()
         pipeline.finish_delivery()
+        page.serve_until(stopped)
 
 
 def _simulate_boiler(seed: int) -> Batch:

@@ -20,6 +20,7 @@ class Delivery(NamedTuple):
     created: float  # the Unix time at which the result was made
     seconds: float | None = None  # the Unix time of the change, if the stream has dates
     unit: str = ""  # of the stream's values, if it is known
+    link: str = ""  # to the result on the page. It is added on sending, and is not stored.
 
     @property
     def key(self) -> str:

@@ -45,6 +45,7 @@ def check_prerequisites(config: DaemonConfig) -> None:
     _require_distinct([*read, *written])
     if metrics is not None:
         check_metrics(metrics)
+    config.settings.page.check()
 
 
 def _warn_of_changed_rules(store: Store, config: DaemonConfig) -> None:

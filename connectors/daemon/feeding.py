@@ -14,11 +14,16 @@ from .timelines import Timelines
 Outcome = tuple[str, Event | DataError]
 
 
+class Refusal(NamedTuple):
+    stream: str
+    position: int | None  # the index that the observation would have had, if the stream is open
+
+
 class FeedOutcome(NamedTuple):
     events: list[tuple[str, Event]]  # with their streams, in the order of their observations
     accepted: int  # the number of observations that were not skipped
     error: str | None = None  # the refusal at which `events` stops, if there were no stats
-    refused: Sequence[str] = ()  # the stream of each observation that was skipped
+    refused: Sequence[Refusal] = ()  # the observations that were skipped
 
 
 def feed_detectors(
@@ -34,14 +39,14 @@ def feed_detectors(
         outcomes = iter(detectors.update_many(batch.streams, batch.values, times, batch.weights))
     else:
         outcomes = _feed_with_seconds(detectors, batch, stats, timelines)
-    events, refused = [], list[str]()
+    events, refused = [], list[Refusal]()
     for stream, item in outcomes:
         if isinstance(item, Event):
             events.append((stream, item))
         elif stats is None:
             return FeedOutcome(events, len(batch), f"stream {quoted(stream)}: {item}")
         else:
-            refused.append(stream)
+            refused.append(Refusal(stream, item.index))
             stats.refuse(stream, item.reason, stream in detectors)
     return FeedOutcome(events, len(batch) - len(refused), None, refused)
 

@@ -1,7 +1,7 @@
 """Tells whether a reload can leave a source or a sink open."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from fpopstream.connectors.core.registry import ConnectorSettings
@@ -10,8 +10,11 @@ from fpopstream.connectors.core.settings import URL_FILE, FilePath, SecretUrl, S
 
 def identify(settings: ConnectorSettings) -> tuple[Any, ...]:
     """Return a value that changes with the settings, or with a key or a secret that they name."""
-    paths = [path for path in _named_paths(settings) if path not in settings.files]
-    return settings, [list(_versions(path)) for path in paths]
+    return settings, file_versions(settings, settings.files)
+
+
+def file_versions(settings: Settings, ignored: Container[str] = ()) -> list[Any]:
+    return [list(_versions(path)) for path in _named_paths(settings) if path not in ignored]
 
 
 def _named_paths(settings: Settings) -> Iterator[str]:

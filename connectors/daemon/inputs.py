@@ -15,6 +15,7 @@ from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.secrets import redact
 from fpopstream.connectors.core.source import Progress, Source, SourceContext, SourceSettings
+from fpopstream.connectors.reader import display_name
 from fpopstream.connectors.store.errors import NoCheckpointError
 
 from .identity import identify
@@ -67,13 +68,18 @@ class Inputs:
         """Return the sources that are open and have not ended."""
         return [(i, i.source) for i in self._inputs if i.source is not None and not i.source.ended]
 
+    def describe(self) -> list[tuple[str, str | None]]:
+        """Return each source's name, and what is wrong with it. Any thread may call this."""
+        found = []
+        for each in list(self._inputs):
+            error, source = each.error, each.source
+            name = (source.address if source else None) or each.settings.store_key
+            problem = str(error) if error else source.problem if source else None
+            found.append((display_name(name), redact(problem) if problem else None))
+        return found
+
     def problems(self) -> list[str]:
-        """Say what is wrong with each source that does not work. Any thread may call this."""
-        found = [
-            str(error) if error else source and source.problem
-            for error, source in [(each.error, each.source) for each in self._inputs]
-        ]
-        return [redact(problem) for problem in found if problem]
+        return [problem for _, problem in self.describe() if problem]
 
     def raise_failure(self) -> None:
         for each in self._inputs:

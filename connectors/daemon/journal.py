@@ -72,10 +72,12 @@ class Journal:
         names: Collection[str],
         events: list[tuple[str, Event]],
         refused: Iterable[str],
+        arrived: float,
     ) -> None:
         """Record a batch that has been fed. `names` are those of its streams that are open."""
         clock = b"" if batch.clock is None else msgspec.msgpack.encode(batch.clock)
-        self._add(len(batch), names, partial(to_entry, batch, clock, mark_events(events), refused))
+        make_entry = partial(to_entry, batch, clock, mark_events(events), refused, arrived)
+        self._add(len(batch), names, make_entry)
 
     def add_silences(self, since: dict[str, float]) -> None:
         self._add(len(since), since, partial(Silences, since))

@@ -12,7 +12,12 @@ from typing import Any, NamedTuple, Self
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.sink import Sink, SinkSettings
-from fpopstream.connectors.sinks.delivery.sink import SLOW_TIMEOUT, BackgroundSink, finish_delivery
+from fpopstream.connectors.sinks.delivery.sink import (
+    SLOW_TIMEOUT,
+    BackgroundSink,
+    LinkMaker,
+    finish_delivery,
+)
 from fpopstream.connectors.sinks.filtered import FilteredSink, with_filter
 from fpopstream.connectors.sinks.group import SinkGroup
 from fpopstream.connectors.sinks.local import LocalSink
@@ -38,6 +43,7 @@ class Outputs(SinkGroup):
         super().__init__()
         self.stats = IngestStats()
         self._store, self._stopped = store, stopped
+        self._link_to: LinkMaker | None = None
         self._outputs: list[_Output] = []
         self._closing: list[tuple[float, _Output]] = []  # removed, but still sending until then
 
@@ -66,6 +72,15 @@ class Outputs(SinkGroup):
     @property
     def store_keys(self) -> set[str]:
         return {output.sink.store_key for output in self._outputs}
+
+    @property
+    def sinks(self) -> list[BackgroundSink | LocalSink]:
+        return [output.sink for output in self._outputs]
+
+    def set_links(self, link_to: LinkMaker | None) -> None:
+        self._link_to = link_to
+        for sink in self.background:
+            sink.link_to = link_to
 
     @property
     def error(self) -> ConnectorError | OSError | None:
@@ -120,6 +135,8 @@ class Outputs(SinkGroup):
             is_remote = isinstance(opened, BackgroundSink)
             sink = opened if is_remote else LocalSink(opened, settings.store_key)
             assert isinstance(sink, BackgroundSink | LocalSink)
+            if isinstance(sink, BackgroundSink):
+                sink.link_to = self._link_to
             filtered = with_filter(sink, settings)
             if self._store is not None:
                 sink.store_key = self._unused_key(sink.store_key)

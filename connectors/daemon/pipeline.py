@@ -1,6 +1,7 @@
 """The set-up that every live run shares: the store, the streams, the sources and the sinks."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -21,6 +22,8 @@ from .settings import DaemonSettings
 from .streams import Streams
 
 log = logging.getLogger(__name__)
+
+EXCERPTS_TIMEOUT = 0.5  # seconds, after a signal, for saving the values around the last changes
 
 
 class Pipeline:
@@ -54,7 +57,7 @@ class Pipeline:
         self._checkpoints = None
         if store is not None and (journal := self.streams.journal) is not None:
             self._checkpoints = Checkpoints(store, journal, self.progress, self._committed, stopped)
-        self.tasks: list[PeriodicTask] = [self.outputs.poll]
+        self.tasks: list[PeriodicTask] = [self.outputs.poll, self._poll_recorder]
 
     def run(self, limit: int | None = None, strict: bool = False) -> None:
         """Run the loop, with a checkpoint whenever one is due. A sink that fails ends it."""
@@ -89,8 +92,11 @@ class Pipeline:
 
     def problems(self) -> list[str]:
         """Say what keeps the run from working as it should. Any thread may call this."""
-        busy = self._checkpoints and self._checkpoints.problem
-        return [*self.inputs.problems(), *([busy] if busy else [])]
+        return [*self.inputs.problems(), *filter(None, [self.store_problem])]
+
+    @property
+    def store_problem(self) -> str | None:
+        return self._checkpoints.problem if self._checkpoints else None
 
     def retire(self, stream: str) -> None:
         """End a stream, and forget its `seq` in every source."""
@@ -104,6 +110,9 @@ class Pipeline:
 
     def total_stats(self) -> IngestStats:
         return sum_stats([self.outputs.stats, *self.inputs.stats.values()])
+
+    def _poll_recorder(self) -> bool:
+        return self.streams.recorder is not None and self.streams.recorder.poll()
 
     def _is_ending(self) -> bool:
         return self._stopped() or self.outputs.error is not None
@@ -131,8 +140,9 @@ class Pipeline:
     def _last_checkpoint(self) -> None:
         """The first makes everything safe, in case the process is killed for being slow to stop."""
         self.checkpoint()
-        if self.streams.journal is not None:
+        if self.streams.journal is not None and self.streams.recorder is not None:
             self.streams.journal.save_all()
+            self.streams.recorder.finish(EXCERPTS_TIMEOUT if self._stopped() else math.inf)
             self.checkpoint()
 
     def _committed(self) -> None:

@@ -16,6 +16,7 @@ from .check import check_prerequisites
 from .inputs import STDIN, Input
 from .loop import DRAIN_TIMEOUT
 from .metrics import Metrics
+from .page.live import Page
 from .pipeline import Pipeline
 from .settings import DaemonConfig
 
@@ -23,8 +24,10 @@ log = logging.getLogger(__name__)
 
 
 class Reloader:
-    def __init__(self, pipeline: Pipeline, metrics: Metrics, config: DaemonConfig) -> None:
-        self._pipeline, self._metrics, self._config = pipeline, metrics, config
+    def __init__(
+        self, pipeline: Pipeline, metrics: Metrics, page: Page, config: DaemonConfig
+    ) -> None:
+        self._pipeline, self._metrics, self._page, self._config = pipeline, metrics, page, config
 
     def reload(self, load: Callable[[], DaemonConfig]) -> str:
         """Return what happened, in a sentence that has also been logged."""
@@ -62,6 +65,7 @@ class Reloader:
         pipeline = self._pipeline
         inputs, outputs = pipeline.inputs, pipeline.outputs
         self._metrics.serve(config.settings.metrics)
+        self._page.serve(config.settings.page)
         inputs.max_message = config.settings.limits.max_message
         pipeline.checkpoint()
         outputs.close_others(config.sinks)

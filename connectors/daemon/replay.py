@@ -9,7 +9,9 @@ from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.core.source import Progress, SourceSettings
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.store.database import Store
+from fpopstream.connectors.web.settings import PageSettings
 
+from .page.live import open_page
 from .pipeline import Pipeline
 from .restore import changed_streams, restore_streams
 from .rules import Rule
@@ -24,8 +26,11 @@ def run_replay(
     sinks: Sequence[SinkSettings],
     settings: StoreSettings,
     stopped: Callable[[], bool],
+    page_settings: PageSettings | None = None,
 ) -> None:
     """Play a recording. Its streams end with it, but stay open if the run is stopped earlier."""
+    page_settings = page_settings or PageSettings()
+    page_settings.check()
     with ExitStack() as stack:
         daemon_settings = DaemonSettings(settings.store, settings.checkpoint_every)
         pipeline = Pipeline(stack, [rule], daemon_settings, stopped)
@@ -42,6 +47,7 @@ def run_replay(
                     "use a new store"
                 )
         pipeline.inputs.open(recording)
+        page = open_page(stack, pipeline, page_settings)
         pipeline.outputs.open_missing(sinks)
         with pipeline.final_checkpoint():
             pipeline.run(strict=True)
@@ -50,10 +56,11 @@ def run_replay(
                 progress.finished = True
         if was_finished:
             log.info("The store has all of this recording already; nothing was added")
-        elif not progress.finished:
+        elif not progress.finished and store is not None:
             log.info("Stopped and saved; the same command resumes")
         streams.emit_segmentations()
         pipeline.finish_delivery()
+        page.serve_until(stopped)
     if streams.failed_segmentations:
         raise ConnectorError(f"streams without a segmentation: {streams.failed_segmentations}")
 

@@ -33,8 +33,8 @@ class _QuietStats(IngestStats):
         log.debug("%s", message)
 
 
-def restore_streams(streams: Streams, store: Store, ended: bool = False) -> set[str]:
-    """Load the store's open streams, or its ended ones. Nothing is emitted or written.
+def restore_streams(streams: Streams, store: Store, ended: bool | None = False) -> set[str]:
+    """Load the store's open streams, its ended ones, or with None both. Nothing is emitted.
 
     Return the streams whose replay gave other events than the store has. That can happen if another
     release wrote the journal, since the default model may improve. `abandon_streams` ends them.
@@ -42,7 +42,13 @@ def restore_streams(streams: Streams, store: Store, ended: bool = False) -> set[
     saved_at: dict[str, int] = {}
     for saved in store.streams(ended):
         streams.adopt(saved, load_detector(store, saved))
-        saved_at[saved.name] = saved_notes(saved).journal
+        if not saved.ended:
+            saved_at[saved.name] = saved_notes(saved).journal
+        if streams.recorder is not None:
+            record = streams.recorder.records[saved.name]
+            record.has_ended = bool(saved.ended)
+            if values := store.excerpt(saved.name, 0):
+                record.restore(values)
     if streams.silence is not None:
         for saved in store.streams(ended=True):
             if (since := saved_notes(saved).silent_since) is not None:
@@ -51,7 +57,11 @@ def restore_streams(streams: Streams, store: Store, ended: bool = False) -> set[
     if streams.journal is not None:
         streams.journal.last_number = max(saved_at.values(), default=0)
     with data_warnings_to(_QuietStats().warn):
-        return _replay_journal(streams, store, {} if ended else saved_at)
+        diverged = _replay_journal(streams, store, saved_at)
+    if streams.recorder is not None and streams.silence is not None:
+        for name, record in streams.recorder.records.items():
+            record.is_silent = streams.silence.silent_since(name) is not None
+    return diverged
 
 
 def abandon_streams(streams: Streams, store: Store, names: set[str]) -> None:
@@ -100,6 +110,6 @@ def _replay_observations(streams: Streams, entry: Observations, names: set[str])
     batch = entry.to_batch()
     if len(names) < len(entry.names):
         batch = batch.select([row for row, name in enumerate(batch.streams) if name in names])
-    replayed = set(mark_events(streams.replay(batch, _QuietStats())))
+    replayed = set(mark_events(streams.replay(batch, _QuietStats(), entry.arrived)))
     stored = {mark for mark in entry.events if mark.stream in names}
     return {mark.stream for mark in replayed ^ stored}

@@ -13,12 +13,14 @@ from fpopstream.connectors.core.settings import (
     Count,
     FilePath,
     Flag,
+    Inline,
     Parser,
     SettingError,
     Settings,
 )
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.core.source import DEFAULT_MAX_MESSAGE, SourceSettings
+from fpopstream.connectors.web.settings import PageSettings
 
 from .rules import Rule
 
@@ -78,6 +80,7 @@ class DaemonSettings(StoreSettings, frozen=True):
     metrics: Annotated[
         HostPort | None, Parser(parse_host_port), Flag("Serve /metrics and /health.", "[HOST:]PORT")
     ] = None
+    page: Annotated[PageSettings, Inline()] = msgspec.field(default_factory=PageSettings)
     limits: Limits = msgspec.field(default_factory=Limits)
     silent_after: Annotated[
         Annotated[float, msgspec.Meta(gt=0, le=MAX_SETTING)] | None,

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import filterfalse
@@ -27,6 +28,8 @@ from .event_ids import EventIds
 from .feeding import FeedOutcome, feed_detectors
 from .history import HistoryFilter
 from .journal import Journal
+from .recent.record import RaisedEvent
+from .recent.recorder import Recorder
 from .rules import Rule, compare_rules, find_rule
 from .saved_settings import saved_notes, saved_rule, saved_timeline, settings_to_save
 from .settings import Limits
@@ -54,6 +57,7 @@ class Streams:
         self.detectors = Detectors(self._create_detector)
         self.journal = None if store is None else Journal(store, self._snapshot)
         self.silence: SilenceTracker | None = None
+        self.recorder: Recorder | None = None
         self.observation_count = 0
         self.event_counts = Counter[str]()  # by kind
         self.failed_segmentations = 0
@@ -65,6 +69,16 @@ class Streams:
         self._rule_of: dict[str, Rule] = {}  # under which each open stream runs
         self._unchecked: dict[str, None] = {}  # the streams that the newest rules have yet to reach
         self.configure(rules, limits, silent_after)
+        if store is not None:
+            self.start_recording()
+
+    def start_recording(self) -> Recorder:
+        """Keep recent values and events from now on. Trusted input keeps its ended streams too."""
+        if self.recorder is None:
+            self.recorder = Recorder(self._store, keeps_ended=self._limits is None)
+            for name, detector in self.detectors.items():
+                self._open_record(name, detector.stats.observations)
+        return self.recorder
 
     def configure(
         self, rules: Sequence[Rule], limits: Limits | None, silent_after: float | None
@@ -102,6 +116,7 @@ class Streams:
         if notes.timeline and (timeline := saved_timeline(saved)):
             self._timelines.restore(detector, timeline)
         self._follow_silence(name, notes.silent_since)
+        self._open_record(name, detector.stats.observations)
 
     def feed(self, batch: Batch, stats: IngestStats | None) -> int:
         """Feed a batch, emit its events, and return how many observations were accepted.
@@ -116,25 +131,31 @@ class Streams:
         if batch.units:
             self._sink.set_units(batch.units)
         new = list(filterfalse(self._rule_of.__contains__, names))
-        events, accepted, error, refused = self._update_detectors(batch, stats, names, new)
+        now = time.time()
+        events, accepted, error, refused = self._update_detectors(batch, stats, names, new, now)
         self.observation_count += accepted
         resumed = self._hear(batch)
+        open_names = list(filter(self._rule_of.__contains__, names)) if self.recorder else []
+        self._clocks.update(dict.fromkeys(open_names, batch.clock))
         if self.journal is not None:
-            open_names = list(filter(self._rule_of.__contains__, names))
-            self._clocks.update(dict.fromkeys(open_names, batch.clock))
-            self.journal.add_batch(batch, open_names, events, refused)
+            self.journal.add_batch(batch, open_names, events, [name for name, _ in refused], now)
             for name in filter(self._rule_of.__contains__, new):
                 self.journal.save(name)
         self._emit(resumed)
         self._emit_events(events)
+        if self.recorder is not None:
+            self.recorder.tidy(names)
         if error is not None:
             raise NoCheckpointError(error)
         return accepted
 
-    def replay(self, batch: Batch, stats: IngestStats) -> list[tuple[str, Event]]:
+    def replay(self, batch: Batch, stats: IngestStats, arrived: float) -> list[tuple[str, Event]]:
         """Feed open streams a batch from the journal, and return its events in silence."""
-        events = self._update_detectors(batch, stats, set(batch.streams), []).events
+        names = set(batch.streams)
+        events = self._update_detectors(batch, stats, names, [], arrived).events
         self._hear(batch)
+        if self.recorder is not None:
+            self.recorder.tidy(names)
         return events
 
     def report_silence(self, until: float) -> None:
@@ -191,13 +212,22 @@ class Streams:
             self._emit_segmentation(name)
 
     def _update_detectors(
-        self, batch: Batch, stats: IngestStats | None, names: Iterable[str], new: list[str]
+        self,
+        batch: Batch,
+        stats: IngestStats | None,
+        names: Iterable[str],
+        new: list[str],
+        arrived: float,
     ) -> FeedOutcome:
         self._channels = batch.channels
         timelines = self._timelines if self._any_slopes else None
         outcome = feed_detectors(self.detectors, batch, stats, timelines)
         created = list(filter(self.detectors.__contains__, new))
         self._rule_of.update((name, find_rule(self._rules, name)) for name in created)
+        if self.recorder is not None:
+            for name in created:
+                self._open_record(name, 0)
+            self.recorder.add(batch, outcome.refused, arrived)
         if batch.is_history:
             self._history.note_history(filter(self.detectors.__contains__, names), created)
         else:
@@ -237,11 +267,17 @@ class Streams:
         if self._store is not None and self.journal is not None:
             self._store.save_stream(self._snapshot(name, 0)._replace(ended=1))
             self.journal.discard(name)
+        if self.recorder is not None:
+            self.recorder.end(name)
         self.detectors.pop(name)
         self._ids.end(name)
         self._history.forget(name)
         for table in (self._rule_of, self._unchecked, self._clocks):
             table.pop(name, None)
+
+    def _open_record(self, name: str, count: int) -> None:
+        if self.recorder is not None:
+            self.recorder.open(name, self.detectors[name], self._ids.offset(name), count)
 
     def _follow_silence(self, name: str, since: float | None) -> None:
         if self.silence is None or self._history.has_only_history(name):
@@ -278,6 +314,8 @@ class Streams:
     def _snapshot(self, name: str, journal_number: int) -> SavedStream:
         detector, notes = self.detectors[name], self._history.notes(name)
         notes.journal = journal_number
+        if self.recorder is not None:
+            self.recorder.save(name)
         if timeline := self._timelines.of(detector):
             notes.timeline = timeline.state()
         if self.silence is not None:
@@ -313,9 +351,13 @@ class Streams:
             return
         events = [(name, report) for name, report in results if isinstance(report, Event)]
         self.event_counts.update(event.kind for _, event in events)
-        if self._store is not None:
-            self._store.add_events(
-                (name, event, as_seconds(event.time, self._clocks.get(name) if event.id else None))
-                for name, event in events
-            )
+        if self.recorder is not None:
+            now, clocks = time.time(), self._clocks
+            raised = [
+                RaisedEvent(name, e, as_seconds(e.time, clocks.get(name) if e.id else None), now)
+                for name, e in events
+            ]
+            self.recorder.note(raised)
+            if self._store is not None:
+                self._store.add_events(each[:3] for each in raised)
         self._sink.send(results)

@@ -10,6 +10,7 @@ from .check import check_prerequisites
 from .housekeeping import housekeeping_tasks
 from .idle_streams import retire_task, silence_task
 from .metrics import Metrics
+from .page.live import Page
 from .pipeline import Pipeline
 from .reload import Reloader
 from .restore import abandon_streams, restore_streams
@@ -35,7 +36,8 @@ def run_watch(
         pipeline = Pipeline(stack, config.rules, config.settings, stopped, trusted=False)
         streams, store = pipeline.streams, pipeline.store
         metrics = stack.enter_context(closing(Metrics(pipeline)))
-        reloader = Reloader(pipeline, metrics, config)
+        page = stack.enter_context(closing(Page(pipeline)))
+        reloader = Reloader(pipeline, metrics, page, config)
 
         def reload_if_asked() -> None:
             if wants_reload() and not stopped():
@@ -43,9 +45,10 @@ def run_watch(
                 notifier.ready(reloader.reload(load_config or (lambda: config)))
 
         stack.callback(lambda: pipeline.total_stats().report())
-        _start(pipeline, metrics, config)
+        _start(pipeline, metrics, page, config)
         pipeline.tasks += [reload_if_asked, streams.apply_rules, metrics.poll, notifier.poll]
         pipeline.tasks += [
+            page.poll,
             silence_task(pipeline),
             retire_task(pipeline),
             *housekeeping_tasks(pipeline),
@@ -67,11 +70,12 @@ def run_watch(
         pipeline.finish_delivery()
 
 
-def _start(pipeline: Pipeline, metrics: Metrics, config: DaemonConfig) -> None:
+def _start(pipeline: Pipeline, metrics: Metrics, page: Page, config: DaemonConfig) -> None:
     streams, store = pipeline.streams, pipeline.store
     diverged = set() if store is None else restore_streams(streams, store)
     pipeline.inputs.open_missing(config.sources, must_open=False)
     metrics.serve(config.settings.metrics)
+    page.serve(config.settings.page)
     if streams.detectors:
         log.info("Open streams resumed from the store: %d", len(streams.detectors))
     pipeline.outputs.open_missing(config.sinks)

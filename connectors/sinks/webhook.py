@@ -79,6 +79,8 @@ class Webhook(Destination):
     def deliver(self, deliveries: Sequence[Delivery]) -> None:
         (delivery,) = deliveries
         headers = {"Content-Type": "application/json", "Idempotency-Key": f'"{delivery.key}"'}
+        if delivery.link:
+            headers["Link"] = f'<{delivery.link}>; rel="alternate"'
         if self._has_failed:
             self._reopen()
         self._has_failed = True

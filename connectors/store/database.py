@@ -41,12 +41,17 @@ SAVE_STREAM = (
     "DO UPDATE SET (settings, id_offset, ended, state, crc, stored) = (?2, ?3, ?4, ?5, ?6, ?7)"
 )
 ADD_EVENT = f"INSERT INTO events ({EVENT_COLUMNS}, stored) VALUES (?, ?, ?, ?, ?, ?, ?)"
+SAVE_EXCERPT = (  # unless what it belongs to has been deleted meanwhile
+    "REPLACE INTO excerpts SELECT ?1, ?2, ?3, ?4 WHERE ?2 = 0 "
+    "OR EXISTS (SELECT 1 FROM events WHERE stream = ?1 AND id = ?2)"
+)
 CHECKED_COLUMNS = {  # by table: those that the checksum covers, and then the checksum
     "events": EVENT_COLUMNS,
     "streams": STREAM_COLUMNS,
     "sources": "name, progress, crc",
     "outbox": OUTBOX_COLUMNS,
     "journal": "number, entry, crc",
+    "excerpts": "stream, id, data, crc",
     "last_ids": "stream, id, crc",
     "requests": "json, expires, crc",
 }
@@ -64,6 +69,22 @@ class SavedStream(NamedTuple):
 
 def with_checksum(*row: Any) -> tuple[Any, ...]:
     return *row, zlib.crc32(msgspec.msgpack.encode(row))
+
+
+def event_conditions(
+    streams: Sequence[str], kinds: Sequence[str], since: float | None, until: float | None
+) -> tuple[str, list[Any]]:
+    """Return the SQL that chooses these events, and its parameters."""
+    conditions, parameters = ["TRUE"], list[Any]()
+    for column, wanted in (("stream", streams), ("kind", kinds)):
+        if wanted:
+            conditions.append(f"{column} IN ({', '.join('?' * len(wanted))})")
+            parameters += wanted
+    for condition, bound in (("seconds >= ?", since), ("seconds < ?", until)):
+        if bound is not None:
+            conditions.append(condition)
+            parameters.append(bound)
+    return " AND ".join(conditions), parameters
 
 
 class Store:
@@ -84,6 +105,7 @@ class Store:
         self.pending_bytes = 0  # a measure of the work that the next commit has to do
         self._writes: list[tuple[str, list[tuple[Any, ...]]]] = []  # statements and their rows
         self._snapshots: dict[str, SavedStream] = {}  # only each stream's newest is written
+        self._excerpts: dict[tuple[str, int], bytes] = {}  # likewise
         self._pending_ids: dict[str, int] = {}  # each stream's highest id in `_writes`
 
     def streams(self, ended: bool | None = False) -> Iterator[SavedStream]:
@@ -120,16 +142,7 @@ class Store:
         They are read a page at a time, because a long read makes the writer's log grow. No index
         gives arrival order, so the numbers of the matching rows are found and sorted first.
         """
-        conditions, parameters = ["TRUE"], list[Any]()
-        for column, wanted in (("stream", streams), ("kind", kinds)):
-            if wanted:
-                conditions.append(f"{column} IN ({', '.join('?' * len(wanted))})")
-                parameters += wanted
-        for condition, bound in (("seconds >= ?", since), ("seconds < ?", until)):
-            if bound is not None:
-                conditions.append(condition)
-                parameters.append(bound)
-        where = " AND ".join(conditions)
+        where, parameters = event_conditions(streams, kinds, since, until)
         found = self._fetch(f"SELECT number FROM events WHERE {where}", parameters)
         numbers = np.sort(np.fromiter((number for (number,) in found), np.int64))
         for start in range(0, len(numbers), PAGE_SIZE):
@@ -165,7 +178,19 @@ class Store:
         self.pending_bytes += len(stream.state) - (len(replaced.state) if replaced else -ROW_BYTES)
         self._snapshots[stream.name] = stream
 
+    def excerpt(self, stream: str, id: int) -> bytes | None:
+        """Return the values around a change, or for the id 0 the stream's recent ones."""
+        query = f"SELECT {CHECKED_COLUMNS['excerpts']} FROM excerpts WHERE stream = ? AND id = ?"
+        rows = list(self.read_rows(query, [stream, id])) if self.version > 1 else []
+        return rows[0][2] if rows else None
+
+    def save_excerpt(self, stream: str, id: int, data: bytes) -> None:
+        replaced = self._excerpts.get((stream, id))
+        self.pending_bytes += len(data) - (len(replaced) if replaced else -ROW_BYTES)
+        self._excerpts[stream, id] = data
+
     def delete_stream(self, name: str) -> None:
+        self._excerpts.pop((name, 0), None)
         self._snapshots.pop(name, None)
         self.write("DELETE FROM streams WHERE name = ?", [(name,)])
 
@@ -183,17 +208,19 @@ class Store:
         """
         texts = {name: msgspec.json.encode(progress).decode() for name, progress in sources.items()}
         changed = [item for item in texts.items() if item[1] != self._progress.get(item[0], "{}")]
-        if changed or self._writes or self._snapshots:
+        if changed or self._writes or self._snapshots or self._excerpts:
             with self.transaction(timeout) as connection:
                 for statement, rows in self._writes:
                     connection.executemany(statement, rows)
                 now, snapshots = time.time(), starmap(with_checksum, self._snapshots.values())
                 connection.executemany(SAVE_STREAM, ((*row, now) for row in snapshots))
+                excerpts = (with_checksum(*key, data) for key, data in self._excerpts.items())
+                connection.executemany(SAVE_EXCERPT, excerpts)
                 connection.executemany(
                     "REPLACE INTO sources VALUES (?, ?, ?)", starmap(with_checksum, changed)
                 )
         self._progress.update(changed)
-        self._writes, self._snapshots, self._pending_ids = [], {}, {}
+        self._writes, self._snapshots, self._excerpts, self._pending_ids = [], {}, {}, {}
         self.pending_bytes, self.committed_at = 0, time.monotonic()
 
     @contextmanager
@@ -276,7 +303,7 @@ class Store:
         if self.version < SCHEMA_VERSION:
             with self.transaction() as connection:
                 steps = "".join(MIGRATIONS[self.version :]).format(now=time.time())
-                for statement in steps.split(";"):
+                for statement in steps.split(";\n"):
                     connection.execute(statement)
                 connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
 

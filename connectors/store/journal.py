@@ -44,6 +44,7 @@ class Observations(msgspec.Struct, tag="observations", omit_defaults=True):
     is_history: bool = False
     events: list[EventMark] = []
     refused: dict[str, int] = {}  # by stream, how many observations its detector skipped
+    arrived: float = 0.0  # as a Unix time
 
     def tally(self) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
         """Return, for each name, its accepted observations and whether it had any but gaps."""
@@ -81,7 +82,7 @@ _decoder = msgspec.msgpack.Decoder(Entry)
 
 
 def to_entry(
-    batch: Batch, clock: bytes, events: list[EventMark], refused: Iterable[str]
+    batch: Batch, clock: bytes, events: list[EventMark], refused: Iterable[str], arrived: float
 ) -> Observations:
     places = {name: place for place, name in enumerate(dict.fromkeys(batch.streams))}
     names, rows = list(places), b""
@@ -99,6 +100,7 @@ def to_entry(
         batch.is_history,
         events,
         dict(Counter(refused)),
+        arrived,
     )
 
 

@@ -85,6 +85,16 @@ def read_store(path: str) -> Iterator[Store | None]:
         yield None if store.is_new() else store
 
 
+@contextmanager
+def read_own_store(path: str) -> Iterator[Store]:
+    """Read, in any thread, a store that this process has open.
+
+    `read_store` opens the file by other means too, and closing that would drop the writer's locks.
+    """
+    with _connect(path, "mode=ro") as connection:
+        yield Store(path, connection)
+
+
 def delete_log(path: str) -> None:
     """Delete the files that SQLite would apply to whichever database next has this name."""
     for suffix in ("-wal", "-shm", "-journal"):

@@ -17,7 +17,7 @@ class StoredOutbox(Outbox):
         return dict(self._store.query("SELECT sink, count(*) FROM outbox GROUP BY sink"))
 
     def add(self, sink: str, deliveries: Sequence[Delivery]) -> None:
-        rows = (with_checksum(sink, *delivery) for delivery in deliveries)
+        rows = (with_checksum(sink, *delivery[:-1]) for delivery in deliveries)
         self._store.write(
             f"INSERT INTO outbox ({OUTBOX_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", rows
         )

@@ -46,6 +46,17 @@ DROP INDEX events_by_stream;
 CREATE INDEX events_by_change ON events (stream, id, kind);
 CREATE INDEX events_by_age ON events (stored);
 CREATE INDEX ended_streams_by_age ON streams (stored) WHERE ended;
+CREATE TABLE excerpts (
+    stream TEXT NOT NULL,
+    id INTEGER NOT NULL,
+    data BLOB NOT NULL,
+    crc INTEGER NOT NULL,
+    PRIMARY KEY (stream, id)
+);
+CREATE TRIGGER delete_excerpt AFTER DELETE ON events WHEN old.id
+BEGIN DELETE FROM excerpts WHERE stream = old.stream AND id = old.id; END;
+CREATE TRIGGER delete_recent_values AFTER DELETE ON streams
+BEGIN DELETE FROM excerpts WHERE stream = old.name AND id = 0; END;
 CREATE TABLE last_ids (
     number INTEGER PRIMARY KEY,
     stream TEXT UNIQUE,

@@ -321,6 +321,10 @@ class Detector:
         summary = self._stage.summary()
         return int(summary.observations - summary.gaps)
 
+    def _is_warming_up(self) -> bool:
+        """Any thread may call this."""
+        return isinstance(self._stage, Warmup)
+
     def _is_all_gaps(self) -> bool:
         """Return whether there has been no value, not even in one of several channels."""
         return not (self._observed() or (self._partial_rows and self._partial_rows.has_any()))

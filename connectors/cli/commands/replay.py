@@ -17,11 +17,13 @@ from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.daemon.replay import run_replay
 from fpopstream.connectors.daemon.rules import Rule
 from fpopstream.connectors.daemon.settings import StoreSettings
+from fpopstream.connectors.web.settings import PageSettings
 
 
 @click.command(cls=SectionedCommand)
 @speed_option
 @settings_option("storage", StoreSettings)
+@settings_option("page", PageSettings)
 @model_options
 @detector_options
 @recording_argument
@@ -29,6 +31,7 @@ from fpopstream.connectors.daemon.settings import StoreSettings
 def replay(
     speed: float | None,
     storage: StoreSettings,
+    page: PageSettings,
     model: fp.Model | None,
     options: dict[str, Any],
     recorded: Recorded,
@@ -39,5 +42,5 @@ def replay(
     FILE is CSV or other text, JSON, .npy, Parquet or xlsx; - is standard input. It may also be
     an address such as prometheus+http://127.0.0.1:9090, with --query.
     """
-    stopped = Signals().stopped if storage.store else lambda: False
-    run_replay(recorded.as_replay(speed), Rule("*", model, options), sinks, storage, stopped)
+    stopped = Signals().stopped if storage.store or page.serve else lambda: False
+    run_replay(recorded.as_replay(speed), Rule("*", model, options), sinks, storage, stopped, page)

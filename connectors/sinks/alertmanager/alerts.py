@@ -28,11 +28,12 @@ CLOCK_MARGIN = timedelta(seconds=2)
 Subject = tuple[str, str]  # a stream, and the id of its change or "" for its silence
 
 
-class Alert(msgspec.Struct, frozen=True, rename="camel"):
+class Alert(msgspec.Struct, frozen=True, rename="camel", omit_defaults=True):
     labels: dict[str, str]
     annotations: dict[str, str]
     starts_at: datetime
     ends_at: datetime
+    link: str = msgspec.field(default="", name="generatorURL")
 
     @property
     def subject(self) -> Subject:
@@ -90,4 +91,5 @@ class AlertRules(NamedTuple):
             {name: str(value) for name, value in figures.items() if value is not None},
             min(datetime.fromtimestamp(delivery.created, UTC), now),
             now + timedelta(seconds=self.resolve_after if change else self.resolve_silent_after),
+            delivery.link,
         )

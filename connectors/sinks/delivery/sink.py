@@ -33,6 +33,8 @@ SIGNAL_TIMEOUT = 7.0
 JOIN_TIMEOUT = 0.5  # seconds for a thread to close its connection
 POLL_INTERVAL = 0.01
 
+LinkMaker = Callable[[str, int | None], str]  # from a stream and an event's id, to the page
+
 
 class BackgroundSink(Sink):
     def __init__(
@@ -40,6 +42,7 @@ class BackgroundSink(Sink):
     ) -> None:
         self.name, self.store_key, self.dropped = name, store_key, 0
         self.worker = Worker(name, connection)
+        self.link_to: LinkMaker | None = None
         self._outbox: Outbox | None = None
         self._unread = self._uncommitted = self._last_read = 0  # of the results in the store
         self._numbers, self._warnings = count(1), IngestStats()
@@ -86,7 +89,7 @@ class BackgroundSink(Sink):
             self._outbox.add(self.store_key, deliveries)
             self._uncommitted += len(deliveries)
             return
-        self.worker.put((next(self._numbers), delivery) for delivery in deliveries)
+        self.worker.put((next(self._numbers), self._with_link(delivery)) for delivery in deliveries)
         while len(self.worker) > MAX_QUEUED and (oldest := self.worker.drop_oldest()):
             self.dropped += 1
             self._warnings.warn(f"{self.name}: its queue is full; dropping {describe(oldest)}")
@@ -101,7 +104,7 @@ class BackgroundSink(Sink):
             page = self._outbox.read(self.store_key, self._last_read, min(self._unread, PAGE_SIZE))
             self._unread = self._unread - len(page) if page else 0
             self._last_read = page[-1][0] if page else self._last_read
-            self.worker.put(page)
+            self.worker.put((number, self._with_link(delivery)) for number, delivery in page)
 
     def _to_delivery(self, result: Result) -> Delivery:
         stream, report = result
@@ -110,6 +113,11 @@ class BackgroundSink(Sink):
         else:
             seconds, unit = None, self._units.pop(stream, "")
         return Delivery(stream, result.to_json(), time.time(), seconds, unit)
+
+    def _with_link(self, delivery: Delivery) -> Delivery:
+        if self.link_to is None:
+            return delivery
+        return delivery._replace(link=self.link_to(delivery.stream, delivery.fields().get("id")))
 
     def _stop(self) -> float:
         """Return the time by which the thread should have ended."""

@@ -33,15 +33,22 @@ def compose(deliveries: Sequence[Delivery], max_length: int) -> Message:
     severity: Literal["info", "warning"] = "warning" if set(kinds) & set(URGENT_KINDS) else "info"
     if len(deliveries) == 1:
         title = headline(kinds[0], deliveries[0].stream, MAX_TITLE_NAME_LENGTH)
-        return Message(title, _shorten(sentence(deliveries[0]), max_length), severity)
+        body = _line(deliveries[0])
+        if len(body) > max_length:  # a link that is cut short is of no use
+            body = _shorten(sentence(deliveries[0]), max_length)
+        return Message(title, body, severity)
     ranked = sorted(range(len(kinds)), key=lambda place: kinds[place] not in URGENT_KINDS)
     for count in range(min(len(ranked), MAX_LINES), -1, -1):
-        lines = [sentence(deliveries[place]) for place in sorted(ranked[:count])]
+        lines = [_line(deliveries[place]) for place in sorted(ranked[:count])]
         if rest := [kinds[place] for place in ranked[count:]]:
             lines.append(f"{'Also' if lines else 'There are'} {_tally(rest)}.")
         if len(body := "\n".join(lines)) <= max_length:
             break
     return Message(_tally(kinds), _shorten(body, max_length), severity)
+
+
+def _line(delivery: Delivery) -> str:
+    return f"{sentence(delivery)} {delivery.link}".rstrip()
 
 
 def _tally(kinds: Sequence[str]) -> str:

@@ -1,0 +1,1 @@
+"""The page of a live run, and that of a store."""

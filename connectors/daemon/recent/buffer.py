@@ -1,0 +1,60 @@
+"""A stream's recent values, in a bounded number of rows.
+
+A full buffer keeps its newest values as they are, and of the older ones the lowest and the highest
+of each stretch. Only the loop's thread changes a buffer. Any thread may call `points`, since it
+copies the rows in one step, and each change to them is one step too.
+"""
+
+import random
+from array import array
+
+import numpy as np
+
+from fpopstream._internal import Floats
+from fpopstream.connectors.web.points import Points, extreme_rows
+
+LEADING_COLUMNS = 2  # of a row, before its values: the index and the time
+MIN_ROWS = 16
+MIN_ROWS_TO_THIN = 128  # a smaller buffer drops its oldest half, which is far quicker
+HORIZON = 256  # the observations that a buffer spans, as a multiple of its rows
+
+
+class ValueBuffer:
+    __slots__ = ("channel_count", "limit_share", "numbers")
+
+    def __init__(self, channel_count: int, data: bytes = b"") -> None:
+        self.channel_count, self.numbers = channel_count, array("d", data)
+        # Streams that are fed in step would otherwise all be thinned in the same turn of the loop.
+        self.limit_share = random.uniform(0.8, 1)
+
+    def extend(self, indices: Floats, seconds: Floats, values: Floats) -> None:
+        self.numbers.frombytes(np.column_stack([indices, seconds, values]).tobytes())
+
+    def points(self) -> Points:
+        rows = np.frombuffer(self.numbers.tobytes()).reshape(-1, self._width)
+        return Points(rows[:, 0], rows[:, 1], rows[:, LEADING_COLUMNS:])
+
+    def shrink(self, capacity: int) -> None:
+        """Make room, so that well under `capacity` numbers are left."""
+        limit = max(capacity // self._width, MIN_ROWS)
+        if limit < MIN_ROWS_TO_THIN:
+            self.numbers = self.numbers[-(limit // 2) * self._width :]
+        else:
+            self.numbers = array("d", self._thinned(limit).tobytes())
+
+    def to_bytes(self, max_rows: int) -> bytes:
+        """Return the rows as little-endian doubles."""
+        is_small = len(self.numbers) <= max_rows * self._width
+        rows = np.array(self.numbers) if is_small else self._thinned(max_rows)
+        return rows.astype("<f8").tobytes()
+
+    @property
+    def _width(self) -> int:
+        return LEADING_COLUMNS + self.channel_count
+
+    def _thinned(self, limit: int) -> Floats:
+        points, newest = self.points(), limit // 4
+        start = int(np.searchsorted(points.indices, points.indices[-1] - HORIZON * limit))
+        split = max(len(points.indices) - newest, start)
+        kept = start + extreme_rows(points.take(slice(start, split)), limit // 2)
+        return np.column_stack(points.take(np.r_[kept, split : len(points.indices)]))
