@@ -141,6 +141,4 @@ def _sparkline(points: Points) -> list[float]:
     lows, highs = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
     falls = (values[starts] > values[np.append(starts[1:], len(values)) - 1])[:, None]
     pairs = np.column_stack([lows, highs])
-    return [
-        x if math.isfinite(x) else math.nan for x in np.where(falls, pairs[:, ::-1], pairs).flat
-    ]
+    return list(np.where(falls, pairs[:, ::-1], pairs).ravel().tolist())
