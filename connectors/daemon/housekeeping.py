@@ -14,11 +14,14 @@ from fpopstream.connectors.store.requests import Request, answer_request, take_r
 from .journal import MAX_PENDING
 from .loop import PeriodicTask
 from .pipeline import Pipeline
-from .time_slice import SLICE
+from .time_slice import SLICE, time_slice
 
 log = logging.getLogger(__name__)
 
 REQUEST_INTERVAL = 0.2  # seconds between looks for a request
+MIN_PRUNING_SLICE = SLICE / 2  # since committing the deletions can take as long again
+# A long turn may add many events, so a pruning that is under way gets this share of its length.
+PRUNING_TURN_SHARE = 0.25
 # The pause between prunings, as a share of the retention and at most in seconds.
 PRUNING_PAUSE_SHARE, MAX_PRUNING_PAUSE = 0.1, 60.0
 
@@ -33,31 +36,30 @@ def housekeeping_tasks(pipeline: Pipeline) -> list[PeriodicTask]:
 def _apply_retention(pipeline: Pipeline, store: Store) -> Iterator[bool]:
     """The setting is read on every turn, since a reload may lengthen it during a pruning."""
     while True:
-        if retention := pipeline.settings.retention:
-            for has_more in _prune_and_pause(store, retention):
-                yield has_more
-                if pipeline.settings.retention != retention:
-                    break
-        yield False
+        retention = pipeline.settings.retention
+        for has_more in _prune_and_pause(store, retention) if retention else [False]:
+            yield has_more
+            if pipeline.settings.retention != retention:
+                break
 
 
 def _prune_and_pause(store: Store, retention: float) -> Iterator[bool]:
-    pruning = Pruning(store, Cutoff.older_than(retention))
+    pruning, seconds = Pruning(store, Cutoff.older_than(retention)), MIN_PRUNING_SLICE
     while True:
         try:
-            if not pruning.advance(SLICE, timeout=0):
+            if not pruning.advance(seconds, timeout=0):
                 break
         except StoreBusyError:
             yield False
         else:
+            left_at = time.monotonic()
             yield True
+            seconds = max(PRUNING_TURN_SHARE * (time.monotonic() - left_at), MIN_PRUNING_SLICE)
     yield from _pause(min(PRUNING_PAUSE_SHARE * retention, MAX_PRUNING_PAUSE))
 
 
 def _pause(seconds: float) -> Iterator[bool]:
-    due = time.monotonic() + seconds
-    while time.monotonic() < due:
-        yield False
+    return (False for _ in time_slice(seconds))
 
 
 def _answer_requests(pipeline: Pipeline, store: Store) -> Iterator[bool]:

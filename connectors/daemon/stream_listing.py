@@ -86,7 +86,7 @@ def _summarize(store: Store, saved: SavedStream, tally: _Tally) -> StreamSummary
     return StreamSummary(
         saved.name,
         "ended" if place is None else "silent" if tally.is_silent[place] else "open",
-        detector.model.kind,
+        detector._model.kind,  # since `model` would first work out its estimates
         detector.stats.observations + (0 if place is None else int(tally.observations[place])),
         *_changes(store, saved.name),
     )

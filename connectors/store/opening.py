@@ -37,7 +37,7 @@ MAX_IDLE_LOG_BYTES = 1 << 26  # a log that has grown beyond this is cut back onc
 def open_store(path: str) -> Iterator[Store]:
     """Lock and open a store for writing, creating it if need be. Uncommitted work is dropped."""
     if os.path.exists(path):
-        _read_header(path)
+        _require_writable(path)
     with exclusive_lock(path):
         if _has_stale_log(path):
             delete_log(path)
@@ -52,7 +52,7 @@ def open_store(path: str) -> Iterator[Store]:
 @contextmanager
 def edit_store(path: str) -> Iterator[Store]:
     """Open a store for short transactions. A run may have it, or may start meanwhile."""
-    _read_header(path)
+    _require_writable(path)
     with ExitStack() as stack:
         with lock_if_idle(path) as is_idle:
             if is_idle and _has_stale_log(path):
@@ -179,6 +179,13 @@ def _fingerprint(path: str) -> tuple[int, ...]:
 def _require_unchanged(path: str, fingerprint: tuple[int, ...]) -> None:
     if _fingerprint(path) != fingerprint:
         raise StoreBusyError(f"{path}: a program began to write while it was read. Try again.")
+
+
+def _require_writable(path: str) -> None:
+    """SQLite would open the file read-only, and leave a log that its owner cannot write."""
+    _read_header(path)
+    if not os.access(path, os.W_OK, effective_ids=True):
+        raise ConnectorError(f"{path}: cannot open the store: this user may not write to it")
 
 
 def _read_header(path: str) -> bytes:

@@ -77,7 +77,7 @@ def test_the_stores_columns_are_those_listed(shell, invoke):
     shell.write("flow.csv", "1\n2\n")
     invoke("replay flow.csv --store flow.db")
     with closing(sqlite3.connect(shell.folder / "flow.db")) as store:
-        for name in ("events", "streams", "sources"):
+        for name in ("events", "streams", "sources", "journal", "last_ids", "requests", "outbox"):
             columns = {row[1] for row in store.execute(f"PRAGMA table_info({name})")}
             assert columns == {*column(table("reference/store", f"`{name}`")), "crc"}
 

@@ -10,6 +10,7 @@ from fpopstream.connectors.cli.flags.store import parse_time
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.core.durations import parse_seconds
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.store.database import Store
 from fpopstream.connectors.store.lock import is_in_use, lock_if_idle
 from fpopstream.connectors.store.opening import edit_store, read_store
 from fpopstream.connectors.store.pruning import Cutoff, Pruning, count_old
@@ -47,12 +48,16 @@ def prune(
         raise click.UsageError("give either --older-than or --before")
     if vacuum and dry_run:
         raise click.UsageError("--vacuum changes the store, so it does not go with --dry-run")
-    if vacuum and os.path.isfile(store) and is_in_use(store):
-        raise ConnectorError(IN_USE.format(store))
-    for cutoff in cutoffs:
-        (_count if dry_run else _delete)(store, cutoff)
-    if vacuum:
-        _vacuum(store)
+    if dry_run:
+        _count(store, cutoffs[0])
+        return
+    with edit_store(store) as opened:
+        if vacuum and is_in_use(store):
+            raise ConnectorError(IN_USE.format(store))
+        for cutoff in cutoffs:
+            _delete(opened, cutoff)
+        if vacuum:
+            _vacuum(opened)
 
 
 def _count(path: str, cutoff: Cutoff) -> None:
@@ -61,19 +66,18 @@ def _count(path: str, cutoff: Cutoff) -> None:
     log.info("Would delete events: %d; ended streams: %d", *counts)
 
 
-def _delete(path: str, cutoff: Cutoff) -> None:
-    with edit_store(path) as store:
-        pruning = Pruning(store, cutoff)
-        while pruning.advance(TRANSACTION_SECONDS):
-            if is_in_use(path):
-                time.sleep(PAUSE)
+def _delete(store: Store, cutoff: Cutoff) -> None:
+    pruning = Pruning(store, cutoff)
+    while pruning.advance(TRANSACTION_SECONDS):
+        if is_in_use(store.path):
+            time.sleep(PAUSE)
     log.info("Deleted events: %d; ended streams: %d", pruning.events, pruning.streams)
 
 
-def _vacuum(path: str) -> None:
-    with edit_store(path) as store, lock_if_idle(path) as is_idle:
+def _vacuum(store: Store) -> None:
+    with lock_if_idle(store.path) as is_idle:
         if not is_idle:
-            raise ConnectorError(IN_USE.format(path))
+            raise ConnectorError(IN_USE.format(store.path))
         store.query("VACUUM")
         store.query("PRAGMA wal_checkpoint(TRUNCATE)")
-    log.info("The store now has %s bytes", f"{os.path.getsize(path):,}")
+    log.info("The store now has %s bytes", f"{os.path.getsize(store.path):,}")

@@ -36,10 +36,10 @@ def folder():
         yield Path(name)
 
 
-def run_as(user, *arguments):
+def run_as(user, *arguments, status=0):
     command = [sys.executable, "-c", AS_USER, str(user), *map(str, arguments)]
     done = subprocess.run(command, input="", capture_output=True, text=True, timeout=DEADLINE)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == status, done.stderr
     return done.stdout
 
 
@@ -55,6 +55,8 @@ def test_a_stranger_reads_everything_and_leaves_nothing(folder):
 
     closed, store = first_schema_store(folder / "closed"), folder / "store"
     check(closed, stored(closed))
+    run_as(STRANGER, "forget", closed, "fan", status=1)
+    assert list(folder.iterdir()) == [closed]
     with daemon(store):
         check(store, events := stored(store))
     check(store, events)  # with the log of a killed daemon
