@@ -23,7 +23,7 @@ from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
 
 from .delimited import read_delimited
-from .delimited_layout import infer_delimited_layout
+from .delimited_layout import find_same_table, infer_delimited_layout
 from .json.detection import are_documents, is_json_document, read_start
 from .json.documents import read_documents
 from .json.records import JsonSample, garbage_collection_paused
@@ -127,6 +127,9 @@ class TextFile:
     def _infer_from_sample(self, sample: list[str], final: bool) -> bool:
         """Choose the format and fill in the layout. Return False if that needs a longer sample."""
         layout, context = self._layout, self._context
+        if context.live and (start := find_same_table(sample, layout)) is not None:
+            self.records.take(start)
+            return True
         piped = not self._stream.is_regular_file
         are_messages = self._is_document or looks_like_messages(sample, context, piped, final)
         if are_messages is None:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from functools import partial
 from itertools import pairwise
 
 from fpopstream.connectors.core.errors import ConnectorError
@@ -11,6 +12,7 @@ from fpopstream.connectors.reader.cells.kinds import DATA_KINDS, has_data, kind_
 from fpopstream.connectors.reader.cells.spaced import quote_spaced_cells
 from fpopstream.connectors.reader.cells.splitting import Row, is_empty_line, split_line, split_rows
 from fpopstream.connectors.reader.cells.summaries import is_summary_label
+from fpopstream.connectors.reader.formats.rows.row_shape import RowShape
 from fpopstream.connectors.reader.formats.rows.table_layout import (
     assign_first_roles,
     describe_table,
@@ -77,6 +79,30 @@ def infer_delimited_layout(
     assign_first_roles(layout, body, [rows[index] for index in header.other_rows], context)
     _check_first_row(body, layout, context, start + 1)
     return start
+
+
+def find_same_table(sample: list[str], layout: Layout) -> int | None:
+    """Return the number of lines above the data, if a file surely has the rotated file's table.
+
+    Nothing is then inferred again, since a few rows are easily misjudged.
+    """
+    if layout.form != "delimited" or layout.later_tables or layout.series_in_rows:
+        return None
+    length = len(layout.preamble)
+    start = length if sample[:length] == layout.preamble else 0
+    return start if start < len(sample) and _is_row_of(sample[start], layout) else None
+
+
+def _is_row_of(line: str, layout: Layout) -> bool:
+    if line in layout.preamble:
+        return False
+    split = partial(split_line, delimiter=layout.delimiter)
+    row = split(quote_spaced_cells([line], layout.spaced_cells)[0])
+    if len(row) == 1 and (
+        kind_of(row[0]) != "number" or ("," in line and layout.decimal != "comma")
+    ):
+        return False
+    return len(row) == len(layout.names) and RowShape(layout, split).is_plain(row)
 
 
 def _choose_delimiter(sample: list[str], context: ReadContext) -> tuple[str, list[str]]:

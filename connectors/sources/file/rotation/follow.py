@@ -10,9 +10,10 @@ checksums in that position.
 
 import logging
 import os
+import threading
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Protocol
 
@@ -35,13 +36,12 @@ from fpopstream.connectors.sources.file.resume import AlreadyRead, replaced_erro
 from .log_file import LogFile, Mark
 from .losses import Losses
 from .search import Found, LogSearch
-from .stream import LogStream
+from .stream import SEARCH_INTERVAL, LogStream
 
 log = logging.getLogger(__name__)
 
 BOOKMARK_PREFIX = b"\xc1bookmark 1\0\0"  # starts no reader's position, and is longer than some
 NO_POSITION = b""  # takes a bookmark away, as for a workbook, which is read once and not followed
-WAIT_INTERVAL = 4 * POLL_INTERVAL  # seconds between searches, while there is no file to read
 
 
 class Reader(Protocol):
@@ -213,10 +213,10 @@ class Follower:
 
     def _has_checksums(self, file: LogFile, is_live: bool) -> bool:
         """Try to resume in a file. A live file that cannot be followed has to be the right one."""
-        stats, start = _SilentStats(), self._start
+        stats, start = IngestStats(), self._start
         already_read = AlreadyRead(start if start.position is None else Progress(), self._path)
         stream = _Trial(file, self._stopped)
-        with closing(stream):
+        with closing(stream), _without_logging():
             try:
                 for batch in self._create_reader(stats, self._stopped, start.position).read(stream):
                     already_read.skip(batch)
@@ -241,8 +241,17 @@ class Follower:
                 found = None
             if found:
                 return found
-            time.sleep(WAIT_INTERVAL)
+            self._pause()
         return None
+
+    def _pause(self) -> None:
+        """Wait until the next search is due, or the live file has content."""
+        deadline = time.monotonic() + SEARCH_INTERVAL
+        time.sleep(POLL_INTERVAL)
+        while time.monotonic() < deadline and not (
+            self._stopped() or self._search.has_live_content()
+        ):
+            time.sleep(POLL_INTERVAL)
 
 
 class _Trial(ByteStream):
@@ -261,9 +270,21 @@ class _Trial(ByteStream):
         self._file.close()
 
 
-class _SilentStats(IngestStats):
-    def warn(self, message: str) -> None:
-        """The bad lines of a file that is only tried are of no interest."""
+@contextmanager
+def _without_logging() -> Iterator[None]:
+    """Drop this thread's messages. What is said of a file that is only tried would mislead."""
+    thread, handlers = threading.get_ident(), list(logging.getLogger().handlers)
+
+    def is_of_another_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    for handler in handlers:
+        handler.addFilter(is_of_another_thread)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(is_of_another_thread)
 
 
 def _marker(position: bytes) -> Batch:

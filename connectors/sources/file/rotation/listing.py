@@ -16,6 +16,10 @@ from typing import NamedTuple
 from .log_file import Inode, LogFile
 
 COMPRESSOR_SUFFIX = re.compile(r"\.(gz|bz2|xz|lzma|zst|lz4|lzo|lz|zip|Z)$")
+BACKUP_SUFFIX = re.compile(r"~|[._-](bak|backup|copy|old|orig|prev|save|tmp)")
+# A store's file may get a deleted log's inode number. It must never be opened here, because to
+# close any descriptor of a file drops all the locks that SQLite holds on it in this process.
+STORE_SUFFIXES = ("-shm", "-wal", "-journal", "-lock", ".db", ".sqlite")
 NUMBER = re.compile(r"\.(\d{1,5})")
 DATE = re.compile(r"[-_.](?=(?:\D?\d){6})\d[\d_.:T-]*")  # with six digits or more
 # A date that starts with its year, or a Unix time. Other dates sort by modification time.
@@ -101,7 +105,8 @@ def _entries(
                     is_doubtful = is_elsewhere or bool(after)
                     break
         else:
-            if not (has_inode or item.name.startswith(name)):
+            is_backup = plain.startswith(name) and BACKUP_SUFFIX.fullmatch(plain, len(name))
+            if not (is_backup or has_inode) or plain.endswith(STORE_SUFFIXES):
                 continue
         if entry := _entry(item.path, is_doubtful, series, order, plain != item.name):
             yield entry

@@ -24,7 +24,7 @@ from .listing import Entry, Listing, list_log
 from .log_file import FINGERPRINT_SIZE, Inode, LogFile, Mark, holds_rows
 
 TIME_SLACK = 2 * 10**9  # nanoseconds; some compressors and file systems round modification times
-COMPRESSOR_PAUSE = 2 * 10**9  # nanoseconds without a write, after which a compressor has finished
+COPY_PAUSE = 2 * 10**9  # nanoseconds without a write, after which a copy is taken to be whole
 
 
 @dataclass
@@ -54,6 +54,12 @@ class LogSearch:
         self._mark: Mark | None = None
         self._facts: dict[tuple[object, ...], _Facts] = {}
         self._is_unchanged: Callable[[], bool] = lambda: False  # since the last listing
+
+    def has_live_content(self) -> bool:
+        try:
+            return os.stat(self.path).st_size > 0
+        except OSError:
+            return False
 
     def first_mark(self) -> Mark:
         """Return the mark of the live file, with which a first run starts."""
@@ -104,12 +110,9 @@ class LogSearch:
 
     def _find_next(self, mark: Mark, stack: ExitStack) -> Found | None:
         with ExitStack() as live_stack:
-            # The live file is marked before the listing, so that a copy is either listed or has
-            # been made after the mark.
-            live = None
-            if os.path.isfile(self.path):
-                file = live_stack.enter_context(closing(LogFile(self.path)))
-                live = Found(file, file.mark(), is_live=True)
+            # The live file is marked before the listing, so that a copy of it is either listed or
+            # has been made after its mark.
+            live = self._open_live(live_stack)
             listing, current = self._locate(mark, may_be_live=False)
             if (listing.live and listing.live.inode) != (live and live.file.inode[:2]):
                 raise FileNotFoundError(self.path)
@@ -118,14 +121,13 @@ class LogSearch:
             if live and newer and _is_prefix(newer[-1], live.file):
                 if copied:  # the live file has been copied, and is not truncated yet
                     newer.pop()
-                elif len(newer) == 1 and time.time_ns() - newer[0].modified < COMPRESSOR_PAUSE:
+                elif len(newer) == 1 and _may_be_in_progress(newer[0]):
                     return None
-            has_live = live is not None and live.mark.length > 0
             if newer:
                 file = stack.enter_context(closing(newer[0].open()))
                 found = Found(file, replace(file.mark(), copied=copied), is_live=False)
-                found.is_superseded = len(newer) > 1 or has_live
-            elif live and has_live:
+                found.is_superseded = len(newer) > 1 or bool(live and live.mark.length)
+            elif live and live.mark.length:
                 stack.push(live_stack.pop_all())
                 found = live
             else:
@@ -134,6 +136,12 @@ class LogSearch:
         found.mark = replace(found.mark, earlier_modified=latest, earlier_head=_digest(mark.head))
         found.warnings = warnings
         return found
+
+    def _open_live(self, stack: ExitStack) -> Found | None:
+        if not os.path.isfile(self.path):
+            return None
+        file = stack.enter_context(closing(LogFile(self.path)))
+        return Found(file, file.mark(), is_live=True)
 
     def _locate(self, mark: Mark, may_be_live: bool) -> tuple[Listing, Entry | None]:
         """List the log, and choose the marked file. Subfolders are searched only if need be."""
@@ -276,6 +284,11 @@ def _digest(head: bytes) -> tuple[int, int] | None:
 def _is_prefix(entry: Entry, live: LogFile) -> bool:
     with closing(entry.open()) as file:
         return file.is_prefix_of(live)
+
+
+def _may_be_in_progress(entry: Entry) -> bool:
+    """Return whether a program may still be copying or compressing the live file to this one."""
+    return abs(time.time_ns() - entry.modified) < COPY_PAUSE
 
 
 def _missing_number(current: Entry, later: list[Entry]) -> list[str]:

@@ -138,11 +138,7 @@ class LogStream(ByteStream):
     def _find_successor(self) -> bool:
         if self._is_live and self._is_at_path():
             return False
-        try:
-            has_new_content = os.stat(self._search.path).st_size > 0
-        except OSError:
-            has_new_content = False
-        if not self._is_search_due(has_new_content):
+        if not self._is_search_due(self._search.has_live_content()):
             return False
         if self._is_replaced_by_itself():
             return True

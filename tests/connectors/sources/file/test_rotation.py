@@ -14,6 +14,7 @@ from logs import Log, append, compress
 
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.sources.file.rotation import log_file, stream
+from fpopstream.connectors.sources.file.rotation.listing import list_log
 
 DAY = 86400
 
@@ -47,7 +48,7 @@ def stopped(path, follow):
 @pytest.mark.parametrize(
     "names",
     [
-        ("flow.csv.11", "flow.csv.10", "flow.csv.9", "flow.csv.8"),
+        ("flow.csv.10", "flow.csv.3", "flow.csv.2", "flow.csv.1"),
         ("flow.csv.3.gz", "flow.csv.2.xz", "flow.csv.1.bz2", "flow.csv.0"),
         ("flow.csv-20251230", "flow.csv-20251231.gz", "flow.csv-20260101.gz", "flow.csv-20260102"),
         tuple(f"flow.csv.2026-01-0{day}" for day in ("1_22-00", "1_23-00", "2_00-00", "2_01-00")),
@@ -279,3 +280,45 @@ def test_a_binary_position_without_a_bookmark_finds_its_rotated_file(path, follo
         log.write(5)
     watcher.start().read_to(12 - past)
     assert watcher.values == list(range(3 + past, 15))
+
+
+def test_files_with_only_a_header_give_the_columns_to_later_ones(path, follow):
+    watcher = follow(write(path, "time,flow\n", age=DAY))
+    watcher.stop()
+    path.rename(path.with_name("flow.csv.2"))
+    write(path.with_name("flow.csv.1"), "time,flow\n", age=100)
+    write(path, "1,5\n2,6\n")
+    assert watcher.start().take(1) == [("flow", 5)]
+    watcher.stop()
+    assert watcher.start().take(1) == [("flow", 6)]
+
+
+def test_the_files_of_a_store_are_never_taken_for_rotations(path):
+    status = write(path.with_name("state-shm"), "").stat()
+    for name in ("flow.csv.store", "flow.csv.db-wal", "flow.csv.bak"):
+        write(path.with_name(name), "")
+    listing = list_log(str(path), log_file.Inode(status.st_dev, status.st_ino, 0))
+    assert [os.path.basename(entry.path) for entry in listing.rotated] == ["flow.csv.bak"]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "signals"),
+    [
+        ("time,flow", "{k},{k}", 1),
+        ("pump,time,flow", "north,{k},{k}", 1),
+        ("pump flow", "north {k}", 1),
+        ("time;flow", "{k};{k},0", 1),
+        ("time," + ",".join("abcdefghopqr"), "{k}" + ",{k}" * 12, 12),
+    ],
+)
+@pytest.mark.parametrize("repeats", [False, True])
+def test_short_files_keep_the_columns(path, follow, header, row, signals, repeats):
+    first = "".join(f"{row}\n".format(k=k) for k in (3, 4, 6, 9))
+    watcher = follow(write(path, f"{header}\n{first}", age=DAY))
+    names = {name for name, _ in watcher.take(4 * signals)}
+    watcher.stop()
+    path.rename(path.with_name("flow.csv.2"))
+    write(path.with_name("flow.csv.1"), f"{header}\n" * repeats + f"{row}\n".format(k=11), age=100)
+    write(path, f"{row}\n".format(k=12) + f"{row}\n".format(k=14))
+    found = watcher.start().take(3 * signals)
+    assert sorted(found) == sorted((name, k) for name in names for k in (11, 12, 14))
