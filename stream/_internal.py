@@ -31,11 +31,11 @@ from ._plot.outages import find_outages
 from ._plot.panels import Panel, omission_note
 from ._plot.penalty_path import draw_path
 from ._plot.segmentation import draw_all
+from ._results.changes import change_events, strongest_change
 from ._results.direction import Direction, direction_of, of_channel
 from ._results.event import ASPECTS
 from ._results.event import KINDS as EVENT_KINDS
-from ._results.fitted import band_at
-from ._results.strongest_change import strongest_change
+from ._results.fitted import band_at, is_from_segments, lacks_wander, live_cycle_at
 from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
 from ._statistics.strength import greatest_strength
@@ -68,6 +68,7 @@ __all__ = [
     "SlopeUnit",
     "Stamp",
     "band_at",
+    "change_events",
     "direction_of",
     "draw_all",
     "draw_path",
@@ -75,6 +76,9 @@ __all__ = [
     "find_outages",
     "greatest_strength",
     "has_slopes",
+    "is_from_segments",
+    "lacks_wander",
+    "live_cycle_at",
     "load_or_default",
     "natural_unit",
     "new_figure",

@@ -1,5 +1,6 @@
 """A stream's chart as data, which static/chart.js draws. It is also the JSON of /api/stream."""
 
+import math
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
@@ -12,13 +13,11 @@ from fpopstream._internal import Floats
 from fpopstream.connectors.core.extras import require_extra
 from fpopstream.connectors.sinks.unit_labels import description_with_unit
 
-from .chart_axis import choose_axis, outages, written_offset
+from .chart_axis import Axis, choose_axis, event_seconds, outages, written_offset
 from .chart_words import band_name, describe_model, fit_notes, line_name
-from .fit import fit_points, whole_rows
+from .fit import channels_that_are, fit_points, whole_rows
 from .monitor import Fit, Status, StreamData
 from .points import Points
-
-__all__ = ["Change", "Chart", "build_chart", "fit_points", "plotly_script"]
 
 # A number for each point, or a row of them for several channels. NaN, or null in JSON, is a gap.
 Curve = list[float] | list[list[float]]
@@ -29,7 +28,7 @@ class Change(msgspec.Struct):
 
     id: int
     index: int
-    seconds: float | None  # on the chart's axis, if that is one of time and reaches the change
+    seconds: float | None  # since 1970, if the chart's axis is one of time and they are known
     time: str | None  # as the stream wrote it
     aspect: str
     status: Literal["open", "confirmed", "retracted"]
@@ -42,6 +41,7 @@ class Chart(msgspec.Struct):
     observations: int
     unit: str
     channels: list[str]  # empty for a single channel without a name
+    counters: list[int]  # the numbers of the channels that are running totals, from 0
     axis: Literal["time", "arrival", "index"]
     utc_offset: int | None  # in seconds, of dates that were written as text
     indices: list[int]
@@ -64,13 +64,14 @@ def plotly_script() -> Path:
     """Find Plotly's script in its package, which is slow to import."""
     require_extra("plotly", "page", "a chart in HTML")
     spec = find_spec("plotly")
-    return Path((spec and spec.origin) or "").parent / "package_data" / "plotly.min.js"
+    assert spec and spec.origin
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 def build_chart(data: StreamData) -> Chart:
     summary, points, result = data.summary, data.points, data.segmentation
     axis, fit = choose_axis(data), _fit_of(data)
-    changes = _changes(data, axis.seconds)
+    changes = _changes(data, axis)
     line, low, high = map(_curve, fit) if fit else (None, None, None)
     return Chart(
         name=summary.name,
@@ -78,6 +79,7 @@ def build_chart(data: StreamData) -> Chart:
         observations=summary.observations,
         unit=summary.unit,
         channels=_channel_names(data),
+        counters=channels_that_are("counter", result) if result else [],
         axis=axis.kind,
         utc_offset=written_offset(data),
         indices=points.indices.astype(np.int64).tolist(),
@@ -130,23 +132,19 @@ def _thinned_ranges(points: Points) -> list[tuple[int, int]]:
     return [(int(first), int(last)) for first, last in points.indices[edges].reshape(-1, 2)]
 
 
-def _changes(data: StreamData, seconds: Floats | None) -> list[Change]:
+def _changes(data: StreamData, axis: Axis) -> list[Change]:
     events = sorted({event.id: event for event in data.events}.values(), key=lambda e: e.index)
-    places = np.full(len(events), np.nan)
-    if seconds is not None:
-        indices = [event.index for event in events]
-        places = np.interp(indices, data.points.indices, seconds, left=np.nan, right=np.nan)
     return [
         Change(
             id=event.id,
             index=event.index,
-            seconds=None if np.isnan(place) else place,
+            seconds=None if math.isnan(seconds) else seconds,
             time=None if event.time is None else str(event.time),
             aspect=event.aspect or "level",
             status=event.kind if event.kind in ("confirmed", "retracted") else "open",
             description=_description(event, data.summary.unit),
         )
-        for event, place in zip(events, places.tolist(), strict=True)
+        for event, seconds in zip(events, event_seconds(events, data.points, axis), strict=True)
     ]
 
 

@@ -1,13 +1,16 @@
 """Decides whether a chart runs along time or along the index, and in which zone."""
 
+import math
 import re
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from fpopstream._internal import Floats, find_outages, rising_positions
+from fpopstream import Event
+from fpopstream._internal import DateReader, Floats, find_outages, rising_positions
 from fpopstream.connectors.reader import zone_offset
 
+from .fit import Flags
 from .monitor import StreamData
 from .points import Points
 
@@ -27,7 +30,7 @@ class Axis(NamedTuple):
 
 def choose_axis(data: StreamData) -> Axis:
     points = data.points
-    is_known = (points.seconds > MIN_SECONDS) & (points.seconds < MAX_SECONDS)
+    is_known = is_date(points.seconds)
     if data.clock == "none" or np.count_nonzero(is_known) < 2:
         return Axis("index")
     seconds = rising_positions(np.where(is_known, points.seconds, np.nan))
@@ -51,6 +54,19 @@ def outages(points: Points, axis: Axis) -> list[int]:
     return [int(index) for index in points.indices[rows]]
 
 
+def event_seconds(events: list[Event], points: Points, axis: Axis) -> list[float]:
+    """Return the time of each change: that of its point, or else its own date, or else NaN."""
+    if axis.seconds is None:
+        return [math.nan] * len(events)
+    indices, reader = [event.index for event in events], DateReader()
+    rows = np.minimum(np.searchsorted(points.indices, indices), len(points.indices) - 1)
+    seconds = np.where(points.indices[rows] == indices, axis.seconds[rows], np.nan)
+    if axis.kind == "time":
+        for k in np.flatnonzero(np.isnan(seconds)).tolist():
+            seconds[k] = reader.read(events[k].time)[0]
+    return list(np.where(is_date(seconds), seconds, np.nan).tolist())
+
+
 def written_offset(data: StreamData) -> int | None:
     """Return the seconds by which the stream's dates are ahead of UTC, if they are text."""
     times: list[Any] = [event.time for event in data.events[-1:]]
@@ -58,6 +74,10 @@ def written_offset(data: StreamData) -> int | None:
         times += [t for s in data.segmentation.segments[-1:] for t in (s.start_time, s.end_time)]
     texts = [time for time in times if isinstance(time, str) and not NUMBER.fullmatch(time)]
     return zone_offset(texts[-1]) if texts and data.clock == "dates" else None
+
+
+def is_date(seconds: Floats) -> Flags:
+    return (seconds > MIN_SECONDS) & (seconds < MAX_SECONDS)
 
 
 def _paces(points: Points, seconds: Floats) -> Floats:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from fpopstream import Adaptive, Drift, Segmentation
-from fpopstream._internal import BAND_SHARE
-from fpopstream.connectors.sinks.feed_kind import describe_feed, has_trends
+from fpopstream._internal import BAND_SHARE, lacks_wander
+from fpopstream.connectors.sinks.feed_kind import BASELINES, describe_feed, has_trends
 
-from .fit import channels_that_are, keeps_no_line, whole_rows
+from .fit import channels_that_are, has_rough_line, whole_rows
 from .monitor import Fit, StreamData
 from .points import Points
 
@@ -32,7 +32,8 @@ LINE_NAMES = {
     "exponential": "Fitted mean wait",
 }
 MIN_MEASURED = 100  # values, from which the share that a band holds is known to a few percent
-MAX_LISTED = 8  # states or channels in a sentence
+NARROW_SHARE = 0.85  # a band that holds less than this needs explaining
+MAX_LISTED = 8  # channels in a sentence
 
 
 def describe_model(data: StreamData) -> str:
@@ -46,7 +47,8 @@ def describe_model(data: StreamData) -> str:
         return "There are too few values to learn from."
     kind = result.model.kind
     sought = f"The {kind} model looks for {SOUGHT.get(kind, 'changes')}."
-    parts = [describe_feed(result) or sought, _noise(result, data.summary.unit), _graph(result)]
+    feed = _mixed_channels(result, data.channels) or describe_feed(result)
+    parts = [feed or sought, _noise(result, data.summary.unit), _graph(result)]
     return " ".join(filter(None, parts))
 
 
@@ -54,7 +56,7 @@ def line_name(result: Segmentation | None) -> str:
     if result is None:
         return "Fitted level"
     if getattr(result.model, "counter", None) and channels_that_are("counter", result):
-        return "Total at the fitted rate"
+        return "At the fitted rate"
     has_cycle = result._series.cycle is not None or result._series.live_cycle is not None
     extras = ["trend"] * (has_trends(result) or result.model.kind == "linear")
     extras += ["cycle"] * has_cycle
@@ -63,39 +65,86 @@ def line_name(result: Segmentation | None) -> str:
 
 
 def band_name(points: Points, fit: Fit | None) -> str:
-    """Give the share of values in the band as measured, if enough of them were not thinned."""
-    if fit is not None:
-        judged = whole_rows(points.indices)[:, None] & ~np.isnan(points.values)
-        inside = ((fit.low <= points.values) & (points.values <= fit.high))[
-            judged & ~np.isnan(fit.high)
-        ]
-        if len(inside) >= MIN_MEASURED:
-            return f"Noise band, holding {inside.mean():.0%} of values"
-    return f"Noise band, meant to hold {BAND_SHARE:.0%} of values"
+    if (share := _held_share(points, fit)) is None:
+        return f"Noise band, meant to hold {BAND_SHARE:.0%} of values"
+    return f"Noise band, holding {share:.0%} of values"
 
 
 def fit_notes(data: StreamData, fit: Fit | None) -> list[str]:
-    """Explain the parts of the line and of the band that are missing."""
+    """Explain what is missing or unusual about the line and the band."""
     result, indices = data.segmentation, data.points.indices
     if result is None or not result.segments or not len(indices):
         return []
     notes = []
+    if result._series.holds_rates:
+        notes.append("The values shown are the counter's rates, in which the changes were sought.")
     if channels_that_are("counter", result):
         notes.append("A counter's noise adds up over time, so its total has no noise band.")
-    missing = np.ones(len(indices), bool) if fit is None else np.isnan(fit.line).any(axis=1)
-    is_forgotten = indices < result.segments[0].start
-    if (missing & is_forgotten).any():
-        notes.append("The oldest values have no line: `history` no longer keeps their segments.")
-    has_value = ~np.isnan(data.points.values).any(axis=1)
-    if keeps_no_line(result) and (missing & has_value & ~is_forgotten).any():
-        if isinstance(result.model, Drift) or channels_that_are("wander", result):
-            notes.append("Where the level wanders there is no line: a live detector keeps none.")
-        else:
-            notes.append(
-                "Some values have no line: a live detector keeps only a straight line for each "
-                "segment and the cycle as it is now, and those do not describe them."
-            )
+    if (share := _held_share(data.points, fit)) is not None and share < NARROW_SHARE:
+        notes.append(
+            f"The band is meant to hold {BAND_SHARE:.0%} of the values. These stray further than "
+            "the model's noise says, as they do if each stays close to the one before."
+        )
+    if fit is not None and data.fit is None and _has_unmarked_step(data, result):
+        notes.append(
+            "The line also steps where no change is marked. Such a step is too new to report, "
+            "min_shift or direction withholds it, or its event is no longer kept."
+        )
+    return notes + _missing_line_notes(result, data.points, fit)
+
+
+def _has_unmarked_step(data: StreamData, result: Segmentation) -> bool:
+    first, last = data.points.indices[[0, -1]].tolist()
+    unmarked = set(result.changepoints) - {event.index for event in data.events}
+    return data.summary.status != "learning" and any(first < index <= last for index in unmarked)
+
+
+def _missing_line_notes(result: Segmentation, points: Points, fit: Fit | None) -> list[str]:
+    lacks_line = ~np.isnan(points.values).any(axis=1)
+    if fit is not None:
+        lacks_line &= np.isnan(fit.line).any(axis=1)
+    is_forgotten = points.indices < result.segments[0].start
+    notes = []
+    if (lacks_line & is_forgotten).any():
+        notes.append("The oldest values have no line: their segments are beyond the kept history.")
+    if has_rough_line(result) and (lacks_line & ~is_forgotten).any():
+        notes.append(
+            "Where the level wanders there is no line: a live detector keeps none."
+            if lacks_wander(result)
+            else "Some values have no line: a live detector keeps only a straight line for each "
+            "segment and the cycle as it is now, and those do not describe them."
+        )
     return notes
+
+
+def _held_share(points: Points, fit: Fit | None) -> float | None:
+    """Measure the share of values in the band, if enough of them were not thinned."""
+    if fit is None:
+        return None
+    is_judged = whole_rows(points.indices)[:, None] & ~np.isnan(points.values) & ~np.isnan(fit.high)
+    is_inside = ((fit.low <= points.values) & (points.values <= fit.high))[is_judged]
+    return float(is_inside.mean()) if len(is_inside) >= MIN_MEASURED else None
+
+
+def _mixed_channels(result: Segmentation, names: tuple[str, ...]) -> str:
+    """Describe each channel if they differ, because the model's keys then stand for only one."""
+    series = result._series
+    has_cycle = np.zeros(len(series.baselines), bool)
+    if series.live_cycle:
+        has_cycle = np.array(series.live_cycle.periods) > 0
+    elif series.cycle is not None and series.cycle.ndim > 1 and series.baselines:
+        has_cycle = series.cycle.any(axis=0)
+    kinds = [
+        BASELINES[baseline] + " with a cycle" * cyclic
+        for baseline, cyclic in zip(series.baselines, has_cycle.tolist(), strict=True)
+    ]
+    if len(set(kinds)) < 2:
+        return ""
+    parts = [
+        f"{names[k] if names else f'channel {k + 1}'} is {kind}"
+        for k, kind in enumerate(kinds[: min(len(names) or MAX_LISTED, MAX_LISTED)])
+    ]
+    return f"The channels differ: {'; '.join(parts)}."
 
 
 def _noise(result: Segmentation, unit: str) -> str:

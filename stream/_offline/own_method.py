@@ -65,6 +65,7 @@ def level_problem(
     exact, values, weights, _ = auto._prepare_series(fit.adjusted, weights)
     if fit.learnt["baseline"] == "counter":
         series.values = fit.adjusted  # so that a plot shows the rates that were searched
+        series.holds_rates = True
     else:
         series.cycle = fit.cycle
     return Problem(exact, values, weights, msgspec.structs.replace(model, **fit.learnt), series)

@@ -84,7 +84,7 @@ def _draw_stream(panels: list["Axes"], stream: Panel, views: list[View]) -> None
         _draw_data(axes, x, view, outages)
         _draw_fit(axes, x, view, result, outages)
         _draw_spread(axes, x, view, result, outages)
-        _draw_changes(axes, x, result)
+        draw_changes(axes, x.__getitem__, result)
         if view.channel == views[0].channel:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
         axes.set_ylabel(view.name)
@@ -194,7 +194,8 @@ def _draw_spread(
     )
 
 
-def _draw_changes(axes: "Axes", x: NDArray[Any], result: Result) -> None:
+def draw_changes(axes: "Axes", place: Callable[[list[int]], Any], result: Result) -> None:
+    """`place` gives the positions of some indices on the axis."""
     changes = [segment for segment in result.segments if segment.start]
     by_aspect = {
         aspect: starts
@@ -205,16 +206,17 @@ def _draw_changes(axes: "Axes", x: NDArray[Any], result: Result) -> None:
     if len(changes) <= MAX_CHANGE_LINES:
         for aspect, starts in by_aspect.items():
             label, colour, dashes = CHANGE_MARKS[aspect]
-            axes.vlines(x[starts], 0, 1, color=colour, linestyle=(0, dashes), label=label, **across)
+            style: dict[str, Any] = across | {"color": colour, "linestyle": (0, dashes)}
+            axes.vlines(place(starts), 0, 1, label=label, **style)
         return
     data_top = 1 - TICK_HEIGHT * len(by_aspect)
     low, high = axes.get_ylim()
     axes.set_ylim(low, low + (high - low) / data_top)
     for row, (aspect, starts) in enumerate(by_aspect.items()):
         label, colour, _ = CHANGE_MARKS[aspect]
-        ticks, top = x[starts[:: -(-len(starts) // (10 * MAX_BINS))]], 1 - TICK_HEIGHT * row
+        ticks, top = place(starts[:: -(-len(starts) // (10 * MAX_BINS))]), 1 - TICK_HEIGHT * row
         thin: dict[str, Any] = across | {"linewidth": 0.6}
         axes.vlines(ticks, top - TICK_HEIGHT, top, color=colour, label=label, **thin)
     strongest = [change.start for change in heapq.nlargest(STRONGEST_LINES, changes, strength)]
     label = f"the {STRONGEST_LINES} strongest"
-    axes.vlines(x[strongest], 0, data_top, color="black", linestyle=":", label=label, **across)
+    axes.vlines(place(strongest), 0, data_top, color="black", linestyle=":", label=label, **across)

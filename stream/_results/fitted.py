@@ -47,27 +47,36 @@ class Owners:
 
 def parameter_at(result: Result, indices: Indices, seconds: Floats | None = None) -> Floats:
     """Return what the segments give: their parameter, with any decay, trend and live cycle."""
-    owners, series = Owners(result, indices), result._series
+    owners = Owners(result, indices)
     table = owners.repeat([segment.parameter for segment in owners.segments])
     graph = result.model._compiled_graph()
     if graph and min(graph.decays.values(), default=1) < 1:
         decays = owners.repeat([graph.decays.get(s.state or "", 1) for s in owners.segments])
         table *= decays ** np.maximum(indices[:, None] - owners.repeat(owners.origins), 0)
-    edges = None if seconds is None else _edge_seconds(result, owners, indices, seconds)
     if (slopes := owners.field("slope")) is not None:
+        edges = _edge_seconds(result, owners, indices, seconds)
         if seconds is None or edges is None:
             table += slopes * _distances(result, owners, indices)
         else:
             table += slopes * (seconds[:, None] - owners.repeat(edges[: len(owners.segments)]))
-    if series.live_cycle:
-        elapsed = None if seconds is None or edges is None else seconds - edges[-1]
-        is_moving = owners.field("spread") != 0  # a stuck reading has no cycle
-        table += series.live_cycle.at(indices, elapsed) * is_moving
+    if (cycle := live_cycle_at(result, indices, seconds)) is not None:
+        table += cycle
     return table
 
 
-def band_at(result: Result, indices: Indices, seconds: Floats | None = None) -> Band:
-    """Return the fitted line and its noise. `seconds` are the indices' own times, without NaN."""
+def live_cycle_at(result: Result, indices: Indices, seconds: Floats | None) -> Floats | None:
+    """Return a detector's cycle as it is now, or None if it has learnt none."""
+    if not (cycle := result._series.live_cycle):
+        return None
+    owners = Owners(result, indices)
+    edges = _edge_seconds(result, owners, indices, seconds)
+    elapsed = None if seconds is None or edges is None else seconds - edges[-1]
+    is_moving = owners.field("spread") != 0  # a stuck reading has no cycle
+    return np.asarray(cycle.at(indices, elapsed) * is_moving)
+
+
+def fitted_at(result: Result, indices: Indices, seconds: Floats | None = None) -> Floats:
+    """Return those rows of `fitted()`. `seconds` are the indices' own times, without NaN."""
     series = result._series
     if series.fitted is not None:
         fitted = series.fitted[indices - result.segments[0].start]
@@ -75,8 +84,24 @@ def band_at(result: Result, indices: Indices, seconds: Floats | None = None) -> 
         fitted = result.fitted()[indices]
     else:
         fitted = parameter_at(result, indices, seconds)
+    return np.reshape(fitted, (len(indices), -1))
+
+
+def band_at(result: Result, indices: Indices, seconds: Floats | None = None) -> Band:
+    """Return the fitted line in the data's units, with its noise."""
     spreads = Owners(result, indices).field("spread")
-    return result.model._noise_band(fitted.reshape(len(indices), -1), spreads)
+    return result.model._noise_band(fitted_at(result, indices, seconds), spreads)
+
+
+def is_from_segments(result: Result) -> bool:
+    """Return whether the result is a detector's, which has neither values nor a curve."""
+    return result._series.fitted is None and result._series.values is None
+
+
+def lacks_wander(result: Result) -> bool:
+    """Return whether a level wanders, and the result has kept nothing to follow it by."""
+    wanders = result.model._fit_needs_values or "wander" in result._series.baselines
+    return wanders and is_from_segments(result)
 
 
 def _distances(result: Result, owners: Owners, indices: Indices) -> Floats:
@@ -93,14 +118,14 @@ def _distances(result: Result, owners: Owners, indices: Indices) -> Floats:
 
 
 def _edge_seconds(
-    result: Result, owners: Owners, indices: Indices, seconds: Floats
+    result: Result, owners: Owners, indices: Indices, seconds: Floats | None
 ) -> Floats | None:
     """Return when each segment from the first owner on starts, and last when the stream ends.
 
     The result is None unless a detector fitted along time, and an edge is among the indices.
     """
     spans = result._series.spans[owners.numbers.start :]
-    if not spans:
+    if seconds is None or not spans:
         return None
     later = [segment.start for segment in result.segments[owners.numbers.stop :]]
     edges = np.array([*owners.origins, *later, result.observations - 1])

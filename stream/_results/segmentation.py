@@ -20,6 +20,7 @@ from fpopstream.cengine.engine import Engine, Floats
 
 from .event import ASPECTS
 from .fitted import parameter_at
+from .notebook import as_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,6 +72,7 @@ class Series:
     cycle: Floats | None = None  # the part of `fitted` that is a cycle
     live_cycle: LiveCycle | None = None  # from a detector, which has no array of it
     baselines: Sequence[str] = ()  # of each channel, under a kind that learns them
+    holds_rates = False  # whether `values` are a counter's rates, and not its totals
 
     def __init__(
         self,
@@ -160,6 +162,10 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
             tuples = any(isinstance(getattr(s, field), tuple) for s in self.segments)
             columns |= by_channel(field) if tuples else cells(field)
         return pandas.DataFrame(columns | cells("aspect", "sigmas", "evidence"))
+
+    def _repr_html_(self) -> str:
+        """Give a notebook a summary, with a picture if matplotlib is installed."""
+        return as_html(self)
 
     def __repr__(self) -> str:
         shown = ", ".join(map(str, self.changepoints[:MAX_SHOWN]))

@@ -10,7 +10,7 @@ from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.numbers import FloatRange
 from fpopstream.connectors.cli.flags.recording import Recorded, recording_argument
 from fpopstream.connectors.cli.help import SectionedCommand
-from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, plot_path
+from fpopstream.connectors.cli.plots import check_plot_path, parse_picture_path, plot_path
 from fpopstream.connectors.core.text import printable, printable_json
 from fpopstream.connectors.reader import Stream
 from fpopstream.connectors.sinks.stdout import is_text_format, print_text
@@ -45,7 +45,9 @@ def _format_json(stream: str, step: fp.PathStep) -> bytes:
 @click.command(cls=SectionedCommand)
 @click.option("--low", type=PENALTY, default=10, help="The lowest penalty. Default: 10.")
 @click.option("--high", type=PENALTY, default=1e4, help="The highest. Default: 10,000.")
-@click.option("--plot", type=parse_plot_path, metavar="FILE", help="Draw the first stream's path.")
+@click.option(
+    "--plot", type=parse_picture_path, metavar="FILE", help="Draw the first stream's path."
+)
 @click.option("--format", type=click.Choice(["text", "jsonl"]), help="Default: text on a terminal.")
 @model_options
 @recording_argument

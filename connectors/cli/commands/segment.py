@@ -17,7 +17,9 @@ from fpopstream.connectors.sinks.group import open_sinks
 
 
 @click.command(cls=SectionedCommand)
-@click.option("--plot", type=parse_plot_path, metavar="FILE", help="Draw it, as PNG, SVG or PDF.")
+@click.option(
+    "--plot", type=parse_plot_path, metavar="FILE", help="Draw it: PNG, SVG, PDF or HTML."
+)
 @click.option("--changes", type=click.IntRange(0), metavar="N", help="Find exactly this many.")
 @click.option("--select", type=click.Choice(["birge-massart"]), help="Or use this rule's penalty.")
 @model_options

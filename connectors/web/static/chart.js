@@ -11,9 +11,9 @@
 
 window.fpopstreamChart = (() => {
   const ASPECTS = {
-    level: { name: "Change of level", symbol: "triangle-down", path: "M5 2h12l-6 10z" },
+    level: { name: "Change of level", symbol: "circle", path: "M6 7a5 5 0 1 0 10 0a5 5 0 1 0-10 0" },
     trend: { name: "Change of trend", symbol: "diamond", path: "M11 1l6 6-6 6-6-6z" },
-    spread: { name: "Change of noise", symbol: "circle", path: "M6 7a5 5 0 1 0 10 0a5 5 0 1 0-10 0" },
+    spread: { name: "Change of noise", symbol: "bowtie", path: "M5 2v10l12-10v10z" },
     stuck: { name: "Stuck or recovered", symbol: "square", path: "M6 2h10v10h-10z" },
   };
   const STATUSES = { open: "open, so it may yet move or be retracted", confirmed: "confirmed" };
@@ -27,6 +27,7 @@ window.fpopstreamChart = (() => {
   const PAGE_SIZE = 20; // changes in the list
   const MAX_MAGNITUDE = 1e300; // beyond this Plotly's scales overflow
   const MAX_TOOLTIP_NAME = 40; // characters
+  const KEYS_HINT = "Keys: + − zoom, ← → move, Shift ← → read values, 0 shows all.";
   const states = new WeakMap();
 
   // Elements and text
@@ -102,39 +103,62 @@ window.fpopstreamChart = (() => {
     return low;
   }
 
-  function prepare(chart) {
+  /** Turns a counter's totals into their rise for each observation. A reset is a gap. */
+  function asIncreases(panel, { indices, changes }) {
+    const rises = (totals) =>
+      totals.map((total, row) => {
+        const isKnown = row > 0 && total !== null && totals[row - 1] !== null;
+        if (!isKnown || panel.values[row] < panel.values[row - 1]) return null;
+        return (total - totals[row - 1]) / (indices[row] - indices[row - 1]);
+      });
+    const fitted = rises(panel.fitted);
+    // The fitted totals need not meet at a change.
+    for (const row of changes.map(({ index }) => bisect(indices, index))) fitted.fill(null, row, row + 1);
+    const name = [panel.name, "increase for each observation"].filter(Boolean).join(": ");
+    return { ...panel, name, values: rises(panel.values), fitted };
+  }
+
+  function panelOf(chart, name, channel) {
+    const ofChannel = (row) => (Array.isArray(row) ? row[channel] : row);
+    const drawn = (value, row) => {
+      const isGap = value === null || ofChannel(chart.values[row]) === null;
+      return isGap ? null : clamp(value, -MAX_MAGNITUDE, MAX_MAGNITUDE);
+    };
+    const curve = (key) => (chart[key] ?? []).map(ofChannel).map(drawn);
+    return { name, values: curve("values"), fitted: curve("fitted"), low: curve("low"), high: curve("high") };
+  }
+
+  function prepare(chart, showsIncreases) {
     const { indices, seconds } = chart;
     const newest = seconds ? new Date(1000 * seconds.at(-1)) : new Date();
     const offset = chart.utc_offset ?? -60 * newest.getTimezoneOffset();
     const toPosition = (time) => 1000 * (time + offset);
     const x = seconds ? seconds.map(toPosition) : indices;
     const place = (change) => {
-      const isReached = change.index >= indices[0] && change.index <= indices.at(-1);
-      return { ...change, x: !isReached ? null : seconds ? toPosition(change.seconds) : change.index };
+      const { index } = change;
+      const exact = change.seconds === null ? null : toPosition(change.seconds);
+      if (!(index >= indices[0] && index <= indices.at(-1))) return { ...change, exact, x: null };
+      // A change may lie between two points that thinning has left.
+      const row = bisect(indices, index);
+      if (indices[row] === index) return { ...change, exact, x: x[row] };
+      const share = (index - indices[row - 1]) / (indices[row] - indices[row - 1]);
+      const estimate = exact ?? x[row - 1] + share * (x[row] - x[row - 1]);
+      return { ...change, exact, x: clamp(estimate, x[row - 1], x[row]) };
     };
     const isThinned = new Uint8Array(x.length); // the step from each row to the next
     for (const [first, last] of chart.thinned) {
       isThinned.fill(1, bisect(indices, first), bisect(indices, last));
     }
-    const column = (curve, k) =>
-      (curve ?? []).map((row) => {
-        const value = Array.isArray(row) ? row[k] : row;
-        return value === null ? null : clamp(value, -MAX_MAGNITUDE, MAX_MAGNITUDE);
-      });
-    const panels = (chart.channels.length ? chart.channels : [""]).map((name, k) => ({
-      name,
-      values: column(chart.values, k),
-      fitted: column(chart.fitted, k),
-      low: column(chart.low, k),
-      high: column(chart.high, k),
-    }));
+    const panels = (chart.channels.length ? chart.channels : [""]).map((name, k) => {
+      const panel = panelOf(chart, name, k);
+      return showsIncreases && chart.counters.includes(k) ? asIncreases(panel, chart) : panel;
+    });
     const changes = chart.changes.map(place);
     return {
       x,
       panels,
       changes,
       isThinned,
-      plotX: seconds ? x.map(isoDate) : x,
       toPlot: seconds ? isoDate : (position) => position,
       zone: zoneName(offset),
       placed: changes.filter((change) => change.x !== null),
@@ -149,7 +173,8 @@ window.fpopstreamChart = (() => {
   }
 
   function whenText(state, change) {
-    if (change.x !== null && state.chart.seconds) return timeText(state, change.x);
+    if (change.exact !== null) return timeText(state, change.exact);
+    if (change.x !== null && state.chart.axis === "arrival") return `about ${timeText(state, change.x)}`;
     const index = `observation ${count(change.index)}`;
     return change.time === null ? index : `${change.time} (${index})`;
   }
@@ -196,60 +221,71 @@ window.fpopstreamChart = (() => {
 
   // The plot
 
-  /** Splits the rows into runs that `isDrawn` accepts and that no outage crosses. */
-  function runs(data, isDrawn, isJoined = () => true) {
+  /** Splits the rows from `first` up to `last` into runs that have values and cross no outage. */
+  function runs(data, curve, [first, last], isJoined = () => true) {
     const found = [];
-    for (let row = 0, run = null; row < data.x.length; row++) {
-      if (!isDrawn(row)) run = null;
+    for (let row = first, run = null; row < Math.min(last, curve.length); row++) {
+      if (curve[row] === null) run = null;
       else if (run && !data.afterOutage.has(row) && isJoined(row - 1)) run.push(row);
       else found.push((run = [row]));
     }
     return found;
   }
 
-  /** Each stroke is a list of [row, value]. A null parts it from the next. */
-  function coordinates(data, strokes) {
-    const [x, y] = [[], []];
-    for (const stroke of strokes) {
-      for (const [row, value] of stroke) {
-        x.push(data.plotX[row]);
-        y.push(value);
+  /** Returns a run's points as [row, value]: of each pixel only the ends, the lowest and highest. */
+  function visiblePoints(run, curve, pixelOf) {
+    const points = [];
+    for (let start = 0, end = 0; start < run.length; start = end) {
+      let [lowest, highest] = [run[start], run[start]];
+      for (const pixel = pixelOf(run[start]); end < run.length && pixelOf(run[end]) === pixel; end++) {
+        if (curve[run[end]] < curve[lowest]) lowest = run[end];
+        if (curve[run[end]] > curve[highest]) highest = run[end];
       }
-      x.push(null);
-      y.push(null);
+      const rows = [run[start], Math.min(lowest, highest), Math.max(lowest, highest), run[end - 1]];
+      for (const row of new Set(rows)) points.push([row, curve[row]]);
     }
-    return { x, y };
+    return points;
   }
 
-  /** Returns a panel's curves, which do not depend on the view. */
-  function curvesOf(data, { values, fitted, low, high }) {
-    const has = (curve) => (row) => curve[row] !== null && curve[row] !== undefined;
-    const along = (curve) => (run) => run.map((row) => [row, curve[row]]);
-    const curve = (numbers, found) => coordinates(data, found.map(along(numbers)));
-    const joined = (isThinned) =>
-      runs(data, has(values), (row) => data.isThinned[row] === isThinned).filter((run) => run[1]);
-    const outline = (run) => [...along(high)(run), ...along(low)(run).reverse()];
+  /** Each stroke is a list of [row, value]. A null parts it from the next. */
+  function coordinates(data, strokes) {
+    const points = strokes.flatMap((stroke) => [...stroke, null]);
     return {
-      band: coordinates(data, runs(data, has(high)).map(outline)),
-      thinned: curve(values, joined(1)),
-      whole: curve(values, joined(0)),
-      lone: curve(values, runs(data, has(values)).filter((run) => run.length === 1)),
-      fitted: curve(fitted, runs(data, has(fitted))),
+      x: points.map((point) => point && data.toPlot(data.x[point[0]])),
+      y: points.map((point) => point && point[1]),
     };
   }
 
-  function panelTraces(data, panel, yaxis, [first, last], colour) {
-    const { band, thinned, whole, lone, fitted } = (panel.curves ??= curvesOf(data, panel));
-    const line = (name, width) => ({ mode: "lines", line: { color: colour(name), width } });
-    const dots = { x: data.plotX.slice(first, last), y: panel.values.slice(first, last) };
-    const marker = { color: colour("chart-values"), size: 4 };
+  function panelTraces(state, { values, fitted, low, high }, rows, colour) {
+    const { data } = state;
+    const [left, right] = shownRange(state);
+    const pixelOf = (row) => Math.floor(((data.x[row] - left) / (right - left)) * state.width);
+    const along = (curve) => (run) => visiblePoints(run, curve, pixelOf);
+    const line = (curve, found, name, width) => ({
+      ...coordinates(data, found.filter((run) => run.length > 1).map(along(curve))),
+      mode: "lines",
+      line: { color: colour(name), width },
+    });
+    const joined = (isThinned) => runs(data, values, rows, (row) => data.isThinned[row] === isThinned);
+    const outline = (run) => [...along(high)(run), ...along(low)(run).reverse()];
+    const isClose = rows[1] - rows[0] <= MAX_DOTTED;
+    const dotted = runs(data, values, rows).filter((run) => isClose || run.length === 1).flat();
     return [
-      { ...band, mode: "none", fill: "toself", fillcolor: colour("chart-band") },
-      { ...thinned, ...line("chart-thinned", 1) },
-      { ...whole, ...line("chart-values", 1) },
-      { ...(last - first <= MAX_DOTTED ? dots : lone), mode: "markers", marker },
-      { ...fitted, ...line("accent", 2) },
-    ].map((trace) => ({ ...trace, yaxis }));
+      line(values, joined(1), "chart-thinned", 1),
+      line(values, joined(0), "chart-values", 1),
+      {
+        ...coordinates(data, [along(values)(dotted)]),
+        mode: "markers",
+        marker: { color: colour("chart-values"), size: 4 },
+      },
+      {
+        ...coordinates(data, runs(data, high, rows).map(outline)),
+        mode: "none",
+        fill: "toself",
+        fillcolor: colour("chart-band"),
+      },
+      line(fitted, runs(data, fitted, rows), "accent", 2),
+    ];
   }
 
   function valueRange(panel, [first, last]) {
@@ -275,7 +311,7 @@ window.fpopstreamChart = (() => {
       line,
     });
     const chosen = [data.event, ...inView].find((c) => c && c.x !== null && c.id === state.selected);
-    const traces = [lines(chosen ? [chosen] : [], { color: colour("chart-band"), width: 12 })];
+    const traces = [lines(chosen ? [chosen] : [], { color: colour("chart-chosen"), width: 12 })];
     for (const [aspect, { symbol: shape }] of Object.entries(ASPECTS)) {
       for (const status of Object.keys(STATUSES)) {
         const own = inView.filter((change) => change.aspect === aspect && change.status === status);
@@ -302,6 +338,19 @@ window.fpopstreamChart = (() => {
     return traces;
   }
 
+  /** A bar along the foot of the plot lies under the thinned values. */
+  function thinnedTrace({ data, width }, [first, last], colour) {
+    const pixel = (data.x[last - 1] - data.x[first]) / width;
+    const bars = [];
+    for (let row = first; row < last - 1; row++) {
+      if (!data.isThinned[row]) continue;
+      const bar = bars.at(-1);
+      if (bar && data.x[row] - data.x[bar[1][0]] <= pixel) bar[1][0] = row + 1;
+      else bars.push([[row, 0], [row + 1, 0]]);
+    }
+    return { ...coordinates(data, bars), mode: "lines", line: { color: colour("chart-thinned"), width: 8 } };
+  }
+
   function plot(state) {
     cancelAnimationFrame(state.frameRequest);
     state.frameRequest = 0;
@@ -310,8 +359,8 @@ window.fpopstreamChart = (() => {
     const style = getComputedStyle(frame);
     const colour = (name) => style.getPropertyValue(`--${name}`).trim();
     const range = shownRange(state);
-    const rows = [Math.max(bisect(data.x, range[0]) - 1, 0), bisect(data.x, range[1]) + 1];
-    const nameHeight = chart.channels.length || chart.unit ? PANEL_NAME : 0;
+    const rows = [Math.max(bisect(data.x, range[0]) - 1, 0), Math.min(bisect(data.x, range[1]) + 1, data.x.length)];
+    const nameHeight = data.panels[0].name || chart.unit ? PANEL_NAME : 0;
     const panelHeight = data.panels.length > 1 ? EACH_PANEL : ONE_PANEL;
     const height = STRIP + data.panels.length * panelHeight;
     const grid = { gridcolor: colour("chart-grid"), zeroline: false };
@@ -337,7 +386,7 @@ window.fpopstreamChart = (() => {
       },
       yaxis: { range: [0, height], visible: false, fixedrange: true },
     };
-    const traces = changeTraces(state, height - STRIP / 2, colour);
+    const traces = [thinnedTrace(state, rows, colour), ...changeTraces(state, height - STRIP / 2, colour)];
     const names = data.panels.map((panel, k) => {
       const top = STRIP + k * panelHeight;
       panel.range = valueRange(panel, rows);
@@ -351,7 +400,7 @@ window.fpopstreamChart = (() => {
         minexponent: 6,
         separatethousands: true,
       };
-      traces.push(...panelTraces(data, panel, `y${k + 2}`, rows, colour));
+      for (const trace of panelTraces(state, panel, rows, colour)) traces.push({ ...trace, yaxis: `y${k + 2}` });
       const unit = chart.unit && (panel.name ? ` (${chart.unit})` : chart.unit);
       const name = make("div", "chart-panel-name", panel.name + unit);
       name.style.top = `${MARGIN.t + top + 1}px`;
@@ -504,15 +553,13 @@ window.fpopstreamChart = (() => {
       "=": actions.zoomIn,
       "-": actions.zoomOut,
       0: actions.showAll,
-      ArrowLeft: actions.earlier,
-      ArrowRight: actions.later,
-      ",": () => stepCursor(state, -1),
-      ".": () => stepCursor(state, 1),
+      ArrowLeft: (event) => (event.shiftKey ? stepCursor(state, -1) : actions.earlier()),
+      ArrowRight: (event) => (event.shiftKey ? stepCursor(state, 1) : actions.later()),
     };
     state.frame.addEventListener("keydown", (event) => {
       if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();
-      keys[event.key]();
+      keys[event.key](event);
     });
     state.frame.addEventListener("blur", () => (state.tooltip.hidden = state.cursor.hidden = true));
   }
@@ -527,7 +574,7 @@ window.fpopstreamChart = (() => {
       items.push([symbol(zigzag, "var(--chart-values)"), "Values"]);
     }
     if (chart.thinned.length) {
-      items.push([symbol(zigzag, "var(--chart-thinned)"), "Values thinned to highs and lows"]);
+      items.push([symbol("M1 7l4-6 4 7 4-6 4 5 4-4M1 12h20M1 13h20", "var(--chart-thinned)"), "Values thinned to highs and lows"]);
     }
     if (any("fitted")) items.push([symbol("M1 7h20", "var(--accent)", "none", 2.5), chart.legend.fitted]);
     if (any("high")) items.push([symbol("M1 1h20v12h-20z", "none", "var(--chart-band)"), chart.legend.band]);
@@ -620,14 +667,15 @@ window.fpopstreamChart = (() => {
     return make(
       "div",
       "chart-tools",
-      hint("mouse", "Drag across the chart to zoom. Keys: + − ← → and 0 for all; , and . read values."),
+      hint("mouse", `Drag to zoom. ${KEYS_HINT}`),
       hint("touch", "Pinch to zoom, and touch to read a value."),
+      state.increases,
       button("+", "Zoom in", actions.zoomIn),
       ...state.needZoom,
     );
   }
 
-  function build(element) {
+  function build(element, heading) {
     const turnPage = (step) => () => {
       state.page += step;
       listChanges(state);
@@ -643,11 +691,15 @@ window.fpopstreamChart = (() => {
       legend: make("ul", "chart-legend"),
       notes: make("p", "chart-notes"),
       learnt: make("p", "chart-learnt"),
-      listHeading: make("h2"),
+      listHeading: make(heading, "chart-heading"),
       noChanges: make("p", "chart-detail"),
       list: make("ol", "chart-changes"),
       newer: button("Newer", "Newer changes", turnPage(-1)),
       older: button("Older", "Older changes", turnPage(1)),
+      increases: button("Increases", "Show the counter's increases", () => {
+        state.showsIncreases = !state.showsIncreases;
+        draw(element, state.chart, state.options);
+      }),
       pageText: make("span", "chart-detail"),
     };
     const actions = {
@@ -660,13 +712,13 @@ window.fpopstreamChart = (() => {
     state.frame = make("div", "chart-frame", state.plot, state.names, state.cursor, state.tooltip);
     state.frame.tabIndex = 0;
     state.frame.setAttribute("role", "application");
-    state.frame.setAttribute("aria-label", "Chart. Plus and minus zoom, the arrows move, 0 shows all, and comma and full stop read values.");
+    state.frame.setAttribute("aria-label", `Chart. ${KEYS_HINT}`);
     state.plot.setAttribute("aria-hidden", true);
     state.tooltip.setAttribute("role", "status");
     state.legend.setAttribute("aria-label", "Legend");
     state.figure = make("div", "", buildTools(state, actions), state.frame, state.caption, state.legend);
     state.pages = make("div", "chart-pages", state.newer, state.older, state.pageText);
-    const model = [make("h2", "", "What the model has learnt"), state.learnt];
+    const model = [make(heading, "chart-heading", "What the model has learnt"), state.learnt];
     const changes = [state.listHeading, state.noChanges, state.list, state.pages];
     state.root = make("div", "chart", state.event, state.empty, state.figure, state.notes, ...model, ...changes);
     element.replaceChildren(state.root);
@@ -690,16 +742,18 @@ window.fpopstreamChart = (() => {
       }
       scheme.removeEventListener("change", redraw);
       observer.disconnect();
+      Plotly.purge(state.plot);
     });
     observer.observe(state.root);
   }
 
-  /** May be called again with newer data. `options.eventLink` gives the address of a change's id. */
+  /** May be called again with newer data. The options are `headingLevel`, and `eventLink`, which
+   * gives the address for a change's id. */
   function draw(element, chart, options = {}) {
     const known = states.get(element);
-    const state = known && element.contains(known.root) ? known : build(element);
+    const state = known && element.contains(known.root) ? known : build(element, `h${options.headingLevel ?? 2}`);
     const subject = JSON.stringify([chart.name, chart.event?.id, chart.axis]);
-    Object.assign(state, { chart, options, data: prepare(chart) });
+    Object.assign(state, { chart, options, data: prepare(chart, state.showsIncreases) });
     const { x, event } = state.data;
     if (subject !== state.subject) {
       Object.assign(state, { subject, view: null, page: 0, selected: event?.id, listed: null });
@@ -709,6 +763,8 @@ window.fpopstreamChart = (() => {
     // The values that the reader zoomed to may have left the buffer, or be on another clock.
     if (state.view && !(state.view[1] > x[0] && state.view[0] < x.at(-1))) state.view = null;
     state.figure.hidden = !x.length;
+    state.increases.hidden = !chart.counters.length;
+    state.increases.setAttribute("aria-pressed", Boolean(state.showsIncreases));
     setText(state.empty, x.length ? "" : "There are no values to show.");
     setText(state.event, eventText(state));
     setText(state.caption, captionText(state));
