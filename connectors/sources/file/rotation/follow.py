@@ -5,7 +5,8 @@ stays in one file until the next has given a batch, because a file is easiest to
 rows. Between batches, an empty batch moves the bookmark to the end or to the start of a file.
 
 A position without a bookmark names no file. Each file of the log is then tried against the
-checksums in that position.
+checksums in that position. So is the live file if a bookmark's file is not found, since someone may
+only have corrected a line beyond the position.
 """
 
 import logging
@@ -63,6 +64,7 @@ class Bookmark(msgspec.Struct, frozen=True, omit_defaults=True):
     mark: Mark | None  # None until a file has come in place of one that was not found
     position: bytes | None = None  # the reader's
     carried: bytes = b""  # the start of the file's first line, which is in the file before it
+    is_at_start: bool = False  # whether no batch of this file is before the position
     is_finished: bool = False  # whether the file was read to its end, or its loss reported
 
     def encode(self) -> bytes:
@@ -86,7 +88,7 @@ def reader_position(position: bytes | None, path: str) -> bytes | None:
 
 def first_position(path: str) -> bytes:
     """Return the position of the start of the file that is now at `path`."""
-    return Bookmark(LogSearch(path).first_mark()).encode()
+    return Bookmark(LogSearch(path).first_mark(), is_at_start=True).encode()
 
 
 class Follower:
@@ -126,7 +128,9 @@ class Follower:
             found, carried, is_new = self._find_start(), self._bookmark.carried, False
             if found is None and not self._stopped():
                 self._already_read.forget()
-                self._bookmark = Bookmark(self._bookmark.mark, self._reader.restart(), b"", True)
+                self._bookmark = Bookmark(
+                    self._bookmark.mark, self._reader.restart(), is_at_start=True, is_finished=True
+                )
                 yield _marker(self._bookmark.encode())
                 found, carried, is_new = self._wait_for_next(), b"", True
             while found:
@@ -148,9 +152,10 @@ class Follower:
     def _read(self, stream: LogStream, is_new: bool) -> Iterator[Batch]:
         """Read one file, from the bookmark unless it `is_new`."""
         position = self._reader.restart() if is_new else self._bookmark.position
+        is_at_start = is_new or self._bookmark.is_at_start
 
         def bookmark() -> Bookmark:
-            return Bookmark(stream.mark, position, stream.carried)
+            return Bookmark(stream.mark, position, stream.carried, is_at_start)
 
         if self._bookmark.mark is None and is_new and not self._already_read.remaining:
             yield _marker(bookmark().encode())
@@ -159,7 +164,8 @@ class Follower:
             if needs_marker:  # a checkpoint may come in the middle of this first batch
                 needs_marker = False
                 yield _marker(bookmark().encode() if stream.follow else NO_POSITION)
-            position = whole.position or position
+            if whole.position:
+                position, is_at_start = whole.position, False
             if batch := self._already_read.skip(whole):
                 is_bookmarked = batch.position and stream.follow
                 yield replace(batch, position=bookmark().encode()) if is_bookmarked else batch
@@ -175,61 +181,69 @@ class Follower:
 
     def _find_start(self) -> Found | None:
         """Open the file in which to resume, or report that it is gone."""
-        mark, is_finished = self._bookmark.mark, self._bookmark.is_finished
-        if not self._is_identified:
-            found = self._find_by_checksums()
-        elif mark is None:
-            found = None
-        else:
-            found = self._search.find(mark)
-            if found and found.is_live and is_finished and found.file.inode == mark.inode:
-                found.file.close()  # it has only grown the same bytes again
-                found = None
-            if found is None and not is_finished:
-                self._losses.file_is_gone(mark)
+        mark = self._bookmark.mark
+        if self._is_identified:
+            found = self._find_by_mark(mark) if mark else None
+        elif not (found := self._find_by_checksums()) and not self._stopped():
+            self._losses.warn(
+                "it was truncated or replaced, and no rotated file has its old content. Whatever "
+                "was written after the last run is lost, but for what is in the file now"
+            )
         if found and not found.is_live:
             log.info("%s was rotated; resuming in %s", self._name, _file_name(found))
         if not os.path.exists(self._path):
             self._losses.warn("there is no such file now; waiting for it")
         return found
 
-    def _find_by_checksums(self) -> Found | None:
+    def _find_by_mark(self, mark: Mark) -> Found | None:
+        found = self._search.find(mark)
+        if self._bookmark.is_finished:
+            if found and found.is_live and found.file.inode == mark.inode:
+                found.file.close()  # it has only grown the same bytes again
+                return None
+            return found
+        if found is None and not self._bookmark.is_at_start:
+            found = self._find_by_checksums(only_live=True)
+            self._is_identified = found is None
+        if found is None and not self._stopped():
+            self._losses.file_is_gone(mark)
+        return found
+
+    def _find_by_checksums(self, only_live: bool = False) -> Found | None:
         for entry, older in self._search.newest_first():
+            is_live = entry.path == self._path
+            if only_live and not is_live:
+                break
             try:
-                mark = self._search.mark_of(entry, older)
-                file = entry.open()
+                mark, file = self._search.mark_of(entry, older), entry.open()
             except PermissionError:
-                if entry.path == self._path:
+                if is_live:
                     raise
                 continue
-            if self._has_checksums(file, is_live=entry.path == self._path):
+            if self._has_checksums(file, is_live):
                 return self._search.find(mark)
-        if not self._stopped():
-            self._losses.warn(
-                "it was truncated or replaced, and no rotated file has its old content. Whatever "
-                "was written after the last run is lost, but for what is in the file now"
-            )
         return None
 
     def _has_checksums(self, file: LogFile, is_live: bool) -> bool:
         """Try to resume in a file. A live file that cannot be followed has to be the right one."""
-        stats, start = IngestStats(), self._start
-        already_read = AlreadyRead(start if start.position is None else Progress(), self._path)
+        stats, position = IngestStats(), self._bookmark.position
+        already_read = AlreadyRead(self._start if position is None else Progress(), self._path)
         stream = _Trial(file, self._stopped)
+        stream.carried = self._bookmark.carried
         with closing(stream), _without_logging():
             try:
-                for batch in self._create_reader(stats, self._stopped, start.position).read(stream):
+                for batch in self._create_reader(stats, self._stopped, position).read(stream):
                     already_read.skip(batch)
                     if not already_read.remaining:
                         break
                 if already_read.remaining and not self._stopped():
                     raise replaced_error(self._path)
             except ConnectorError as error:
-                if is_live and not stream.follow:
+                if is_live and not (stream.follow or self._is_identified):
                     raise
                 # Any other error lies beyond the position, and the run will meet it there.
-                return start.position is not None and not isinstance(error, DifferentFileError)
-        return True
+                return position is not None and not isinstance(error, DifferentFileError)
+        return not self._stopped()
 
     def _wait_for_next(self) -> Found | None:
         while not self._stopped():

@@ -133,3 +133,11 @@ def test_a_document_may_grow_but_is_refused_if_it_is_replaced(path, watch, limit
         assert "this is not the" in watch(*flags, status=1).stderr
     path.write_text(json.dumps([1, 2, 3, 4, 5], indent=1))
     assert segmentations(watch().stdout)["default"]["observations"] == 5
+
+
+def test_a_bad_line_that_stopped_a_run_may_be_corrected(path, store, watch, unbroken):
+    append(path, "300,junk\n")
+    watch("--column", "flow", "--on-error", "fail", status=1)
+    path.write_text(HEADER + "".join(LINES))
+    assert "lost" not in watch("--column", "flow", "--limit", 600).stderr
+    assert stored(store) == unbroken
