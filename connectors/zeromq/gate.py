@@ -44,11 +44,10 @@ class Gate:
 
     def __init__(self, descriptor: int) -> None:
         self.is_closed = False
-        self._descriptor = descriptor
+        self._descriptor, self._decoy = descriptor, _create_decoy()
         self._listener = socket.socket(fileno=os.dup(descriptor))
         self._listener.setblocking(False)
         self._is_ipc = self._listener.family == socket.AF_UNIX
-        self._decoy = _create_decoy()
         with self._lock:
             self._gates.append(self)
         self.check()

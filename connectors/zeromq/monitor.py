@@ -79,14 +79,21 @@ class Monitor:
             self._stats.refused_peers += 1
             self._stats.warn(f"{self._address}: a connection was refused: {reason}")
         elif event == zmq.EVENT_LISTENING and sys.platform == "linux":
-            self._wait_for_io_thread()
-            self._gate = Gate(value)
+            self._install_gate(value)
         elif event == zmq.EVENT_ACCEPTED:
             self.accepted_count += 1
             if self._gate:
                 self._gate.check()
         elif event & CONNECT_EVENTS:
             self.disconnected_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+
+    def _install_gate(self, descriptor: int) -> None:
+        """A sandbox may forbid what the gate needs, and the events must be read all the same."""
+        try:
+            self._wait_for_io_thread()
+            self._gate = Gate(descriptor)
+        except (OSError, zmq.ZMQError) as error:
+            log.warning("%s: cannot limit the number of connections: %s", self._address, error)
 
     def _wait_for_io_thread(self) -> None:
         """Wait until ZeroMQ's thread watches the new listener, or it would watch the gate's decoy.

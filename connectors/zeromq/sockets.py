@@ -22,7 +22,7 @@ Socket = zmq.Socket[bytes]
 
 SEND_QUEUE_SIZE = 100_000  # messages that may wait for each subscriber
 MAX_SUBSCRIPTION_SIZE = 1 << 16  # bytes; a sending socket receives nothing but subscriptions
-SOCKET_DESCRIPTORS = 24  # that a socket may need, with its context, monitor and authenticator
+SOCKET_DESCRIPTORS = 32  # that a socket may need, with its context, monitor and authenticator
 # Connections that may wait to be accepted. TCP makes one that finds no room wait for a second or
 # more. On an ipc:// address, `gate.py` must have descriptors for all that wait.
 TCP_BACKLOG, IPC_BACKLOG = 4096, 32

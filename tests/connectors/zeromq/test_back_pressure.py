@@ -52,6 +52,7 @@ def test_a_sender_with_heartbeats_loses_nothing_while_watch_is_blocked(context, 
     assert errors == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("socket", ["push", "pub"])
 def test_publish_waits_for_a_watch_whose_backlog_is_full(tmp_path, socket):
     count, path = 40_000, tmp_path / "data"
