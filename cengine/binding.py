@@ -7,11 +7,12 @@ from cffi import FFI
 
 ROOT = Path("cengine")
 AUTO_CONSTANTS = "calibration/auto_constants.h"
+HEADERS = ("include/fpop.h", "src/engine/for_binding.h", "shim.h")
 
 
 def declarations() -> str:
     """Return the headers without the preprocessor lines that cffi cannot read."""
-    header = (ROOT / "include" / "fpop.h").read_text() + (ROOT / "shim.h").read_text()
+    header = "".join((ROOT / name).read_text() for name in HEADERS)
     header = re.sub(
         r"#(ifdef __cplusplus|ifndef DECLARATIONS_ONLY).*?#endif", "", header, flags=re.DOTALL
     )
@@ -30,7 +31,7 @@ builder = FFI()
 builder.cdef(declarations() + constants(ROOT / "src" / AUTO_CONSTANTS))
 builder.set_source(
     "fpopstream.cengine._native",
-    f'#include "fpop.h"\n#include "{AUTO_CONSTANTS}"\n#include "shim.h"',
+    "".join(f'#include "{name}"\n' for name in (AUTO_CONSTANTS, *HEADERS)),
     sources=sorted(map(str, ROOT.glob("src/**/*.c"))),
     depends=sorted(map(str, ROOT.rglob("*.h"))),
     include_dirs=[str(ROOT / "include"), str(ROOT / "src"), str(ROOT)],

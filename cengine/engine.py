@@ -50,10 +50,11 @@ ARRAYS = {
 step, step_weighted, step_row = lib.shim_step, lib.shim_step_weighted, lib.shim_step_row
 step_dated, step_dated_row = lib.shim_step_dated, lib.shim_step_dated_row
 NO_ENGINE = ffi.NULL
+interrupt_thread = lib.shim_interrupt_thread
 
 
 def new_slot() -> Any:
-    return ffi.new("shim_slot *")
+    return ffi.new("shim_slot *", {"outcome": -1})
 
 
 def kind_number(name: str) -> int:
@@ -168,7 +169,9 @@ class Engine:
         return bytes(ffi.buffer(buffer))
 
     def check(self, values: Floats, weights: Floats | None) -> None:
-        self._run(lib.fpop_check, values, weights)
+        reached = ffi.new("size_t *")
+        arrays = _pointer("double", values), _pointer("double", weights)
+        _check_status(lib.fpop_check(self.handle, *arrays, len(values), reached), reached[0])
 
     def feed(
         self,
@@ -177,27 +180,38 @@ class Engine:
         trace: NDArray[np.void] | None = None,
         dates: Floats | None = None,
     ) -> None:
-        """`dates` has the two fields of fpop_time in each row."""
+        """`dates` has the two fields of fpop_time in each row. An interrupt leaves a prefix fed."""
+        reached, count = ffi.new("size_t *"), len(values)
+        arrays = _pointer("double", values), _pointer("double", weights)
         more = _pointer("fpop_time", dates), _pointer("fpop_trace", trace)
-        self._run(lib.shim_update_many, values, weights, *more)
+        while True:
+            status = lib.shim_update_many(self.handle, *arrays, count, *more, reached)
+            _check_status(status, reached[0])
+            if reached[0] == count:
+                return
 
     def feed_run(self, row: Floats, weight: float, count: int) -> None:
         _check_status(lib.fpop_update_run(self.handle, _pointer("double", row), weight, count))
-
-    def _run(self, function: Any, values: Floats, weights: Floats | None, *more: Any) -> None:
-        reached = ffi.new("size_t *")
-        arrays = _pointer("double", values), _pointer("double", weights)
-        _check_status(function(self.handle, *arrays, len(values), *more, reached), reached[0])
 
     def finish(self) -> None:
         _check_status(lib.fpop_finish(self.handle))
 
     def events(self) -> Iterator[Any]:
-        """Empty the queue. Each fpop_event holds only until the next is taken."""
-        event = ffi.new("fpop_event *")
-        while lib.fpop_next_event(self.handle, event):
+        """Read the queue, and leave it as it is. Each fpop_event holds until the next is read."""
+        event, position = ffi.new("fpop_event *"), 0
+        while lib.engine_peek_event(self.handle, position, event):
             yield event
-        lib.fpop_release_events(self.handle)
+            position += 1
+
+    def has_events(self) -> bool:
+        return bool(lib.fpop_pending_events(self.handle))
+
+    def drop_events(self) -> None:
+        lib.engine_drop_events(self.handle)
+
+    def postpone_events(self) -> None:
+        """Make the queued events count as having come with the newest observation."""
+        lib.engine_postpone_events(self.handle)
 
     def repeat_detections(self) -> None:
         _check_status(lib.fpop_repeat_detections(self.handle))

@@ -7,6 +7,8 @@
 typedef struct {
     fpop_engine *engine;
     size_t channels;
+    bool delivered; /* the caller has the events in the engine's queue, so they are to be dropped */
+    int64_t outcome; /* the newest one that was not -1, of the calls that return an index */
 } shim_slot;
 
 /* Feed one value at weight 1. Returns 1 if events are waiting, 0 if not, and -1 if not fed. */
@@ -19,24 +21,47 @@ int64_t shim_step_dated(shim_slot *slot, double value, double weight, double sec
 int64_t shim_step_dated_row(shim_slot *slot, const double *values, size_t count, double weight,
                             double seconds, double utc_offset);
 
-/* At most one of `times` and `trace` is given. */
+/* Feed a batch from *reached on, after checking all of it if that is 0. Python handles signals only
+ * between calls, so this returns after about SHIM_TURN_SECONDS, to be called again while *reached
+ * is below `count`. The rest is as for fpop_update_many; at most one of `times` and `trace` is
+ * given. */
 fpop_status shim_update_many(fpop_engine *engine, const double *values, const double *weights,
                              size_t count, const fpop_time *times, fpop_trace *trace,
                              size_t *reached);
 
+/* Raise KeyboardInterrupt in another thread, as soon as that runs Python code. */
+void shim_interrupt_thread(unsigned long thread);
+
 #ifndef DECLARATIONS_ONLY
+#include <time.h>
+
+/* Short beside a person's patience, and long beside the 5 ms that regaining the GIL may take. */
+#define SHIM_TURN_SECONDS 0.1
+
+static inline bool shim_is_ready(shim_slot *slot, size_t channels) {
+    if (!slot->engine || slot->channels != channels)
+        return false;
+    if (slot->delivered) {
+        engine_drop_events(slot->engine);
+        slot->delivered = false;
+    }
+    return true;
+}
+
 int shim_step(shim_slot *slot, double value) {
-    if (!slot->engine || slot->channels != 1 || fpop_update(slot->engine, &value, 1) != FPOP_OK)
+    if (!shim_is_ready(slot, 1) || fpop_update(slot->engine, &value, 1) != FPOP_OK)
         return -1;
     return fpop_pending_events(slot->engine) > 0;
 }
 
 static int64_t shim_outcome(shim_slot *slot, const double *values, size_t count, double weight,
                             const fpop_time *time) {
-    if (!slot->engine || slot->channels != count ||
+    if (!shim_is_ready(slot, count) ||
         fpop_update_at(slot->engine, values, weight, time) != FPOP_OK)
         return -1;
-    return 2 * (fpop_observations(slot->engine) - 1) + (fpop_pending_events(slot->engine) > 0);
+    slot->outcome =
+        2 * (fpop_observations(slot->engine) - 1) + (fpop_pending_events(slot->engine) > 0);
+    return slot->outcome;
 }
 
 int64_t shim_step_weighted(shim_slot *slot, double value, double weight) {
@@ -57,14 +82,31 @@ int64_t shim_step_dated_row(shim_slot *slot, const double *values, size_t count,
     return shim_outcome(slot, values, count, weight, &(fpop_time){seconds, utc_offset});
 }
 
+static double shim_seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
 fpop_status shim_update_many(fpop_engine *engine, const double *values, const double *weights,
                              size_t count, const fpop_time *times, fpop_trace *trace,
                              size_t *reached) {
     PyThreadState *thread = PyEval_SaveThread();
-    fpop_status status = times ? fpop_update_many_at(engine, values, weights, times, count, reached)
-                               : fpop_update_many(engine, values, weights, count, trace, reached);
+    double deadline = shim_seconds() + SHIM_TURN_SECONDS;
+    fpop_status status = FPOP_OK;
+    if (*reached == 0 && (status = fpop_check(engine, values, weights, count, reached)) == FPOP_OK)
+        *reached = 0;
+    while (status == FPOP_OK && *reached < count) {
+        status = engine_feed_slice(engine, values, weights, times, count, trace, reached);
+        if (*reached < count && shim_seconds() > deadline)
+            break;
+    }
     PyEval_RestoreThread(thread);
     return status;
+}
+
+void shim_interrupt_thread(unsigned long thread) {
+    PyThreadState_SetAsyncExc(thread, PyExc_KeyboardInterrupt);
 }
 
 #undef Py_BEGIN_ALLOW_THREADS

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ._base.interrupts import interruptibly
 from ._data.observations import as_series
 from ._feeding import check_series
 from ._models.drift import Drift
@@ -21,7 +22,7 @@ def estimate_sigma(y: Any, method: SigmaMethod = "mad", *, weights: Any = None) 
     check_sigma_method(method)
     values, weights = as_series(y, weights, 0)
     check_series(Mean(), values, weights)
-    return noise_sigma(values, weights, method)
+    return interruptibly(lambda: noise_sigma(values, weights, method), values.size)
 
 
 def estimate_drift(y: Any) -> Drift:
@@ -34,4 +35,4 @@ def estimate_drift(y: Any) -> Drift:
     """
     values, _ = as_series(y, None, 0)
     check_series(Drift(), values, None)
-    return Drift()._with_estimates(values, None)
+    return interruptibly(lambda: Drift()._with_estimates(values, None), values.size)

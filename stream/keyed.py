@@ -1,9 +1,8 @@
 """A detector for each key, for programs that watch many streams at once."""
 
 import math
-import threading
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from itertools import groupby
 from operator import itemgetter
 from time import monotonic
@@ -13,17 +12,22 @@ import numpy as np
 
 from ._base import checks
 from ._base.errors import DataError
+from ._base.interrupts import interruptible_items
 from ._data.frames import as_items, as_numpy, is_missing_mark
 from ._live.detector import Detector
+from ._live.thread_guard import ThreadGuard, exclusive
 from ._results.event import Event
 
 __all__ = ["Detectors"]
 
 _MIN_GROUP = 32  # observations per key from which a call per key beats a call per row
-_Outcomes = list[tuple[int, str, Event | DataError]]  # a row, its key, and what it caused
+_AFTER_ALL_ROWS = sys.maxsize
+_Outcome = tuple[str, Event | DataError]
+# A key, what some of its rows caused, those rows, and the key's observations before them.
+_Call = tuple[str, Sequence[Event | DataError], Sequence[int], int]
 
 
-class Detectors(Mapping[str, Detector]):
+class Detectors(Mapping[str, Detector], ThreadGuard):
     """A mapping from keys to detectors, which makes each on first sight of its key.
 
     new: makes a key's detector, or raises DataError to refuse the key. Default: `Detector()`.
@@ -41,6 +45,8 @@ class Detectors(Mapping[str, Detector]):
     [20]
     """
 
+    _busy_message = "these detectors are in use; one thread at a time may change them"
+
     def __init__(
         self, new: Callable[[str], Detector] | None = None, *, max_streams: int | None = None
     ) -> None:
@@ -53,22 +59,58 @@ class Detectors(Mapping[str, Detector]):
         self._detectors: dict[str, Detector] = {}
         self._prepared: dict[str, Detector] = {}  # for new keys whose first update is imminent
         self._last_update: dict[str, float] = {}
-        self._lock = threading.Lock()
+        # An outcome moves from `_calls` to `_backlog`, and leaves that only as a call returns it.
+        self._calls: list[_Call] = []
+        self._backlog: list[_Outcome] = []
+        self._next_backlog = self._backlog  # if the running call succeeds
+        self._returned: list[_Outcome] = []  # on their way back to the front of the backlog
+        self._unread: list[str] = []  # keys whose detectors an interrupt may have left with events
 
+    def _begin_call(self) -> None:
+        if self._returned:
+            self._backlog, self._returned = self._returned + self._backlog, []
+        while self._unread:
+            if detector := self._detectors.get(key := self._unread[-1]):
+                self._calls += ((key, detector._pending_events(), (_AFTER_ALL_ROWS,), 0),)
+            del self._unread[-1]
+        if self._calls:
+            self._collect_outcomes()
+        self._next_backlog = self._backlog
+
+    def _commit_call(self) -> None:
+        self._backlog = self._next_backlog
+
+    @exclusive
     def update(self, key: str, x: Any, time: Any = None, weight: float = 1.0) -> tuple[Event, ...]:
         """Update the key's detector. A new key whose observation is refused gets no detector."""
-        with self._exclusive():
-            detector = self._detectors.get(key) or self._create(key)
-            events = detector.update(x, time, weight)
-            self._detectors[key], self._last_update[key] = detector, monotonic()
-            return events
+        detector = self._detectors.get(key) or self._create(key)
+        events = detector.update(x, time, weight)
+        self._detectors[key] = detector
+        if events:
+            self._calls += ((key, events, (0,), 0),)
+        self._last_update[key] = monotonic()
+        if not (events or self._backlog):
+            return ()
+        self._collect_outcomes()
+        self._next_backlog = [
+            (name, item)
+            for name, item in self._backlog
+            if name != key or isinstance(item, DataError)
+        ]
+        return tuple(
+            item for name, item in self._backlog if name == key and isinstance(item, Event)
+        )
 
+    @exclusive
     def update_many(
         self, keys: Iterable[str], values: Any, times: Any = None, weights: Any = None
     ) -> list[tuple[str, Event | DataError]]:
         """Take a row for each key, and return the events in the order of the rows behind them.
 
         A refused row does not hold up the others: its DataError stands in the result.
+
+        After Ctrl-C, each key has taken its own rows up to some point, as its `stats.observations`
+        shows. The next `update_many` returns their events first, even if it is given no rows.
         """
         names = _key_list(keys)
         columns = [
@@ -79,46 +121,48 @@ class Detectors(Mapping[str, Detector]):
                 ("weights", as_numpy(weights)),
             )
         ]
-        with self._exclusive():
-            run_keys, lengths = _runs(names)
-            distinct = dict.fromkeys(run_keys)
-            outcomes: _Outcomes = []
+        run_keys, lengths = _runs(names)
+        distinct = dict.fromkeys(interruptible_items(run_keys))
+        try:
             if len(names) < _MIN_GROUP * len(distinct):
-                self._feed_rows(outcomes, range(len(names)), names, *columns)
+                self._feed_rows(range(len(names)), names, *columns)
             elif len(distinct) == 1:
-                self._feed_key(outcomes, range(len(names)), names[0], *columns)
+                self._feed_key(range(len(names)), names[0], *columns)
             elif distinct:
                 for key, rows in _rows_by_key(run_keys, lengths, distinct):
-                    self._feed_key(
-                        outcomes, rows, key, *(_select(items, rows) for items in columns)
-                    )
-                outcomes.sort(key=itemgetter(0))
+                    self._feed_key(rows, key, *(_select(items, rows) for items in columns))
+        except BaseException:
+            self._unread += distinct
+            raise
+        finally:
             kept = filter(self._detectors.__contains__, distinct)
             self._last_update.update(dict.fromkeys(kept, monotonic()))
-        return [(key, item) for _, key, item in outcomes]
+        self._collect_outcomes()
+        self._next_backlog = []
+        return self._backlog
 
+    @exclusive
     def idle(self, seconds: float) -> list[str]:
         """Return the keys that have had no observation for this long."""
-        with self._exclusive():
-            since = monotonic() - seconds
-            return [key for key in self._detectors if self._last_update.get(key, since) <= since]
+        since = monotonic() - seconds
+        return [key for key in self._detectors if self._last_update.get(key, since) <= since]
 
+    @exclusive
     def pop(self, key: str) -> Detector:
         """Take a detector out, to finish it or to save it."""
-        with self._exclusive():
-            self._last_update.pop(key, None)
-            return self._detectors.pop(key)
+        self._last_update.pop(key, None)
+        return self._detectors.pop(key)
 
     def __getitem__(self, key: str) -> Detector:
         return self._detectors[key]
 
+    @exclusive
     def __setitem__(self, key: str, detector: Detector) -> None:
         """Adopt a detector, such as a restored one, even past `max_streams`."""
         if not isinstance(detector, Detector):
             raise TypeError(f"expected a Detector, not {type(detector).__name__}")
-        with self._exclusive():
-            detector._key = key
-            self._detectors[key], self._last_update[key] = detector, monotonic()
+        detector._key = key
+        self._detectors[key], self._last_update[key] = detector, monotonic()
 
     def __contains__(self, key: object) -> bool:
         return key in self._detectors
@@ -129,33 +173,28 @@ class Detectors(Mapping[str, Detector]):
     def __len__(self) -> int:
         return len(self._detectors)
 
-    @contextmanager
-    def _exclusive(self) -> Iterator[None]:
-        if not self._lock.acquire(blocking=False):
-            raise RuntimeError("these detectors are in use; one thread at a time may change them")
-        try:
-            yield
-        finally:
-            self._lock.release()
+    def _put_back(self, events: Iterable[tuple[str, Event]]) -> None:
+        """Take back events that never reached the user. The next `update_many` returns them."""
+        self._returned += events
 
     def _idle_seconds(self, key: str) -> float:
         """Return the time since the key's last observation, or 0 if it has no detector."""
         now = monotonic()
         return now - self._last_update.get(key, now)
 
+    @exclusive
     def _prepare(self, key: str) -> Detector | None:
         """Return the detector that the key's next update goes to, or None if the key is refused.
 
         The connectors need its model to convert times. They must then update the key.
         """
-        with self._exclusive():
-            if key in self._detectors:
-                return self._detectors[key]
-            try:
-                self._prepared[key] = self._create(key)
-            except DataError:
-                return None
-            return self._prepared[key]
+        if key in self._detectors:
+            return self._detectors[key]
+        try:
+            self._prepared[key] = self._create(key)
+        except DataError:
+            return None
+        return self._prepared[key]
 
     def _create(self, key: str) -> Detector:
         prepared = self._prepared.pop(key, None)
@@ -166,19 +205,13 @@ class Detectors(Mapping[str, Detector]):
         return detector
 
     def _feed_rows(
-        self,
-        outcomes: _Outcomes,
-        rows: Any,
-        keys: Sequence[str],
-        values: Any,
-        times: Any,
-        weights: Any,
+        self, rows: Any, keys: Sequence[str], values: Any, times: Any, weights: Any
     ) -> None:
-        detectors = self._detectors
+        detectors, calls = self._detectors, self._calls
         times = [None] * len(keys) if times is None else times
-        weights = [1.0] * len(keys) if weights is None else _as_list(weights)
+        weights = [1.0] * len(keys) if weights is None else interruptible_items(weights)
         for row, key, x, time, weight in zip(
-            rows, keys, _as_list(values), times, weights, strict=True
+            rows, keys, interruptible_items(values), times, weights, strict=True
         ):
             known = detectors.get(key)
             try:
@@ -188,24 +221,43 @@ class Detectors(Mapping[str, Detector]):
                 else:
                     events = detector.update(x, time, weight)
             except DataError as error:
-                outcomes.append((row, key, error.with_traceback(None)))
+                calls.append((key, (error.with_traceback(None),), (row,), 0))
                 continue
             if known is None:
                 detectors[key] = detector
             if events:
-                outcomes += [(row, key, event) for event in events]
+                calls += ((key, events, (row,), 0),)  # an interrupt could precede `append`
 
-    def _feed_key(self, outcomes: _Outcomes, rows: Any, key: str, *columns: Any) -> None:
+    def _feed_key(self, rows: Any, key: str, values: Any, times: Any, weights: Any) -> None:
+        detector = None
         try:
             detector = self._detectors.get(key) or self._create(key)
-            events = detector.update_many(*columns)
+            before = detector._seen()
+            events = detector.update_many(values, times, weights)
         except DataError:
-            self._feed_rows(outcomes, rows, [key] * len(rows), *columns)
-            return
-        self._detectors[key] = detector
-        if events:
-            before = detector.stats.observations - len(rows)
-            outcomes += [(rows[max(event.seen - before - 1, 0)], key, event) for event in events]
+            self._feed_rows(rows, [key] * len(rows), values, times, weights)
+        except BaseException:
+            if detector and detector._seen():
+                self._detectors[key] = detector
+            raise
+        else:
+            self._detectors[key] = detector
+            self._calls += ((key, events, rows, before),)
+
+    def _collect_outcomes(self) -> None:
+        """Move the outcomes of `_calls` to the backlog, in the order of their rows."""
+        by_row = [
+            (rows[_place(item, before) if len(rows) > 1 else 0], (key, item))
+            for key, items, rows, before in self._calls
+            for item in items
+        ]
+        by_row.sort(key=itemgetter(0))
+        self._backlog, self._calls = self._backlog + [outcome for _, outcome in by_row], []
+
+
+def _place(event: Any, before: int) -> int:
+    """Return which of a call's rows caused an event."""
+    return max(int(event.seen) - before - 1, 0)
 
 
 def _key_list(keys: Any) -> Sequence[Any]:
@@ -249,7 +301,9 @@ def _rows_by_key(
 ) -> Iterator[tuple[str, Any]]:
     codes = {key: code for code, key in enumerate(distinct)}
     coded = np.fromiter(
-        map(codes.__getitem__, run_keys), np.min_scalar_type(len(codes)), len(run_keys)
+        map(codes.__getitem__, interruptible_items(run_keys)),
+        np.min_scalar_type(len(codes)),
+        len(run_keys),
     )
     coded = coded.repeat(lengths)
     ends = np.bincount(coded).cumsum()
@@ -260,7 +314,3 @@ def _select(items: Any, rows: Any) -> Any:
     if items is None:
         return None
     return items[rows] if hasattr(items, "dtype") else [items[row] for row in rows.tolist()]
-
-
-def _as_list(items: Any) -> Any:
-    return items.tolist() if isinstance(items, np.ndarray) else items

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream._base.errors import DataError
+from fpopstream._base.interrupts import LONG_SERIES, blocks_of
 from fpopstream.cengine.engine import Floats
 
 from .frames import as_numpy, is_missing_mark
@@ -64,6 +65,16 @@ def _read_rows(items: Any, first: int, channel_count: int | None, name: str) -> 
     return table
 
 
+def _from_sequence(items: Sequence[Any]) -> NDArray[Any]:
+    """Convert a long list by blocks, between which Ctrl-C can act. A ragged one gives objects."""
+    try:
+        if isinstance(items, list | tuple) and len(items) > LONG_SERIES:
+            return np.concatenate([np.asarray(block) for block in blocks_of(items)])
+        return np.asarray(items)
+    except (ValueError, np.exceptions.DTypePromotionError):
+        return np.empty(0, object)
+
+
 def as_array(items: Any, first: int, channel_count: int | None = 1, name: str = "value") -> Floats:
     """Convert a series whose first item has the index `first` in its stream.
 
@@ -82,10 +93,7 @@ def as_array(items: Any, first: int, channel_count: int | None = 1, name: str = 
         array = items = np.asarray(items)
     else:
         items = items if isinstance(items, Sequence) else list(items)
-        try:
-            array = np.asarray(items)
-        except ValueError:  # ragged
-            array = np.empty(0, object)
+        array = _from_sequence(items)
     found = math.prod(array.shape[1:])
     if array.ndim > 2 and found > 1:
         raise DataError(

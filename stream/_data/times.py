@@ -109,12 +109,12 @@ class TimeIndex:
         self.known = known
         self.prune_above = 0  # prune again when `known` holds more than this
 
-    def add_batch(self, times: Sequence[Any], first: int, changes: Iterable[int]) -> None:
-        """Keep the times at and just before `changes`, from a batch that starts at `first`."""
+    def add_batch(self, times: Sequence[Any], fed: range, changes: Iterable[int]) -> None:
+        """Keep the times at and just before `changes`. The first of `times` are those of `fed`."""
         for change in changes:
             for index in (change - 1, change):
-                if first <= index < first + len(times):
-                    self.known[index] = times[index - first]
+                if index in fed:
+                    self.known[index] = times[index - fed.start]
 
     def prune(self, changes: Iterable[int]) -> None:
         """Forget every time but those at and just before `changes`."""

@@ -1,5 +1,15 @@
-"""`Detector`, which takes values and returns events."""
+"""`Detector`, which takes values and returns events.
 
+Most updates take a fast path: one call of C through `_slot`, which holds the GIL and so is atomic.
+All other work is `exclusive`, and empties the slot until it has succeeded. A fast call then finds
+no engine, and takes the slow path.
+
+An interrupt may end that work anywhere. So events are only read from the engine's queue. They count
+as delivered in `_commit_call`, and leave the queue when the next call begins. The times of a batch
+wait in `_batch_times` until the ones that matter have been picked out.
+"""
+
+import copy
 import math
 from collections.abc import Callable, Sequence
 from itertools import takewhile
@@ -32,8 +42,10 @@ from fpopstream._results.event import Event, read_events
 from fpopstream._results.segmentation import Segmentation, Series, read_segmentation
 from fpopstream.cengine.engine import (
     DEFAULT_OPTIONS,
+    NO_ENGINE,
     Engine,
     Floats,
+    new_slot,
     step,
     step_dated,
     step_dated_row,
@@ -46,7 +58,7 @@ from .shift_filter import ShiftFilter
 from .short_stream import ShortStream
 from .startup import first_stage, start_engine
 from .state import DetectorParts, deserialize, serialize
-from .thread_guard import ThreadGuard
+from .thread_guard import ThreadGuard, exclusive
 from .warmup import Warmup
 
 UNIT_WEIGHT = 1.0  # the default, which the fast path recognises by identity
@@ -64,7 +76,7 @@ class Stats(msgspec.Struct, frozen=True):
     bytes: int
 
 
-class Detector:
+class Detector(ThreadGuard):
     """Holds the exact best segmentation of a stream, and reports how it changes.
 
     settle: the number of observations for which a change must hold before it is announced.
@@ -85,6 +97,8 @@ class Detector:
     detected 20 10
     confirmed 20 10
     """
+
+    _busy_message = "another thread is using this detector; give each its own, or lock"
 
     def __init__(
         self,
@@ -113,20 +127,40 @@ class Detector:
         self._channels, self._shift_filter = parts.channels, parts.shift_filter
         self._partial_rows: PartialRows | None = None  # until a channel first lacks a value
         self._key: str | None = None  # under which a `Detectors` holds it, for warnings
-        self._guard = ThreadGuard()
-        self._slot = self._guard.slot  # which saves the fast path a lookup
-        with self._guard:
-            self._set_stage(parts.model, parts.stage)
+        self._slot = new_slot()
+        self._noted_outcome = -1  # the slot's, once the time of that observation has been kept
+        self._batch_times: tuple[Sequence[Any], int] | None = None  # with the first one's index
+        self._delivery: tuple[ShiftFilter | None, Engine | Warmup] | None = None
+        self._set_stage(parts.model, parts.stage)
+        self._commit_call()
 
     def _set_stage(self, model: BaseModel, stage: Engine | Warmup) -> None:
         """The stage takes the observations: first a warm-up, if one is needed, then an engine."""
-        self._model, self._stage = model, stage
-        self._guard.engine = stage if isinstance(stage, Engine) else None
-        self._timed = model._uses_times()
-        self._clock = model._clock()
+        handle = stage.handle if isinstance(stage, Engine) else NO_ENGINE
+        timed, clock = model._uses_times(), model._clock()
         if isinstance(stage, Engine) and getattr(model, "axis", None) != "time":
-            self._clock = None  # the warm-up had no dates, so later times are only labels
-        self._slot.channels = (len(model._channel_sigmas()) or 1) + self._timed
+            clock = None  # the warm-up had no dates, so later times are only labels
+        self._slot.channels = (len(model._channel_sigmas()) or 1) + timed
+        self._model, self._stage, self._handle = model, stage, handle
+        self._timed, self._clock = timed, clock
+
+    def _begin_call(self) -> None:
+        """Close the fast path, and do what the call before has left to do."""
+        self._slot.engine, self._delivery = NO_ENGINE, None
+        if self._slot.delivered:
+            if isinstance(self._stage, Engine):
+                self._stage.drop_events()
+            self._slot.delivered = False
+        if self._batch_times:
+            self._keep_batch_times()
+        if len(self._times.known) > self._times.prune_above:
+            self._times.prune(self._possible_changes(0))
+
+    def _commit_call(self) -> None:
+        if self._delivery:
+            self._shift_filter, self._stage = self._delivery
+            self._slot.delivered = True
+        self._slot.engine = self._handle
 
     def update(self, x: Any, time: Any = None, weight: float = UNIT_WEIGHT) -> tuple[Event, ...]:
         """Take one observation and return the events that it causes, usually none.
@@ -141,109 +175,112 @@ class Detector:
             if not outcome:
                 return ()
         elif isinstance(weight, PLAIN_NUMBERS) and isinstance(time, FAST_TIMES):
-            if self._clock and time is not None:
-                outcome = self._fast_step(x, weight, self._clock.read(time))
-            else:
-                outcome = self._fast_step((x, seconds_of(time)) if self._timed else x, weight)
-            if outcome >= 0:
-                if time is not None:
-                    self._times.known[outcome >> 1] = time.label if type(time) is Stamp else time
-                if not outcome & 1 and len(self._times.known) <= self._times.prune_above:
-                    return ()
+            label = time.label if type(time) is Stamp else time
+            try:
+                if self._clock and time is not None:
+                    outcome = self._fast_step(x, weight, self._clock.read(time))
+                else:
+                    outcome = self._fast_step((x, seconds_of(time)) if self._timed else x, weight)
+            except BaseException:  # such as an interrupt, before the step or after it
+                outcome = -1 if self._slot.outcome == self._noted_outcome else self._slot.outcome
+                raise
+            finally:
+                if outcome >= 0:
+                    self._noted_outcome = outcome
+                    if time is not None:
+                        self._times.known[outcome >> 1] = label
+            if not outcome & 1 and len(self._times.known) <= self._times.prune_above:
+                return ()
         else:
             outcome = -1
-        with self._guard:
-            if outcome >= 0:
-                return self._emit()
-            first = self._seen()
-            time = as_time(time, first)
-            y, w = as_series(
-                [x], None if weight is UNIT_WEIGHT else [weight], first, self._channel_count()
-            )
-            return self._feed(y, None if time is None else [time], w, self._channels)
+        return self._pending_events() if outcome >= 0 else self._update_slowly(x, time, weight)
 
+    @exclusive
     def update_many(self, values: Any, times: Any = None, weights: Any = None) -> tuple[Event, ...]:
         """Return the events that a loop over `update` would, without holding the GIL.
 
         If any observation is refused, none is taken. A pandas index serves as `times`.
-        """
-        with self._guard:
-            first = self._seen()
-            y, w = as_series(values, weights, first, self._channel_count())
-            labels = index_of(values) if times is None else as_times(times, len(y), first)
-            return self._feed(y, labels, w, names_in(values, self._channels))
 
+        After Ctrl-C, the observations up to some point have been taken, as `stats.observations`
+        shows. The next `update`, `update_many` or `finish` returns their events.
+        """
+        first = self._seen()
+        y, w = as_series(values, weights, first, self._channel_count())
+        labels = index_of(values) if times is None else as_times(times, len(y), first)
+        self._feed(y, labels, w, names_in(values, self._channels))
+        self._count_partial_rows(y, first, stacklevel=3)
+        return self._emit()
+
+    @exclusive
     def finish(self) -> tuple[Event, ...]:
         """End the stream, and confirm what is still open. No update may follow.
 
         If a graph cannot end here, there is too little to estimate from, or no row had a value in
         every channel, a DataError says so, and the stream may go on.
         """
-        with self._guard:
-            if rows := self._partial_rows:
-                rows.require_complete_row(self._observed(), self._channels)
-                self._warn(rows.review(self._observed(), self._channels), stacklevel=2)
-            if isinstance(self._stage, Warmup) and (short := self._short_stream()):
-                events = () if self._stage.finished else short.events(*self._labels())
-                self._stage.finished = True
-                return self._filtered(events, short.segmentation(*self._labels()).model)
-            model, engine = self._model_and_engine()
-            finish_engine(engine, model)
-            self._set_stage(model, engine)
-            return self._emit(min_seen=self._seen())
+        if rows := self._partial_rows:
+            rows.require_complete_row(self._observed(), self._channels)
+            self._warn(rows.review(self._observed(), self._channels), stacklevel=3)
+        if isinstance(self._stage, Warmup) and (short := self._short_stream()):
+            events = () if self._stage.finished else short.events(*self._labels())
+            finished = msgspec.structs.replace(self._stage, finished=True)
+            return self._deliver(events, short.segmentation(*self._labels()).model, finished)
+        model, engine = self._model_and_engine()
+        finish_engine(engine, model)
+        self._set_stage(model, engine)
+        return self._emit()
 
+    @exclusive
     def segmentation(self) -> Segmentation:
         """Return the best segmentation so far. This never disturbs the detector or its warm-up."""
-        with self._guard:
-            if rows := self._partial_rows:
-                self._warn(rows.review(self._observed(), self._channels), stacklevel=2)
-            if short := self._short_stream():
-                return short.segmentation(*self._labels(), self._options.history)
-            model, engine = self._model_and_engine()
-            return read_segmentation(
-                engine, model, self._times.known.get, Series(channels=self._channels)
-            )
+        if rows := self._partial_rows:
+            self._warn(rows.review(self._observed(), self._channels), stacklevel=3)
+        if short := self._short_stream():
+            return short.segmentation(*self._labels(), self._options.history)
+        model, engine = self._model_and_engine()
+        return read_segmentation(
+            engine, model, self._times.known.get, Series(channels=self._channels)
+        )
 
     @property
+    @exclusive
     def model(self) -> Model:
         """The settings in force. Those to be estimated are None until the warm-up is over."""
-        with self._guard:
-            if isinstance(self._stage, Warmup):
-                short = self._short_stream() if self._stage.finished else None
-                return (
-                    short.segmentation(*self._labels()).model if short else cast(Model, self._model)
-                )
-            return cast(Model, self._model._with_current_estimates(self._stage))
+        if isinstance(self._stage, Warmup):
+            short = self._short_stream() if self._stage.finished else None
+            return short.segmentation(*self._labels()).model if short else cast(Model, self._model)
+        return cast(Model, self._model._with_current_estimates(self._stage))
 
     @property
+    @exclusive
     def exact(self) -> bool:
         """False once `max_delay`, `max_candidates` or a bound on smooth input has taken effect."""
-        with self._guard:
-            return isinstance(self._stage, Warmup) or bool(self._stage.summary().exact)
+        return isinstance(self._stage, Warmup) or bool(self._stage.summary().exact)
 
     @property
+    @exclusive
     def stats(self) -> Stats:
-        with self._guard:
-            stage = self._stage
-            if isinstance(stage, Warmup):
-                return Stats(stage.seen, stage.seen - stage.observed, 0, 0)
-            summary = stage.summary()
-            return Stats(summary.observations, summary.gaps, summary.candidates, summary.bytes)
+        stage = self._stage
+        if isinstance(stage, Warmup):
+            return Stats(stage.seen, stage.seen - stage.observed, 0, 0)
+        summary = stage.summary()
+        return Stats(summary.observations, summary.gaps, summary.candidates, summary.bytes)
 
+    @exclusive
     def to_bytes(self) -> bytes:
         """Return the whole state, in a format that later releases read."""
-        with self._guard:
+        if self._times.known:
             self._times.prune(self._possible_changes(0))
-            return serialize(
-                DetectorParts(
-                    self._model,
-                    self._stage,
-                    self._options,
-                    self._times,
-                    self._channels,
-                    self._shift_filter,
-                )
+        return serialize(
+            DetectorParts(
+                self._model,
+                self._stage,
+                self._options,
+                self._times,
+                self._channels,
+                self._shift_filter,
             )
+        )
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
@@ -276,24 +313,49 @@ class Detector:
         """
         options = Options(settle, max_delay, max_candidates, history)
         warmup_size = None if warmup is None else checks.count("warmup", warmup, 2)
-        with self._guard:
-            stage = self._stage
-            withheld = self._shift_filter.withheld if self._shift_filter else []
-            shift_filter = ShiftFilter.of(min_shift, direction, withheld)
-            if isinstance(stage, Engine):
-                stage.set_options(**msgspec.structs.asdict(options))
-            elif self._model._needs_estimates() and not stage.finished:
-                stage.resize(self._model._warmup_size(warmup_size))
-            self._options, self._shift_filter = options, shift_filter
-            return self._emit() + self._review_withheld(stage) if isinstance(stage, Engine) else ()
+        self._replace_options(options, warmup_size, min_shift, direction)
+        return self._pending_events() + self._review_withheld()
 
-    def _review_withheld(self, engine: Engine) -> tuple[Event, ...]:
-        """Offer each withheld change to the filter again. The engine's queue must be empty."""
-        if not (self._shift_filter and (withheld := self._shift_filter.withheld)):
+    @exclusive
+    def _replace_options(
+        self,
+        options: Options,
+        warmup_size: int | None,
+        min_shift: float | None,
+        direction: Direction | None,
+    ) -> None:
+        stage, withheld = self._stage, self._shift_filter.withheld if self._shift_filter else []
+        shift_filter = ShiftFilter.of(min_shift, direction, withheld)
+        if isinstance(stage, Engine):
+            stage.set_options(**msgspec.structs.asdict(options))
+        elif self._model._needs_estimates() and not stage.finished:
+            stage.resize(self._model._warmup_size(warmup_size))
+        self._options, self._shift_filter = options, shift_filter
+
+    @exclusive
+    def _review_withheld(self) -> tuple[Event, ...]:
+        """Offer each withheld change to the filter again. No event may be pending."""
+        stage, withheld = self._stage, self._shift_filter.withheld if self._shift_filter else []
+        if not withheld or isinstance(stage, Warmup):
             return ()
-        engine.repeat_detections()
-        events = read_events(engine, self._model, *self._labels())
-        return self._filtered(tuple(e for e in events if e.id in withheld), self._model)
+        stage.repeat_detections()
+        events = read_events(stage, self._model, *self._labels())
+        return self._deliver(tuple(e for e in events if e.id in withheld), self._model, stage)
+
+    @exclusive
+    def _pending_events(self) -> tuple[Event, ...]:
+        return self._emit()
+
+    @exclusive
+    def _update_slowly(self, x: Any, time: Any, weight: Any) -> tuple[Event, ...]:
+        first = self._seen()
+        time = as_time(time, first)
+        y, w = as_series(
+            [x], None if weight is UNIT_WEIGHT else [weight], first, self._channel_count()
+        )
+        self._feed(y, None if time is None else [time], w, self._channels)
+        self._count_partial_rows(y, first, stacklevel=4)
+        return self._emit()
 
     def _fast_step(self, x: Any, weight: Any, date: tuple[float, ...] = ()) -> int:
         """Feed plain numbers by the fast path. Return -1 to leave anything else to the slow one."""
@@ -341,16 +403,16 @@ class Detector:
 
     def _feed(
         self, y: Floats, times: Sequence[Any] | None, w: Floats | None, channels: Names | None
-    ) -> tuple[Event, ...]:
-        """Feed a batch, all or nothing.
+    ) -> None:
+        """Feed a batch: nothing of it after a DataError, and a prefix after an interrupt.
 
         A warm-up can fail at its end, and some graphs in mid-batch. In those cases a copy is fed,
-        and replaces the stage only if it succeeds.
+        and replaces the stage only if nothing was refused.
         """
         first, model, stage, held = self._seen(), self._model, self._stage, 0
         if self._timed:
             y = with_seconds(y, times, first)
-        dates = self._clock.read_all(times) if self._clock else None
+        dates, labels = self._clock.read_all(times) if self._clock else None, labels_of(times)
         if isinstance(stage, Warmup):
             if stage.finished:
                 raise DataError("the stream has been finished", first)
@@ -360,23 +422,50 @@ class Detector:
             stage = stage.copy() if stage.may_fill(len(y)) else stage
             if not stage.channel_count and (y.ndim > 1 or observed_rows(y).any()):
                 stage.channel_count = channel_count_of(y)
-            held = stage.add_many(y, w, self._timed, dates)
-            if stage.full:
-                model, stage = start_engine(model, self._options, stage)
         elif len(y) > 1 and (graph := model._compiled_graph()) and graph.can_dead_end:
             stage = Engine.load(stage.save())
-        if isinstance(stage, Engine):
-            w, dates = (None if column is None else column[held:] for column in (w, dates))
-            feed(stage, model, y[held:], w, dates=dates)
-        self._channels = channels
+        try:
+            if isinstance(stage, Warmup):
+                held = stage.add_many(y, w, self._timed, dates)
+                if stage.full:
+                    model, stage = start_engine(model, self._options, stage)
+            if isinstance(stage, Engine):
+                w, dates = (None if column is None else column[held:] for column in (w, dates))
+                feed(stage, model, y[held:], w, dates=dates)
+            self._adopt(model, stage, channels, labels, first)
+            self._keep_batch_times()
+        except DataError:
+            raise
+        except BaseException:
+            if not (isinstance(stage, Warmup) and stage.full):
+                # The caller may have changed its times by the next call.
+                self._adopt(model, stage, channels, copy.copy(labels), first)
+            raise
+
+    def _adopt(
+        self,
+        model: BaseModel,
+        stage: Engine | Warmup,
+        channels: Names | None,
+        labels: Sequence[Any] | None,
+        first: int,
+    ) -> None:
+        """Go on from a stage that has been fed from the index `first`. This may be repeated."""
         if stage is not self._stage:
             self._set_stage(model, stage)
-        if (labels := labels_of(times)) is not None:
-            self._times.add_batch(labels, first, self._possible_changes(first))
-        if not self._timed and has_missing_channel(y):
+        self._channels = channels
+        self._batch_times = None if labels is None else (labels, first)
+
+    def _keep_batch_times(self) -> None:
+        if self._batch_times:
+            labels, first = self._batch_times
+            self._times.add_batch(labels, range(first, self._seen()), self._possible_changes(first))
+            self._batch_times = None
+
+    def _count_partial_rows(self, y: Floats, first: int, stacklevel: int) -> None:
+        if has_missing_channel(y):
             self._partial_rows = self._partial_rows or PartialRows(y.shape[1])
-            self._warn(self._partial_rows.add(y, first, channels), stacklevel=3)
-        return self._emit(min_seen=first + held)
+            self._warn(self._partial_rows.add(y, first, self._channels), stacklevel + 1)
 
     def _check_for_warmup(self, warmup: Warmup, y: Floats, w: Floats | None) -> None:
         """A time is checked against the one before, so the newest held row leads the batch."""
@@ -393,25 +482,20 @@ class Detector:
             return start_engine(self._model, self._options, stage)
         return self._model._with_current_estimates(stage), stage
 
-    def _emit(self, min_seen: int = 0) -> tuple[Event, ...]:
-        """Take the engine's events, and forget the times that are no longer needed.
+    def _emit(self) -> tuple[Event, ...]:
+        stage = self._stage
+        if isinstance(stage, Warmup) or not stage.has_events():
+            return ()
+        return self._deliver(read_events(stage, self._model, *self._labels()), self._model, stage)
 
-        An event from a replayed warm-up became known only when that ended, at `min_seen`.
-        """
-        events: tuple[Event, ...] = ()
-        if isinstance(self._stage, Engine):
-            events = tuple(
-                event if event.seen >= min_seen else msgspec.structs.replace(event, seen=min_seen)
-                for event in read_events(
-                    self._stage, self._model, self._times.known.get, self._channels
-                )
-            )
-        if len(self._times.known) > self._times.prune_above:
-            self._times.prune(self._possible_changes(0))
-        return self._filtered(events, self._model)
-
-    def _filtered(self, events: tuple[Event, ...], model: BaseModel) -> tuple[Event, ...]:
-        return self._shift_filter(events, model) if self._shift_filter else events
+    def _deliver(
+        self, events: tuple[Event, ...], model: BaseModel, stage: Engine | Warmup
+    ) -> tuple[Event, ...]:
+        """Return the events that pass the filter, and note what changes if this call succeeds."""
+        if shift_filter := self._shift_filter:
+            events, shift_filter = shift_filter.apply(events, model)
+        self._delivery = shift_filter, stage
+        return events
 
     def _labels(self) -> tuple[Callable[[int], Any], Names | None]:
         return self._times.known.get, self._channels

@@ -32,19 +32,20 @@ class ShiftFilter(msgspec.Struct):
             return None
         return cls(0 if min_shift is None else min_shift, list(withheld), direction)
 
-    def __call__(self, events: tuple[Event, ...], model: BaseModel) -> tuple[Event, ...]:
-        passed = []
+    def apply(self, events: tuple[Event, ...], model: BaseModel) -> tuple[tuple[Event, ...], Self]:
+        """Return the events that pass, and the filter for those that follow."""
+        passed, withheld = [], self.withheld
         for event in events:
-            if event.kind != "detected" and event.id not in self.withheld:
+            if event.kind != "detected" and event.id not in withheld:
                 passed.append(event)
                 continue
-            self.withheld = [id for id in self.withheld if id != event.id]
+            withheld = [id for id in withheld if id != event.id]
             if event.kind != "retracted" and self._matters(event, model):
                 passed.append(msgspec.structs.replace(event, kind="detected", proven=False))
                 passed += [event] * (event.kind == "confirmed")
             elif event.kind in ("detected", "moved"):
-                self.withheld.append(event.id)
-        return tuple(passed)
+                withheld.append(event.id)
+        return tuple(passed), msgspec.structs.replace(self, withheld=withheld)
 
     def _matters(self, event: Event, model: BaseModel) -> bool:
         """A stuck feed hides rises and falls alike, so it passes under either direction."""

@@ -41,6 +41,7 @@ def start_engine(model: BaseModel, options: Options, warmup: Warmup) -> tuple[Ba
     model, engine = model._start_after_warmup(sample, msgspec.structs.asdict(options))
     for batch, repeats in warmup.replay(max_run):
         feed(engine, model, batch.values, batch.weights, repeats=repeats, dates=batch.dates)
+    engine.postpone_events()  # nobody could know of them before the warm-up ended
     return model, engine
 
 
@@ -52,4 +53,5 @@ def _start_as_whole_series(
     problem = build_problem(model, values, weights, Series())
     engine = problem.model._start_engine(warmup.channel_count or 1, msgspec.structs.asdict(options))
     feed(engine, model, problem.values, problem.weights)
+    engine.postpone_events()
     return problem.reported_model(), engine

@@ -1,29 +1,42 @@
-"""Keeps a second thread out of a detector, at no cost to its fast path.
+"""Keeps a second thread out of an object, in a way that Ctrl-C cannot leave locked.
 
-A fast call reaches the engine through `slot` and holds the GIL throughout, so it is atomic. All
-other work takes the lock and empties the slot. Another thread's fast call then finds no engine,
-takes the slow path, and fails at the lock.
+CPython switches threads and runs signal handlers only as a function starts, as a loop turns, and
+as a call of C returns. Statements with none of those between them are therefore atomic. A lock
+would not do: an interrupt could come just after `acquire`, or as an `__exit__` starts.
 """
 
-import threading
+import functools
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeVar, cast
 
-from fpopstream.cengine.engine import NO_ENGINE, Engine, new_slot
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class ThreadGuard:
-    __slots__ = ("_lock", "engine", "slot")
+    """The base of a class that has `exclusive` methods."""
 
-    def __init__(self) -> None:
-        self.slot = new_slot()
-        self.engine: Engine | None = None  # goes into the slot whenever the lock is free
-        self._lock = threading.Lock()
+    _busy = False
+    _busy_message: ClassVar[str]
+    _begin_call: Callable[[], None]
+    # It runs only if the method has succeeded. If it makes no call itself, then either the caller
+    # gets the result and all its changes are made, or the caller gets an interrupt and none is.
+    _commit_call: Callable[[], None]
 
-    def __enter__(self) -> None:
-        if not self._lock.acquire(blocking=False):
-            raise RuntimeError("another thread is using this detector; give each its own, or lock")
-        self.slot.engine = NO_ENGINE
 
-    def __exit__(self, *exception: object) -> None:
-        if self.engine is not None:
-            self.slot.engine = self.engine.handle
-        self._lock.release()
+def exclusive(method: Method) -> Method:
+    """Make a method raise RuntimeError while another such method of its object is running."""
+
+    @functools.wraps(method)
+    def guarded(self: ThreadGuard, *arguments: Any, **keywords: Any) -> Any:
+        if self._busy:
+            raise RuntimeError(self._busy_message)
+        self._busy = True
+        try:
+            self._begin_call()
+            result = method(self, *arguments, **keywords)
+            self._commit_call()
+            return result
+        finally:
+            self._busy = False
+
+    return cast(Method, guarded)

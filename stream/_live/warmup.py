@@ -101,9 +101,11 @@ class Warmup(msgspec.Struct):
     def copy(self) -> "Warmup":
         return msgspec.structs.replace(self, held=list(self.held), dates=dict(self.dates))
 
-    def _add(self, index: int, value: Value, weight: float, timed: bool) -> None:
+    def _add(self, row: Row, timed: bool, date: tuple[float, float] | None) -> None:
+        index, value, weight = row
         repeats = np.ravel(value)[0] == np.ravel(self.level)[0] if timed else value == self.level
         constant = self.observed == 0 or (len(self.held) == self.held_run and bool(repeats))
+        # No call follows, so no interrupt can part these changes.
         if constant:
             self.level = value
         if constant and self.can_collapse:
@@ -111,8 +113,11 @@ class Warmup(msgspec.Struct):
             self.run += 1
             self.run_weight += (weight - self.run_weight) / self.run
         else:
-            self.held.append((index, value, weight))
+            self.held += (row,)
             self.held_run += constant
+        if date and (self.held or self.run <= self.size):
+            self.dates[index if self.held else self.run - 1] = date
+        self.seen = index + 1
 
     def add_many(
         self, values: Floats, weights: Floats | None, timed: bool, dates: Floats | None = None
@@ -121,19 +126,17 @@ class Warmup(msgspec.Struct):
 
         If they are `timed`, each is a row of a value and its time.
         """
-        taken = len(values)
-        for t in map(int, np.flatnonzero(observed_rows(values))):
+        first = self.seen
+        for t in map(int, observed_rows(values).nonzero()[0]):
             value = float(values[t]) if values.ndim == 1 else tuple(values[t].tolist())
-            self._add(self.seen + t, value, 1.0 if weights is None else float(weights[t]), timed)
-            has_date = dates is not None and not math.isnan(dates[t, 0])
-            if dates is not None and has_date and (self.held or self.run <= self.size):
-                place = self.seen + t if self.held else self.run - 1
-                self.dates[place] = float(dates[t, 0]), float(dates[t, 1])
+            date = None if dates is None or math.isnan(dates[t, 0]) else tuple(dates[t].tolist())
+            self._add(
+                (first + t, value, 1.0 if weights is None else float(weights[t])), timed, date
+            )
             if self.full:
-                taken = t + 1
-                break
-        self.seen += taken
-        return taken
+                return t + 1
+        self.seen = first + len(values)
+        return len(values)
 
     def sample(self, max_run: int) -> Batch:
         """Return the newest `size` observed values, with the gaps among them."""

@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Hashable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, overload
 
 from fpopstream._base import checks
 from fpopstream._base.errors import DataError
+from fpopstream._base.interrupts import map_in_threads
 from fpopstream._data.frames import as_items, named_columns
 from fpopstream._models import ModelSource, load_model
 from fpopstream._results.segmentation import Segmentation
@@ -47,10 +47,8 @@ def segment_many(
             error.args = (f"series {item[0]!r}, {error}",)
             raise
 
-    with ThreadPoolExecutor(
-        _available_cores() if workers is None else checks.count("workers", workers, 1)
-    ) as pool:
-        results = list(pool.map(run, named))
+    count = _available_cores() if workers is None else checks.count("workers", workers, 1)
+    results = map_in_threads(run, named, count)
     if keyed is None:
         return results
     return {key: result for (key, _), result in zip(keyed, results, strict=True)}

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from fpopstream._base import checks
 from fpopstream._base.errors import ModelError
+from fpopstream._base.interrupts import interruptibly
 from fpopstream._data.channels import as_names, names_in
 from fpopstream._data.observations import as_series
 from fpopstream._data.partial_rows import check_partial_rows, warn_of_data
@@ -57,7 +58,9 @@ def _read(y: Any, source: ModelSource | None, weights: Any, times: Any, channels
     fit = None
     if clock := model._clock():
         check_series(model, values, weights)
-        fit = model._fit_series(values, weights, clock.read_all(times))
+        fit = interruptibly(
+            lambda: model._fit_series(values, weights, clock.read_all(times)), values.size
+        )
     return _Input(model, values, weights, series, fit)
 
 
@@ -96,20 +99,24 @@ def segment(
     if bool(trace) + (changes is not None) + (select is not None) > 1:
         raise ModelError("trace, changes and select do not go together; give one")
     given = _read(y, model, weights, times, channels)
-    if changes is not None:
-        result = segment_with_count(given.problem(), checks.count("changes", changes, 0))
-    elif select is not None:
-        checks.choice("select", select, ["birge-massart"])
-        result = birge_massart(
-            given.problem(),
-            checks.count("first_count", first_count, 1),
-            checks.count("max_rounds", max_rounds, 1),
-        )
-    elif trace or given.fit is None:
-        result = given.problem().solve(trace)
-    else:
-        return fit_segmentation(given.fit, given.model, given.series)
-    return given.completed(result)
+
+    def search() -> Segmentation:
+        if changes is not None:
+            result = segment_with_count(given.problem(), checks.count("changes", changes, 0))
+        elif select is not None:
+            checks.choice("select", select, ["birge-massart"])
+            result = birge_massart(
+                given.problem(),
+                checks.count("first_count", first_count, 1),
+                checks.count("max_rounds", max_rounds, 1),
+            )
+        elif trace or given.fit is None:
+            result = given.problem().solve(trace)
+        else:
+            return fit_segmentation(given.fit, given.model, given.series)
+        return given.completed(result)
+
+    return interruptibly(search, given.values.size)
 
 
 def penalty_path(
@@ -136,7 +143,5 @@ def penalty_path(
     low = checks.number("low", low, 0, 1e100)
     high = checks.number("high", high, low, 1e100)
     given = _read(y, model, weights, times, channels)
-    return [
-        PathStep(step.low, step.high, given.completed(step.segmentation))
-        for step in crops(given.problem(), low, high)
-    ]
+    steps = interruptibly(lambda: crops(given.problem(), low, high), given.values.size)
+    return [PathStep(step.low, step.high, given.completed(step.segmentation)) for step in steps]

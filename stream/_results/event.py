@@ -59,7 +59,7 @@ class Event(msgspec.Struct, frozen=True):
 def read_events(
     engine: Engine, model: BaseModel, time_at: Callable[[int], Any], channels: Names | None
 ) -> tuple[Event, ...]:
-    """Take every event from the engine's queue."""
+    """Read every event in the engine's queue, which keeps them until they are dropped."""
     graph, channel_count = model._compiled_graph(), len(model._channel_sigmas())
 
     def field(numbers: Any) -> Any:

@@ -1,10 +1,11 @@
 import asyncio
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 import zmq
+from command import DEADLINE
 from feeds import ANY_PORT
 from oracle import steps
 
@@ -69,3 +70,85 @@ def test_bad_arguments_raise_the_usual_exceptions(arguments, error, message):
 
     with pytest.raises(error, match=message):
         asyncio.run(main())
+
+
+MANY = steps(6000, 60, 9)  # one message of it is several reads, and each has many events
+EXPECTED = [("flow", event) for event in fp.Detector(MODEL).update_many(MANY)]
+
+
+@pytest.fixture
+def send(context, address):
+    with context.socket(zmq.PUSH) as sender:
+        sender.connect(address)
+        yield lambda y: sender.send_multipart([b"flow", "\n".join(map(str, y)).encode()])
+
+
+def pull(address, detectors):
+    return aio.watch(address, detectors, socket="pull", bind=True)
+
+
+async def by_wait_for(events, seconds):
+    return await asyncio.wait_for(anext(events), seconds)
+
+
+async def by_timeout(events, seconds):
+    async with asyncio.timeout(seconds):
+        return await anext(events)
+
+
+@pytest.mark.parametrize("next_event", [by_wait_for, by_timeout])
+def test_timeouts_lose_nothing_and_keep_the_socket(address, send, next_event):
+    async def main():
+        found = []
+        async with aclosing(pull(address, Detectors(lambda key: fp.Detector(MODEL)))) as events:
+            for _ in range(2):
+                with pytest.raises(TimeoutError):
+                    await next_event(events, 0.01)
+            with pytest.raises(OSError, match="cannot bind"):
+                await anext(pull(address, Detectors()))
+            for part in np.split(MANY, 3):
+                send(part)
+            while len(found) < len(EXPECTED):
+                with suppress(TimeoutError):
+                    found.append(await next_event(events, 1e-5))
+        return found
+
+    assert asyncio.run(asyncio.wait_for(main(), DEADLINE)) == EXPECTED
+
+
+def test_a_cancelled_loop_closes_the_socket_and_the_next_one_gets_its_events(address, send):
+    detectors, found = Detectors(lambda key: fp.Detector(MODEL)), []
+
+    async def listen(events):
+        async for item in events:
+            found.append(item)
+            if len(found) in (3, len(EXPECTED)):
+                asyncio.current_task().cancel()
+                await asyncio.sleep(DEADLINE)
+
+    async def main():
+        send(MANY)
+        for events in (pull(address, detectors), pull(address, detectors)):
+            with pytest.raises(asyncio.CancelledError):
+                await asyncio.create_task(listen(events))
+            while detectors["flow"].stats.observations < len(MANY):
+                await asyncio.sleep(0)
+
+    asyncio.run(asyncio.wait_for(main(), DEADLINE))
+    assert found == EXPECTED
+
+
+@pytest.mark.parametrize("closed", [True, False], ids=["closed", "dropped"])
+def test_events_that_were_not_yielded_stay_with_the_detectors(address, send, closed):
+    detectors = Detectors(lambda key: fp.Detector(MODEL))
+
+    async def main():
+        send(MANY)
+        events = pull(address, detectors)
+        first = await by_wait_for(events, DEADLINE)
+        if closed:
+            await events.aclose()
+            assert await anext(events, None) is None
+        return first
+
+    assert [asyncio.run(main()), *detectors.update_many([], [])] == EXPECTED

@@ -238,10 +238,10 @@ bool tracker_repeat_detections(event_tracker *events, stream_position next) {
     return true;
 }
 
-bool tracker_next_event(event_tracker *events, fpop_event *event) {
-    if (events->queue.count == 0)
+bool tracker_peek_event(const event_tracker *events, size_t position, fpop_event *event) {
+    if (position >= events->queue.count)
         return false;
-    const queued_event *queued = list_at(&events->queue, 0);
+    const queued_event *queued = list_at(&events->queue, position);
     *event = (fpop_event){.kind = queued->kind,
                           .id = queued->id,
                           .index = queued->index,
@@ -252,7 +252,6 @@ bool tracker_next_event(event_tracker *events, fpop_event *event) {
     kind_describe_change(events->kind, events->model, queued->values, after, event);
     event->sigmas = after + events->parameter_size;
     event->evidence = event->sigmas[events->channels];
-    list_drop_front(&events->queue, 1);
     return true;
 }
 

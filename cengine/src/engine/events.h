@@ -69,7 +69,7 @@ void tracker_set_settle(event_tracker *events, int64_t settle, stream_position n
 /* Queue the detection of each reported change on the path again. False if memory is lacking. */
 bool tracker_repeat_detections(event_tracker *events, stream_position next);
 
-bool tracker_next_event(event_tracker *events, fpop_event *event);
+bool tracker_peek_event(const event_tracker *events, size_t position, fpop_event *event);
 
 /* `changes` is the number of changes on the path. */
 void tracker_serialize(event_tracker *events, codec *io, stream_position next, size_t changes);

@@ -1,5 +1,6 @@
 /* Feeding an engine: check each observation, turn it into a statistic, and step the set. */
 #include "engine/after_step.h"
+#include "engine/for_binding.h"
 
 #include <math.h>
 
@@ -191,16 +192,15 @@ static fpop_trace snapshot(const fpop_engine *engine) {
                         .candidates = (int64_t)set->count};
 }
 
-fpop_status fpop_update_many(fpop_engine *engine, const double *values, const double *weights,
-                             size_t count, fpop_trace *trace, size_t *reached) {
-    fpop_status status = fpop_check(engine, values, weights, count, reached);
-    if (status != FPOP_OK)
-        return status;
+/* These two feed checked observations from *reached up to `end`, and move *reached past them. */
+static fpop_status feed_undated(fpop_engine *engine, const double *values, const double *weights,
+                                size_t end, fpop_trace *trace, size_t *reached) {
     bool batched = engine->set->ops->step_many && !engine->calibrators && !trace;
-    for (size_t t = 0; t < count; t++) {
-        for (size_t taken = batched; taken && t + 1 < count; t += taken)
-            taken = step_many(engine, values + t, weights ? weights + t : NULL, count - t - 1);
-        status = feed(engine, values + t * observation_size(engine), weights ? weights[t] : 1);
+    for (size_t t = *reached; t < end; t++) {
+        for (size_t taken = batched; taken && t + 1 < end; t += taken)
+            taken = step_many(engine, values + t, weights ? weights + t : NULL, end - t - 1);
+        fpop_status status =
+            feed(engine, values + t * observation_size(engine), weights ? weights[t] : 1);
         if (status != FPOP_OK) {
             *reached = t;
             return status;
@@ -208,7 +208,29 @@ fpop_status fpop_update_many(fpop_engine *engine, const double *values, const do
         if (trace)
             trace[t] = snapshot(engine);
     }
+    *reached = end;
     return FPOP_OK;
+}
+
+static fpop_status feed_dated(fpop_engine *engine, const double *values, const double *weights,
+                              const fpop_time *times, size_t end, size_t *reached) {
+    fpop_status status = FPOP_OK;
+    for (size_t t = *reached; status == FPOP_OK && t < end; t++) {
+        engine->set->time = &times[t];
+        status = feed(engine, values + t * observation_size(engine), weights ? weights[t] : 1);
+        *reached = t + (status == FPOP_OK);
+    }
+    engine->set->time = NULL;
+    return status;
+}
+
+fpop_status fpop_update_many(fpop_engine *engine, const double *values, const double *weights,
+                             size_t count, fpop_trace *trace, size_t *reached) {
+    fpop_status status = fpop_check(engine, values, weights, count, reached);
+    if (status != FPOP_OK)
+        return status;
+    *reached = 0;
+    return feed_undated(engine, values, weights, count, trace, reached);
 }
 
 fpop_status fpop_update_many_at(fpop_engine *engine, const double *values, const double *weights,
@@ -216,13 +238,28 @@ fpop_status fpop_update_many_at(fpop_engine *engine, const double *values, const
     if (!times)
         return fpop_update_many(engine, values, weights, count, NULL, reached);
     fpop_status status = fpop_check(engine, values, weights, count, reached);
-    for (size_t t = 0; status == FPOP_OK && t < count; t++) {
-        engine->set->time = &times[t];
-        status = feed(engine, values + t * observation_size(engine), weights ? weights[t] : 1);
-        *reached = t + (status == FPOP_OK);
-    }
-    engine->set->time = NULL;
-    return status;
+    if (status != FPOP_OK)
+        return status;
+    *reached = 0;
+    return feed_dated(engine, values, weights, times, count, reached);
+}
+
+/* A step visits each candidate about once for each channel or edge. A slice makes at most this many
+ * visits, so the dearer the steps have become, the fewer it takes. */
+#define SLICE_VISITS (1 << 19)
+/* What a step costs beside its candidates, counted as candidates. It also keeps a slice too short
+ * for their number to grow far. */
+#define STEP_OVERHEAD 256
+
+fpop_status engine_feed_slice(fpop_engine *engine, const double *values, const double *weights,
+                              const fpop_time *times, size_t count, fpop_trace *trace,
+                              size_t *reached) {
+    size_t visits =
+        (engine->set->count + STEP_OVERHEAD) * (engine->channels + engine->model.edge_count);
+    size_t end = *reached + 1 + SLICE_VISITS / visits;
+    end = end < count ? end : count;
+    return times ? feed_dated(engine, values, weights, times, end, reached)
+                 : feed_undated(engine, values, weights, end, trace, reached);
 }
 
 fpop_status fpop_finish(fpop_engine *engine) {
@@ -244,7 +281,23 @@ size_t fpop_pending_events(const fpop_engine *engine) {
 }
 
 bool fpop_next_event(fpop_engine *engine, fpop_event *event) {
-    return tracker_next_event(&engine->events, event);
+    bool found = tracker_peek_event(&engine->events, 0, event);
+    list_drop_front(&engine->events.queue, found);
+    return found;
+}
+
+bool engine_peek_event(const fpop_engine *engine, size_t position, fpop_event *event) {
+    return tracker_peek_event(&engine->events, position, event);
+}
+
+void engine_drop_events(fpop_engine *engine) {
+    list_drop_front(&engine->events.queue, engine->events.queue.count);
+    fpop_release_events(engine);
+}
+
+void engine_postpone_events(fpop_engine *engine) {
+    for (size_t k = 0; k < engine->events.queue.count; k++)
+        ((queued_event *)list_at(&engine->events.queue, k))->seen = engine->next.index;
 }
 
 fpop_status fpop_repeat_detections(fpop_engine *engine) {

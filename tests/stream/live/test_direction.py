@@ -68,7 +68,7 @@ def passes(shift_filter, aspect, **fields):
         spread_before=2.0,
         **fields,
     )
-    return bool(shift_filter((event,), fp.Adaptive()))
+    return bool(shift_filter.apply((event,), fp.Adaptive())[0])
 
 
 def test_under_adaptive_min_shift_measures_the_aspect_that_changed():
