@@ -33,6 +33,7 @@ NO_PATH: int = lib.FPOP_NO_PATH
 MAX_CHANNELS: int = lib.FPOP_MOST_CHANNELS
 MAX_EDGES: int = lib.FPOP_MOST_EDGES
 MAX_ROBUST_SIZE: int = lib.FPOP_MOST_ROBUST_SIZE
+USUAL_STATE_BYTES = 1 << 16  # a state that is no longer than this is written in one pass
 
 # The constants of auto_constants.h, without their prefix.
 AUTO = SimpleNamespace(
@@ -162,11 +163,12 @@ class Engine:
         return cls(handle[0])
 
     def save(self) -> bytes:
-        size = ffi.new("size_t *")
-        _check_status(lib.fpop_save(self.handle, ffi.NULL, 0, size))
-        buffer = ffi.new("uint8_t[]", size[0])
-        _check_status(lib.fpop_save(self.handle, buffer, len(buffer), size))
-        return bytes(ffi.buffer(buffer))
+        size, capacity = ffi.new("size_t *", USUAL_STATE_BYTES), 0
+        while size[0] > capacity:
+            capacity = size[0]
+            buffer = ffi.new("uint8_t[]", capacity)
+            _check_status(lib.fpop_save(self.handle, buffer, capacity, size))
+        return bytes(ffi.buffer(buffer, size[0]))
 
     def check(self, values: Floats, weights: Floats | None) -> None:
         reached = ffi.new("size_t *")

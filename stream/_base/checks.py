@@ -12,6 +12,8 @@ import msgspec
 from .errors import ModelError
 
 MAX_COUNT = 2**60
+# The built-in types come first, since a test for an abstract one is ten times as slow.
+REAL_TYPES, INTEGER_TYPES = (float, int, numbers.Real), (int, numbers.Integral)
 
 Bounds = tuple[float | None, float | None]  # as users write them; None is an open end
 Interval = tuple[float, float]  # an open end is infinite
@@ -19,7 +21,7 @@ StructT = TypeVar("StructT", bound=msgspec.Struct)
 
 
 def number(key: str, value: object, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, REAL_TYPES):
         raise ModelError(f"{key} must be a number, not {reprlib.repr(value)}")
     exact = value if isinstance(value, int) else float(value)
     if not low <= exact <= high:
@@ -30,7 +32,7 @@ def number(key: str, value: object, low: float, high: float) -> float:
 def count(key: str, value: object, low: int, high: float = MAX_COUNT) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, INTEGER_TYPES):
         raise ModelError(f"{key} must be a whole number, not {reprlib.repr(value)}")
     if not low <= int(value) <= high:
         limit = "2^60" if high == MAX_COUNT else high

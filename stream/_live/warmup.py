@@ -55,7 +55,6 @@ class Warmup(msgspec.Struct):
             self.seen,
         ]
         values = [value for _, value, _ in self.held] + [self.level] * (self.observed > 0)
-        shape = (self.channel_count,) if self.channel_count > 1 else ()
         return (
             channel_count in (None, self.channel_count)
             and (self.observed > 0) <= self.channel_count <= MAX_CHANNELS
@@ -65,12 +64,17 @@ class Warmup(msgspec.Struct):
             and (self.run > 0 or self.run_weight == 0)
             and not self.full
             and all(a < b for a, b in pairwise(indices))
-            and all(np.shape(value) == shape and np.isfinite(value).all() for value in values)
+            and all(map(self._is_observation, values))
             and all(
                 1e-101 <= weight <= 1e101
                 for weight in [row[2] for row in self.held] + [self.run_weight] * (self.run > 0)
             )
         )
+
+    def _is_observation(self, value: Value) -> bool:
+        if isinstance(value, tuple):
+            return len(value) == self.channel_count > 1 and all(map(math.isfinite, value))
+        return self.channel_count <= 1 and math.isfinite(value)
 
     def times_are_sorted(self) -> bool:
         """For a valid warm-up whose rows are each a value and its time."""
@@ -143,8 +147,9 @@ class Warmup(msgspec.Struct):
         held = self.held[-self.size :]
         rows = self._run_rows(min(self.run, self.size - len(held), max_run))
         for k, row in enumerate(held):
-            gap = min(row[0] - held[k - 1][0] - 1, MAX_SAMPLE_GAP) if k else 0
-            rows += [self._gap_row()] * gap + [row]
+            if k and (gap := row[0] - held[k - 1][0] - 1):
+                rows += [self._gap_row()] * min(gap, MAX_SAMPLE_GAP)
+            rows.append(row)
         return self._batch(rows)
 
     def replay(self, max_run: int) -> Iterator[tuple[Batch, int]]:
@@ -160,14 +165,15 @@ class Warmup(msgspec.Struct):
             yield self._batch(self._run_rows(min(self.run, max_run))), 1
         position = self.leading_gaps + self.run
         rows: list[Row] = []
-        for row in [*self.held, None]:
-            index = row[0] if row else self.seen
-            if index > position or not row:
+        for row in self.held:
+            if row[0] > position:
                 yield self._batch(rows), 1
-                yield from self._gaps(index - position, max_run)
+                yield from self._gaps(row[0] - position, max_run)
                 rows = []
-            rows += [row] if row else []
-            position = index + 1
+            rows.append(row)
+            position = row[0] + 1
+        yield self._batch(rows), 1
+        yield from self._gaps(self.seen - position, max_run)
 
     def whole(self) -> Batch:
         """Return the stream so far as one batch."""

@@ -41,6 +41,7 @@ Model: TypeAlias = (
 ModelSource: TypeAlias = Model | Mapping[str, Any] | str | os.PathLike[str]
 
 KINDS: dict[str, type[Model]] = {kind.__struct_config__.tag: kind for kind in get_args(Model)}
+DEFAULT_MODEL = Adaptive()
 ADAPTIVE_SETTINGS = frozenset({"aspects", "period", "counter", "timezone"})  # which imply the kind
 
 
@@ -68,7 +69,7 @@ def load_model(source: ModelSource) -> Model:
 
 def load_or_default(source: ModelSource | None) -> Model:
     """Load a model, or return the one that users get when they give none."""
-    return Adaptive() if source is None else load_model(source)
+    return DEFAULT_MODEL if source is None else load_model(source)
 
 
 def exact_kinds(several_channels: bool = False) -> list[str]:

@@ -1,4 +1,4 @@
-/* Every field passes through codec_byte, which is the only function that touches the buffer. */
+/* Every field passes through codec_bytes, which is the only function that touches the buffer. */
 #include "base/codec.h"
 
 #include <math.h>
@@ -10,22 +10,31 @@ bool codec_require(codec *io, bool holds, fpop_status status) {
     return codec_ok(io);
 }
 
-static uint8_t codec_byte(codec *io, uint8_t byte) {
+/* Convert between this machine's order of bytes and little-endian, either way. */
+static inline uint64_t little_endian(uint64_t word) {
+    return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? word : __builtin_bswap64(word);
+}
+
+/* A number of `size` bytes, up to 8. */
+static inline uint64_t codec_bytes(codec *io, uint64_t number, size_t size) {
+    bool fits = io->position + size <= io->size;
+    uint64_t stored = io->reading ? 0 : little_endian(number);
+    if (io->reading && !codec_require(io, fits, FPOP_BAD_STATE))
+        return 0;
     if (io->reading)
-        return codec_require(io, io->position < io->size, FPOP_BAD_STATE)
-                   ? io->source[io->position++]
-                   : 0;
-    if (io->position < io->size)
-        io->target[io->position] = byte;
-    io->position++;
-    return byte;
+        memcpy(&stored, io->source + io->position, size);
+    else if (fits)
+        memcpy(io->target + io->position, &stored, size);
+    io->position += size;
+    return little_endian(stored);
+}
+
+static uint8_t codec_byte(codec *io, uint8_t byte) {
+    return (uint8_t)codec_bytes(io, byte, sizeof byte);
 }
 
 static uint64_t codec_word(codec *io, uint64_t word) {
-    uint64_t result = 0;
-    for (int shift = 0; shift < 64; shift += 8)
-        result |= (uint64_t)codec_byte(io, (uint8_t)(word >> shift)) << shift;
-    return result;
+    return codec_bytes(io, word, sizeof word);
 }
 
 int64_t codec_integer(codec *io, int64_t value, int64_t low, int64_t high) {
@@ -75,14 +84,13 @@ void codec_reals_within(codec *io, double *fields, size_t count, double low, dou
 
 void codec_floats(codec *io, float *fields, size_t count) {
     for (size_t k = 0; k < count; k++) {
-        uint32_t bits = 0, read = 0;
+        uint32_t bits = 0;
         if (!io->reading)
             memcpy(&bits, &fields[k], sizeof bits);
-        for (int shift = 0; shift < 32; shift += 8)
-            read |= (uint32_t)codec_byte(io, (uint8_t)(bits >> shift)) << shift;
+        bits = (uint32_t)codec_bytes(io, bits, sizeof bits);
         if (!io->reading)
             continue;
-        memcpy(&fields[k], &read, sizeof read);
+        memcpy(&fields[k], &bits, sizeof bits);
         fields[k] = codec_require(io, !isnan(fields[k]), FPOP_BAD_STATE) ? fields[k] : 0;
     }
 }
@@ -115,16 +123,35 @@ void codec_list(codec *io, list *records) {
     }
 }
 
-uint32_t checksum(const uint8_t *bytes, size_t size) {
-    uint32_t table[256];
-    for (uint32_t byte = 0; byte < 256; byte++) {
-        uint32_t remainder = byte;
-        for (int bit = 0; bit < 8; bit++)
-            remainder = remainder >> 1 ^ (remainder & 1 ? 0xEDB88320u : 0);
-        table[byte] = remainder;
+/* tables[k][byte] is the remainder of that byte followed by k zeros. They are made for each call,
+ * since the library keeps no global state. That is quick: the remainder of a sum is the sum of the
+ * remainders, so only those of single bits need a division. */
+static void make_crc_tables(uint32_t tables[8][256]) {
+    uint32_t remainder = 1;
+    for (int k = 0; k < 8; k++) {
+        uint32_t *table = tables[k];
+        for (int bit = 128; bit > 0; bit >>= 1)
+            table[bit] = remainder = remainder >> 1 ^ (remainder & 1 ? 0xEDB88320u : 0);
+        table[0] = 0;
+        for (int bit = 2; bit < 256; bit <<= 1)
+            for (int rest = 1; rest < bit; rest++)
+                table[bit + rest] = table[bit] ^ table[rest];
     }
-    uint32_t crc = 0xFFFFFFFFu;
+}
+
+/* Eight bytes at a time, by "slicing-by-8". */
+uint32_t checksum(const uint8_t *bytes, size_t size) {
+    uint32_t tables[8][256], crc = 0xFFFFFFFFu;
+    make_crc_tables(tables);
+    for (; size >= 8; bytes += 8, size -= 8) {
+        uint64_t word;
+        memcpy(&word, bytes, sizeof word);
+        word = little_endian(word) ^ crc;
+        crc = 0;
+        for (int k = 0; k < 8; k++)
+            crc ^= tables[7 - k][word >> 8 * k & 0xFF];
+    }
     for (size_t k = 0; k < size; k++)
-        crc = crc >> 8 ^ table[(crc ^ bytes[k]) & 0xFF];
+        crc = crc >> 8 ^ tables[0][(crc ^ bytes[k]) & 0xFF];
     return ~crc;
 }

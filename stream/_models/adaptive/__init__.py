@@ -23,6 +23,8 @@ from . import live
 from .keys import Baseline, Period, check_aspects, check_flag, check_period, check_timezone
 from .series import fit_series
 
+BASELINES, AXES = get_args(Baseline), get_args(Axis)
+
 
 class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
     """Changes of level, trend and spread, and stuck readings, beside any cycle, trend or wander.
@@ -57,9 +59,9 @@ class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
         validate(self, "period", check_period)
         validate(self, "counter", check_flag)
         validate(self, "timezone", check_timezone)
-        for key, choices in (("baseline", Baseline), ("axis", Axis)):
+        for key, choices in (("baseline", BASELINES), ("axis", AXES)):
             if getattr(self, key) is not None:
-                checks.choice(key, getattr(self, key), get_args(choices))
+                checks.choice(key, getattr(self, key), choices)
 
     def _clock(self) -> Clock:
         return Clock(self.timezone, any_seconds=isinstance(self.period, str))
@@ -81,6 +83,8 @@ class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
         return parse_duration(self.period) if isinstance(self.period, str) else None
 
     def _prepare_stream(self, channel_count: int) -> Self:
+        if (self.sigma, self.baseline, self.axis) == (None, None, None):
+            return self  # which all its streams then share
         return msgspec.structs.replace(self, sigma=None, baseline=None, axis=None)
 
     def _start_after_warmup(
