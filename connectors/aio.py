@@ -85,7 +85,7 @@ class _Feed:
                     await _wait_for_data(source)
                     self._read(source)
         except Exception:
-            self.end(drain_time=0)
+            self.end(drain=False)
             raise
         finally:
             self.is_waiting = False
@@ -100,10 +100,10 @@ class _Feed:
                 task.add_done_callback(self._close_if_cancelled)
             self._task = task
 
-    def end(self, drain_time: float = DRAIN_TIMEOUT) -> None:
+    def end(self, drain: bool = True) -> None:
         self.has_ended = True
         self.follow(None)
-        self._close(drain_time)
+        self._close(drain)
 
     def _open(self) -> Source:
         settings = load_settings(ZeroMQSourceSettings, self._table)
@@ -120,20 +120,27 @@ class _Feed:
             outcome = feed_detectors(self._detectors, batch, self._context.stats, self._timelines)
             self._events += outcome.events
 
+    def _drain(self, source: Source) -> None:
+        while not source.wind_down():
+            self._read(source)
+        deadline = time.monotonic() + DRAIN_TIMEOUT
+        while source.pending and time.monotonic() < deadline:
+            source.wind_down()  # or it would read ahead again
+            self._read(source)
+
     def _close_if_cancelled(self, task: "asyncio.Task[Any]") -> None:
         if task is self._task and task.cancelled():
-            self._close(DRAIN_TIMEOUT)
+            self._close(drain=True)
 
-    def _close(self, drain_time: float) -> None:
+    def _close(self, drain: bool) -> None:
         """Feed what has already arrived, and leave the events with the detectors."""
         source, self._source = self._source, None
         if source is None:
             return
-        deadline = time.monotonic() + drain_time
         try:
             with _as_os_errors(), self._resources:
-                while source.pending and time.monotonic() < deadline:
-                    self._read(source)
+                if drain:
+                    self._drain(source)
         finally:
             self._detectors._put_back(self._events)
             self._events.clear()
