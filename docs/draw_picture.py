@@ -1,4 +1,4 @@
-"""Draws segmentation.png, the README's picture. Run it with the `plot` extra installed."""
+"""Draws segmentation.png, the manual's picture. Run it with the `plot` extra installed."""
 
 from pathlib import Path
 
