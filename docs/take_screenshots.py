@@ -31,6 +31,7 @@ PLANT = {
     "boiler/pressure": {"parameters": [2.4], "sigma": 0.02},
     "chiller/power": {"parameters": [48], "sigma": 1.5, "period": "1d"},
     "hall/humidity": {"parameters": [45], "sigma": 0.8, "stuck": [(1700, LENGTH)]},
+    "compressor/current": {"parameters": [14], "sigma": 0.3, "period": "1d", "amplitude": 2},
     "pump-1/flow": {"parameters": [120], "sigma": 2},
     "pump-2/flow": {"changepoints": [1250], "parameters": [118, 104], "sigma": 2},
     "pump-2/vibration": {"changepoints": [1260], "parameters": [1.1, 1.6], "sigma": 0.08},
@@ -51,7 +52,7 @@ def send_readings(sender: zmq.Socket[bytes]) -> None:
 def take_screenshots(url: str) -> None:
     with (
         chromium() as browser,
-        watched_page(browser, viewport={"width": 1280, "height": 690}) as page,
+        watched_page(browser, viewport={"width": 1280, "height": 760}) as page,
     ):
         page.goto(url)
         total = sum(arguments.get("length", LENGTH) for arguments in PLANT.values())
@@ -60,7 +61,7 @@ def take_screenshots(url: str) -> None:
         expect(page.locator("#rows tr")).to_have_count(len(PLANT))
         page.screenshot(path=DOCS / "overview.png")
         page.locator("#rows").get_by_text("boiler/temperature").click()
-        expect(page.locator("#chart .scatterlayer .trace").first).to_be_visible()
+        expect(page.locator("#chart .nsewdrag").first).to_be_visible()
         page.mouse.move(0, 0)
         page.locator("#stream").screenshot(path=DOCS / "chart.png")
 

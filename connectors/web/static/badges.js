@@ -5,7 +5,7 @@ import { setAttribute, setText } from "./dom.js";
 export const STATUSES = {
   silent: { word: "Silent", shape: "○", tone: "bad", meaning: "stopped sending" },
   stuck: { word: "Stuck", shape: "■", tone: "bad", meaning: "repeats one value" },
-  changed: { word: "Changed", shape: "▲", tone: "warning", meaning: "in the last hour" },
+  changed: { word: "Changed", shape: "▲", tone: "warning", meaning: "reported in the last hour" },
   learning: { word: "Learning", shape: "◐", tone: "info", meaning: "too new to judge" },
   steady: { word: "Steady", shape: "●", tone: "good", meaning: "no recent change" },
   ended: { word: "Ended", shape: "□", tone: "plain", meaning: "no longer watched" },

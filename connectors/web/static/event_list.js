@@ -24,6 +24,9 @@ export function showEvents(events, now) {
     setText(item.querySelector(".ago"), wording.ago(event.raised, now));
     setAttribute(item.querySelector("a"), "href", streamLink(event.stream, event.id));
     setText(item.querySelector(".name"), wording.streamName(event.stream, MAX_NAME_LENGTH));
-    setText(item.querySelector(".sentence"), wording.sentence(event));
+    // As in "boiler: level rose from 20 to 24, at observation 700."
+    const what = wording.whatHappened(event) + (event.kind === "retracted" ? " (retracted)" : "");
+    setText(item.querySelector(".what"), `: ${what}, ${event.kind === "silent" ? "since" : "at"} `);
+    setText(item.querySelector(".when"), `${wording.whenItHappened(event)}.`);
   });
 }

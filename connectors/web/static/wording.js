@@ -57,10 +57,3 @@ export function whenItHappened({ time, seconds, index }) {
   if (/^[\d.]+$|Z$/.test(time)) return date.toISOString().replace("T", " ").replace(/\.\d+Z/, " UTC");
   return printable(time.replace(/(\d)T(\d)/, "$1 $2"), MAX_TIME_LENGTH);
 }
-
-/** What follows the stream's name, as in ": level rose from 20 to 24, at observation 700." */
-export function sentence(event) {
-  const [what, when] = [whatHappened(event), whenItHappened(event)];
-  if (event.kind === "retracted") return `: the change at ${when} (${what}) is retracted.`;
-  return `: ${what}, ${event.kind === "silent" ? "since" : "at"} ${when}.`;
-}

@@ -67,11 +67,11 @@ def test_a_search_leads_to_a_chart_whose_zoom_outlasts_new_values(page, watch):
     page.get_by_label("Search names").fill("1 TANK")
     expect(page.locator("#rows .name")).to_have_text(["Tank 1"])
     page.locator("#rows .name").click()
-    expect(page.locator(f"{PLOT} .nsewdrag")).to_be_visible()
+    expect(page.locator(f"{PLOT} .nsewdrag").first).to_be_visible()
     watch.send("Tank 1", 30)
     expect(page.locator(".chart-changes")).to_contain_text("level rose")
 
-    whole, box = x_range(page), page.locator(f"{PLOT} .nsewdrag").bounding_box()
+    whole, box = x_range(page), page.locator(f"{PLOT} .nsewdrag").first.bounding_box()
     page.mouse.move(box["x"] + 200, box["y"] + 100)
     page.mouse.down()
     page.mouse.move(box["x"] + 600, box["y"] + 100, steps=4)
