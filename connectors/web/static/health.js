@@ -35,7 +35,7 @@ export function showHealth(health) {
   setNotice(byId("mode"), MODES[health.mode].note);
   const observations = health.mode === "store" ? "" : wording.counted(health.observations, "observation");
   setText(byId("observations"), observations);
-  showParts(partsOf(health));
+  showParts(partsOf(health), health.mode);
 }
 
 export function showFailure(error) {
@@ -61,12 +61,14 @@ function partsOf({ sources, sinks, store }) {
   );
 }
 
-function showParts(parts) {
+function showParts(parts, mode) {
   byId("health").hidden = parts.length === 0;
   items.show(parts, (item, { role, name, problem, detail }) => {
     setText(item.querySelector(".role"), role);
     setText(item.querySelector(".name"), name);
     showBadge(item.querySelector(".badge"), problem ? BROKEN : WORKING);
+    // A store does not tell whether its sources still work.
+    item.querySelector(".badge").hidden = mode === "store" && !problem;
     setText(item.querySelector(".detail"), [problem, detail].filter(Boolean).join(" · "));
   });
   const [first, ...others] = parts.filter((part) => part.problem);

@@ -50,19 +50,22 @@ export function showOverview(overview, choices, { now, mode }) {
   const { streams, total, all } = overview;
   const lastPage = Math.max(Math.ceil(total / PAGE_SIZE), 1);
   if (choices.page > lastPage) return go(linkTo({ ...choices, page: lastPage }), { replace: true });
-  showTiles(overview, choices);
+  showTiles(overview, choices, mode);
   showRows(streams, now);
   showPager(total, lastPage, choices);
   showEvents(overview.events, now);
+  search.hidden = order.hidden = all < 2 && !choices.search && document.activeElement !== search;
+  byId("shortcuts").hidden = all < 2;
   byId("table").hidden = total === 0;
   byId("no-matches").hidden = total > 0 || all === 0;
   byId("no-streams").hidden = all > 0;
   setText(byId("no-streams-hint"), mode === "live" ? "A stream appears here as soon as a source gets its first value." : "");
 }
 
-function showTiles({ counts, all }, choices) {
-  byId("statuses").hidden = all < 2 && !choices.status;
-  const isShown = (status) => status !== "ended" || counts.ended || choices.status === status;
+/** A count of 0 is news only about live streams. Of ended ones, it would suggest that none changed. */
+function showTiles({ counts, all }, choices, mode) {
+  byId("statuses").hidden = (all < 2 || all === counts.ended) && !choices.status;
+  const isShown = (status) => counts[status] || choices.status === status || (mode === "live" && status !== "ended");
   tiles.show([null, ...Object.keys(STATUSES).filter(isShown)], (tile, status) => {
     const [badge, count] = status ? [STATUSES[status], counts[status] ?? 0] : [ALL, all];
     showBadge(tile.querySelector(".badge"), count ? badge : { ...badge, tone: "plain" });

@@ -18,6 +18,7 @@ export function showRows(streams, now) {
     setAttribute(name, "href", streamLink(stream.name));
     showBadge(row.querySelector(".badge"), STATUSES[stream.status]);
     showSparkline(row.querySelector(".sparkline"), stream.sparkline);
+    row.querySelector(".first-channel").hidden = !Array.isArray(stream.last_value);
     setText(row.querySelector(".value"), wording.lastValue(stream));
     setText(row.querySelector(".seen"), wording.ago(stream.last_seen, now));
     showLastChange(row, stream, now);
