@@ -7,8 +7,8 @@ from manual.pages import ROOT, places_by_page
 
 import fpopstream as fp
 
-# These need Java, a socket, and a copy of the package.
-NEED_MORE = {"guides/spark", "guides/zeromq", "internals/extending"}
+# These need Java, a socket, a copy of the package, and a store.
+NEED_MORE = {"guides/spark", "guides/zeromq", "internals/extending", "guides/store"}
 
 
 @runs_each_page(places_by_page("python", "text", skip=NEED_MORE))
