@@ -9,7 +9,6 @@ import pytest
 from command import MODEL, invoke, records, segmentations, started
 from prometheus_servers import NEWEST, failure, wait_until
 
-import fpopstream as fp
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.source import Progress, SourceContext
 from fpopstream.connectors.sources.prometheus import PrometheusSourceSettings
@@ -184,8 +183,8 @@ def test_runs_that_are_killed_leave_each_point_and_event_once(server, store):
         server.now += 60 * 350
     server.fault = lambda times: None
     with open_store(str(store)) as saved:
-        (stream,) = saved.streams()
-    remaining = 1350 - fp.Detector.from_bytes(stream.state).stats.observations
+        (progress,) = saved.progress().values()
+    remaining = 1050 - minute(json.loads(progress.position)["time"] // 1000)
     result = segmentations(invoke(*watch, "--limit", remaining).stdout)["a"]
     assert result["segments"][-1]["end_time"] == "2025-02-20T14:50:00Z"  # the minute 1,050
     assert result["changepoints"] == list(range(99, 1350, 200))
