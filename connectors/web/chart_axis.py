@@ -46,10 +46,17 @@ def choose_axis(data: StreamData) -> Axis:
 
 
 def outages(points: Points, axis: Axis) -> list[int]:
-    """Return the index of the first point after each unusually long pause."""
+    """Return the index of the first point after each unusually long pause.
+
+    A step over n thinned observations strays from the usual by the root of n times as much as one
+    does. So its excess is scaled down by that, which makes it comparable to a single step.
+    """
     if axis.seconds is None:
         return []
-    as_if_whole = np.cumsum(np.append(0, _paces(points, axis.seconds)))
+    counts, paces = np.diff(points.indices), _paces(points, axis.seconds)
+    order = np.argsort(paces)
+    usual = paces[order[np.searchsorted(np.cumsum(counts[order]), counts.sum() / 2)]]
+    as_if_whole = np.cumsum(np.append(0, np.maximum(usual + (paces - usual) * np.sqrt(counts), 0)))
     rows = find_outages(as_if_whole, np.zeros(len(as_if_whole)))[:, 1]
     return [int(index) for index in points.indices[rows]]
 

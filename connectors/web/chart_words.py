@@ -48,7 +48,10 @@ def describe_model(data: StreamData) -> str:
     kind = result.model.kind
     sought = f"The {kind} model looks for {SOUGHT.get(kind, 'changes')}."
     feed = _mixed_channels(result, data.channels) or describe_feed(result)
-    parts = [feed or sought, _noise(result, data.summary.unit), _graph(result)]
+    values = data.points.values
+    is_constant = len(values) > 1 and (values == values[0]).all()  # so its noise is only a floor
+    noise = "The values do not vary." if is_constant else _noise(result, data.summary.unit)
+    parts = [feed or sought, noise, _graph(result)]
     return " ".join(filter(None, parts))
 
 
@@ -129,7 +132,7 @@ def _held_share(points: Points, fit: Fit | None) -> float | None:
 def _mixed_channels(result: Segmentation, names: tuple[str, ...]) -> str:
     """Describe each channel if they differ, because the model's keys then stand for only one."""
     series = result._series
-    has_cycle = np.zeros(len(series.baselines), bool)
+    has_cycle: Any = np.zeros(len(series.baselines), bool)
     if series.live_cycle:
         has_cycle = np.array(series.live_cycle.periods) > 0
     elif series.cycle is not None and series.cycle.ndim > 1 and series.baselines:

@@ -83,8 +83,8 @@ def render_html(streams: Sequence[SolvedStream], title: str) -> bytes:
         streams = sorted(streams, key=lambda stream: -greatest_strength(stream.result.segments))
     events = [change_events(stream.result, stream.seconds) for stream in streams]
     parts = _page_parts(streams, title)
-    room = MAX_BYTES - len(TEMPLATE.format(charts="", **parts).encode())
-    limit = min(FILE_VALUES // len(streams), STREAM_VALUES)
+    room = max(MAX_BYTES - len(TEMPLATE.format(charts="", **parts).encode()), 0)
+    limit = FILE_VALUES // len(streams)
     while True:
         charts = [_chart(stream, own, limit) for stream, own in zip(streams, events, strict=True)]
         packed = _pack(charts, room)
@@ -164,13 +164,15 @@ def _chart(stream: SolvedStream, events: list[Event], limit: int) -> Chart:
 def _rows_to_keep(points: Points, changepoints: list[int], limit: int) -> Rows:
     """Half of the rows go to the highs and lows, and half to the values around the changes."""
     count = len(points.indices)
-    if count <= limit:
+    share = min(limit, STREAM_VALUES // points.values.shape[1]) // 2
+    if count <= 2 * share:
         return np.arange(count)
-    reach = min(limit // (4 * max(len(changepoints), 1)), MAX_AROUND)
+    reach = min(share // (2 * max(len(changepoints), 1)), MAX_AROUND)
     if 2 * reach < MIN_WHOLE_RUN:
-        reach = min(reach, 1)  # which still puts each step in its place
+        # The two sides of each step still put it in its place, and may exceed a stream's share.
+        reach = int(4 * len(changepoints) <= limit)
     around = np.add.outer(np.array(changepoints, np.intp), np.arange(-reach, reach)).ravel()
-    rows = np.concatenate([[0, count - 1], extreme_rows(points, limit // 2), around])
+    rows = np.concatenate([[0, count - 1], extreme_rows(points, share), around])
     return np.unique(rows.clip(0, count - 1))
 
 

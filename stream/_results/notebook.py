@@ -27,8 +27,8 @@ PICTURE_DPI = 90
 
 
 def as_html(result: Result) -> str:
-    count = len(result.changepoints)
-    summary = f"{count:,} change{'s' * (count != 1)} in {result.observations:,} observations"
+    count, length = len(result.changepoints), result.observations
+    summary = f"{count:,} change{'s' * (count != 1)} in {length:,} observation{'s' * (length != 1)}"
     if result.segments and (first := result.segments[0].start):
         summary += f", of which <code>history</code> keeps those from {first:,} on"
     return (

@@ -216,6 +216,7 @@ window.fpopstreamChart = (() => {
     const { x } = state.data;
     const row = bisect(x, change.x);
     state.selected = change.id;
+    state.page = null;
     setView(state, [x[Math.max(row - AROUND_CHANGE, 0)], x[row + AROUND_CHANGE] ?? x.at(-1)]);
   }
 
@@ -631,12 +632,15 @@ window.fpopstreamChart = (() => {
     return item;
   }
 
-  /** Lists a page of the changes, the newest first. While zoomed among many, only those in view. */
+  /** Lists a page of the changes, the newest first; while zoomed among many, of those in view.
+   * If `state.page` is null, it is the page with the selected change. */
   function listChanges(state) {
     const { data, list, view } = state;
     const isFiltered = view !== null && data.changes.length > PAGE_SIZE;
     const changes = isFiltered ? data.placed.filter(({ x }) => x >= view[0] && x <= view[1]) : data.changes;
     const lastPage = Math.max(Math.ceil(changes.length / PAGE_SIZE) - 1, 0);
+    const selectedRow = () => changes.findIndex((change) => change.id === state.selected);
+    state.page ??= selectedRow() < 0 ? 0 : Math.floor((changes.length - 1 - selectedRow()) / PAGE_SIZE);
     const first = (state.page = clamp(state.page, 0, lastPage)) * PAGE_SIZE;
     const shown = changes.slice(Math.max(changes.length - first - PAGE_SIZE, 0), changes.length - first);
     const total = `${isFiltered ? `${count(changes.length)} in view, of ` : ""}${count(data.changes.length)}`;
