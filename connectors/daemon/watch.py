@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 
 from .check import check_prerequisites
 from .housekeeping import housekeeping_tasks
-from .idle_streams import retire_task, silence_task
+from .idle_streams import Retirement, silence_task
 from .metrics import Metrics
 from .page.live import Page
 from .pipeline import Pipeline
@@ -50,7 +50,7 @@ def run_watch(
         pipeline.tasks += [
             page.poll,
             silence_task(pipeline),
-            retire_task(pipeline),
+            Retirement(pipeline).poll,
             *housekeeping_tasks(pipeline),
         ]
         with pipeline.final_checkpoint():

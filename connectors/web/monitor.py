@@ -99,8 +99,8 @@ class Monitor(Protocol):
     def events(self, query: EventQuery) -> list[dict[str, Any]]:
         """Return events as in JSON Lines output, the oldest first.
 
-        Each also has `seconds`, the time of its change if that is a date, and `raised`, the ISO time
-        at which it was reported. Either may be None.
+        Each also has `seconds`, the time of its change if that is a date, and `raised`, the ISO
+        time at which it was reported. Either may be None.
         """
 
     def health(self) -> Health: ...

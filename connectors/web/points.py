@@ -24,7 +24,7 @@ class Points(NamedTuple):
 def extreme_rows(points: Points, limit: int) -> Rows:
     """Choose at most `limit` rows: each channel's lowest and highest in equal stretches of indices.
 
-    A stretch's length is a power of two, so thinning what was thinned before keeps the same extremes.
+    A stretch's length is a power of two, so that thinning again keeps the same extremes.
     A stretch of only gaps keeps one of them.
     """
     count, channel_count = points.values.shape

@@ -3,10 +3,9 @@
 from typing import Any
 
 from fpopstream.connectors.core.results import parse_event
+from fpopstream.connectors.daemon.recent.record import RaisedEvent, StreamRecord
 from fpopstream.connectors.store.database import EVENT_COLUMNS, Store, event_conditions
 from fpopstream.connectors.web.monitor import EventQuery
-
-from fpopstream.connectors.daemon.recent.record import RaisedEvent, StreamRecord
 
 EVENTS_PER_RECORD = 6  # enough to reach the last change that stands, past a retraction or two
 

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 from fpopstream.connectors.core.arrival import format_utc
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.daemon.recent.recorder import Recorder
 from fpopstream.connectors.daemon.restore import restore_streams
 from fpopstream.connectors.daemon.rules import Rule
 from fpopstream.connectors.daemon.streams import Streams
@@ -20,9 +21,8 @@ from fpopstream.connectors.web.monitor import Health, Part
 from fpopstream.connectors.web.server import serving
 from fpopstream.connectors.web.settings import PageSettings
 
-from .monitor import RecorderMonitor
 from .live import POLL_INTERVAL
-from fpopstream.connectors.daemon.recent.recorder import Recorder
+from .monitor import RecorderMonitor
 from .stored_events import recall_last_change
 
 log = logging.getLogger(__name__)

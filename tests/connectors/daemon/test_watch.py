@@ -19,7 +19,9 @@ from feeds import ANY_PORT, LEVELS, PULL, STEP, events_in, stored
 from oracle import steps
 
 import fpopstream as fp
+from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.sink import Sink, SinkSettings
+from fpopstream.connectors.core.source import Source, SourceSettings
 from fpopstream.connectors.daemon.rules import Rule
 from fpopstream.connectors.daemon.settings import DaemonConfig, DaemonSettings, Limits
 from fpopstream.connectors.daemon.watch import run_watch
@@ -149,3 +151,31 @@ def test_a_state_whose_name_was_once_unreadable_is_no_change_of_model(tmp_path, 
     watch("arr\ufffdt", "utf-8")
     assert segmentations(watch("arrêt", "cp1252").stdout)["default"]["observations"] == 120
     assert "starts afresh" in watch("arret", "utf-8").stderr
+
+
+def test_a_backlog_that_never_ends_does_not_keep_departed_streams_open():
+    retired = []
+
+    class Flood(Source):
+        pending, names = True, iter(["gone"])
+
+        def read(self, limit):
+            return [Batch.from_readings([Reading(next(self.names, "busy"), 1.0)])]
+
+    class Recorder(Sink):
+        def send(self, results):
+            retired.extend(result.stream for result in results)
+
+    class FloodSettings(SourceSettings, frozen=True):
+        def open(self, context):
+            return nullcontext(Flood())
+
+    class RecorderSettings(SinkSettings, frozen=True):
+        def open(self, stats):
+            return nullcontext(Recorder())
+
+    settings, deadline = DaemonSettings(limits=Limits(retire_after=0.05)), time.monotonic() + 20
+    rules = [Rule(model=fp.Mean(sigma=1))]
+    config = DaemonConfig([FloodSettings("flood")], rules, [RecorderSettings("list")], settings)
+    run_watch(config, lambda: bool(retired) or time.monotonic() > deadline, None)
+    assert retired == ["gone", "busy"] and time.monotonic() < deadline
