@@ -1,12 +1,13 @@
 """The page's own files, and the content security policy that lets only them run."""
 
+import asyncio
 import base64
-import functools
 import gzip
 import hashlib
 import re
 from pathlib import Path
 
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -25,12 +26,19 @@ GZIP_LEVEL = 4  # higher levels take much longer on Plotly's megabytes, and save
 
 
 class Asset:
-    """A file, which is read and compressed when it is first asked for."""
+    """A file, which is read and compressed when it is first asked for.
+
+    Later requests need no worker thread, which would have to wait for a busy daemon's interpreter.
+    """
 
     def __init__(self, path: Path, cache_control: str = REVALIDATE) -> None:
         self._path, self._cache_control = path, cache_control
+        self._loaded: tuple[str, bytes] | None = None
+        self._loading = asyncio.Lock()
 
-    def respond(self, request: Request) -> Response:
+    async def respond(self, request: Request) -> Response:
+        async with self._loading:
+            self._loaded = self._loaded or await run_in_threadpool(self._load)
         tag, compressed = self._loaded
         headers = {"ETag": tag, "Cache-Control": self._cache_control, "Vary": "Accept-Encoding"}
         if tag in request.headers.get("if-none-match", ""):
@@ -41,8 +49,8 @@ class Asset:
             body = gzip.decompress(compressed)
         return Response(body, 200, headers, MEDIA_TYPES[self._path.suffix])
 
-    @functools.cached_property
-    def _loaded(self) -> tuple[str, bytes]:
+    def _load(self) -> tuple[str, bytes]:
+        """Return the file's tag and its compressed bytes."""
         data = self._path.read_bytes()
         return f'W/"{hashlib.sha256(data).hexdigest()[:16]}"', gzip.compress(data, GZIP_LEVEL)
 

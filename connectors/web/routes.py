@@ -72,7 +72,7 @@ class App:
             return _error(405, "the page is read-only", {"Allow": "GET, HEAD"})
         path = self._without_prefix(request.scope["path"])
         if asset := self._assets.get(path):
-            return await run_in_threadpool(asset.respond, request)
+            return await asset.respond(request)
         if not self._access.allows(request):
             return _error(401, NO_TOKEN, {"WWW-Authenticate": "Bearer"})
         if route := self._routes.get(path):

@@ -33,10 +33,8 @@ export function closeStream() {
   poller.stop();
   shown = drawn = null;
   byId("stream").hidden = true;
-  // A new element has none of the old chart's zoom.
-  const chart = byId("chart");
-  for (const plot of chart.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
-  chart.replaceWith(Object.assign(document.createElement("div"), { id: chart.id }));
+  // A new element has none of the old chart's zoom, and the old one releases its plot.
+  byId("chart").replaceWith(byId("chart").cloneNode());
 }
 
 export function keepPace(period, now) {
