@@ -64,7 +64,7 @@ def line_name(result: Segmentation | None) -> str:
     extras = ["trend"] * (has_trends(result) or result.model.kind == "linear")
     extras += ["cycle"] * has_cycle
     usual = "Fitted level" + " with " * bool(extras) + " and ".join(extras)
-    return LINE_NAMES.get(result.model.kind, usual)
+    return LINE_NAMES.get(result.model.kind, usual) + " (averaged)" * lacks_wander(result)
 
 
 def band_name(points: Points, fit: Fit | None) -> str:
@@ -93,7 +93,7 @@ def fit_notes(data: StreamData, fit: Fit | None) -> list[str]:
             "The line also steps where no change is marked. Such a step is too new to report, "
             "min_shift or direction withholds it, or its event is no longer kept."
         )
-    return notes + _missing_line_notes(result, data.points, fit)
+    return notes + _line_notes(result, data.points, fit)
 
 
 def _has_unmarked_step(data: StreamData, result: Segmentation) -> bool:
@@ -102,7 +102,7 @@ def _has_unmarked_step(data: StreamData, result: Segmentation) -> bool:
     return data.summary.status != "learning" and any(first < index <= last for index in unmarked)
 
 
-def _missing_line_notes(result: Segmentation, points: Points, fit: Fit | None) -> list[str]:
+def _line_notes(result: Segmentation, points: Points, fit: Fit | None) -> list[str]:
     lacks_line = ~np.isnan(points.values).any(axis=1)
     if fit is not None:
         lacks_line &= np.isnan(fit.line).any(axis=1)
@@ -110,13 +110,13 @@ def _missing_line_notes(result: Segmentation, points: Points, fit: Fit | None) -
     notes = []
     if (lacks_line & is_forgotten).any():
         notes.append("The oldest values have no line: their segments are beyond the kept history.")
-    if has_rough_line(result) and (lacks_line & ~is_forgotten).any():
+    if lacks_wander(result):
         notes.append(
-            "Where the level wanders there is no line: a live detector keeps none."
-            if lacks_wander(result)
-            else "Some values have no line: a live detector keeps only a straight line for each "
-            "segment and the cycle as it is now, and those do not describe them."
+            "A live detector keeps no line for a wandering level. Where a straight one would miss "
+            "the values, the line follows their moving average."
         )
+    if has_rough_line(result) and (lacks_line & ~is_forgotten).any():
+        notes.append("Some values have no line, because what the detector keeps would miss them.")
     return notes
 
 

@@ -1,9 +1,9 @@
 """The fitted line and its band of noise at some of a stream's points.
 
-Where the model has no line that is true to the values, the line is NaN. That concerns a detector
-under `adaptive` or `drift`, which keeps only a straight line for each segment, and the cycle as it
-is now. The points supply two things that it has forgotten: where a counter was reset, and how large
-the cycle was in each segment. A segment whose line then misses its points gets none.
+Most results give the line by themselves. A detector under `adaptive` or `drift` does not: it keeps
+only a straight line for each segment, and the cycle as it is now. So the points supply what it has
+forgotten, which is how large the cycle was in each segment, how the level wandered, and where a
+counter was reset. A segment whose line still misses its points gets NaN.
 """
 
 from typing import NamedTuple
@@ -28,8 +28,11 @@ Flags = NDArray[np.bool_]
 
 # Thinning keeps some neighbours by chance, but hardly this many in a row.
 MIN_WHOLE_RUN = 32
-MIN_CHECKED = 20  # points of a segment, to judge its line by
-MAX_MISSED_SHARE = 0.3  # of those, that may lie outside the band
+MIN_CHECKED = 10  # a segment with fewer points counts as this many, so one miss decides nothing
+MAX_MISSED_SHARE = 0.3  # of a segment's points, that may lie outside the band
+SUITED_MISSED_SHARE = 2 * (1 - BAND_SHARE)  # up to which a line needs no mending
+# Points on either side, over which a wander is averaged. The first that suits a segment is taken.
+WANDER_REACHES = 12, 3
 
 
 class Stretches(NamedTuple):
@@ -89,6 +92,8 @@ def _fit_covered(segmentation: Segmentation, points: Points) -> Fit:
         stretches = Stretches(np.unique(rows[rows < len(indices)]), len(indices))
         if (cycle := live_cycle_at(segmentation, indices, seconds)) is not None:
             fit = _with_own_gains(fit, cycle[:, :count], points, stretches)
+        if lacks_wander(segmentation):
+            fit = _with_wander(fit, _wandering(segmentation, count), points, stretches)
         is_untrue = _untrue_parts(segmentation, fit, points, stretches)
         is_untrue[:, counters] = False
         for k in counters:
@@ -107,7 +112,7 @@ def _filled_seconds(points: Points) -> Floats | None:
 
 
 def _missed_shares(fit: Fit, points: Points, stretches: Stretches) -> tuple[Floats, Floats]:
-    """Return the shares of each stretch that lie below and above the band, or 0 if it is short.
+    """Return the shares of each stretch that lie below and above the band.
 
     Thinned points are highs and lows, so one counts only if its neighbour is on the same side.
     """
@@ -115,10 +120,18 @@ def _missed_shares(fit: Fit, points: Points, stretches: Stretches) -> tuple[Floa
     counts = stretches.sums(~np.isnan(values))
     below, above = (
         stretches.sums(misses & (is_whole | np.roll(misses, 1, axis=0)))
-        / np.where(counts >= MIN_CHECKED, counts, np.inf)
+        / np.maximum(counts, MIN_CHECKED)
         for misses in (values < fit.low, values > fit.high)
     )
     return below, above
+
+
+def _is_unsuited(fit: Fit, points: Points, stretches: Stretches) -> Flags:
+    return np.asarray(np.add(*_missed_shares(fit, points, stretches)) > SUITED_MISSED_SHARE)
+
+
+def _shifted(fit: Fit, shifts: Floats) -> Fit:
+    return Fit(*(curve + shifts for curve in fit))
 
 
 def _with_own_gains(fit: Fit, cycle: Floats, points: Points, stretches: Stretches) -> Fit:
@@ -127,17 +140,43 @@ def _with_own_gains(fit: Fit, cycle: Floats, points: Points, stretches: Stretche
     is_known = ~np.isnan(errors)
     products = stretches.sums(np.where(is_known, errors * cycle, 0))
     gains = products / stretches.sums(is_known * cycle**2)
-    is_unsuited = np.add(*_missed_shares(fit, points, stretches)) > 2 * (1 - BAND_SHARE)
-    corrections = np.where(is_unsuited & np.isfinite(gains), gains * cycle, 0)
-    return Fit(*(curve + corrections for curve in fit))
+    is_mended = _is_unsuited(fit, points, stretches) & np.isfinite(gains)
+    return _shifted(fit, np.where(is_mended, gains * cycle, 0))
+
+
+def _wandering(segmentation: Segmentation, channel_count: int) -> Flags:
+    if isinstance(segmentation.model, Drift):
+        return np.ones(1, bool)
+    return np.isin(np.arange(channel_count), channels_that_are("wander", segmentation))
+
+
+def _with_wander(fit: Fit, wanders: Flags, points: Points, stretches: Stretches) -> Fit:
+    """Add a moving average of the errors, in the segments that a straight line does not suit."""
+    errors, shifts = points.values - fit.line, np.zeros(fit.line.shape)
+    for reach in WANDER_REACHES:
+        is_mended = wanders & _is_unsuited(_shifted(fit, shifts), points, stretches)
+        for k in np.flatnonzero(is_mended.any(axis=0)):
+            averages = _moving_average(errors[:, k], stretches.starts, reach)
+            shifts[:, k] = np.where(is_mended[:, k], averages, shifts[:, k])
+    return _shifted(fit, shifts)
+
+
+def _moving_average(numbers: Floats, starts: Rows, reach: int) -> Floats:
+    """No window crosses a start. Only its middle half counts, so that a spike moves nothing."""
+    known, size = np.flatnonzero(~np.isnan(numbers)), 2 * reach + 1
+    edges = np.append(np.searchsorted(known, starts), len(known))
+    first, end = (np.repeat(edge, np.diff(edges)) for edge in (edges[:-1], edges[1:]))
+    lows = np.maximum(np.minimum(np.arange(len(known)) - reach, end - size), first)
+    windows = np.minimum(lows[:, None] + np.arange(size), end[:, None] - 1)
+    averages = np.full(len(numbers), np.nan)
+    averages[known] = np.sort(numbers[known][windows])[:, size // 4 : -(size // 4)].mean(axis=1)
+    return averages
 
 
 def _untrue_parts(
     segmentation: Segmentation, fit: Fit, points: Points, stretches: Stretches
 ) -> Flags:
     """Correlated noise leaves a band on both sides alike, and its plain line is still true."""
-    if isinstance(segmentation.model, Drift):
-        return np.ones(points.values.shape, bool)
     below, above = _missed_shares(fit, points, stretches)
     is_plain = not (lacks_wander(segmentation) or segmentation._series.live_cycle)
     misses = np.abs(above - below) if is_plain else above + below

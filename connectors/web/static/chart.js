@@ -22,7 +22,8 @@ window.fpopstreamChart = (() => {
   const STRIP = 22, PANEL_NAME = 20, ONE_PANEL = 330, EACH_PANEL = 160, HOVER_REACH = 8;
   const MAX_CHANGE_LINES = 60; // in view; more would hide the values, so they get only their marks
   const MAX_DOTTED = 120; // points in view, up to which each gets a dot
-  const AROUND_CHANGE = 150; // points on either side, when the chart is zoomed to a change
+  // The most points, and other changes, on either side when the chart is zoomed to a change.
+  const AROUND_CHANGE = 150, NEIGHBOURS = 4;
   const MIN_IN_VIEW = 4; // points, at the closest zoom
   const PAGE_SIZE = 20; // changes in the list
   const MAX_MAGNITUDE = 1e300; // beyond this Plotly's scales overflow
@@ -213,11 +214,13 @@ window.fpopstreamChart = (() => {
   }
 
   function showChange(state, change) {
-    const { x } = state.data;
-    const row = bisect(x, change.x);
+    const { x, placed } = state.data;
+    const [row, place] = [bisect(x, change.x), bisect(placed.map((each) => each.x), change.x)];
+    const start = Math.max(x[row - AROUND_CHANGE] ?? x[0], placed[place - NEIGHBOURS]?.x ?? -Infinity);
+    const end = Math.min(x[row + AROUND_CHANGE] ?? x.at(-1), placed[place + NEIGHBOURS]?.x ?? Infinity);
     state.selected = change.id;
     state.page = null;
-    setView(state, [x[Math.max(row - AROUND_CHANGE, 0)], x[row + AROUND_CHANGE] ?? x.at(-1)]);
+    setView(state, [start, end]);
   }
 
   // The plot

@@ -118,7 +118,8 @@ def test_dates_written_as_text_keep_their_zone():
     [
         (noisy(daily(EVEN), None, EVEN), "a flat level with a daily cycle. The noise is about 1"),
         (STEP, "The mean model looks for shifts of a flat level. The noise is about 1 "),
-        (Feed([4] * 50, None, fp.Poisson()), "rate of counts. The newest rate is 4."),
+        (Feed([4] * 50, None), "The values do not vary."),
+        (Feed([3, 5] * 25, None, fp.Poisson()), "rate of counts. The newest rate is 4."),
         (noisy(0 * INDEX, fp.Drift(sigma=1, drift_sigma=0.5, phi=0)), "wanders by about 0.5"),
         (STEP._replace(model=fp.Mean(sigma=1, graph={"preset": "isotonic"})), "A graph limits"),
         (
@@ -141,7 +142,7 @@ def test_a_stream_that_is_learning_says_so():
 @pytest.mark.parametrize(
     ("feed", "options", "words"),
     [
-        (Feed(np.cumsum(noisy(0 * INDEX).values), None), {}, "wanders there is no line"),
+        (Feed(np.cumsum(noisy(0 * INDEX).values), None), {}, "follows their moving average"),
         (noisy(9.0 * (INDEX // 1000), fp.Mean(sigma=1)), {"history": 1}, "kept history"),
         (STEP, {"min_shift": 50}, "steps where no change is marked"),
     ],

@@ -89,12 +89,21 @@ def test_a_band_of_small_counts_holds_at_least_its_share(rate):
     assert held_share(points, fit) > 0.94 and fit.low.min() >= 0 and fit.high.max() <= 2 * rate + 1
 
 
+@pytest.mark.parametrize("live", [True, False])
 @pytest.mark.parametrize("model", [None, fp.Drift()])
-def test_a_wander_has_a_line_only_if_the_values_were_kept(model):
-    feed = WALK._replace(model=model)
-    assert fit_of(feed, live=True)[1] is None
-    points, fit = fit_of(feed, live=False)
-    assert np.std(fit.line[:, 0] - feed.mean) < 1 and held_share(points, fit) > 0.93
+def test_the_line_follows_a_wander_and_its_jump_but_no_spike(model, live):
+    feed = WALK._replace(
+        model=model, values=WALK.values + 1e6 * (INDEX == 77) * (live and not model)
+    )
+    points, fit = fit_of(feed, live)
+    errors = fit.line[:, 0] - feed.mean
+    assert np.std(errors) < 1 and np.abs(errors).max() < 5 and held_share(points, fit) > 0.9
+
+
+def test_a_line_that_misses_its_values_is_left_out():
+    data = stream_data(FEEDS["step"])
+    moved = data.points._replace(values=data.points.values + 3 * ~AFTER[:, None])
+    assert (np.isnan(fit_points(data.segmentation, moved).line[:, 0]) == ~AFTER).all()
 
 
 @pytest.mark.parametrize("live", [True, False])
