@@ -1,4 +1,4 @@
-"""The page of a `watch` with 10,000 streams, in Chromium: how long the overview takes to load.
+"""The page of a `watch` with 10,000 streams, in Chromium: its time to load, and its cost.
 
 It needs chromium on PATH.
 """
@@ -7,19 +7,21 @@ import os
 import statistics
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 import zmq
-from daemon import COMMAND, catch_up
+from daemon import COMMAND, FLAGS, catch_up, processor_seconds
 from playwright.sync_api import Browser
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from browser import chromium, watched_page
 
 STREAMS, VALUES, LOADS = 10_000, 300, 9
+FLOOD, PAIRS = 60, 7
 # Notes the time since navigation began, in the first frame that has the table's rows.
 STOPWATCH = """
 window.loaded = new Promise((resolve) => {
@@ -79,6 +81,44 @@ def overview() -> None:
     )
 
 
+def flood(process: subprocess.Popen[bytes], sender: zmq.Socket[bytes]) -> tuple[float, float]:
+    """Return the seconds, and the watch's processor seconds, for FLOOD values to each stream."""
+    values = np.random.default_rng().normal(20, 1, (FLOOD, STREAMS)).round(2).tolist()
+    messages = [b"host-%05d/load %a" % pair for row in values for pair in enumerate(row)]
+    start, used = time.perf_counter(), processor_seconds(process.pid)
+    for message in messages:
+        sender.send(message)
+    catch_up(process, sender)
+    return time.perf_counter() - start, processor_seconds(process.pid) - used
+
+
+def ingestion() -> None:
+    """Floods alternate between no page and three: two overviews and a chart.
+
+    The model is `mean`, whose cost does not depend on a stream's age, and beside which the pages
+    weigh most.
+    """
+    ratios = []
+    with serving(*FLAGS) as (process, sender, url), chromium() as browser:
+        send_streams(sender)
+        catch_up(process, sender)
+        for _ in range(PAIRS):
+            alone = flood(process, sender)
+            with ExitStack() as stack:
+                for query in ("", "", "?stream=host-00000/load"):
+                    page = stack.enter_context(watched_page(browser))
+                    page.goto(url + query)
+                    page.wait_for_selector(".main-svg" if query else "#rows tr")
+                time.sleep(1)
+                ratios.append(np.divide(flood(process, sender), alone))
+    wall, processor = np.median(ratios, axis=0) - 1
+    print(
+        f"three open pages add {processor:.1%} to the watch's processor time, and with the browser",
+        f"on the same machine {wall:.1%} to the time of a flood (medians of {PAIRS})",
+    )
+
+
 if __name__ == "__main__":
     overview()
+    ingestion()
     print(f"load average: {os.getloadavg()[0]:.1f}")

@@ -19,8 +19,8 @@ from fpopstream.keyed import Detectors
 from .core.errors import ConnectorError
 from .core.settings import Table, UnusableSetting, load_settings
 from .core.source import Source, SourceContext
-from .daemon.feeding import feed_detectors
-from .daemon.timelines import Timelines
+from .daemon.detection.feeding import feed_detectors
+from .daemon.detection.timelines import Timelines
 from .sources.zeromq import ZeroMQSourceSettings
 
 __all__ = ["watch"]

@@ -5,7 +5,7 @@ import time
 from fpopstream import Event
 from fpopstream.connectors.core.destination import Delivery
 from fpopstream.connectors.core.results import Result
-from fpopstream.connectors.daemon.silence import silence_event
+from fpopstream.connectors.daemon.detection.silence import silence_event
 from fpopstream.connectors.reader import as_unix_time
 from fpopstream.connectors.sinks import SINKS
 

@@ -10,10 +10,10 @@ from itertools import takewhile
 from fpopstream import simulate
 from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.config.settings import DaemonSettings
 from fpopstream.connectors.daemon.page.live import open_page
 from fpopstream.connectors.daemon.pipeline import Pipeline
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.settings import DaemonSettings
 from fpopstream.connectors.reader import paced
 from fpopstream.connectors.sources.zeromq import ZeroMQSourceSettings
 from fpopstream.connectors.web.settings import PageSettings

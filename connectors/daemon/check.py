@@ -10,10 +10,10 @@ from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.store.database import Store
 from fpopstream.connectors.store.opening import read_store
 
+from .config.rules import RuleChange
+from .config.settings import DaemonConfig
+from .detection.restore import changed_streams
 from .metrics import check_metrics
-from .restore import changed_streams
-from .rules import RuleChange
-from .settings import DaemonConfig
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from fpopstream.connectors.core.source import Progress
 from fpopstream.connectors.store.database import Store
 from fpopstream.connectors.store.errors import StoreBusyError
 
-from .journal import Journal
+from .detection.journal import Journal
 
 log = logging.getLogger(__name__)
 

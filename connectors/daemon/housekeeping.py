@@ -11,7 +11,7 @@ from fpopstream.connectors.store.forgetting import RefusedError, forgetting_step
 from fpopstream.connectors.store.pruning import Cutoff, Pruning
 from fpopstream.connectors.store.requests import Request, answer_request, take_request
 
-from .journal import MAX_PENDING
+from .detection.journal import MAX_PENDING
 from .loop import PeriodicTask
 from .pipeline import Pipeline
 from .time_slice import SLICE, time_slice

@@ -17,6 +17,7 @@ from fpopstream.connectors.core.secrets import redact
 from fpopstream.connectors.core.source import Progress, Source, SourceContext, SourceSettings
 from fpopstream.connectors.reader import display_name
 from fpopstream.connectors.store.errors import NoCheckpointError
+from fpopstream.connectors.web.monitor import Part
 
 from .identity import identify
 from .open_attempt import OpenAttempt
@@ -37,6 +38,7 @@ class Input:
     source: Source | None = None
     error: Exception | None = None  # the last, until the source has recovered
     attempt: OpenAttempt | None = None  # to open it again
+    count: int = 0  # of the observations that it has given
     opened_at: float = 0.0
     retry_at: float = 0.0
     backoff: Backoff = field(default_factory=Backoff)
@@ -68,18 +70,19 @@ class Inputs:
         """Return the sources that are open and have not ended."""
         return [(i, i.source) for i in self._inputs if i.source is not None and not i.source.ended]
 
-    def describe(self) -> list[tuple[str, str | None]]:
-        """Return each source's name, and what is wrong with it. Any thread may call this."""
+    def describe(self) -> list[Part]:
+        """Say how each source is doing. Any thread may call this."""
         found = []
         for each in list(self._inputs):
             error, source = each.error, each.source
             name = (source.address if source else None) or each.settings.store_key
             problem = str(error) if error else source.problem if source else None
-            found.append((display_name(name), redact(problem) if problem else None))
+            detail = f"{each.count:,} observation{'s' * (each.count != 1)}"
+            found.append(Part(display_name(name), redact(problem) if problem else None, detail))
         return found
 
     def problems(self) -> list[str]:
-        return [problem for _, problem in self.describe() if problem]
+        return [part.problem for part in self.describe() if part.problem]
 
     def raise_failure(self) -> None:
         for each in self._inputs:
@@ -142,6 +145,7 @@ class Inputs:
         if each.error is not None and time.monotonic() - each.opened_at > RECOVERY_TIME:
             log.info("A source works again after: %s", each.error)
             each.error = None
+        each.count += sum(map(len, batches))
         if each.settings.stamps:
             return [with_arrival_time(batch, time.time()) for batch in batches]
         return batches

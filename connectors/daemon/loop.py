@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 
 from fpopstream.connectors.core.source import Source
 
+from .detection.streams import Streams
 from .inputs import Inputs
-from .streams import Streams
 
 # Called on every turn of the loop, between batches. It returns True if it has more to do at once.
 PeriodicTask = Callable[[], bool | None]

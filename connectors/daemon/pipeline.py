@@ -14,12 +14,12 @@ from fpopstream.connectors.store.errors import NoCheckpointError
 from fpopstream.connectors.store.opening import open_store
 
 from .checkpoints import Checkpoints
+from .config.rules import Rule
+from .config.settings import DaemonSettings
+from .detection.streams import Streams
 from .inputs import Inputs
 from .loop import PeriodicTask, run_loop
 from .outputs import Outputs
-from .rules import Rule
-from .settings import DaemonSettings
-from .streams import Streams
 
 log = logging.getLogger(__name__)
 

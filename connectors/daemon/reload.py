@@ -13,12 +13,12 @@ from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.store.errors import NoCheckpointError
 
 from .check import check_prerequisites
+from .config.settings import DaemonConfig
 from .inputs import STDIN, Input
 from .loop import DRAIN_TIMEOUT
 from .metrics import Metrics
 from .page.live import Page
 from .pipeline import Pipeline
-from .settings import DaemonConfig
 
 log = logging.getLogger(__name__)
 

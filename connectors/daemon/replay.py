@@ -11,11 +11,11 @@ from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.store.database import Store
 from fpopstream.connectors.web.settings import PageSettings
 
+from .config.rules import Rule
+from .config.settings import DaemonSettings, StoreSettings
+from .detection.restore import changed_streams, restore_streams
 from .page.live import open_page
 from .pipeline import Pipeline
-from .restore import changed_streams, restore_streams
-from .rules import Rule
-from .settings import DaemonSettings, StoreSettings
 
 log = logging.getLogger(__name__)
 

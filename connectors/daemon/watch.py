@@ -7,14 +7,14 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 
 from .check import check_prerequisites
+from .config.settings import DaemonConfig
+from .detection.restore import abandon_streams, restore_streams
 from .housekeeping import housekeeping_tasks
 from .idle_streams import Retirement, silence_task
 from .metrics import Metrics
 from .page.live import Page
 from .pipeline import Pipeline
 from .reload import Reloader
-from .restore import abandon_streams, restore_streams
-from .settings import DaemonConfig
 from .systemd import Notifier
 
 log = logging.getLogger(__name__)

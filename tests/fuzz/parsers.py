@@ -23,7 +23,7 @@ with atheris.instrument_imports(include=["fpopstream"]):
     from fpopstream.connectors.core.columns import Columns
     from fpopstream.connectors.core.errors import ConnectorError
     from fpopstream.connectors.core.ingest_stats import IngestStats
-    from fpopstream.connectors.daemon.config_file import load_config
+    from fpopstream.connectors.daemon.config.file import load_config
     from fpopstream.connectors.payloads.text import TextPayload
     from fpopstream.connectors.reader.read import read_whole_file
 

@@ -8,7 +8,7 @@ from fpopstream.connectors.cli.flags.store import parse_name, parse_time
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.core.results import SILENCE_KINDS, Result
 from fpopstream.connectors.core.sink import SinkSettings
-from fpopstream.connectors.daemon.saved_settings import saved_timeline
+from fpopstream.connectors.daemon.detection.saved_settings import saved_timeline
 from fpopstream.connectors.sinks.csv_tables import EventCsvSink
 from fpopstream.connectors.sinks.group import open_sinks
 from fpopstream.connectors.store.opening import read_store

@@ -14,9 +14,9 @@ from fpopstream.connectors.cli.flags.settings import settings_option
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.cli.signals import Signals
 from fpopstream.connectors.core.sink import SinkSettings
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.config.settings import StoreSettings
 from fpopstream.connectors.daemon.replay import run_replay
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.settings import StoreSettings
 from fpopstream.connectors.web.settings import PageSettings
 
 

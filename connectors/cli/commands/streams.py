@@ -12,7 +12,7 @@ import msgspec
 from fpopstream.connectors.cli.flags.store import stream_patterns_option
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.core.text import printable, printable_json
-from fpopstream.connectors.daemon.stream_listing import StreamSummary, list_streams
+from fpopstream.connectors.daemon.detection.stream_listing import StreamSummary, list_streams
 from fpopstream.connectors.sinks.csv_tables import write_rows
 from fpopstream.connectors.sinks.stdout import is_text_format, print_text
 from fpopstream.connectors.store.opening import read_store

@@ -18,9 +18,9 @@ from fpopstream.connectors.cli.signals import Signals
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.daemon.check import check_config
-from fpopstream.connectors.daemon.config_file import load_config
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.settings import DaemonConfig, DaemonSettings
+from fpopstream.connectors.daemon.config.file import load_config
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.config.settings import DaemonConfig, DaemonSettings
 from fpopstream.connectors.daemon.watch import run_watch
 
 log = logging.getLogger(__name__)

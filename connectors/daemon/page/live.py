@@ -83,7 +83,7 @@ class Page:
             mode=self._mode,
             now=format_utc(time.time()),
             observations=pipeline.streams.observation_count,
-            sources=[Part(*each) for each in pipeline.inputs.describe()],
+            sources=pipeline.inputs.describe(),
             sinks=list(map(_describe_sink, pipeline.outputs.sinks)),
             store=store,
         )

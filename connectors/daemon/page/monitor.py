@@ -16,9 +16,9 @@ import msgspec
 
 from fpopstream import DataError, Detector
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.daemon.recent.excerpts import Excerpt, points_within, span_of
-from fpopstream.connectors.daemon.recent.record import RaisedEvent, StreamRecord
-from fpopstream.connectors.daemon.recent.recorder import Recorder
+from fpopstream.connectors.daemon.detection.recent.excerpts import Excerpt, points_within, span_of
+from fpopstream.connectors.daemon.detection.recent.record import RaisedEvent, StreamRecord
+from fpopstream.connectors.daemon.detection.recent.recorder import Recorder
 from fpopstream.connectors.daemon.time_slice import time_slice
 from fpopstream.connectors.store.database import Store
 from fpopstream.connectors.web.monitor import (

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fpopstream.connectors.core.results import parse_event
-from fpopstream.connectors.daemon.recent.record import RaisedEvent, StreamRecord
+from fpopstream.connectors.daemon.detection.recent.record import RaisedEvent, StreamRecord
 from fpopstream.connectors.store.database import EVENT_COLUMNS, Store, event_conditions
 from fpopstream.connectors.web.monitor import EventQuery
 

@@ -10,10 +10,10 @@ from contextlib import contextmanager, suppress
 
 from fpopstream.connectors.core.arrival import format_utc
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.daemon.recent.recorder import Recorder
-from fpopstream.connectors.daemon.restore import restore_streams
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.streams import Streams
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.detection.recent.recorder import Recorder
+from fpopstream.connectors.daemon.detection.restore import restore_streams
+from fpopstream.connectors.daemon.detection.streams import Streams
 from fpopstream.connectors.sinks.group import SinkGroup
 from fpopstream.connectors.store.database import Store
 from fpopstream.connectors.store.opening import read_store

@@ -9,7 +9,7 @@ from command import address_of, finished, invoke, records, segmentations, starte
 
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.daemon.config_file import load_config
+from fpopstream.connectors.daemon.config.file import load_config
 
 EXAMPLES = Path(__file__).parents[3] / "configs" / "daemon"
 PLANT = (EXAMPLES / "plant.toml").read_text()

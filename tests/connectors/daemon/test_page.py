@@ -59,7 +59,8 @@ def test_a_daemon_lists_searches_and_orders_its_streams(daemon, store, has_store
     )
     assert without_extras(fetch(f"{url}api/events")["events"]) == daemon.results
     assert fetch(f"{url}api/events?kind=confirmed&stream=fan") == {"events": []}
-    assert [part["name"] for part in fetch(f"{url}api/health")["sources"]] == [str(feed)]
+    (source,) = fetch(f"{url}api/health")["sources"]
+    assert source == {"name": str(feed), "problem": None, "detail": "125 observations"}
 
 
 def test_an_old_alert_can_be_looked_at_after_a_restart_and_in_view(daemon, store):

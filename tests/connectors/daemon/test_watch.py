@@ -22,8 +22,8 @@ import fpopstream as fp
 from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.sink import Sink, SinkSettings
 from fpopstream.connectors.core.source import Source, SourceSettings
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.settings import DaemonConfig, DaemonSettings, Limits
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.config.settings import DaemonConfig, DaemonSettings, Limits
 from fpopstream.connectors.daemon.watch import run_watch
 from fpopstream.connectors.sources.zeromq import ZeroMQSourceSettings
 

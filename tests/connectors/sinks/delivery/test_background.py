@@ -18,12 +18,12 @@ from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.read_settings import ReadSettings
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.source import Source, SourceSettings
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.config.settings import DaemonSettings, StoreSettings
+from fpopstream.connectors.daemon.detection.restore import restore_streams
 from fpopstream.connectors.daemon.metrics import Metrics
 from fpopstream.connectors.daemon.pipeline import Pipeline
 from fpopstream.connectors.daemon.replay import run_replay
-from fpopstream.connectors.daemon.restore import restore_streams
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.settings import DaemonSettings, StoreSettings
 from fpopstream.connectors.sinks.delivery import sink as delivery
 from fpopstream.connectors.sinks.delivery.settings import RemoteSinkSettings
 from fpopstream.connectors.sinks.file import FileSinkSettings

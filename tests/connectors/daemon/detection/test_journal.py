@@ -12,9 +12,9 @@ import fpopstream as fp
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.sink import Sink
-from fpopstream.connectors.daemon.restore import abandon_streams, restore_streams
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.streams import Streams
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.detection.restore import abandon_streams, restore_streams
+from fpopstream.connectors.daemon.detection.streams import Streams
 from fpopstream.connectors.reader import Clock
 from fpopstream.connectors.store.opening import open_store, read_store
 

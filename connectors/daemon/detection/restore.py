@@ -10,11 +10,11 @@ from fpopstream.connectors.core.data_warnings import data_warnings_to
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
+from fpopstream.connectors.daemon.config.rules import Rule, RuleChange, compare_rules, find_rule
 from fpopstream.connectors.store.database import SavedStream, Store
 from fpopstream.connectors.store.journal import Observations, read_entries
 
 from .journal import mark_events
-from .rules import Rule, RuleChange, compare_rules, find_rule
 from .saved_settings import saved_notes, saved_rule
 from .streams import Streams
 

@@ -19,6 +19,7 @@ import msgspec
 
 from fpopstream import Event
 from fpopstream.connectors.core.batch import Batch
+from fpopstream.connectors.daemon.time_slice import SLICE, time_slice
 from fpopstream.connectors.store.database import SavedStream, Store
 from fpopstream.connectors.store.journal import (
     Entry,
@@ -28,8 +29,6 @@ from fpopstream.connectors.store.journal import (
     delete_entries,
     to_entry,
 )
-
-from .time_slice import SLICE, time_slice
 
 # In bytes of snapshots. A stream of the default model gets one every 300 to 700 observations.
 CREDIT_PER_OBSERVATION, CREDIT_PER_ENTRY = 64, 1000

@@ -6,12 +6,12 @@ import pytest
 import fpopstream as fp
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.config.settings import DaemonSettings
+from fpopstream.connectors.daemon.detection.recent import recorder as recorder_module
+from fpopstream.connectors.daemon.detection.restore import restore_streams
+from fpopstream.connectors.daemon.detection.streams import Streams
 from fpopstream.connectors.daemon.pipeline import Pipeline
-from fpopstream.connectors.daemon.recent import recorder as recorder_module
-from fpopstream.connectors.daemon.restore import restore_streams
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.settings import DaemonSettings
-from fpopstream.connectors.daemon.streams import Streams
 from fpopstream.connectors.sinks.group import SinkGroup
 
 MEAN = fp.Mean(sigma=1, penalty=30)

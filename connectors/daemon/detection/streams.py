@@ -19,6 +19,9 @@ from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import TimeConverter
+from fpopstream.connectors.daemon.config.rules import Rule, compare_rules, find_rule
+from fpopstream.connectors.daemon.config.settings import Limits
+from fpopstream.connectors.daemon.time_slice import time_slice
 from fpopstream.connectors.reader import as_seconds
 from fpopstream.connectors.store.database import SavedStream, Store
 from fpopstream.connectors.store.errors import NoCheckpointError
@@ -30,11 +33,8 @@ from .history import HistoryFilter
 from .journal import Journal
 from .recent.record import RaisedEvent
 from .recent.recorder import Recorder
-from .rules import Rule, compare_rules, find_rule
 from .saved_settings import saved_notes, saved_rule, saved_timeline, settings_to_save
-from .settings import Limits
 from .silence import SilenceTracker, silence_event, streams_with_values
-from .time_slice import time_slice
 from .timelines import Timelines
 
 log = logging.getLogger(__name__)

@@ -10,7 +10,7 @@ import numpy as np
 from fpopstream import Detector
 from fpopstream._internal import DateReader, Floats
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.daemon.feeding import Refusal
+from fpopstream.connectors.daemon.detection.feeding import Refusal
 from fpopstream.connectors.daemon.time_slice import time_slice
 from fpopstream.connectors.store.database import Store
 from fpopstream.connectors.web.points import MAX_CHANNELS

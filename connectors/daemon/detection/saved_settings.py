@@ -7,10 +7,9 @@ import msgspec
 
 from fpopstream import load_model
 from fpopstream._internal import load_or_default
+from fpopstream.connectors.daemon.config.rules import Rule
 from fpopstream.connectors.reader import Timeline, TimelineState
 from fpopstream.connectors.store.database import SavedStream
-
-from .rules import Rule
 
 
 class StreamNotes(msgspec.Struct, omit_defaults=True):

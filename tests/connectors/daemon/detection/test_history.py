@@ -9,9 +9,9 @@ import pytest
 import fpopstream as fp
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.sink import Sink
-from fpopstream.connectors.daemon.restore import restore_streams
-from fpopstream.connectors.daemon.rules import Rule
-from fpopstream.connectors.daemon.streams import Streams
+from fpopstream.connectors.daemon.config.rules import Rule
+from fpopstream.connectors.daemon.detection.restore import restore_streams
+from fpopstream.connectors.daemon.detection.streams import Streams
 from fpopstream.connectors.store.opening import open_store
 
 MODELS = {"default": None, "no warm-up": fp.Mean(sigma=1, penalty=30)}

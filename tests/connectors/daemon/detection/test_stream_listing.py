@@ -7,7 +7,7 @@ from command import MODEL, invoke, records
 from feeds import LEVELS
 from stores import daemon, first_schema_store, messages, send, sql, wait_until, write_store
 
-from fpopstream.connectors.daemon.stream_listing import list_streams
+from fpopstream.connectors.daemon.detection.stream_listing import list_streams
 from fpopstream.connectors.store.opening import read_store
 
 

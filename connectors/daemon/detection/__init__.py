@@ -1,0 +1,1 @@
+"""The streams of a run: feeding their detectors, numbering their events, saving and restoring."""
