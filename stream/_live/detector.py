@@ -12,6 +12,7 @@ wait in `_batch_times` until the ones that matter have been picked out.
 import copy
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import takewhile
 from typing import Any, Self, cast
 
@@ -20,6 +21,7 @@ import numpy as np
 
 from fpopstream._base import checks
 from fpopstream._base.errors import DataError
+from fpopstream._base.interrupts import interruptibly
 from fpopstream._data.channels import Names, as_names, names_in
 from fpopstream._data.clock import require_first_date
 from fpopstream._data.observations import as_series, channel_count_of, observed_rows
@@ -411,8 +413,10 @@ class Detector(ThreadGuard):
         """
         first, model, stage, held = self._seen(), self._model, self._stage, 0
         if self._timed:
-            y = with_seconds(y, times, first)
-        dates, labels = self._clock.read_all(times) if self._clock else None, labels_of(times)
+            y = interruptibly(partial(with_seconds, y, times, first), len(y))
+        dates, labels = None, labels_of(times)
+        if (clock := self._clock) and times is not None:
+            dates = interruptibly(partial(clock.read_all, times), len(y))
         if isinstance(stage, Warmup):
             if stage.finished:
                 raise DataError("the stream has been finished", first)
