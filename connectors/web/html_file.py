@@ -96,10 +96,11 @@ def render_html(streams: Sequence[SolvedStream], title: str) -> bytes:
 def _page_parts(streams: Sequence[SolvedStream], title: str) -> dict[str, object]:
     plotly = plotly_script().read_text("utf-8")
     script, style = _read_static("js"), _read_static("css")
-    # Plotly adds style elements, which vary by version.
+    # Plotly adds style elements, which vary by version, and some versions probe an inline image.
     policy = (
         f"default-src 'none'; script-src {_hash_source(plotly)} {_hash_source(script)}; "
-        "style-src 'unsafe-inline'; style-src-attr 'none'; base-uri 'none'; form-action 'none'"
+        "style-src 'unsafe-inline'; style-src-attr 'none'; img-src data:; "
+        "base-uri 'none'; form-action 'none'"
     )
     changes = _counted(sum(len(stream.result.changepoints) for stream in streams), "change")
     values = _counted(sum(stream.result.observations for stream in streams), "observation")

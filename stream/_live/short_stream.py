@@ -15,6 +15,7 @@ from fpopstream._data.channels import Names
 from fpopstream._models.base import BaseModel
 from fpopstream._models.series_fit import SeriesFit
 from fpopstream._offline.own_method import fit_segmentation
+from fpopstream._results.changes import change_event
 from fpopstream._results.event import Event, described
 from fpopstream._results.segmentation import Segmentation, Series
 from fpopstream.cengine.engine import Floats
@@ -59,29 +60,13 @@ class ShortStream(NamedTuple):
         result = self.segmentation(time_at, channels)
         events = []
         for number, segment in enumerate(result.segments[1:], 1):
-            earlier = result.segments[number - 1]
-            event = Event(
-                kind="detected",
-                id=number,
-                index=segment.start,
-                time=segment.start_time,
-                seen=result.observations,
-                before=self._level_before(number),
-                after=segment.parameter,
-                state=None,
-                proven=False,
-                sigmas=segment.sigmas or 0.0,
-                evidence=segment.evidence or 0.0,
-                shares=segment.shares,
-                slope_before=earlier.slope,
-                slope_after=segment.slope,
-                spread_before=earlier.spread,
-                spread_after=segment.spread,
-                aspect=segment.aspect,
-            )
+            event = change_event(result, number, [self._level_before(number), segment.parameter])
             is_counter = self.fit.learnt["baseline"] == "counter"
             event = described(event, result.model, time_at, channels, is_counter)
-            events += [event, msgspec.structs.replace(event, kind="confirmed", proven=True)]
+            events += [
+                msgspec.structs.replace(event, kind="detected"),
+                msgspec.structs.replace(event, proven=True),
+            ]
         return tuple(events)
 
     def _level_before(self, number: int) -> Any:

@@ -512,7 +512,7 @@ window.fpopstreamChart = (() => {
       if (event.pointerType === "touch" || event.button) return;
       frame.focus({ preventScroll: true, focusVisible: false });
       state.isDragging = true;
-      window.addEventListener("pointerup", release, { once: true });
+      for (const end of ["pointerup", "pointercancel"]) window.addEventListener(end, release, { once: true });
     });
     frame.addEventListener("pointermove", (event) => {
       if (event.pointerType !== "touch" && !event.buttons) hover(state, event.clientX);

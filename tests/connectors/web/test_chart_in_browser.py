@@ -55,6 +55,15 @@ def range_after(page, action):
     return page.evaluate(RANGE)
 
 
+def drag(page, start, end):
+    """The ends are shares of the plot's width."""
+    box = page.locator(".nsewdrag").last.bounding_box()
+    page.mouse.move(box["x"] + start * box["width"], box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + end * box["width"], box["y"] + 100, steps=3)
+    page.mouse.up()
+
+
 def test_names_stay_text(page, tmp_path):
     values = np.outer(np.arange(60) >= 30, [9.0] * len(NAMES))
     result = fp.segment(values, fp.Multivariate(sigma=1), channels=NAMES, times=NAMES * 12)
@@ -73,15 +82,8 @@ def test_names_stay_text(page, tmp_path):
 def test_the_mouse_and_the_keys_zoom_and_an_update_keeps_the_zoom_and_the_focus(page, tmp_path):
     draw, data = open_chart(page, tmp_path), stream_data(STEP)
     draw(data._replace(points=data.points.take(slice(5000))))
-    whole, box = page.evaluate(RANGE), page.locator(".nsewdrag").last.bounding_box()
-
-    def drag():
-        page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 100)
-        page.mouse.down()
-        page.mouse.move(box["x"] + 0.9 * box["width"], box["y"] + 100, steps=3)
-        page.mouse.up()
-
-    low, high = range_after(page, drag)
+    whole = page.evaluate(RANGE)
+    low, high = range_after(page, lambda: drag(page, 0.5, 0.9))
     assert (low, high) == pytest.approx(np.interp([0.5, 0.9], [0, 1], whole), abs=20)
     closer = range_after(page, lambda: page.keyboard.press("+"))
     assert np.ptp(closer) == pytest.approx((high - low) / 2)
@@ -129,6 +131,10 @@ def test_times_are_in_the_reader_s_zone_which_is_named(browser, tmp_path):
         for part in (".chart-event", ".chart-tooltip"):
             expect(page.locator(part)).to_contain_text(when)
             expect(page.locator(part)).to_contain_text("level rose from 20")
+        range_after(page, lambda: drag(page, 0.5, 0.9))
+        start = range_after(page, lambda: page.keyboard.press("ArrowRight"))[0]
+        expected = local + np.timedelta64(30 * 300, "s")  # a quarter of the dragged range later
+        assert abs(np.datetime64(start) - expected) < np.timedelta64(600, "s")
 
 
 def test_shapes_and_words_tell_changes_apart_and_a_false_alarm_is_none(page, tmp_path):
