@@ -19,6 +19,8 @@ from .fit import channels_that_are, fit_points, whole_rows
 from .monitor import Fit, Status, StreamData
 from .points import Points
 
+MIN_FITTED = 10  # observations; with fewer, a model that is learning only guesses at the noise
+
 # A number for each point, or a row of them for several channels. NaN, or null in JSON, is a gap.
 Curve = list[float] | list[list[float]]
 
@@ -103,6 +105,8 @@ def _fit_of(data: StreamData) -> Fit | None:
     points = data.points
     if data.fit is not None:
         return Fit(*(np.reshape(curve, points.values.shape) for curve in data.fit))
+    if data.summary.status == "learning" and data.summary.observations < MIN_FITTED:
+        return None
     if data.clock != "dates":
         points = points._replace(seconds=np.full(len(points.indices), np.nan))
     return fit_points(data.segmentation, points) if data.segmentation else None

@@ -36,12 +36,12 @@ def choose_axis(data: StreamData) -> Axis:
     seconds = rising_positions(np.where(is_known, points.seconds, np.nan))
     if data.clock == "arrival":
         if seconds is None or _came_in_bursts(_paces(points, seconds)):
-            return Axis("index", note="The values arrived in bursts, so they are shown in order.")
+            return Axis("index", note="The values arrived in bursts, so the axis counts them.")
         return Axis("arrival", seconds)
     if seconds is None:
-        return Axis("index", note="The times do not advance, so the values are shown in order.")
+        return Axis("index", note="The times do not advance, so the axis counts the values.")
     if _paces(points, seconds).mean() < MIN_DATE_STEP / 2:
-        return Axis("index", note="The times are too close for a clock, so the index is shown.")
+        return Axis("index", note="The times are too close, so the axis counts the values.")
     return Axis("time", seconds)
 
 

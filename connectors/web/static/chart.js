@@ -25,6 +25,7 @@ window.fpopstreamChart = (() => {
   // The most points, and other changes, on either side when the chart is zoomed to a change.
   const AROUND_CHANGE = 150, NEIGHBOURS = 4;
   const MIN_IN_VIEW = 4; // points, at the closest zoom
+  const FEW_INDICES = 12; // in view, among which Plotly might put ticks at fractions
   const PAGE_SIZE = 20; // changes in the list
   const MAX_MAGNITUDE = 1e300; // beyond this Plotly's scales overflow
   const MAX_TOOLTIP_NAME = 40; // characters
@@ -383,6 +384,7 @@ window.fpopstreamChart = (() => {
         type: chart.seconds ? "date" : "linear",
         range: range.map(data.toPlot),
         tickformat: chart.seconds ? "" : ",~f",
+        dtick: !chart.seconds && range[1] - range[0] < FEW_INDICES ? 1 : undefined,
         tickangle: 0,
         nticks: Math.max(Math.floor(state.width / 110), 3),
         showline: true,

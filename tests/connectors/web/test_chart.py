@@ -135,6 +135,7 @@ def test_what_was_learnt_is_said_in_words(feed, words):
 def test_a_stream_that_is_learning_says_so():
     data = stream_data(noisy(np.zeros(12)), status="learning")
     assert "Still learning what is usual, from 12 observations" in build_chart(data).learnt
+    assert build_chart(stream_data(noisy(np.zeros(3)), status="learning")).fitted is None
     chart = as_json(data._replace(segmentation=None, points=data.points.take(slice(0))))
     assert (chart["values"], chart["fitted"], chart["model"]) == ([], None, None)
 
