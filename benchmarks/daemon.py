@@ -48,7 +48,7 @@ def watching(*flags: str, output: int = subprocess.PIPE) -> Iterator[Watch]:
 
 def catch_up(process: subprocess.Popen[bytes], sender: zmq.Socket[bytes]) -> None:
     """A bad message is logged as soon as it is read, which is after all that came before it."""
-    sender.send(b"end")
+    sender.send(b"{")
     line = process.stderr.readline()
     assert b"skipped" in line, line
 

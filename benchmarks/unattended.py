@@ -32,7 +32,7 @@ class Daemon(NamedTuple):
 
     def catch_up(self) -> None:
         """A bad message is logged as soon as it is read, which is after all that came before."""
-        self.sender.send(b"end")
+        self.sender.send(b"{")
         while b"skipped" not in (line := self.process.stderr.readline()):
             assert line, "the daemon has exited"
 

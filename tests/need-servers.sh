@@ -5,7 +5,7 @@ PATH=$PATH:/usr/sbin
 
 has_servers() {
   for program in mosquitto mosquitto_passwd prometheus promtool prometheus-alertmanager \
-    systemd-analyze; do
+    systemd-analyze logrotate; do
     command -v "$program" > /dev/null || return 1
   done
 }
@@ -13,10 +13,10 @@ has_servers() {
 if ! has_servers && [ "$(id -u)" = 0 ] && command -v apt-get > /dev/null; then
   apt-get update -qq
   DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends \
-    mosquitto prometheus prometheus-alertmanager systemd
+    mosquitto prometheus prometheus-alertmanager systemd logrotate
 fi
 
 if ! has_servers; then
-  echo "These tests need Debian's mosquitto, prometheus, prometheus-alertmanager and systemd." >&2
+  echo "These need Debian's mosquitto, prometheus, prometheus-alertmanager, systemd and logrotate." >&2
   exit 1
 fi

@@ -3,7 +3,7 @@
 import { ApiError } from "./api.js";
 
 export const LIVE_PERIOD_MS = 1000;
-// After a slow answer the pause is this many times as long, so that a busy daemon is asked less.
+// After slow answers the pause is this many times as long, so that a busy daemon is asked less.
 const PAUSE_PER_WAIT = 2;
 const MAX_PAUSE_MS = 5000;
 
@@ -11,6 +11,7 @@ export class Poller {
   period = LIVE_PERIOD_MS;
   #run = 0; // counts starts and stops, so that the answer to an earlier question is dropped
   #timer;
+  #lastWait = 0; // one slow answer, such as the first with its scripts, does not count
   #isActive = false;
 
   /** `show` gets what `load` gives, and `fail` its ApiError. */
@@ -43,7 +44,10 @@ export class Poller {
       if (run === this.#run) this.fail(error);
     } finally {
       const wait = performance.now() - start;
-      const pause = Math.max(this.period - wait, Math.min(PAUSE_PER_WAIT * wait, MAX_PAUSE_MS));
+      const usualWait = Math.min(wait, this.#lastWait);
+      this.#lastWait = wait;
+      const backoff = Math.min(PAUSE_PER_WAIT * usualWait, MAX_PAUSE_MS);
+      const pause = Math.max(this.period - wait, backoff);
       if (run === this.#run) this.#timer = setTimeout(() => document.hidden || this.#poll(run), pause);
     }
   }

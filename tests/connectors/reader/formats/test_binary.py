@@ -133,6 +133,7 @@ def test_binary_keys_stay_apart(values):
     assert list(streams)[:3] == ["north", "0xff01", "0xff02"]
 
 
+@pytest.mark.skipif(not hasattr(pyarrow, "uuid"), reason="this pyarrow cannot write a UUID")
 def test_a_column_of_an_unusable_type_does_no_harm_unless_it_is_chosen(values):
     ids = [uuid.UUID(int=2**127 + k) for k in range(3)]
     data = parquet(

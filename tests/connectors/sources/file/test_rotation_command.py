@@ -72,7 +72,7 @@ def test_rows_written_just_before_a_rotation_are_read(path, store, unbroken, rot
     assert stored(store) == unbroken
 
 
-@pytest.mark.skipif(not shutil.which("logrotate"), reason="logrotate is not installed")
+@pytest.mark.servers
 @pytest.mark.parametrize("options", ["create compress delaycompress", "copytruncate compress"])
 def test_logrotate_may_run_while_watch_is_stopped(path, store, watch, unbroken, options):
     config = path.with_name("logrotate.conf")
@@ -80,7 +80,16 @@ def test_logrotate_may_run_while_watch_is_stopped(path, store, watch, unbroken, 
     config.chmod(0o644)
     watch("--limit", 120)
     for start in (300, 500, 700):
-        subprocess.run(["logrotate", "-f", "-s", path.with_name("state"), config], check=True)
+        subprocess.run(
+            [
+                shutil.which("logrotate") or "/usr/sbin/logrotate",
+                "-f",
+                "-s",
+                path.with_name("state"),
+                config,
+            ],
+            check=True,
+        )
         append(path, "".join(LINES[start : start + 200]))
     watch("--limit", 780)
     assert stored(store) == unbroken
