@@ -3,14 +3,18 @@
 For `flow.csv` these are `flow.csv.1`, `flow.csv-20250301` and `flow.csv.2025-03-01_10`, with any
 suffix of a compressor. Names such as `flow.1.csv`, `flow.csv.bak` and `old/flow.csv.1` are listed
 too, but they may belong to something else, and count only once the log has been found among them.
+
+A higher number is older, as with logrotate, unless the modification times rise with the numbers, as
+with Log4j 2.
 """
 
 import errno
 import os
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from .log_file import Inode, LogFile
@@ -20,7 +24,7 @@ BACKUP_SUFFIX = re.compile(r"~|[._-](bak|backup|copy|old|orig|prev|save|tmp)")
 # A store's file may get a deleted log's inode number. It must never be opened here, because to
 # close any descriptor of a file drops all the locks that SQLite holds on it in this process.
 STORE_SUFFIXES = ("-shm", "-wal", "-journal", "-lock", ".db", ".sqlite")
-NUMBER = re.compile(r"\.(\d{1,5})")
+NUMBER = re.compile(r"([-_.])(\d{1,5})")
 DATE = re.compile(r"[-_.](?=(?:\D?\d){6})\d[\d_.:T-]*")  # with six digits or more
 # A date that starts with its year, or a Unix time. Other dates sort by modification time.
 SORTABLE_DATE = re.compile(r".(20[2-9]\d|1[6-9]\d{8}$)")
@@ -39,8 +43,9 @@ class Entry(NamedTuple):
     modified: int  # in nanoseconds
 
     @property
-    def number(self) -> int | None:
-        return -self.order[0] if self.series.endswith("#") else None
+    def is_numbered(self) -> bool:
+        """If so, `order` holds the number, negated where a higher number is older."""
+        return self.series.endswith("#")
 
     def open(self) -> LogFile:
         """Raise FileNotFoundError if the file has lost this name, even to another file."""
@@ -78,7 +83,28 @@ def list_log(path: str, inode: Inode | None = None, subfolders: bool = False) ->
         for entry in sorted(found, reverse=True):
             if live is None or entry.inode != live.inode:
                 rotated[COMPRESSOR_SUFFIX.sub("", os.path.abspath(entry.path))] = entry
-    return Listing(live, sorted(rotated.values()))
+    return Listing(live, _oldest_first(rotated.values()))
+
+
+def _oldest_first(entries: Iterable[Entry]) -> list[Entry]:
+    ordered: list[Entry] = []
+    for _, group in groupby(sorted(entries), key=lambda entry: entry.series):
+        series = list(group)
+        if series[0].is_numbered and _is_reversed(series):
+            series = [entry._replace(order=(-entry.order[0],)) for entry in reversed(series)]
+        ordered += series
+    return ordered
+
+
+def _is_reversed(series: list[Entry]) -> bool:
+    """Return whether the modification times say that the newest comes first, and none denies it.
+
+    A compressed file may bear the time of its compression, so it can seem newer than a plain one.
+    """
+    pairs = list(pairwise(series))
+    return all(a.modified >= b.modified or (b.compressed > a.compressed) for a, b in pairs) and any(
+        a.modified > b.modified and a.compressed <= b.compressed for a, b in pairs
+    )
 
 
 def _scan(folder: str) -> list[os.DirEntry[str]]:
@@ -113,9 +139,9 @@ def _entries(
 
 
 def _parse_label(label: str) -> tuple[str, tuple[int, ...] | None]:
-    """Return "#" for a number, "@" for a date or "" for neither, and the order if it gives one."""
+    """Return a kind, and any order: ".#" or "-#" for a number, "@" for a date, "" for neither."""
     if number := NUMBER.fullmatch(label):
-        return "#", (-int(number[1]),)
+        return f"{number[1]}#", (-int(number[2]),)
     if not DATE.fullmatch(label):
         return "", None
     return "@", tuple(map(int, re.findall(r"\d+", label))) if SORTABLE_DATE.match(label) else None

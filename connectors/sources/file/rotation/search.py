@@ -206,6 +206,12 @@ class LogSearch:
         if current and current.series != current.path:
             later = [e for e in others if e.series == current.series and e > current]
             warnings += _missing_number(current, later)
+            warnings += [
+                f"{_name(entry)} is not read: by its name it is older, but it was modified later"
+                for entry in others
+                if entry.series == current.series and entry < current
+                if entry.modified > current.modified and self._is_recent(entry, mark)
+            ]
         elif recent:
             series = max(recent, key=lambda entry: entry.modified).series
             first = min(entry for entry in recent if entry.series == series)
@@ -292,10 +298,12 @@ def _may_be_in_progress(entry: Entry) -> bool:
 
 
 def _missing_number(current: Entry, later: list[Entry]) -> list[str]:
-    """Warn if the next number is missing. The newest rotation has the number 1 or 0."""
-    if current.number is None or (later[0].number if later else 0) in (current.number - 1, None):
+    """Warn if the next number is missing. Numbers that count down end at 1 or 0."""
+    if not current.is_numbered:
         return []
-    return [f"the file after {_name(current)} may be missing"] if current.number else []
+    following = later[0].order[0] if later else 0
+    is_missing = following > current.order[0] + 1
+    return [f"the file after {_name(current)} may be missing"] if is_missing else []
 
 
 def _name(entry: Entry) -> str:

@@ -55,8 +55,13 @@ def stopped(path, follow):
         ("flow.csv-30122025", "flow.csv-31122025", "flow.csv-01012026", "flow.csv-02012026"),
         ("flow.4.csv.gz", "flow.3.csv.gz", "flow.2.csv.gz", "flow.1.csv"),
         ("old/flow.csv.4", "old/flow.csv.3.gz", "old/flow.csv.2", "old/flow.csv.1"),
+        ("flow.csv.8", "flow.csv.9", "flow.csv.10", "flow.csv.11"),
+        ("flow_1.csv.gz", "flow_2.csv.gz", "flow_3.csv.gz", "flow_4.csv"),
     ],
-    ids=["numbers", "savelog", "dateext", "python", "day first", "extension", "olddir"],
+    ids=[
+        *("numbers", "savelog", "dateext", "python", "day first", "extension", "olddir"),
+        *("rising", "log4j"),
+    ],
 )
 def test_the_newer_rotations_are_read_in_order_and_no_other_file(path, stopped, caplog, names):
     contents = rows(-5, 0), path.read_text(), rows(5, 8), rows(8, 9)
@@ -82,11 +87,33 @@ def test_a_file_that_was_moved_by_hand_is_finished(path, stopped, name):
 
 def test_a_stale_file_with_a_newer_name_is_passed_over(path, follow, caplog):
     write(path.with_name("flow.csv.0"), rows(100, 105), age=300 * DAY)
+    write(path.with_name("flow.csv.2"), rows(-5, 0), age=DAY)
     watcher = follow(write(path, rows(0, 2)))
     path.rename(path.with_name("flow.csv.1"))
     write(path, rows(2, 3))
     assert watcher.take(3) == [("flow", 0), ("flow", 1), ("flow", 2)]
     assert "flow.csv.0 is not read: it is older" in caplog.text
+
+
+def test_a_newer_file_whose_place_is_unclear_is_reported(path, stopped, caplog):
+    path.rename(path.with_name("flow.csv.1"))
+    write(path.with_name("flow.csv.2"), rows(5, 8), age=100)
+    write(path.with_name("flow.csv.3"), rows(100, 105), age=300 * DAY)
+    write(path, rows(8, 9))
+    assert stopped.start().take(3) == [("flow", 3), ("flow", 4), ("flow", 8)]
+    assert "flow.csv.2 is not read: by its name it is older" in caplog.text
+
+
+def test_a_late_compression_does_not_make_a_higher_number_newer(path, follow, caplog):
+    older = write(path.with_name("flow.csv.1"), rows(-5, 0), age=2 * DAY)
+    watcher = follow(write(path, rows(0, 3), age=DAY))
+    watcher.take(3)
+    watcher.stop()
+    path.with_name("flow.csv.2.gz").write_bytes(gzip.compress(older.read_bytes()))
+    path.rename(older)
+    write(path, rows(3, 4))
+    assert watcher.start().take(1) == [("flow", 3)]
+    assert "is not read" not in caplog.text
 
 
 @pytest.mark.parametrize("has_generations", [True, False])
