@@ -79,6 +79,10 @@ class Source(Protocol):
         """Whether more data must wait until what was read is durable. A checkpoint then follows."""
         return False
 
+    def has_started(self) -> bool:
+        """Return False while a first `read` might still fail. Raise if it would. Never wait."""
+        return True
+
     def wind_down(self) -> bool:
         """Stop reading ahead, and return whether `read` has returned all that was read ahead.
 

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.source import Source
 from fpopstream.connectors.store.errors import NoCheckpointError
 
 from .check import check_prerequisites
@@ -21,6 +22,9 @@ from .page.live import Page
 from .pipeline import Pipeline
 
 log = logging.getLogger(__name__)
+
+# A file with nothing new never starts, and the other sources wait meanwhile. Both are in seconds.
+START_TIMEOUT, START_POLL_INTERVAL = 1.0, 0.005
 
 
 class Reloader:
@@ -76,7 +80,10 @@ class Reloader:
             pipeline.checkpoint()  # after which a broker gets its acknowledgements
             self._drain(each)
             inputs.remove(each)
+        kept = inputs.sources
         inputs.open_missing(config.sources, must_open)
+        if must_open:
+            _wait_for_start([source for source in inputs.sources if source not in kept])
 
     def _go_back(self) -> None:
         """If even the old config cannot be opened again, the run ends, with its streams saved."""
@@ -95,3 +102,10 @@ class Reloader:
             is_wound_down = each.source is not None and source.wind_down()
             if is_wound_down and (time.monotonic() > deadline or not source.pending):
                 return
+
+
+def _wait_for_start(sources: list[Source]) -> None:
+    """A file's settings prove wrong only when it is read, as when it lacks a column."""
+    deadline = time.monotonic() + START_TIMEOUT
+    while False in [source.has_started() for source in sources] and time.monotonic() < deadline:
+        time.sleep(START_POLL_INTERVAL)

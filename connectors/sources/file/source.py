@@ -43,8 +43,11 @@ class FileSource(Source):
         """A pipe is drained only when its reader has seen the stop and returned all it holds."""
         return self.ended or self.rereadable
 
+    def has_started(self) -> bool:
+        return not self.rereadable or self._peek() is not None or self.ended
+
     def read(self, limit: int) -> list[Batch]:
-        whole = self._remainder or self._reader.poll()
+        whole = self._peek()
         if whole is None:
             return []
         batch, self._remainder = whole.split(limit)
@@ -55,6 +58,11 @@ class FileSource(Source):
     def close(self) -> None:
         self._closed = True
         self._reader.close()
+
+    def _peek(self) -> Batch | None:
+        if self._remainder is None and not self.ended:
+            self._remainder = self._reader.poll()
+        return self._remainder
 
     def _advance(self, progress: Progress, batch: Batch) -> None:
         if self.rereadable:

@@ -81,6 +81,29 @@ def test_a_bad_config_is_reported_and_the_old_one_stays(daemon, context, address
     assert [event["kind"] for event in stored(store)] == ["detected", "confirmed"]
 
 
+@pytest.mark.parametrize(
+    ("name", "column", "reason"),
+    [("feed", "b", "last read with other columns"), ("other", "c", 'no column "c"')],
+)
+def test_a_file_that_cannot_be_read_as_the_new_config_says_ends_nothing(
+    daemon, name, column, reason
+):
+    feed, rows = daemon.folder / "feed", "".join(f"{level},1\n" for level in LEVELS)
+    for path in (feed, daemon.folder / "other"):
+        path.write_text(f"a,b\n{rows}")
+    daemon.configure({"file": feed, "column": "a"})
+    daemon.start()
+    daemon.wait_until(daemon.found)
+    daemon.configure({"file": daemon.folder / name, "column": column})
+    line = daemon.reload()
+    assert line.startswith("The config was not reloaded") and reason in line
+    with feed.open("a") as file:
+        file.write(rows)
+    daemon.wait_until(lambda: len(daemon.found()) == 3)
+    daemon.stop()
+    assert daemon.found() == [("a", 1, 30), ("a", 2, 60), ("a", 3, 90)]
+
+
 def test_options_reach_a_running_stream_and_a_new_model_starts_it_afresh(daemon, store):
     feed = daemon.folder / "feed"
     append(feed, "a", LEVELS)
