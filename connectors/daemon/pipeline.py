@@ -149,3 +149,5 @@ class Pipeline:
         for source in self.inputs.sources:
             source.committed()
         self.outputs.committed()
+        if self.streams.recorder is not None:  # the page must not show what the store later deletes
+            self.streams.recorder.events.clear()

@@ -33,6 +33,7 @@ from fpopstream.connectors.web.monitor import (
     StreamSummary,
 )
 from fpopstream.connectors.web.points import Points
+from fpopstream.connectors.web.queries import MAX_INTEGER
 
 from .stored_events import newest_events
 
@@ -87,7 +88,7 @@ class RecorderMonitor(Monitor):
         record = self.recorder.records.get(name)
         if event is None:
             return None if record is None else self._current_data(record)
-        ids = range(max(event - NEIGHBOURS, 1), event + NEIGHBOURS + 1)
+        ids = range(max(event - NEIGHBOURS, 1), min(event + NEIGHBOURS, MAX_INTEGER) + 1)
         nearby = self._find_events(EventQuery([name], limit=MAX_CHART_EVENTS), ids)
         own = [raised.event for raised in nearby if raised.event.id == event]
         if not own:
@@ -145,7 +146,7 @@ class RecorderMonitor(Monitor):
         return ranking
 
     def _find_events(self, query: EventQuery, ids: range | None = None) -> list[RaisedEvent]:
-        """The newest are in memory, some of them not yet committed. The store has the rest."""
+        """Those not yet committed are in memory. They are read first, so a commit hides none."""
         found = _matching(reversed(list(self.recorder.events)), query, ids)
         if len(found) < query.limit and self._read_store is not None:
             known = set(map(_identity, found))

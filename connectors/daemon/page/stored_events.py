@@ -14,7 +14,7 @@ def newest_events(store: Store, query: EventQuery, ids: range | None) -> list[Ra
     """Return the newest matches, the newest first."""
     where, parameters = event_conditions(query.streams, query.kinds, query.since, query.until)
     if ids is not None:
-        where, parameters = f"{where} AND id >= ? AND id < ?", [*parameters, ids.start, ids.stop]
+        where, parameters = f"{where} AND id BETWEEN ? AND ?", [*parameters, ids[0], ids[-1]]
     numbers = f"SELECT number FROM events WHERE {where} ORDER BY number DESC LIMIT ?"
     return _read(store, numbers, [*parameters, query.limit])
 

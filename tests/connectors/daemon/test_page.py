@@ -88,6 +88,19 @@ def test_an_old_alert_can_be_looked_at_after_a_restart_and_in_view(daemon, store
     daemon.stop()
 
 
+def test_events_that_the_store_lacks_are_not_found(daemon, store):
+    append(feed := daemon.folder / "feed", "a", LEVELS)
+    daemon.configure(feed, store=store, serve=0)
+    daemon.start()
+    url = daemon.logged("Serving the page").split()[-1]
+    wait_until(lambda: fetch(f"{url}api/events")["events"])
+    assert fetch(f"{url}api/stream?name=a&event={2**63 - 1}") == 404
+    invoke("forget", store, "a", "--events")
+    wait_until(lambda: fetch(f"{url}api/events") == {"events": []})
+    assert fetch(f"{url}api/stream?name=a&event=1") == 404
+    daemon.stop()
+
+
 def test_view_shows_a_released_store_and_leaves_it_as_it_is(tmp_path, request):
     released = (request.path.parents[1] / "store/saved/store-1.db").read_bytes()
     (store := tmp_path / "store").write_bytes(released)
