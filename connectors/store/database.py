@@ -118,6 +118,10 @@ class Store:
         rows = list(self.read_rows(query, [name]))
         return SavedStream._make(rows[0]) if rows else None
 
+    def latest_stream(self, name: str) -> SavedStream | None:
+        """Return a stream's row, even if it is not yet committed."""
+        return self._snapshots.get(name) or self.stream(name)
+
     def progress(self) -> dict[str, Progress]:
         self._progress = dict(self.read_rows("SELECT name, progress, crc FROM sources"))
         return {

@@ -170,7 +170,7 @@ class Streams:
         )
         for name in list(filterfalse(self._rule_of.__contains__, silent)):
             self.silence.retire(name)  # a new model ended it, and nothing has come since
-            del silent[name]
+            self._save_silence_of_ended(name, silent.pop(name))
         if self.journal is not None:
             self.journal.add_silences(silent)
 
@@ -284,6 +284,12 @@ class Streams:
             return
         if since or not self.detectors[name]._is_all_gaps():
             self.silence.restore(name, since)
+
+    def _save_silence_of_ended(self, name: str, since: float) -> None:
+        if self._store is not None and (saved := self._store.latest_stream(name)):
+            notes = msgspec.structs.replace(saved_notes(saved), silent_since=since)
+            settings = settings_to_save(saved_rule(saved), notes)
+            self._store.save_stream(saved._replace(settings=settings))
 
     def _hear(self, batch: Batch) -> list[Result]:
         """Return an event for each stream whose silence the batch has ended."""

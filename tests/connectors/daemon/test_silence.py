@@ -58,6 +58,16 @@ def test_a_stream_that_was_retired_in_silence_resumes_even_after_a_restart(store
     assert records(invoke(*arguments, stdin="pump 1\n").stdout)[0]["kind"] == "resumed"
 
 
+def test_a_silence_that_follows_a_new_model_ends_even_after_a_restart(store):
+    invoke("watch", "-", "--store", store, stdin="pump 1\n")
+    arguments = "watch", "-", *MODEL, "--silent-after", 0.1, "--store", store
+    with started(*arguments) as watch:
+        assert [next_record(watch)["kind"] for _ in range(2)] == ["segmentation", "silent"]
+        watch.send_signal(signal.SIGTERM)
+        finished(watch)
+    assert records(invoke(*arguments, stdin="pump 1\n").stdout)[0]["kind"] == "resumed"
+
+
 def test_a_stream_cannot_be_retired_before_its_silence_is_reported():
     done = invoke("watch", "-", "--silent-after", 60, "--retire-after", 60, status=2)
     assert "must be less than retire_after" in done.stderr
