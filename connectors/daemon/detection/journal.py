@@ -33,10 +33,10 @@ from fpopstream.connectors.store.journal import (
 # In bytes of snapshots. A stream of the default model gets one every 300 to 700 observations.
 CREDIT_PER_OBSERVATION, CREDIT_PER_ENTRY = 64, 1000
 MIN_SNAPSHOT_COST = 16_000  # as a small one takes about as long to make as one of this size
-CREDIT_TO_SPEND = 1 << 21  # between checkpoints, snapshots are taken only beyond this
+CREDIT_TO_SPEND = 1 << 19  # between checkpoints, snapshots are taken only beyond this
 MAX_CREDIT = 1 << 26
 # Beyond so many observations, or bytes for the store, a checkpoint is due, to keep it short.
-MAX_UNWRITTEN, MAX_PENDING = 100_000, 1 << 22
+MAX_UNWRITTEN, MAX_PENDING = 15_000, 1 << 21
 FINAL_SECONDS, MAX_FINAL_PENDING = 1.0, 1 << 25  # for the snapshots at the end of a run
 
 
