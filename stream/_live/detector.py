@@ -23,7 +23,7 @@ from fpopstream._base import checks
 from fpopstream._base.errors import DataError
 from fpopstream._base.interrupts import interruptibly
 from fpopstream._data.channels import Names, as_names, names_in
-from fpopstream._data.clock import require_first_date
+from fpopstream._data.clock import NO_DATE, require_first_date
 from fpopstream._data.observations import as_series, channel_count_of, observed_rows
 from fpopstream._data.partial_rows import PartialRows, has_missing_channel, warn_of_data
 from fpopstream._data.seconds import seconds_of, with_seconds
@@ -64,6 +64,7 @@ from .thread_guard import ThreadGuard, exclusive
 from .warmup import Warmup
 
 UNIT_WEIGHT = 1.0  # the default, which the fast path recognises by identity
+MAX_PLAIN = 1e30  # a value below this in size is far from any engine's limit
 PLAIN_NUMBERS = (float, int, np.floating, np.int64, np.int32)
 FAST_TIMES = (*TIME_TYPES, Stamp)
 ROW_TYPES = frozenset({float, int, np.float64})
@@ -352,6 +353,8 @@ class Detector(ThreadGuard):
     def _update_slowly(self, x: Any, time: Any, weight: Any) -> tuple[Event, ...]:
         first = self._seen()
         time = as_time(time, first)
+        if weight is UNIT_WEIGHT and isinstance(x, float) and self._hold_plain_value(x, time):
+            return ()
         y, w = as_series(
             [x], None if weight is UNIT_WEIGHT else [weight], first, self._channel_count()
         )
@@ -470,6 +473,22 @@ class Detector(ThreadGuard):
         if has_missing_channel(y):
             self._partial_rows = self._partial_rows or PartialRows(y.shape[1])
             self._warn(self._partial_rows.add(y, first, self._channels), stacklevel + 1)
+
+    def _hold_plain_value(self, x: float, time: Any) -> bool:
+        """Add a value to the middle of a warm-up without numpy, which is several times faster."""
+        stage, clock = self._stage, self._clock
+        if not (isinstance(stage, Warmup) and self._model._takes_any_number and abs(x) < MAX_PLAIN):
+            return False
+        if stage.channel_count != 1 or stage.finished or stage.may_fill(1):
+            return False
+        if clock and clock.any_seconds:  # whose times must be checked
+            return False
+        date = clock.read(time) if clock and time is not None else NO_DATE
+        if time is not None:
+            self._batch_times = [time.label if type(time) is Stamp else time], stage.seen
+        stage.add((stage.seen, float(x), 1.0), False, None if math.isnan(date[0]) else date)
+        self._keep_batch_times()
+        return True
 
     def _check_for_warmup(self, warmup: Warmup, y: Floats, w: Floats | None) -> None:
         """A time is checked against the one before, so the newest held row leads the batch."""

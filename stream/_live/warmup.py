@@ -105,7 +105,7 @@ class Warmup(msgspec.Struct):
     def copy(self) -> "Warmup":
         return msgspec.structs.replace(self, held=list(self.held), dates=dict(self.dates))
 
-    def _add(self, row: Row, timed: bool, date: tuple[float, float] | None) -> None:
+    def add(self, row: Row, timed: bool, date: tuple[float, float] | None) -> None:
         index, value, weight = row
         repeats = np.ravel(value)[0] == np.ravel(self.level)[0] if timed else value == self.level
         constant = self.observed == 0 or (len(self.held) == self.held_run and bool(repeats))
@@ -134,9 +134,7 @@ class Warmup(msgspec.Struct):
         for t in map(int, observed_rows(values).nonzero()[0]):
             value = float(values[t]) if values.ndim == 1 else tuple(values[t].tolist())
             date = None if dates is None or math.isnan(dates[t, 0]) else tuple(dates[t].tolist())
-            self._add(
-                (first + t, value, 1.0 if weights is None else float(weights[t])), timed, date
-            )
+            self.add((first + t, value, 1.0 if weights is None else float(weights[t])), timed, date)
             if self.full:
                 return t + 1
         self.seen = first + len(values)

@@ -113,6 +113,7 @@ class BaseModel(
     _simulator: ClassVar[type[Simulator] | None] = None
     _penalty_margin: ClassVar[float] = 0  # added to the penalty that a horizon stands for
     _calibrates: ClassVar[bool] = False  # whether the kind reweights or alters the engine's input
+    _takes_any_number: ClassVar[bool] = False  # as a value, so that a warm-up need not check each
     _max_replayed_run: ClassVar[int] = 100_000  # the rest of a longer constant run is one step
     _has_slopes: ClassVar[bool] = False  # whether its segments and events do
     _fit_needs_values: ClassVar[bool] = False  # whether a result must keep values for `_fitted`

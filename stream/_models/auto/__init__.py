@@ -37,6 +37,7 @@ class Auto(BaseModel, frozen=True, kw_only=True, tag="auto"):
 
     estimable = ("sigma",)
     _calibrates = True
+    _takes_any_number = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

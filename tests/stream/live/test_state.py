@@ -144,3 +144,24 @@ def test_a_feed_that_was_constant_beyond_32_bits_wakes_at_once(model):
     events = detector.update_many(steps(900, 450, 400).round() + 60) + detector.finish()
     assert [e.index - 2 * run for e in events if e.kind == "confirmed"] == [0, 450]
     assert detector.stats.gaps == run
+
+
+@pytest.mark.parametrize("model", [fp.Adaptive(), fp.Auto(), fp.Adaptive(timezone="Asia/Tokyo")])
+@pytest.mark.parametrize("time", [None, 7, 1_700_000_000, "2025-03-01T10:00:{:02}+02:00", "at {}"])
+def test_a_warm_up_holds_single_values_as_it_does_a_batch(model, time):
+    y = [5.0] * 9 + [
+        9e29,
+        -9e29,
+        5e-324,
+        np.nan,
+        *np.random.default_rng(0).normal(size=40).tolist(),
+    ]
+    times = [
+        time and (time.format(t) if isinstance(time, str) else time + t) for t in range(len(y))
+    ]
+    times[20] = None
+    single, whole = fp.Detector(model), fp.Detector(model)
+    for value, label in zip(y, times, strict=True):
+        single.update(value, label)
+    whole.update_many(y, times)
+    assert single.to_bytes() == whole.to_bytes()
