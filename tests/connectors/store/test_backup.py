@@ -32,7 +32,7 @@ def test_a_run_resumes_from_a_backup_of_a_running_daemon(pumps_csv, store, tmp_p
 
 def test_a_backup_leaves_the_first_schema_as_it_is(store, tmp_path):
     before = first_schema_store(store).read_bytes()
-    invoke("backup", store, copy := tmp_path / os.fsdecode(b"copy \xff"))
+    run("backup", store, copy := tmp_path / os.fsdecode(b"copy \xff"))
     assert store.read_bytes() == before
     assert stored(copy) == stored(store) != []
     assert sql(copy, "PRAGMA user_version") == [(1,)]
