@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from browser import chromium, watched_page
 from hypothesis import HealthCheck, settings
@@ -27,3 +29,7 @@ def browser():
 def page(browser):
     with watched_page(browser) as page:
         yield page
+
+
+# A shell makes its background jobs ignore Ctrl-C, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
