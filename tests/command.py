@@ -98,9 +98,10 @@ def segmentations(output):
 
 
 @contextmanager
-def started(*arguments):
+def started(*arguments, launcher=()):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([COMMAND, *map(str, arguments)], text=True, **pipes) as process:
+    command = [*launcher, COMMAND, *map(str, arguments)]
+    with subprocess.Popen(command, text=True, **pipes) as process:
         timer = threading.Timer(DEADLINE, process.kill)
         timer.start()
         try:

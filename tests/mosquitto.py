@@ -6,9 +6,9 @@ import queue
 import shutil
 import socket
 import subprocess
-import time
 from contextlib import contextmanager, suppress
 
+from command import wait_until
 from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5
 
 DEADLINE = 30
@@ -16,13 +16,6 @@ DEADLINE = 30
 
 def program(name):
     return shutil.which(name, path=os.environ["PATH"] + ":/usr/sbin") or name
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + DEADLINE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 class Mosquitto:

@@ -4,24 +4,15 @@ import json
 import socket
 import subprocess
 import threading
-import time
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl
 
 import httpx
-from command import DEADLINE
+from command import wait_until
 
 NOW = 1_740_000_030  # the imitation's clock; by default, the newest point is then 30 s earlier
 NEWEST = NOW - 30
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + DEADLINE
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return result
 
 
 @contextmanager

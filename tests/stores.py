@@ -3,11 +3,10 @@
 import json
 import shutil
 import sqlite3
-import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from command import DEADLINE, MODEL, started
+from command import DEADLINE, MODEL, started, wait_until
 from feeds import stored
 
 import fpopstream as fp
@@ -49,14 +48,6 @@ def messages(name, levels, first_seq=None):
 def send(process, text):
     process.stdin.write(text)
     process.stdin.flush()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + DEADLINE
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return result
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.secrets import redact
 from fpopstream.connectors.core.source import Progress, Source, SourceContext, SourceSettings
 from fpopstream.connectors.reader import display_name
+from fpopstream.connectors.sources.file.settings import STDIN
 from fpopstream.connectors.store.errors import NoCheckpointError
 from fpopstream.connectors.web.monitor import Part
 
@@ -24,7 +25,6 @@ from .open_attempt import OpenAttempt
 
 log = logging.getLogger(__name__)
 
-STDIN = "-"
 RECOVERY_TIME = 2.0  # seconds without a failure, after which a quiet source counts as working
 
 

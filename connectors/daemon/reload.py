@@ -11,11 +11,12 @@ from collections.abc import Callable
 
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.source import Source
+from fpopstream.connectors.sources.file.settings import STDIN
 from fpopstream.connectors.store.errors import NoCheckpointError
 
 from .check import check_prerequisites
 from .config.settings import DaemonConfig
-from .inputs import STDIN, Input
+from .inputs import Input
 from .loop import DRAIN_TIMEOUT
 from .metrics import Metrics
 from .page.live import Page

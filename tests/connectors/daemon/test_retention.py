@@ -4,9 +4,9 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from command import invoke, started
+from command import invoke, started, wait_until
 from feeds import LEVELS, stored
-from stores import daemon, messages, send, sql, wait_until, write_store
+from stores import daemon, messages, send, sql, write_store
 
 
 def test_streams_that_come_and_go_leave_nothing_and_reuse_no_id(store):

@@ -6,8 +6,8 @@ import threading
 import time
 
 import pytest
-from command import MODEL, address_of, finished, invoke, records, segmentations, started
-from mosquitto import DEADLINE, wait_until
+from command import MODEL, address_of, finished, invoke, records, segmentations, started, wait_until
+from mosquitto import DEADLINE
 from webhook import Webhook
 
 pytestmark = pytest.mark.servers

@@ -8,7 +8,8 @@ from contextlib import ExitStack
 import pytest
 import zmq
 import zmq.auth
-from mosquitto import Mosquitto, wait_until
+from command import wait_until
+from mosquitto import Mosquitto
 from prometheus_servers import Imitation, failure, serving
 
 from fpopstream.connectors.core import backoff, descriptors

@@ -5,9 +5,9 @@ import stat
 import subprocess
 
 import pytest
-from command import COMMAND, DEADLINE, invoke, run, started
+from command import COMMAND, DEADLINE, invoke, run, started, wait_until
 from feeds import KEYED, events_in, stored
-from stores import daemon, first_schema_store, sql, wait_until, write_store
+from stores import daemon, first_schema_store, sql, write_store
 
 
 def names_in(folder):

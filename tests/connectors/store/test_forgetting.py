@@ -4,9 +4,9 @@ import signal
 from contextlib import contextmanager
 
 import pytest
-from command import MODEL, finished, invoke, records, run, started
+from command import MODEL, finished, invoke, records, run, started, wait_until
 from feeds import KEYED, LEVELS, events_in, stored
-from stores import OPEN_CHANGE, daemon, first_schema_store, messages, send, sql, wait_until
+from stores import OPEN_CHANGE, daemon, first_schema_store, messages, send, sql
 
 from fpopstream.connectors.core.destination import Delivery
 from fpopstream.connectors.store.opening import edit_store, open_store

@@ -10,9 +10,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from command import DEADLINE, invoke, records
+from command import DEADLINE, invoke, records, wait_until
 from feeds import stored
-from stores import daemon, first_schema_store, sql, wait_until, write_store
+from stores import daemon, first_schema_store, sql, write_store
 
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.store import lock, opening

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pytest
 import zmq
-from command import DEADLINE, MODEL, address_of, finished, segmentations, started
+from command import DEADLINE, MODEL, address_of, finished, segmentations, started, wait_until
 from feeds import LEVELS, PULL
-from mosquitto import wait_until
 
 from fpopstream.connectors.core.source import SourceContext
 from fpopstream.connectors.sources import SOURCES

@@ -4,17 +4,23 @@ import os
 import resource
 import signal
 import socket
-import subprocess
-import threading
 import urllib.request
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 import zmq
-from command import COMMAND, DEADLINE, MODEL, address_of, finished, invoke, segmentations
+from command import (
+    DEADLINE,
+    MODEL,
+    address_of,
+    finished,
+    invoke,
+    segmentations,
+    started,
+    wait_until,
+)
 from feeds import ANY_PORT, LEVELS, PULL, STEP, stored
-from mosquitto import wait_until
 
 from fpopstream.connectors.core.descriptors import raise_descriptor_limit
 
@@ -30,19 +36,9 @@ def context(context):
     return context
 
 
-@contextmanager
 def limited_watch(soft, hard, *arguments):
     limits = f'ulimit -Sn {soft} && ulimit -Hn {hard} && exec "$@"'
-    command = ["sh", "-c", limits, "sh", COMMAND, "watch", *map(str, (*arguments, *MODEL))]
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(command, text=True, **pipes) as process:
-        timer = threading.Timer(DEADLINE, process.kill)
-        timer.start()
-        try:
-            yield process
-        finally:
-            timer.cancel()
-            process.kill()
+    return started("watch", *arguments, *MODEL, launcher=("sh", "-c", limits, "sh"))
 
 
 @pytest.fixture

@@ -3,9 +3,9 @@ import io
 import json
 
 import numpy as np
-from command import MODEL, invoke, records
+from command import MODEL, invoke, records, wait_until
 from feeds import LEVELS
-from stores import daemon, first_schema_store, messages, send, sql, wait_until, write_store
+from stores import daemon, first_schema_store, messages, send, sql, write_store
 
 from fpopstream.connectors.daemon.detection.stream_listing import list_streams
 from fpopstream.connectors.store.opening import read_store

@@ -6,8 +6,8 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from command import MODEL, invoke, records, segmentations, started
-from prometheus_servers import NEWEST, failure, wait_until
+from command import MODEL, invoke, records, segmentations, started, wait_until
+from prometheus_servers import NEWEST, failure
 
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.source import Progress, SourceContext

@@ -10,8 +10,8 @@ import httpx
 import numpy as np
 import pytest
 import trustme
-from command import MODEL, finished, invoke, records, segmentations, started
-from prometheus_servers import free_port, load_history, prometheus, serving, wait_until
+from command import MODEL, finished, invoke, records, segmentations, started, wait_until
+from prometheus_servers import free_port, load_history, prometheus, serving
 
 pytestmark = pytest.mark.servers
 
