@@ -32,7 +32,7 @@ builder.cdef(declarations() + constants(ROOT / "src" / AUTO_CONSTANTS))
 builder.set_source(
     "fpopstream.cengine._native",
     "".join(f'#include "{name}"\n' for name in (AUTO_CONSTANTS, *HEADERS)),
-    sources=sorted(map(str, ROOT.glob("src/**/*.c"))),
+    sources=sorted(map(str, [*ROOT.glob("src/**/*.c"), *ROOT.glob("python/*.c")])),
     depends=sorted(map(str, ROOT.rglob("*.h"))),
     include_dirs=[str(ROOT / "include"), str(ROOT / "src"), str(ROOT)],
     extra_compile_args=[

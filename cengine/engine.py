@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ._native import DetectorBase as DetectorBase
 from ._native import ffi, lib
 
 Floats = NDArray[np.float64]
@@ -47,15 +48,7 @@ ARRAYS = {
     "sigmas": ("double[]", "channels"),
 }
 
-# The fast calls, which shim.h describes.
-step, step_weighted, step_row = lib.shim_step, lib.shim_step_weighted, lib.shim_step_row
-step_dated, step_dated_row = lib.shim_step_dated, lib.shim_step_dated_row
-NO_ENGINE = ffi.NULL
 interrupt_thread = lib.shim_interrupt_thread
-
-
-def new_slot() -> Any:
-    return ffi.new("shim_slot *", {"outcome": -1})
 
 
 def kind_number(name: str) -> int:
@@ -151,6 +144,10 @@ class Engine:
         handle = ffi.new("fpop_engine **")
         _check_status(function(model, _options_struct(options), handle))
         return cls(handle[0])
+
+    def address(self) -> int:
+        """For `DetectorBase`. It is valid as long as this object lives."""
+        return int(ffi.cast("uintptr_t", self.handle))
 
     def set_options(self, **options: int | None) -> None:
         """Take options as `create` does."""

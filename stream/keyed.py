@@ -216,10 +216,7 @@ class Detectors(Mapping[str, Detector], ThreadGuard):
             known = detectors.get(key)
             try:
                 detector = known or self._create(key)
-                if type(weight) is float and weight == 1.0:
-                    events = detector.update(x, time)  # which is faster than with a weight
-                else:
-                    events = detector.update(x, time, weight)
+                events = detector.update(x, time, weight)
             except DataError as error:
                 calls.append((key, (error.with_traceback(None),), (row,), 0))
                 continue

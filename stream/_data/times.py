@@ -116,6 +116,9 @@ class TimeIndex:
                 if index in fed:
                     self.known[index] = times[index - fed.start]
 
+    def add_all(self, times: Sequence[Any], first: int) -> None:
+        self.known.update(enumerate(times, first))
+
     def prune(self, changes: Iterable[int]) -> None:
         """Forget every time but those at and just before `changes`."""
         needed = sorted({index for change in changes for index in (change - 1, change)})

@@ -1,6 +1,5 @@
 """Withholds the events of changes that are too small to matter, or go the wrong way."""
 
-from collections.abc import Sequence
 from typing import Self, get_args
 
 import msgspec
@@ -24,13 +23,17 @@ class ShiftFilter(msgspec.Struct):
             choice("direction", self.direction, get_args(Direction))
 
     @classmethod
-    def of(
-        cls, min_shift: float | None, direction: Direction | None, withheld: Sequence[int] = ()
-    ) -> Self | None:
+    def of(cls, min_shift: float | None, direction: Direction | None) -> Self | None:
         """Return None if every event would pass as it is."""
-        if min_shift is None and direction is None and not withheld:
+        if min_shift is None and direction is None:
             return None
-        return cls(0 if min_shift is None else min_shift, list(withheld), direction)
+        return cls(0 if min_shift is None else min_shift, [], direction)
+
+    def replaced_by(self, other: "ShiftFilter | None") -> "ShiftFilter | None":
+        """Return a filter with the other's settings, which withholds what this one does."""
+        if not self.withheld:
+            return other
+        return msgspec.structs.replace(other or ShiftFilter(0), withheld=list(self.withheld))
 
     def apply(self, events: tuple[Event, ...], model: BaseModel) -> tuple[tuple[Event, ...], Self]:
         """Return the events that pass, and the filter for those that follow."""

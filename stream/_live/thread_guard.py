@@ -18,8 +18,8 @@ class ThreadGuard:
     _busy = False
     _busy_message: ClassVar[str]
     _begin_call: Callable[[], None]
-    # It runs only if the method has succeeded. If it makes no call itself, then either the caller
-    # gets the result and all its changes are made, or the caller gets an interrupt and none is.
+    # It runs only if the method has succeeded. If it makes no call after its first change, then
+    # the caller gets the result and all changes are made, or gets an interrupt and none is.
     _commit_call: Callable[[], None]
 
 

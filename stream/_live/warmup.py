@@ -12,6 +12,7 @@ from typing import Annotated, NamedTuple
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from fpopstream._data.clock import NO_DATE
 from fpopstream._data.observations import observed_rows
@@ -29,6 +30,10 @@ class Batch(NamedTuple):
     values: Floats
     weights: Floats
     dates: Floats | None
+
+
+def _value_at(values: Floats, t: int) -> Value:
+    return float(values[t]) if values.ndim == 1 else tuple(values[t].tolist())
 
 
 class Warmup(msgspec.Struct):
@@ -93,6 +98,11 @@ class Warmup(msgspec.Struct):
     def full(self) -> bool:
         return self.observed > 0 and self.may_fill(0)
 
+    @property
+    def only_counts(self) -> bool:
+        """Whether one more `level` of weight 1 would change nothing but `run` and `seen`."""
+        return self.run >= self.size and self.run_weight == 1 and not (self.held or self.finished)
+
     def may_fill(self, count: int) -> bool:
         """Return whether `count` more observations could end the warm-up."""
         varied = len(self.held) - self.held_run
@@ -130,15 +140,34 @@ class Warmup(msgspec.Struct):
 
         If they are `timed`, each is a row of a value and its time.
         """
-        first = self.seen
-        for t in map(int, observed_rows(values).nonzero()[0]):
-            value = float(values[t]) if values.ndim == 1 else tuple(values[t].tolist())
+        first, rows = self.seen, observed_rows(values).nonzero()[0]
+        may_count = not timed and (weights is None or bool((weights[rows] == 1).all()))
+        place = 0
+        while place < len(rows):
+            t = int(rows[place])
+            value = _value_at(values, t)
+            if may_count and self.only_counts and value == self.level:
+                place += self._count_repeats(values, rows[place:], first)
+                continue
             date = None if dates is None or math.isnan(dates[t, 0]) else tuple(dates[t].tolist())
             self.add((first + t, value, 1.0 if weights is None else float(weights[t])), timed, date)
             if self.full:
                 return t + 1
+            place += 1
         self.seen = first + len(values)
         return len(values)
+
+    def _count_repeats(self, values: Floats, rows: NDArray[np.intp], first: int) -> int:
+        """Add as many of these rows as continue the constant run, and return how many."""
+        differs = (values != self.level).reshape(len(values), -1).any(axis=1)[rows]
+        count = int(differs.argmax()) if differs.any() else len(rows)
+        last = int(rows[count - 1])
+        self.level, self.run, self.seen = (
+            _value_at(values, last),
+            self.run + count,
+            first + last + 1,
+        )
+        return count
 
     def sample(self, max_run: int) -> Batch:
         """Return the newest `size` observed values, with the gaps among them."""
