@@ -189,6 +189,19 @@ class Engine:
             if reached[0] == count:
                 return
 
+    def feed_until(self, values: Floats, weights: Floats | None, index: int) -> bool:
+        """Go on through a checked series, from where the engine stands in it, until a change at or
+        after `index` is confirmed. Return False if the series ends first.
+        """
+        reached, count = ffi.new("size_t *", self.observations()), len(values)
+        arrays = _pointer("double", values), _pointer("double", weights)
+        while reached[0] < count:
+            if lib.engine_newest_confirmed(self.handle) >= index:
+                return True
+            status = lib.shim_update_until(self.handle, *arrays, count, index, reached)
+            _check_status(status, reached[0])
+        return False
+
     def feed_run(self, row: Floats, weight: float, count: int) -> None:
         _check_status(lib.fpop_update_run(self.handle, _pointer("double", row), weight, count))
 
@@ -251,6 +264,12 @@ class Engine:
         details = evidence, sigmas, slopes, spreads
         lib.fpop_segment_details(self.handle, *(_pointer("double", array) for array in details))
         return details
+
+    def measure_join(self, segment: int, later: Self) -> tuple[float, list[float], int]:
+        """Return the evidence, sigmas and aspect of the change at which `later` was started."""
+        sigmas, aspect = ffi.new("double[]", self.summary().channels), ffi.new("fpop_aspect *")
+        evidence = lib.engine_measure_join(self.handle, segment, later.handle, sigmas, aspect)
+        return evidence, list(sigmas), aspect[0]
 
     def live_indices(self, since: int) -> list[int]:
         count = lib.fpop_live_indices(self.handle, since, ffi.NULL, 0)

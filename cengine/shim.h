@@ -11,6 +11,11 @@ fpop_status shim_update_many(fpop_engine *engine, const double *values, const do
                              size_t count, const fpop_time *times, fpop_trace *trace,
                              size_t *reached);
 
+/* As shim_update_many for checked values, but it stops once a change at or after `index` has been
+ * confirmed. Where it stops depends on the values alone. */
+fpop_status shim_update_until(fpop_engine *engine, const double *values, const double *weights,
+                              size_t count, size_t index, size_t *reached);
+
 /* Raise KeyboardInterrupt in another thread, as soon as that runs Python code. */
 void shim_interrupt_thread(unsigned long thread);
 
@@ -37,6 +42,26 @@ fpop_status shim_update_many(fpop_engine *engine, const double *values, const do
     while (status == FPOP_OK && *reached < count) {
         status = engine_feed_slice(engine, values, weights, times, count, trace, reached);
         if (*reached < count && shim_seconds() > deadline)
+            break;
+    }
+    PyEval_RestoreThread(thread);
+    return status;
+}
+
+/* Values between two looks for a confirmed change. */
+#define SHIM_LOOK_INTERVAL 128
+
+fpop_status shim_update_until(fpop_engine *engine, const double *values, const double *weights,
+                              size_t count, size_t index, size_t *reached) {
+    PyThreadState *thread = PyEval_SaveThread();
+    double deadline = shim_seconds() + SHIM_TURN_SECONDS;
+    fpop_status status = FPOP_OK;
+    while (status == FPOP_OK && *reached < count &&
+           (size_t)engine_newest_confirmed(engine) < index) {
+        size_t end = *reached < index ? index : *reached + SHIM_LOOK_INTERVAL;
+        status = engine_feed_slice(engine, values, weights, NULL, end < count ? end : count, NULL,
+                                   reached);
+        if (shim_seconds() > deadline)
             break;
     }
     PyEval_RestoreThread(thread);

@@ -16,7 +16,9 @@ def segment_series(
         return [{"error": f"{MISSING_TIME_MESSAGE} in {untimed} of {untimed + len(series)} rows"}]
     times = series.times_for(model, time_unit)
     try:
-        result = fp.segment(series.values, model, series.weights, times=times, channels=channels)
+        result = fp.segment(  # Spark gives each task one core
+            series.values, model, series.weights, times=times, channels=channels, workers=1
+        )
     except fp.DataError as error:
         time = None if error.index is None else series.times[error.index]
         return [{"error": str(error), "start_time": time}]

@@ -4,9 +4,10 @@ Python acts on a signal only in the main thread, and only between calls of C. On
 long series can take seconds. So such work runs in another thread while the main one waits.
 """
 
+import contextvars
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -17,6 +18,7 @@ from fpopstream.cengine.engine import interrupt_thread
 Result = TypeVar("Result")
 
 LONG_SERIES = 1_000_000  # numbers; on fewer, no call of numpy takes much over 0.1 s
+WAKE_SECONDS = 0.05
 BLOCK = 1 << 16  # items; C gets through this many in milliseconds
 
 
@@ -26,7 +28,8 @@ def interruptibly(work: Callable[[], Result], size: int) -> Result:
     if size < LONG_SERIES or threading.current_thread() is not main or not main.is_alive():
         return work()
     keeping_settings = np.errstate(**np.geterr())(work)  # each thread has its own
-    return map_in_threads(lambda _: keeping_settings(), [None], 1)[0]
+    context = contextvars.copy_context()
+    return map_in_threads(lambda _: context.run(keeping_settings), [None], 1)[0]
 
 
 def map_in_threads(
@@ -50,7 +53,7 @@ def map_in_threads(
 
     pool = ThreadPoolExecutor(workers)
     try:
-        results = list(pool.map(run, items))
+        results = [_result_of(future) for future in [pool.submit(run, item) for item in items]]
     except BaseException:
         with lock:
             stopped = True
@@ -60,6 +63,13 @@ def map_in_threads(
         raise
     pool.shutdown()
     return results
+
+
+def _result_of(future: "Future[Result]") -> Result:
+    """Wake now and then, because an interrupt reaches a thread only while it runs Python code."""
+    while not future.done():
+        wait([future], WAKE_SECONDS)
+    return future.result()
 
 
 def blocks_of(items: Any) -> Iterable[Any]:

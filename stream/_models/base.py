@@ -4,6 +4,7 @@ A kind subclasses `BaseModel`, declares its keys as fields, and overrides what d
 start with an underscore only to keep them out of the public interface: any module may call them.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
@@ -17,6 +18,8 @@ from fpopstream._base.errors import DataError, ModelError
 from fpopstream._data.clock import Clock
 from fpopstream._data.observations import channel_count_of, observed_count, observed_rows
 from fpopstream._graph.compiler import CompiledGraph
+from fpopstream._search.pieces import search
+from fpopstream._search.solution import Solution
 from fpopstream._statistics.penalty import horizon_penalty
 from fpopstream.cengine.engine import MAX_CHANNELS, Engine, EngineError, Floats, kind_number
 
@@ -212,6 +215,19 @@ class BaseModel(
         if model.penalty is None:
             model = model._with_penalty(observed_count(values), channel_count_of(values))
         return EngineInput(model, values, weights)
+
+    def _min_piece(self, values: Floats) -> int | None:
+        """Return how many values are worth an engine of their own: some milliseconds' work.
+
+        Return None if a segment's cost depends on what came before it, so that one engine must
+        take the whole series.
+        """
+        return 1 << 14
+
+    def _search(self, values: Floats, weights: Floats | None) -> Solution:
+        """Segment a checked series, under a model without a graph that has all its keys."""
+        start_engine = functools.partial(self._start_engine, channel_count_of(values))
+        return search(start_engine, values, weights, self._min_piece(values))
 
     def _fit_series(
         self, values: Floats, weights: Floats | None, clock: Floats | None

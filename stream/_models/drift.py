@@ -120,6 +120,9 @@ class Drift(BaseModel, frozen=True, kw_only=True, tag="drift"):
     def _explain_bad_weight(self, weight: float) -> str:
         return "the drift model takes no weights; leave them out, and give NaN for a missing value"
 
+    def _min_piece(self, values: Floats) -> None:
+        """The noise is correlated across a change."""
+
     def _warmup_size(self, given: int | None) -> int:
         if given and given < MIN_VALUES:
             raise ModelError(

@@ -31,6 +31,10 @@ class Exponential(Univariate, frozen=True, kw_only=True, tag="exponential"):
     loss_scale = 0.5
     _simulator = ExponentialSimulator
 
+    def _min_piece(self, values: Floats) -> int | None:
+        """What a waiting time of 0 counts as depends on all earlier values."""
+        return None if (values == 0).any() else super()._min_piece(values)
+
     def _explain_bad_value(self, value: float) -> str:
         return explain_bad_nonnegative("waiting time", value, self.kind)
 

@@ -9,7 +9,7 @@ from fpopstream._base.errors import ModelError
 from fpopstream._graph.compiler import CompiledGraph, compile_graph
 from fpopstream._graph.edge import Edge
 from fpopstream._graph.graph import Graph
-from fpopstream.cengine.engine import MAX_ROBUST_SIZE
+from fpopstream.cengine.engine import MAX_ROBUST_SIZE, Floats
 
 from .base import BaseModel
 
@@ -24,6 +24,7 @@ class Univariate(BaseModel, frozen=True, kw_only=True):
     graph: Graph | None = None
 
     _gap_is_ratio: ClassVar[bool] = True
+    _min_plain_piece: ClassVar[int] = 1 << 16  # without outlier_cap, a step is quick
     _max_parameter: ClassVar[float] = math.inf
     _zero_count_parameter: ClassVar[float | None] = None  # at which every count is 0
 
@@ -81,6 +82,11 @@ class Univariate(BaseModel, frozen=True, kw_only=True):
             "bounds": (self.bounds is not None, *interval(self.bounds)),
             "outliers": (self.outlier_cap or 0, self.outlier_slope or 0),
         }
+
+    def _min_piece(self, values: Floats) -> int | None:
+        if self.graph is not None:
+            return None
+        return super()._min_piece(values) if self.outlier_cap else self._min_plain_piece
 
     def _can_collapse_constant_run(self) -> bool:
         return self.graph is None and self.min_size is None

@@ -53,6 +53,10 @@ class Variance(Univariate, frozen=True, kw_only=True, tag="variance"):
     def _engine_fields(self, channel_count: int) -> dict[str, Any]:
         return super()._engine_fields(channel_count) | {"center": self.center or 0}
 
+    def _min_piece(self, values: Floats) -> int | None:
+        """What a deviation of 0 counts as depends on all earlier values."""
+        return None if (values == self.center).any() else super()._min_piece(values)
+
     def _checking_model(self, channel_count: int) -> BaseModel:
         """Until the center is known, a value only has to be finite."""
         return Mean() if self.center is None else self

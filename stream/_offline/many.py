@@ -1,12 +1,11 @@
 """Segments independent series on all cores. The engine releases the GIL, so threads are enough."""
 
-import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, TypeVar, overload
 
-from fpopstream._base import checks
 from fpopstream._base.errors import DataError
 from fpopstream._base.interrupts import map_in_threads
+from fpopstream._base.workers import worker_count
 from fpopstream._data.frames import as_items, named_columns
 from fpopstream._models import ModelSource, load_model
 from fpopstream._results.segmentation import Segmentation
@@ -40,19 +39,17 @@ def segment_many(
         raise DataError(f"expected a list or a dict of series, not a {type(series).__name__}")
     named = list(enumerate(as_items(series))) if keyed is None else keyed
 
+    count = worker_count(workers)
+    share = max(count // max(len(named), 1), 1)  # fewer series than workers get several each
+
     def run(item: tuple[Any, Any]) -> Segmentation:
         try:
-            return segment(item[1], settings)
+            return segment(item[1], settings, workers=share)
         except DataError as error:
             error.args = (f"series {item[0]!r}, {error}",)
             raise
 
-    count = _available_cores() if workers is None else checks.count("workers", workers, 1)
     results = map_in_threads(run, named, count)
     if keyed is None:
         return results
     return {key: result for (key, _), result in zip(keyed, results, strict=True)}
-
-
-def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -9,7 +9,9 @@ import numpy as np
 from fpopstream._data.observations import channel_count_of, observed_count
 from fpopstream._feeding import check_length, check_series, feed, finish_engine
 from fpopstream._models.base import BaseModel
-from fpopstream._results.segmentation import Segmentation, Series, Trace, read_segmentation
+from fpopstream._results.segmentation import Segmentation, Series, Trace, build_segmentation
+from fpopstream._search.pieces import is_worth_splitting
+from fpopstream._search.solution import Solution
 from fpopstream.cengine.engine import TRACE, Floats
 
 
@@ -35,18 +37,25 @@ class Problem:
         return replace(self, model=msgspec.structs.replace(self.model, **keys))
 
     def solve(self, trace: bool = False) -> Segmentation:
-        engine = self.model._start_engine(channel_count_of(self.values))
         steps = np.empty(len(self.values), TRACE) if trace else None
-        feed(engine, self.model, self.values, self.weights, steps)
-        finish_engine(engine, self.model)
         times = self.series.times
-        return read_segmentation(
-            engine,
+        return build_segmentation(
+            self._search(steps),
             self.reported_model(),
             None if times is None else times.__getitem__,
             self.series,
             None if steps is None else Trace(*(steps[name] for name in Trace.__struct_fields__)),
         )
+
+    def _search(self, trace: Any) -> Solution:
+        model, values, weights = self.model, self.values, self.weights
+        if trace is None and is_worth_splitting(len(values), model._min_piece(values)):
+            check_series(model, values, weights)
+            return model._search(values, weights)
+        engine = model._start_engine(channel_count_of(values))
+        feed(engine, model, values, weights, trace)
+        finish_engine(engine, model)
+        return Solution.of(engine)
 
 
 def build_problem(

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 from fpopstream._base import checks
 from fpopstream._base.errors import ModelError
 from fpopstream._base.interrupts import interruptibly
+from fpopstream._base.workers import using_workers
 from fpopstream._data.channels import as_names, names_in
 from fpopstream._data.observations import as_series
 from fpopstream._data.partial_rows import check_partial_rows, warn_of_data
@@ -76,6 +77,7 @@ def segment(
     select: Literal["birge-massart"] | None = None,
     first_count: int = 1,
     max_rounds: int = 100,
+    workers: int | None = None,
 ) -> Segmentation:
     """Return the best segmentation of `y`: a list, an array, or a column or table of a frame.
 
@@ -85,6 +87,9 @@ def segment(
 
     In place of a penalty, `changes` asks for exactly that many. Or `select` sets the penalty from
     the number of segments, starting at `first_count`, and repeats for up to `max_rounds`.
+
+    A long series is searched by `workers` threads, by default one for each core that the process
+    may use. The result is the same for any number, to the last bit.
 
     The default model, `Adaptive`, reports those changes of an exact search that are unusual for the
     feed. With `trace`, `changes` or `select`, it runs only the exact search for shifts in level, on
@@ -98,7 +103,6 @@ def segment(
     """
     if bool(trace) + (changes is not None) + (select is not None) > 1:
         raise ModelError("trace, changes and select do not go together; give one")
-    given = _read(y, model, weights, times, channels)
 
     def search() -> Segmentation:
         if changes is not None:
@@ -116,7 +120,9 @@ def segment(
             return fit_segmentation(given.fit, given.model, given.series)
         return given.completed(result)
 
-    return interruptibly(search, given.values.size)
+    with using_workers(workers):
+        given = _read(y, model, weights, times, channels)
+        return interruptibly(search, given.values.size)
 
 
 def penalty_path(
@@ -128,6 +134,7 @@ def penalty_path(
     *,
     times: Any = None,
     channels: Sequence[str] | None = None,
+    workers: int | None = None,
 ) -> list[PathStep]:
     """List every distinct best segmentation for the penalties from `low` to `high`, in that order.
 
@@ -142,6 +149,7 @@ def penalty_path(
     """
     low = checks.number("low", low, 0, 1e100)
     high = checks.number("high", high, low, 1e100)
-    given = _read(y, model, weights, times, channels)
-    steps = interruptibly(lambda: crops(given.problem(), low, high), given.values.size)
+    with using_workers(workers):
+        given = _read(y, model, weights, times, channels)
+        steps = interruptibly(lambda: crops(given.problem(), low, high), given.values.size)
     return [PathStep(step.low, step.high, given.completed(step.segmentation)) for step in steps]

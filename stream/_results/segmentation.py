@@ -17,6 +17,7 @@ from fpopstream._models import Model
 from fpopstream._models.base import Aspect, BaseModel
 from fpopstream._models.live_cycle import LiveCycle
 from fpopstream._plot.segmentation import draw
+from fpopstream._search.solution import Solution
 from fpopstream.cengine.engine import Engine, Floats
 
 from .event import ASPECTS
@@ -194,17 +195,26 @@ def read_segmentation(
     model: BaseModel,
     time_at: Callable[[int], Any] | None,
     series: Series,
+) -> Segmentation:
+    """Return what a detector's engine has found so far."""
+    series.live_cycle, series.baselines = model._live_cycle(engine), model._live_baselines(engine)
+    return build_segmentation(Solution.of(engine), model, time_at, series)
+
+
+def build_segmentation(
+    solution: Solution,
+    model: BaseModel,
+    time_at: Callable[[int], Any] | None,
+    series: Series,
     trace: Trace | None = None,
 ) -> Segmentation:
-    summary, (spans, parameters) = engine.summary(), engine.segments()
+    spans, parameters, evidence, shifts, slopes, spreads = solution.table
     starts, ends, graph = spans["start"].tolist(), spans["end"].tolist(), model._compiled_graph()
-    series.leading_gaps = summary.leading_gaps
-    series.live_cycle, series.baselines = model._live_cycle(engine), model._live_baselines(engine)
-    evidence, shifts, slopes, spreads = engine.segment_details()
+    series.leading_gaps = solution.leading_gaps
     if getattr(model, "axis", None) == "time" and series.seconds is None:
         series.spans = spans["span"].tolist()
     sigmas = model._channel_sigmas()
-    if model._calibrates and not engine.noise():  # its sigma is then not the noise
+    if model._calibrates and not solution.is_calibrated:  # its sigma is then not the noise
         shifts[1:] = np.diff(parameters / 2, axis=0) / np.array(getattr(model, "sigma", 1)) * 2
     channel_shares: Iterable[dict[str, float] | None] = repeat(None)
     if sigmas:
@@ -233,10 +243,10 @@ def read_segmentation(
     return Segmentation(
         changepoints=[start for start in starts if start > 0],
         segments=list(segments),
-        observations=summary.observations,
-        cost=summary.cost,
-        objective=summary.objective,
-        exact=summary.exact,
+        observations=solution.observations,
+        cost=solution.cost,
+        objective=solution.objective,
+        exact=solution.exact,
         model=cast(Model, model),
         trace=trace,
         _series=series,

@@ -48,13 +48,14 @@ def ctrl_c_once_busy():
     "call",
     [
         lambda: fp.segment(RAMP[::4], MEAN),
-        lambda: fp.segment(RAMP, MEAN),
+        lambda: fp.segment(RAMP, MEAN, workers=1),
+        lambda: fp.segment(RAMP, MEAN, workers=3),
         lambda: fp.segment(RAMP, MEAN, changes=5),
         lambda: fp.segment(RAMP, fp.Mean(sigma=1, graph=fp.Graph(preset="isotonic"))),
         lambda: fp.penalty_path(RAMP, fp.Mean(sigma=1), 5, 50),
         lambda: fp.segment_many([RAMP] * 5, MEAN, workers=2),
     ],
-    ids=["short", "long", "changes", "graph", "path", "many"],
+    ids=["short", "long", "workers", "changes", "graph", "path", "many"],
 )
 def test_ctrl_c_ends_a_search_and_its_threads(call):
     with ctrl_c_once_busy():

@@ -13,6 +13,13 @@ fpop_status engine_feed_slice(fpop_engine *engine, const double *values, const d
                               const fpop_time *times, size_t count, fpop_trace *trace,
                               size_t *reached);
 
+/* The index of the newest confirmed change, or 0. */
+int64_t engine_newest_confirmed(const fpop_engine *engine);
+/* `later` was fed the series from the change that starts this segment of `earlier`. Write that
+ * change's sigmas and aspect as one engine would have given them, and return its evidence. */
+double engine_measure_join(const fpop_engine *earlier, size_t segment, const fpop_engine *later,
+                           double *sigmas, fpop_aspect *aspect);
+
 /* As fpop_next_event, for the event at a position in the queue, which stays there. */
 bool engine_peek_event(const fpop_engine *engine, size_t position, fpop_event *event);
 /* Empty the queue, and give back its memory if it was long. */

@@ -2,6 +2,7 @@
  *
  * Segments are traced from the last, because under a constraint each depends on the next. */
 #include "engine/engine.h"
+#include "engine/for_binding.h"
 
 #include <string.h>
 
@@ -125,4 +126,24 @@ void fpop_segment_details(const fpop_engine *engine, double *evidence, double *s
         write_channels(sigmas + first, NULL, channels);
         evidence[at.place] = measure_start(&at, sigmas + first);
     }
+}
+
+static void seek(cursor *at, const fpop_engine *engine, size_t place) {
+    for (bool more = start_at_last(at, engine); more && at->place > place;)
+        more = step_back(at);
+}
+
+double engine_measure_join(const fpop_engine *earlier, size_t segment, const fpop_engine *later,
+                           double *sigmas, fpop_aspect *aspect) {
+    cursor at = {0}, whole = {0};
+    seek(&at, earlier, segment);
+    seek(&whole, later, 0);
+    at.parameter = whole.parameter;
+    at.end_weight = at.start_weight + whole.end_weight;
+    *aspect = kind_aspect_of(earlier->kind, &earlier->model, at.before, at.parameter);
+    return measure_start(&at, sigmas);
+}
+
+int64_t engine_newest_confirmed(const fpop_engine *engine) {
+    return tree_node(&engine->changes, engine->changes.root)->start.index;
 }

@@ -9,6 +9,7 @@ import fpopstream as fp
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.numbers import FloatRange
 from fpopstream.connectors.cli.flags.recording import Recorded, recording_argument
+from fpopstream.connectors.cli.flags.workers import workers_option
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.cli.plots import check_plot_path, parse_picture_path, plot_path
 from fpopstream.connectors.core.text import printable, printable_json
@@ -49,6 +50,7 @@ def _format_json(stream: str, step: fp.PathStep) -> bytes:
     "--plot", type=parse_picture_path, metavar="FILE", help="Draw the first stream's path."
 )
 @click.option("--format", type=click.Choice(["text", "jsonl"]), help="Default: text on a terminal.")
+@workers_option
 @model_options
 @recording_argument
 def path(
@@ -56,6 +58,7 @@ def path(
     high: float,
     plot: str | None,
     format: str | None,
+    workers: int | None,
     model: fp.Model | None,
     recorded: Recorded,
 ) -> None:
@@ -73,7 +76,14 @@ def path(
     def solve(stream: Stream) -> list[fp.PathStep]:
         times, channels = recording.times_for(stream, model), recording.channels or None
         return fp.penalty_path(
-            stream.values, model, low, high, stream.weights, times=times, channels=channels
+            stream.values,
+            model,
+            low,
+            high,
+            stream.weights,
+            times=times,
+            channels=channels,
+            workers=workers,
         )
 
     recording = recorded.load()

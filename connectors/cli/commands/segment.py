@@ -8,6 +8,7 @@ import fpopstream as fp
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.output import summarized_output_options
 from fpopstream.connectors.cli.flags.recording import Recorded, recording_argument
+from fpopstream.connectors.cli.flags.workers import workers_option
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.cli.plots import check_plot_path, parse_plot_path, plot_segmentations
 from fpopstream.connectors.core.results import Result
@@ -22,6 +23,7 @@ from fpopstream.connectors.sinks.group import open_sinks
 )
 @click.option("--changes", type=click.IntRange(0), metavar="N", help="Find exactly this many.")
 @click.option("--select", type=click.Choice(["birge-massart"]), help="Or use this rule's penalty.")
+@workers_option
 @model_options
 @recording_argument
 @summarized_output_options
@@ -29,6 +31,7 @@ def segment(
     plot: str | None,
     changes: int | None,
     select: Any,
+    workers: int | None,
     model: fp.Model | None,
     recorded: Recorded,
     sinks: list[SinkSettings],
@@ -52,6 +55,7 @@ def segment(
             channels=recording.channels or None,
             changes=changes,
             select=select,
+            workers=workers,
         )
 
     for each in sinks:

@@ -44,9 +44,7 @@ class Baseline(NamedTuple):
 
 
 def exact_starts(model: BaseModel, x: Floats, weights: Floats | None) -> Indices:
-    engine = model._start_engine(1 if x.ndim == 1 else x.shape[1])
-    engine.feed(np.ascontiguousarray(x), weights)
-    return np.array(engine.segments()[0]["start"], np.intp)
+    return model._search(np.ascontiguousarray(x), weights).starts
 
 
 def propose(cleaned: Cleaned, penalty: float) -> Lines:

@@ -1,0 +1,1 @@
+"""Exact searches of a whole series, on one core or several."""
