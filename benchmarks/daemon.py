@@ -1,8 +1,13 @@
 """`fpopstream watch` on loopback: memory, messages and values a second, and delay.
 
-Name some of memory, messages, packed and latency to run only those. Linux only.
+Name some of memory, messages, setups, packed and latency to run only those. Linux only. With
+`--beside COMMAND`, each rate is also compared with that of another installation's `fpopstream`.
+
+A rate counts the receiver's processor time, in all its threads. The whole feed is queued in the
+sender first, since a Python loop sends more slowly than `watch` reads, and would set the pace.
 """
 
+import argparse
 import json
 import os
 import signal
@@ -12,6 +17,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,83 +31,132 @@ MODEL = fp.Mean(sigma=1, penalty=PENALTY)
 FLAGS = ("--kind", "mean", "--sigma", "1", "--penalty", str(PENALTY))
 BOUNDS = ("--history", "20", "--max-delay", "10000")  # as with --config
 ROUNDS = 3
+MESSAGE_COUNT, MANY_STREAMS = 500_000, 10_000
+# The least that a program on pyzmq does. It answers the last message as `watch` does.
+BARE_LOOP = """
+import sys, zmq
+socket = zmq.Context().socket(zmq.PULL)
+socket.rcvhwm = 10_000
+socket.bind("tcp://127.0.0.1:*")
+print("Watching", socket.last_endpoint.decode(), file=sys.stderr)
+while True:
+    if len(socket.recv_multipart()) == 1:
+        print("skipped", file=sys.stderr)
+"""
 
 Message = tuple[bytes, bytes]
 Watch = tuple[subprocess.Popen[bytes], zmq.Socket[bytes]]
 
 
+def watch(*flags: str, command: str = COMMAND) -> list[str]:
+    return [command, "watch", "tcp://127.0.0.1:*", "--bind", "--socket", "pull", *BOUNDS, *flags]
+
+
 @contextmanager
-def watching(*flags: str, output: int = subprocess.PIPE) -> Iterator[Watch]:
-    command = [COMMAND, "watch", "tcp://127.0.0.1:*", "--bind", "--socket", "pull", *FLAGS, *BOUNDS]
+def receiving(
+    command: Sequence[str], output: int = subprocess.DEVNULL, queue: int = 10_000
+) -> Iterator[Watch]:
+    """Start a receiver in an empty folder. `queue` is the sender's, and 0 means no limit."""
     with (
-        subprocess.Popen([*command, *flags], stdout=output, stderr=subprocess.PIPE) as process,
+        tempfile.TemporaryDirectory() as folder,
+        subprocess.Popen(command, stdout=output, stderr=subprocess.PIPE, cwd=folder) as process,
         zmq.Context() as context,
         context.socket(zmq.PUSH) as sender,
     ):
         try:
-            sender.linger, sender.sndhwm, sender.sndtimeo = 0, 10_000, 60_000
-            sender.connect(process.stderr.readline().split()[-1].decode())
+            sender.linger, sender.sndhwm, sender.sndtimeo = 0, queue, 60_000
+            sender.connect(wait_for_line(process, b"Watching").split()[-1].decode())
             yield process, sender
         finally:
             process.kill()
 
 
+def wait_for_line(process: subprocess.Popen[bytes], text: bytes) -> bytes:
+    lines = []
+    for line in process.stderr:
+        if text in line:
+            return line
+        lines.append(line)
+    sys.exit(f"{process.args[0]} ended early:\n{b''.join(lines).decode()}")
+
+
 def catch_up(process: subprocess.Popen[bytes], sender: zmq.Socket[bytes]) -> None:
     """A bad message is logged as soon as it is read, which is after all that came before it."""
     sender.send(b"{")
-    line = process.stderr.readline()
-    assert b"skipped" in line, line
+    wait_for_line(process, b"skipped")
 
 
 def processor_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
 
 
-def rate(label: str, messages: Sequence[Message], count: int, *flags: str) -> None:
-    """From the first send until the watch has read the last message."""
-    walls, processors = [], []
-    for _ in range(ROUNDS):
-        with watching(*flags, output=subprocess.DEVNULL) as (process, sender):
-            catch_up(process, sender)
-            send, more = sender.send, int(zmq.SNDMORE)
-            start, used = time.perf_counter(), processor_seconds(process.pid)
-            for topic, payload in messages:
-                send(topic, more)
-                send(payload)
-            catch_up(process, sender)
-            walls.append(time.perf_counter() - start)
-            processors.append(processor_seconds(process.pid) - used)
-    print(
-        f"{label}: {count / min(walls):,.0f} a second",
-        f"({count / min(processors):,.0f} per second of the watch's processor time)",
-    )
+def seconds_to_read(command: Sequence[str], feed: Sequence[Message]) -> float:
+    with receiving(command, queue=0) as (process, sender):
+        catch_up(process, sender)
+        process.send_signal(signal.SIGSTOP)
+        send, more = sender.send, int(zmq.SNDMORE)
+        for topic, payload in feed:
+            send(topic, more)
+            send(payload)
+        used = processor_seconds(process.pid)
+        process.send_signal(signal.SIGCONT)
+        catch_up(process, sender)
+        catch_up(process, sender)  # the first is logged before its batch is fed
+        return processor_seconds(process.pid) - used
 
 
-def messages() -> None:
-    count = 500_000
-    y = steps(count, 50_000, 2).round(3).tolist()
+def rate(label: str, feed: Sequence[Message], count: int, other: str | None, *flags: str) -> None:
+    """The receivers take turns, and each gets its best round."""
+    commands = {"watch": watch(*flags), "a bare loop": [sys.executable, "-c", BARE_LOOP]}
+    if other:
+        commands["the other command"] = watch(*flags, command=other)
+    rounds = [[seconds_to_read(each, feed) for each in commands.values()] for _ in range(ROUNDS)]
+    rates = dict(zip(commands, count / np.min(rounds, axis=0), strict=True))
+    own = rates.pop("watch")
+    ratios = (f"{own / each:.2f} times {name} ({each:,.0f})" for name, each in rates.items())
+    print(f"{label}: {own:,.0f} a second,", ", ".join(ratios), flush=True)
+
+
+def text_feeds(streams: int) -> Iterator[tuple[str, list[Message]]]:
+    y = steps(MESSAGE_COUNT, 50_000, 2).round(3).tolist()
     forms = {
-        "numbers": lambda t, streams: b"%a" % y[t],
-        "JSON with time and seq": lambda t, streams: (
+        "numbers": lambda t: b"%a" % y[t],
+        "JSON with time and seq": lambda t: (
             b'{"value":%a,"time":%d,"seq":%d}' % (y[t], t, t // streams + 2)
         ),
-        "line protocol": lambda t, streams: b"m,id=%d x=%a %d" % (t % streams, y[t], t),
+        "line protocol": lambda t: b"m,id=%d x=%a %d" % (t % streams, y[t], t),
     }
     for form, payload in forms.items():
-        for streams in (1, 10_000):
-            feed = [(b"s%d" % (t % streams), payload(t, streams)) for t in range(count)]
-            rate(f"messages of {form}, {streams:,} streams", feed, count)
+        yield form, [(b"s%d" % (t % streams), payload(t)) for t in range(MESSAGE_COUNT)]
 
 
-def packed() -> None:
+def messages(other: str | None) -> None:
+    for streams in (MANY_STREAMS, 1):
+        for form, feed in text_feeds(streams):
+            rate(f"messages of {form}, {streams:,} streams", feed, len(feed), other, *FLAGS)
+
+
+def setups(other: str | None) -> None:
+    """Older releases have no page and another default, so these may have nothing beside them."""
+    with_page = *FLAGS, "--store", "store", "--serve", "127.0.0.1:0"
+    for label, streams, flags in [
+        ("the default model", 100, ()),
+        ("the default model", 1, ()),
+        ("a store and the page", MANY_STREAMS, with_page),
+        ("a store and the page", 1, with_page),
+    ]:
+        _, feed = next(text_feeds(streams))
+        rate(f"messages of numbers, {label}, {streams:,} streams", feed, len(feed), other, *flags)
+
+
+def packed(other: str | None) -> None:
     y = steps(2 * 10**7, 100_000, 2)
     for streams in (1, 100):
         parts = np.split(y, len(y) // 1000)
         feed = [(b"s%d" % (n % streams), part.tobytes()) for n, part in enumerate(parts)]
-        rate(
-            f"packed doubles, 1,000 a message, {streams} streams", feed, len(y), "--payload", "f64"
-        )
+        label = f"packed doubles, 1,000 a message, {streams} streams"
+        rate(label, feed, len(y), other, *FLAGS, "--payload", "f64")
 
 
 def memory() -> None:
@@ -116,8 +171,8 @@ def memory() -> None:
     for form, lines in forms.items():
         with ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory())
-            flags = "--store", f"{folder}/store", "--queue", "500"
-            process, sender = stack.enter_context(watching(*flags, output=subprocess.DEVNULL))
+            command = watch(*FLAGS, "--store", f"{folder}/store", "--queue", "500")
+            process, sender = stack.enter_context(receiving(command))
             for start in range(0, 1000, 100):
                 for n in range(streams):
                     payload = b"\n".join(lines[start + n : start + n + 100])
@@ -135,7 +190,7 @@ def latency() -> None:
     events = fp.Detector(MODEL).update_many(y)
     due = np.bincount([event.seen - 1 for event in events], minlength=len(y)).tolist()
     delays = []
-    with watching() as (process, sender):
+    with receiving(watch(*FLAGS), subprocess.PIPE) as (process, sender):
         catch_up(process, sender)
         start = time.perf_counter()
         for t, value in enumerate(y.tolist()):
@@ -154,7 +209,15 @@ def latency() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (memory, messages, packed, latency)}
-    for name in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--beside", metavar="COMMAND", type=os.path.abspath)
+    arguments = parser.parse_args()
+    parts = {
+        "memory": memory,
+        **{part.__name__: partial(part, arguments.beside) for part in (messages, setups, packed)},
+        "latency": latency,
+    }
+    for name in arguments.parts or parts:
         parts[name]()
     print(f"load average: {os.getloadavg()[0]:.1f}")

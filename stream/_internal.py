@@ -40,6 +40,7 @@ from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
 from ._statistics.strength import greatest_strength
 from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
+from .cengine.zeromq_drain import Drained, bind_drain
 
 __all__ = [
     "ADAPTIVE_SETTINGS",
@@ -59,6 +60,7 @@ __all__ = [
     "Axis",
     "DateReader",
     "Direction",
+    "Drained",
     "Floats",
     "Geometry",
     "ModelSource",
@@ -68,6 +70,7 @@ __all__ = [
     "SlopeUnit",
     "Stamp",
     "band_at",
+    "bind_drain",
     "change_events",
     "direction_of",
     "draw_all",

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from .batch import MAX_SEQ, MIN_SEQ, Reading
 from .text import quoted
@@ -69,6 +69,18 @@ class IngestStats:
                 self._record_loss(stream, range(last + 1, seq))
         self.sequences[stream] = reading.epoch, seq
         return True
+
+    def admit_in_turn(
+        self, streams: Sequence[str], epochs: Iterable[str | int | None], seqs: Iterable[int | None]
+    ) -> int:
+        """Admit readings up to the first whose `seq` does not just follow on. Return how many."""
+        sequences = self.sequences
+        for count, (stream, epoch, seq) in enumerate(zip(streams, epochs, seqs, strict=False)):
+            if seq is not None:
+                if seq <= 1 or sequences.get(stream) != (epoch, seq - 1):
+                    return count
+                sequences[stream] = epoch, seq
+        return len(streams)
 
     def _record_loss(self, stream: str, missing: range) -> None:
         count = missing.stop - missing.start

@@ -10,7 +10,7 @@ import time
 
 from fpopstream.connectors.core.arrival import with_arrival_time
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.payload import Message, Payload
+from fpopstream.connectors.core.payload import Message, MessageQueue, Payload
 from fpopstream.connectors.core.source import Source
 
 from .framing import Incoming
@@ -106,7 +106,7 @@ class Receiver(Source):
         return group
 
     def _decode(self, messages: list[Message]) -> list[Batch]:
-        remaining = iter(messages)
+        remaining = MessageQueue(*zip(*messages, strict=True))
         batches = self._payload.decode(remaining, sys.maxsize)
         while self._payload.pending:
             batches += self._payload.decode(remaining, sys.maxsize)

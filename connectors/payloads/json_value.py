@@ -38,7 +38,7 @@ Label = Annotated[str, msgspec.Meta(max_length=MAX_LABEL_LENGTH)]
 Int64 = Annotated[int, msgspec.Meta(ge=-(1 << 63), le=(1 << 63) - 1)]
 
 
-class _StandardObject(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+class StandardObject(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     """An object with one channel and only the standard fields, which msgspec decodes fastest."""
 
     value: float
@@ -49,7 +49,7 @@ class _StandardObject(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     epoch: Label | Int64 | None = None
 
 
-_decode_standard_object = msgspec.json.Decoder(_StandardObject).decode
+decode_standard_object = msgspec.json.Decoder(StandardObject).decode
 Channels = Annotated[tuple[float, ...], msgspec.Meta(min_length=1, max_length=MAX_CHANNELS)]
 _decode_channels = msgspec.json.Decoder(Channels).decode
 
@@ -82,7 +82,7 @@ def parse_object(
     """Parse an object. It belongs to `stream` unless it names its own."""
     if not (columns.value or columns.channels or columns.time or columns.key or columns.weight):
         try:
-            item = _decode_standard_object(line)
+            item = decode_standard_object(line)
         except ValueError:
             pass  # the general path below reads it, or says what is wrong
         else:

@@ -56,7 +56,7 @@ def parse_point(point: re.Match[str], columns: Columns, feed: FeedState | None) 
     """Return a reading for each numeric field, or a single reading of the chosen fields."""
     if point.end("tags") > MAX_NAME_LENGTH:
         raise BadRecord(f"the series {quoted(point[0])} is over {MAX_NAME_LENGTH} characters long")
-    series = point["measurement"] + _sort_tags(point["tags"])
+    series = point["measurement"] + sort_tags(point["tags"])
     time = None if point["time"] is None else int(point["time"])
     fields, numbers = FIELD.findall(point["fields"]), {}
     if len(fields) > MAX_FIELDS:
@@ -108,6 +108,11 @@ def _key_of(point: re.Match[str], fields: list[tuple[str, str]], key: str) -> st
     raise NoNumber(point["measurement"], f"no tag {quoted(key)} (the tags are {names})")
 
 
+def sort_tags(tags: str) -> str:
+    """Take the tags of a point, each with its leading comma."""
+    return tags if tags.count(",") < 2 else _sort_several_tags(tags)
+
+
 @functools.lru_cache(maxsize=1024)
-def _sort_tags(tags: str) -> str:
+def _sort_several_tags(tags: str) -> str:
     return "".join(sorted(TAG.findall(tags), key=lambda tag: tag.partition("=")))

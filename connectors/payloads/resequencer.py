@@ -11,9 +11,9 @@ import heapq
 import math
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import count, islice
+from itertools import count, islice, takewhile
 
 from fpopstream.connectors.core.batch import Reading
 from fpopstream.connectors.core.ingest_stats import IngestStats, restarts_count
@@ -74,6 +74,14 @@ class Resequencer:
         self._ready.add(stream)
         self._note_advance(stream)
         return self._stats.admit(reading)
+
+    def admit_in_turn(
+        self, streams: Sequence[str], epochs: Iterable[str | int | None], seqs: Iterable[int | None]
+    ) -> int:
+        """As `IngestStats.admit_in_turn`, but also stop at a stream that has held readings."""
+        if self._held:
+            streams = list(takewhile(lambda stream: stream not in self._held, streams))
+        return self._stats.admit_in_turn(streams, epochs, seqs)
 
     def take_due(self, limit: int) -> list[Reading]:
         """Return up to `limit` held readings whose turn has come. Call this before each batch."""

@@ -2,44 +2,45 @@
 
 Lines are parsed only as observations are asked for. A stream's recorded `seq` therefore never runs
 ahead of the observations that were returned, and can be saved at any moment.
+
+From a `MessageQueue`, a run of like messages of known streams is parsed in one go. Any other
+message is parsed alone, and so are the next few, since a feed that mixes its formats has no runs
+that are worth the search. The batches are the same either way.
 """
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby, islice
-from operator import itemgetter
+from itertools import chain, islice, repeat, takewhile
 from typing import ClassVar
 
 from fpopstream._internal import STRAY_BYTES
-from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading, channel_count
+from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.missing import missing_codes
-from fpopstream.connectors.core.payload import Message, Payload
+from fpopstream.connectors.core.payload import Message, MessageQueue, Payload
 from fpopstream.connectors.core.stream_patterns import matches_stream
 
+from .batch_builder import BatchBuilder
 from .feed_state import FeedState, NoNumber
 from .fields import NO_COLUMN
 from .line import PLAIN_NUMBER, PLAIN_TOPIC, parse_line
 from .number import new_reading
 from .resequencer import Resequencer
+from .runs import Run, RunParser
 
 MAX_BATCH_LINES = 2000
+MIN_RUN = 16  # messages, from which parsing them together is faster
+MAX_PAUSE = 1000  # messages that are parsed alone before the next search for a run
 is_plain_number = re.compile(rf"{PLAIN_NUMBER}\n?".encode()).fullmatch
 match_plain_message = re.compile(rf"({PLAIN_TOPIC}) ({PLAIN_NUMBER})\n?".encode()).fullmatch
 # Matches the start of a JSON value of several lines: a bracket alone, or then an indented line.
 is_indented_json = re.compile(rb"\s*+[{\[](?:[ \t]*+[\r\n]|.*[,{\[]\r?\n[ \t])").match
 # A short message without a number usually comes again word for word, and is then not parsed again.
 MAX_STATUS_MESSAGES, MAX_STATUS_LENGTH = 4096, 2048
-
-
-def runs_of_equal_channels(readings: list[Reading]) -> list[list[Reading]]:
-    """Cut the readings wherever their number of channels changes, since a batch has only one."""
-    if tuple not in map(type, map(itemgetter(1), readings)):
-        return [readings] if readings else []
-    return [list(run) for _, run in groupby(readings, channel_count)]
 
 
 class TextPayload(Payload):
@@ -55,12 +56,17 @@ class TextPayload(Payload):
         self._messages: Iterator[Message] = iter(())
         self._readings: Iterator[Reading | None] = iter(())
         self._statuses: dict[tuple[str, bytes], str] = {}  # the stream of each topic and line
+        self._runs = RunParser(self._columns)
+        self._window, self._pause = MAX_BATCH_LINES, 1  # the messages to search, and then to skip
 
     def decode(self, messages: Iterator[Message], limit: int) -> list[Batch]:
         self._messages, limit = messages, min(limit, MAX_BATCH_LINES)
-        due = self.resequencer.take_due(limit) if self.resequencer is not None else []
-        runs = runs_of_equal_channels(due or self._parse_batch(limit))
-        batches = [Batch.from_readings(run, self._columns.channels) for run in runs]
+        builder = BatchBuilder()
+        if self.resequencer is not None and (due := self.resequencer.take_due(limit)):
+            builder.add_readings(due)
+        else:
+            self._parse_batch(builder, limit)
+        batches = builder.build(self._columns.channels)
         if self._columns.missing:
             for batch in batches:
                 missing_codes(self._columns.missing).remove_from(batch.values)
@@ -70,23 +76,63 @@ class TextPayload(Payload):
     def _sequencer(self) -> IngestStats | Resequencer:
         return self._stats if self.resequencer is None else self.resequencer
 
-    def _parse_batch(self, limit: int) -> list[Reading]:
-        if not self.pending:
-            self._readings = self._parse_messages()
-        readings = list(islice(self._readings, limit))
-        self.pending = len(readings) == limit
+    def _parse_batch(self, builder: BatchBuilder, room: int) -> None:
+        while room:
+            readings = list(islice(self._readings, room))
+            builder.add_readings(list(filter(None, readings)))
+            room -= len(readings)
+            if not room or (count := self._parse_next(builder, room)) is None:
+                break
+            room -= count
+        self.pending = not room
         if self.resequencer is not None:
             self.resequencer.end_batch(is_caught_up=not self.pending)
-            readings += self.resequencer.take_due(limit - len(readings))
-        return list(filter(None, readings))
+            builder.add_readings(self.resequencer.take_due(room))
 
-    def _parse_messages(self) -> Iterator[Reading | None]:
+    def _parse_next(self, builder: BatchBuilder, room: int) -> int | None:
+        """Add any run, and line up the messages after it that are to be parsed alone.
+
+        Return the run's length, or None if there are no messages.
+        """
+        queue = self._messages
+        if not isinstance(queue, MessageQueue):
+            if (message := next(queue, None)) is None:
+                return None
+            self._messages = chain([message], queue)
+            self._readings = self._parse_messages(sys.maxsize)
+            return 0
+        topics, bodies = queue.peek(min(room, self._window))
+        if len(topics) < MIN_RUN:
+            self._readings = self._parse_messages(len(topics))
+            return 0 if topics else None
+        run = self._admit_run(self._runs.parse(topics, bodies, room))
+        builder.add_run(run)
+        queue.drop(count := len(run.streams) // run.rows_per_message)
+        if count == len(topics):
+            self._window, self._pause = min(2 * self._window, MAX_BATCH_LINES), 1
+        else:
+            self._window = max(2 * count, 2 * MIN_RUN)
+            self._pause = 1 if count >= MIN_RUN else min(2 * self._pause, MAX_PAUSE)
+            self._readings = self._parse_messages(self._pause)
+        return len(run.streams)
+
+    def _admit_run(self, run: Run) -> Run:
+        """Return the start of the run whose streams are known, and whose `seq` follows on."""
+        numeric = self._feed.numeric
+        if not numeric.issuperset(run.streams):
+            run = run.head(len(list(takewhile(numeric.__contains__, run.streams))))
+        if not run.seqs:
+            return run
+        epochs = run.epochs or repeat(None)
+        return run.head(self._sequencer.admit_in_turn(run.streams, epochs, run.seqs))
+
+    def _parse_messages(self, count: int) -> Iterator[Reading | None]:
         """Yield None for a line that gives no reading, so that a flood of junk fills a batch."""
         columns, stats, feed, statuses = self._columns, self._stats, self._feed, self._statuses
         bad_fields, admit = feed.bad_fields, self._sequencer.admit
         numeric = feed.numeric  # holds only chosen streams, which therefore need no other test
-        while message := next(self._messages, None):
-            topic, body = message
+        while count and (message := next(self._messages, None)):
+            (topic, body), count = message, count - 1
             stream = topic or DEFAULT_STREAM
             if is_plain_number(body):  # the commonest messages skip the parser
                 if stream in numeric:

@@ -10,24 +10,21 @@ a short message can keep a buffer of several kilobytes alive. Here they are pack
 bytes.
 """
 
-import marshal
 from collections import deque
-from collections.abc import Iterator
 
-from fpopstream.connectors.core.payload import Message
+from .chunks import Chunk, ChunkReader
 
-MAX_CHUNK_BYTES = 1 << 17  # a chunk takes no further message once it has reached this
-# What each message counts for beyond its bytes. It also bounds the time to work off a full backlog.
-MESSAGE_OVERHEAD = 16
+# What each message counts for beyond its packed size. It bounds the time to work off a backlog.
+MESSAGE_OVERHEAD = 6
+CHUNK_OVERHEAD = 128  # Python's own, which matters when a slow feed brings one message at a time
 
 
 class Backlog:
-    """A queue of messages that takes about `capacity` bytes at most."""
+    """A queue of chunks that takes about `capacity` bytes at most. Its length is in messages."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity, self._size, self._count = capacity, 0, 0
-        self._chunks: deque[tuple[bytes, int]] = deque()  # each with the size that it counts for
-        self._unpacked: deque[Message] = deque()
+        self._chunks = deque[Chunk]()
 
     def __len__(self) -> int:
         return self._count
@@ -36,29 +33,22 @@ class Backlog:
     def is_full(self) -> bool:
         return self._size >= self._capacity
 
-    def fill(self, messages: Iterator[Message]) -> None:
-        """Take messages until there are no more, or the backlog is full."""
-        while not self.is_full and self._add_chunk(messages):
-            pass
+    def fill(self, reader: ChunkReader, max_count: int) -> None:
+        """Take up to this many messages, until there are no more or the backlog is full."""
+        while max_count and not self.is_full and (chunk := reader.read(max_count)):
+            self._chunks.append(chunk)
+            self._size += _cost(chunk)
+            self._count += chunk.message_count
+            max_count -= chunk.message_count
 
-    def take(self) -> Iterator[Message]:
-        """Yield the messages in order. Each leaves the backlog only when it is asked for."""
-        while self._count:
-            if not self._unpacked:
-                packed, size = self._chunks.popleft()
-                self._unpacked.extend(marshal.loads(packed))
-                self._size -= size
-            self._count -= 1
-            yield self._unpacked.popleft()
+    def take(self) -> Chunk | None:
+        if not self._chunks:
+            return None
+        chunk = self._chunks.popleft()
+        self._size -= _cost(chunk)
+        self._count -= chunk.message_count
+        return chunk
 
-    def _add_chunk(self, messages: Iterator[Message]) -> bool:
-        chunk, size = [], 0
-        for message in messages:
-            chunk.append(message)
-            size += len(message[0]) + len(message[1]) + MESSAGE_OVERHEAD
-            if size >= MAX_CHUNK_BYTES:
-                break
-        if chunk:
-            self._chunks.append((marshal.dumps(chunk), size))
-            self._size, self._count = self._size + size, self._count + len(chunk)
-        return bool(chunk)
+
+def _cost(chunk: Chunk) -> int:
+    return len(chunk.data) + MESSAGE_OVERHEAD * chunk.message_count + CHUNK_OVERHEAD

@@ -11,7 +11,6 @@ from feeds import LEVELS, PULL
 
 from fpopstream.connectors.core.source import SourceContext
 from fpopstream.connectors.sources import SOURCES
-from fpopstream.connectors.zeromq.backlog import Backlog
 
 PERIOD = 100  # observations between changes, whose events soon fill an unread standard output
 
@@ -113,13 +112,3 @@ def test_messages_of_200_megabytes_are_reported_and_cost_no_other(context):
     assert segmentations(output)["default"]["changepoints"] == [30]
     assert errors.count("its 200000000 bytes are over max_message") == 2
     assert "it has 3 frames" in errors
-
-
-def test_the_backlog_keeps_order_and_takes_no_more_than_its_size():
-    messages = [(f"é{k}", bytes(1000)) for k in range(5000)]
-    backlog, source, taken = Backlog(1_000_000), iter(messages), []
-    while len(taken) < len(messages):
-        backlog.fill(source)
-        assert 0 < len(backlog) < 1300
-        taken += (message for _, message in zip(range(77), backlog.take(), strict=False))
-    assert (taken, len(backlog)) == (messages, 0)

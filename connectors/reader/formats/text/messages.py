@@ -16,10 +16,10 @@ from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading
 from fpopstream.connectors.core.errors import BadRecord, ConnectorError
 from fpopstream.connectors.core.stream_patterns import matches_stream
 from fpopstream.connectors.core.text import is_number, quoted
+from fpopstream.connectors.payloads.batch_builder import runs_of_equal_channels
 from fpopstream.connectors.payloads.feed_state import MAX_REMEMBERED_STREAMS, FeedState, NoNumber
 from fpopstream.connectors.payloads.line import parse_line
 from fpopstream.connectors.payloads.number import Quantity
-from fpopstream.connectors.payloads.text import runs_of_equal_channels
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 from fpopstream.connectors.reader.state.context import NO_KEY_COLUMN, NO_TIME_COLUMN, ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
