@@ -7,7 +7,13 @@ from cffi import FFI
 
 ROOT = Path("cengine")
 AUTO_CONSTANTS = "calibration/auto_constants.h"
-HEADERS = ("include/fpop.h", "src/engine/for_binding.h", "shim.h", "python/zeromq_drain.h")
+HEADERS = (
+    "include/fpop.h",
+    "src/engine/for_binding.h",
+    "shim.h",
+    "python/text.h",
+    "python/zeromq_drain.h",
+)
 
 
 def declarations() -> str:

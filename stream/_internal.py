@@ -2,13 +2,14 @@
 
 from ._base.durations import parse_duration
 from ._base.escapes import printable
-from ._base.iso_dates import parse_iso_dates
+from ._base.iso_dates import ISO_DATE, parse_iso_dates
 from ._base.settings_file import read_keys
 from ._base.slopes import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
 from ._base.stray_bytes import STRAY_BYTES
 from ._data.clock import Clock as DateReader
+from ._data.lazy_times import LazyTimes
 from ._data.seconds import seconds_of
-from ._data.times import Stamp
+from ._data.times import Stamp, Stamps
 from ._graph.presets import PRESETS
 from ._models import (
     ADAPTIVE_SETTINGS,
@@ -40,6 +41,15 @@ from ._simulate import SIMULATORS, Scenario
 from ._statistics.sigma import SigmaMethod
 from ._statistics.strength import greatest_strength
 from .cengine.engine import DEFAULT_OPTIONS, MAX_CHANNELS, Floats
+from .cengine.texts import (
+    MIN_PACKED,
+    CompressedTexts,
+    Integers,
+    Texts,
+    count_lines,
+    split_json,
+    split_table,
+)
 from .cengine.zeromq_drain import Drained, bind_drain
 
 __all__ = [
@@ -50,7 +60,9 @@ __all__ = [
     "DEFAULT_WARMUP",
     "DRIFT_WARMUP",
     "EVENT_KINDS",
+    "ISO_DATE",
     "MAX_CHANNELS",
+    "MIN_PACKED",
     "MODEL_KINDS",
     "PER_OBSERVATION",
     "PER_UNIT_OF_TIME",
@@ -58,20 +70,26 @@ __all__ = [
     "SIMULATORS",
     "STRAY_BYTES",
     "Axis",
+    "CompressedTexts",
     "DateReader",
     "Direction",
     "Drained",
     "Floats",
     "Geometry",
+    "Integers",
+    "LazyTimes",
     "ModelSource",
     "Panel",
     "Scenario",
     "SigmaMethod",
     "SlopeUnit",
     "Stamp",
+    "Stamps",
+    "Texts",
     "band_at",
     "bind_drain",
     "change_events",
+    "count_lines",
     "direction_of",
     "draw_all",
     "draw_path",
@@ -94,6 +112,8 @@ __all__ = [
     "reads_dates",
     "rising_positions",
     "seconds_of",
+    "split_json",
+    "split_table",
     "strongest_change",
     "uses_times",
 ]

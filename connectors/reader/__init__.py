@@ -1,8 +1,8 @@
 """Reads recordings: files and pipes in any supported format, as batches of observations.
 
-`read.py` drives one read, with `time_order.py` and `progress.py`. `recording.py`, `pacing.py`
-and `inspection.py` work on the batches that it yields. The folders are layers, and each imports
-only those below it:
+`read.py` drives one read, with `time_order.py` and `progress.py`. `collecting.py`,
+`recording.py`, `pacing.py` and `inspection.py` work on the batches that it yields. The folders are
+layers, and each imports only those below it:
 
     formats/    a file for each format, and the tables that choose among them
     tables/     converts the rows of any tabular format to observations
@@ -16,11 +16,12 @@ Other folders import only the names that this module exports.
 """
 
 from .bytes.stream import CHUNK_SIZE, POLL_INTERVAL, ByteStream, InputStream, display_name
+from .collecting import Stream
 from .inspection import Inspection, StreamFacts, TimeFacts, inspect_file
 from .pacing import paced
 from .progress import erase_progress
 from .read import LogReader, read_file
-from .recording import Recording, Stream
+from .recording import Recording
 from .state.position import DifferentFileError
 from .times.clock import Clock
 from .times.parsing import zone_offset

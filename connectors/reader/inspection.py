@@ -20,9 +20,9 @@ from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.times import Time
 
 from .bytes.stream import InputStream
+from .collecting import Stream, collect_streams
 from .inference import role_report
 from .read import read_file
-from .recording import Stream, collect_streams
 from .state.layout import Layout
 from .times.clock import Clock
 

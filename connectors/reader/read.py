@@ -2,12 +2,12 @@
 
 import logging
 import os
-import statistics
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import chain, islice, takewhile
+from typing import TypeVar
 
 import numpy as np
 
@@ -43,6 +43,8 @@ log = logging.getLogger(__name__)
 
 MAX_REREADS = 4
 
+Result = TypeVar("Result")
+
 
 def read_file(
     path: str,
@@ -67,11 +69,13 @@ def read_file(
     label_names: columns that an earlier read has found to name the series.
     """
     context = ReadContext(display_name(path), columns, stats, stopped, label_names=label_names)
-    return _read(path, context, resume, wait_for_sample, sequences, layout)
+    return _with_lists(_read(path, context, resume, wait_for_sample, sequences, layout))
 
 
-def read_whole_file(path: str, columns: Columns) -> list[Batch]:
-    """Return all of a recording.
+def read_whole_file(
+    path: str, columns: Columns, collect: Callable[[Iterator[Batch]], Result]
+) -> Result:
+    """Return what `collect` makes of all the batches, whose times may be lazy sequences.
 
     If a column proves to name the series only beyond the sample, the file is read again, so that
     its first series is named like the others.
@@ -80,10 +84,18 @@ def read_whole_file(path: str, columns: Columns) -> list[Batch]:
     while True:
         context = ReadContext(display_name(path), columns, None, lambda: False, label_names=labels)
         context.can_reread = path != "-" and os.path.isfile(path) and len(labels) < MAX_REREADS
+        context.needs_positions = False
         try:
-            return list(_read(path, context, None, True, None, None))
+            return collect(_read(path, context, None, True, None, None))
         except LateLabel as found:
             labels += (found.name,)
+
+
+def _with_lists(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Make lists of the streams and the times, for callers that go through them one by one."""
+    with closing(batches):  # type: ignore[type-var]
+        for batch in batches:
+            yield replace(batch, streams=list(batch.streams), times=list(batch.times))
 
 
 def _read(
@@ -140,7 +152,7 @@ class LogReader:
             self._layout.encoding = None
         self._file = _FileReader(stream, self._layout, self._context, self._stats, self._streams)
         is_empty = resume is None
-        for batch in self._file.read(resume, wait_for_sample=False):
+        for batch in _with_lists(self._file.read(resume, wait_for_sample=False)):
             is_empty = False
             yield batch
         if is_empty and not stream.follow and not self._context.stopped():
@@ -162,7 +174,7 @@ class LogReader:
     def count_rows(self, size: int, sample: bytes) -> int:
         """Estimate the number of lines in `size` bytes that are like `sample`."""
         lengths = [len(line) for line in sample.splitlines(keepends=True)]
-        return round(size / statistics.median(lengths)) if lengths else 0
+        return round(size / float(np.median(lengths))) if lengths else 0
 
 
 class _FileReader:
@@ -248,6 +260,10 @@ class _FileReader:
             yield from self._position_by_record(batches, text)
 
     @property
+    def _gives_positions(self) -> bool:
+        return self._stream.is_regular_file and self._context.needs_positions
+
+    @property
     def _is_reordered(self) -> bool:
         return self._context.columns.reverse or self._layout.sorted
 
@@ -291,7 +307,7 @@ class _FileReader:
         self, batches: Iterable[ParsedBatch], text: TextFile
     ) -> Iterator[Batch]:
         for parsed in self._validate(batches):
-            if self._stream.is_regular_file:
+            if self._gives_positions:
                 count, checksum = parsed.last_record, text.records.checksum
                 line_start = text.line_starts.last_up_to(count)
                 position = encode_position(
@@ -310,7 +326,7 @@ class _FileReader:
         if self._layout.sorted:
             parsed_batches = sort_records(parsed_batches, self._layout.clock, context)
         batches: Iterator[Batch] = (parsed.batch for parsed in self._validate(parsed_batches))
-        if self._stream.is_regular_file:
+        if self._gives_positions:
             batches = with_observation_positions(batches, resume, self._layout, context)
         return takewhile(lambda _: not context.stopped(), batches)
 

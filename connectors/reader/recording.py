@@ -4,7 +4,8 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Self, TypeVar
+from itertools import chain
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -15,9 +16,9 @@ from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.data_warnings import data_warnings_to, warn_of_empty_streams
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
-from fpopstream.connectors.core.times import Time
 
 from .bytes.stream import display_name
+from .collecting import Stream, collect_streams
 from .read import read_whole_file
 from .times.timeline import Timeline
 
@@ -28,32 +29,28 @@ SAMPLE = 1000  # times that are enough to learn how a stream writes them
 Result = TypeVar("Result")
 
 
-class Stream(NamedTuple):
-    """All the observations of one stream."""
-
-    name: str
-    values: Floats
-    times: list[Time]
-    weights: Floats
-
-
 class Recording:
     """The streams of one input. If the data of one are refused, the others are still solved.
 
     `name` stands for the input in messages, and `title` in a picture.
     """
 
-    def __init__(self, batches: Sequence[Batch], name: str, title: str) -> None:
-        self.channels, self.clock = batches[0].channels, batches[0].clock
-        self.units = {name: unit for batch in batches for name, unit in batch.units.items()}
-        self._streams = collect_streams(batches)
+    def __init__(self, batches: Iterable[Batch], name: str, title: str) -> None:
+        batches = iter(batches)
+        first = next(batches)
+        self.channels, self.clock, self.units = first.channels, first.clock, dict[str, str]()
+        self._streams = collect_streams(map(self._note_units, chain([first], batches)))
         self._name, self.title = name, title
         self._errors: list[str] = []
 
     @classmethod
     def from_file(cls, path: str, columns: Columns) -> Self:
         title = display_name(os.path.basename(path))
-        return cls(read_whole_file(path, columns), display_name(path), title)
+        return read_whole_file(path, columns, partial(cls, name=display_name(path), title=title))
+
+    def _note_units(self, batch: Batch) -> Batch:
+        self.units.update(batch.units)
+        return batch
 
     def __len__(self) -> int:
         """Return the number of streams."""
@@ -74,7 +71,7 @@ class Recording:
 
     def times_for(self, stream: Stream, model: Model | None) -> Sequence[Any] | None:
         """Return the stream's times, with their seconds if the model has a use for them."""
-        first = next((time for time in stream.times if time is not None), None)
+        first = stream.times.first()
         if first is None:
             return None
         timeline = Timeline.for_stream(load_or_default(model), first, self.clock)
@@ -102,20 +99,3 @@ class Recording:
             log.error("%s", error)
         if self._errors:
             raise ConnectorError(self._errors[-1])
-
-
-def collect_streams(batches: Iterable[Batch]) -> list[Stream]:
-    """Join the batches into whole streams, in the order in which the streams first appear."""
-    parts: dict[str, list[tuple[Floats, Sequence[Time], Floats]]] = {}
-    for batch in batches:
-        for name, values, times, weights in batch.by_stream():
-            parts.setdefault(name, []).append((values, times, weights))
-    return [_concatenate(name, stream_parts) for name, stream_parts in parts.items()]
-
-
-def _concatenate(name: str, parts: list[tuple[Floats, Sequence[Time], Floats]]) -> Stream:
-    values, times, weights = zip(*parts, strict=True)
-    if len({part.shape[1:] for part in values}) > 1:
-        raise ConnectorError(f"the stream {name!r} changes its number of channels")
-    all_times = [time for part in times for time in part]
-    return Stream(name, np.concatenate(values), all_times, np.concatenate(weights))

@@ -7,6 +7,7 @@ import numpy as np
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.stream_patterns import matches_stream
 
+from .cells.coded import Coded
 from .inference.requested_columns import MAX_LISTED_NAMES, format_names
 from .state.context import ReadContext
 from .state.parsed_batch import ParsedBatch
@@ -25,7 +26,8 @@ class StreamFilter:
         patterns = context.columns.streams
         if not streams or (context.live and not patterns):
             return parsed
-        names = dict.fromkeys(parsed.batch.names_in_turn or streams)
+        coded = Coded.of(streams)
+        names = dict.fromkeys(coded.items)
         kept = {name for name in names if not patterns or matches_stream(name, patterns)}
         if not context.live:
             self._kept |= kept
@@ -34,7 +36,9 @@ class StreamFilter:
             return parsed
         if len(self._refused) <= MAX_LISTED_NAMES:
             self._refused |= {name: None for name in names if name not in kept}
-        chosen = parsed.select(np.flatnonzero([stream in kept for stream in streams]))
+        chosen = parsed.select(
+            np.flatnonzero(np.array([name in kept for name in names])[coded.codes])
+        )
         units = {
             name: unit
             for name, unit in parsed.batch.units.items()

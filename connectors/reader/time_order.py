@@ -1,15 +1,17 @@
 """Checks the order of a file's rows in time."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
-from fpopstream._internal import Floats
+from fpopstream._internal import Floats, Integers
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
 
+from .cells.coded import Coded
 from .state.context import ReadContext
 from .state.parsed_batch import ParsedBatch
 from .times.clock import DATE_ORDERS, Clock
@@ -30,7 +32,7 @@ class TimeOrderChecker:
 
     def __init__(self, clock: Clock, context: ReadContext, strict: bool) -> None:
         self._clock, self._context, self._strict = clock, context, strict
-        self._last_seconds: dict[str, Floats] = {}  # by stream
+        self._last_seconds: dict[str, list[float]] = {}  # by stream, in each order
         self._first_times: dict[str, Time] = {}
         self._forward_steps = self._backward_steps = 0
 
@@ -93,17 +95,37 @@ class TimeOrderChecker:
         unsettled = clock.ambiguous_date and not clock.order
         orders = [0, 1] if unsettled else [DATE_ORDERS.index(clock.order or "day-first")]
         steps = np.zeros((len(orders), seconds.shape[1]))
-        timed = ~np.isnan(seconds[orders[0]])
-        row_numbers = np.arange(len(timed))
-        for stream, rows in batch.rows_by_stream():
-            timed_rows = rows if timed.all() else row_numbers[rows][timed[rows]]
-            times = seconds[:, timed_rows]
-            if times.size:
-                if stream not in self._first_times:
-                    self._first_times[stream] = batch.times[row_numbers[timed_rows][0]]
-                last = self._last_seconds.get(stream, times[:, 0])
-                with np.errstate(over="ignore", invalid="ignore"):
-                    for index, order in enumerate(orders):
-                        steps[index, timed_rows] = np.diff(times[order], prepend=last[order])
-                self._last_seconds[stream] = times[:, -1].copy()
+        streams, rows, counts = _timed_rows(Coded.of(batch.streams), seconds[orders[0]])
+        if not streams:
+            return steps
+        times, ends = seconds[:, rows], counts.cumsum()
+        starts = ends - counts
+        firsts = starts if isinstance(rows, slice) else rows[starts]
+        for stream, start, row in zip(streams, starts.tolist(), firsts.tolist(), strict=True):
+            if stream not in self._first_times:
+                self._first_times[stream] = batch.times[row]
+                self._last_seconds[stream] = times[:, start].tolist()
+        earlier = np.array([self._last_seconds[stream] for stream in streams]).T
+        with np.errstate(over="ignore", invalid="ignore"):
+            for index, order in enumerate(orders):
+                own = np.empty(times.shape[1])
+                np.subtract(times[order, 1:], times[order, :-1], out=own[1:])
+                own[starts] = times[order, starts] - earlier[order]
+                steps[index, rows] = own
+        self._last_seconds.update(zip(streams, times[:, ends - 1].T.tolist(), strict=True))
         return steps
+
+
+def _timed_rows(
+    streams: Coded[str], seconds: Floats
+) -> tuple[Sequence[str], Integers | slice, Integers]:
+    """Return the streams that have times, those rows stream by stream, and how many each has."""
+    untimed = np.isnan(seconds)
+    if untimed.any():
+        timed = np.flatnonzero(~untimed)
+        streams = streams[timed]
+        order, counts = streams.sort_order()
+        return streams.items, timed[order], counts
+    if len(streams.items) == 1:
+        return streams.items, slice(None), np.array([len(streams)])
+    return streams.items, *streams.sort_order()

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d:?\d\d)?)?")
+ISO_DATE = re.compile(
+    r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d:?\d\d)?)?"
+)
 DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
@@ -23,7 +25,7 @@ def parse_iso_dates(times: Sequence[Any]) -> IsoDates | None:
     >>> str(dates.local[1]), dates.offset
     ('2025-03-01T11:00:00.000000', -12600)
     """
-    if not (len(times) and isinstance(times[0], str) and (match := ISO.fullmatch(times[0]))):
+    if not (len(times) and isinstance(times[0], str) and (match := ISO_DATE.fullmatch(times[0]))):
         return None
     zone = match[1] or ""
     try:
@@ -35,7 +37,7 @@ def parse_iso_dates(times: Sequence[Any]) -> IsoDates | None:
             times = text.split("\n")[:-1]
         if not _are_iso_without_zone(text, len(times)):
             return None
-        return IsoDates(np.array(times, "datetime64[us]"), _offset(zone))
+        return IsoDates(np.array(list(times), "datetime64[us]"), _offset(zone))
     except (TypeError, ValueError):
         return None
 
@@ -54,5 +56,5 @@ def _are_iso_without_zone(lines: str, count: int) -> bool:
     shapes = lines.encode().translate(DIGITS_TO_ZERO)
     if shapes == shapes[: shapes.index(b"\n") + 1] * count:
         return True
-    matches = map(ISO.fullmatch, set(shapes.decode().splitlines()))
+    matches = map(ISO_DATE.fullmatch, set(shapes.decode().splitlines()))
     return all(match and not match[1] for match in matches)

@@ -17,10 +17,12 @@ import numpy as np
 from fpopstream._base.errors import DataError
 from fpopstream._base.iso_dates import parse_iso_dates
 from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.texts import Texts
 
+from .lazy_times import LazyTimes
 from .observations import observed_rows
 from .seconds import EPOCH, all_seconds, seconds_of
-from .times import Stamp
+from .times import Stamp, Stamps
 
 # A number is an epoch count if, in one of these units, it is a date from 1990 to 2128.
 EPOCH_UNITS = (1.0, 1e3, 1e6, 1e9)  # per second
@@ -28,6 +30,7 @@ EPOCH_RANGE = (631_152_000, 5e9)
 MAX_SECONDS = 1e15  # from 1970; a time beyond this is not a date
 OFFSET_STEP = 900  # in seconds; zones change their offsets only at multiples of this
 MIN_AT_ONCE = 32  # times in a list, from which numpy is faster than a loop
+MICROSECONDS = 1_000_000  # in a second
 NO_DATE = (math.nan, math.nan)
 
 
@@ -54,12 +57,38 @@ class Clock(NamedTuple):
         """Return a row for each time, or None if there is no date among them."""
         if times is None:
             return None
-        rows = (
-            self._read_list(times) if isinstance(times, list | tuple) else self._read_array(times)
-        )
-        if rows is None:
-            rows = np.array(list(map(self.read, times)), np.float64).reshape(-1, 2)
+        rows = self._read_blocks(times) if isinstance(times, LazyTimes) else self._read_any(times)
         return None if np.isnan(rows[:, 0]).all() else rows
+
+    def _read_blocks(self, times: LazyTimes) -> Floats:
+        """The offsets are usually 0, and pages of zeros take no memory until they are written."""
+        columns, start = np.zeros((2, len(times))), 0
+        for block in times.blocks():
+            (seconds, offsets), end = self._read_any(block).T, start + len(block)
+            columns[0, start:end] = seconds
+            if offsets.any():
+                columns[1, start:end] = offsets
+            start = end
+        return columns.T
+
+    def _read_any(self, times: Sequence[Any]) -> Floats:
+        if isinstance(times, Stamps):
+            return self._read_stamps(times)
+        if isinstance(times, list | tuple | Texts):
+            rows = self._read_list(times)
+        else:
+            is_lazy_array = hasattr(times, "__array__") and isinstance(times, Sequence)
+            rows = self._read_array(np.asarray(times) if is_lazy_array else times)
+        return self._read_each(times) if rows is None else rows
+
+    def _read_each(self, times: Sequence[Any]) -> Floats:
+        return np.array(list(map(self.read, times)), np.float64).reshape(-1, 2)
+
+    def _read_stamps(self, stamps: Stamps) -> Floats:
+        rows = self._rows(stamps.seconds, stamps.offsets)
+        numbers = np.flatnonzero(np.isnan(stamps.offsets))
+        rows[numbers] = self._rows(self._from_numbers(stamps.seconds[numbers]), 0.0)
+        return rows
 
     def _as_written(self, time: Any) -> tuple[float, float]:
         if isinstance(time, Stamp):
@@ -80,34 +109,54 @@ class Clock(NamedTuple):
         return (seconds, 0.0) if self.any_seconds else NO_DATE
 
     def _read_list(self, times: Sequence[Any]) -> Floats | None:
-        """Read plain numbers, or ISO dates in one zone, at once. Return None for any others."""
+        """Read plain numbers, or ISO dates, at once. Return None for any others."""
         if len(times) < MIN_AT_ONCE:
             return None
-        if dates := parse_iso_dates(times):
-            rows = self._read_array(dates.local - np.timedelta64(dates.offset, "s"))
-            if rows is not None and not self.timezone:
-                rows[:, 1] = dates.offset
+        if texts := Texts.pack(times):
+            local, offsets, declined = texts.iso_dates()
+            if len(declined) and (dates := parse_iso_dates(times)):
+                local, declined = dates.local.view(np.int64), declined[:0]
+                offsets[:] = dates.offset
+            whole = local // MICROSECONDS
+            rows = self._rows(
+                whole - offsets + (local - MICROSECONDS * whole) / MICROSECONDS, offsets
+            )
+            if len(declined):
+                rows[declined] = self._read_each(texts[declined])
             return rows
-        return self._read_array(np.array(times)) if {int, float} >= set(map(type, times)) else None
+        kinds = set(map(type, times))
+        if kinds == {type(None)}:
+            return np.full((len(times), 2), np.nan)
+        return self._read_array(np.array(times)) if {int, float} >= kinds else None
 
     def _read_array(self, times: Any) -> Floats | None:
         """Read a numpy or pandas array of numbers or dates at once. Return None for any other."""
         kind = getattr(getattr(times, "dtype", None), "kind", "O")
         if kind not in "iufM" or np.ma.isMaskedArray(times):
             return None
-        seconds, offsets = all_seconds(times), np.zeros(len(times))
+        seconds = all_seconds(times)
         if kind != "M":
-            numbers, seconds = seconds, np.where(self.any_seconds, seconds, np.nan)
-            for unit in EPOCH_UNITS:
-                counts = (EPOCH_RANGE[0] * unit <= numbers) & (numbers < EPOCH_RANGE[1] * unit)
-                seconds[counts] = numbers[counts] / unit
-        dated = np.abs(seconds) <= MAX_SECONDS
+            seconds = self._from_numbers(seconds)
+        if getattr(times, "tz", None) is not None and not self.timezone:
+            return self._rows(seconds, np.round(all_seconds(times.tz_localize(None)) - seconds))
+        return self._rows(seconds, 0.0)
+
+    def _from_numbers(self, numbers: Floats) -> Floats:
+        seconds = np.where(self.any_seconds, numbers, np.nan)
+        for unit in EPOCH_UNITS:
+            counts = (EPOCH_RANGE[0] * unit <= numbers) & (numbers < EPOCH_RANGE[1] * unit)
+            seconds[counts] = numbers[counts] / unit
+        return seconds
+
+    def _rows(self, seconds: Floats, written_offsets: Any) -> Floats:
+        rows, dated = np.empty((len(seconds), 2)), np.abs(seconds) <= MAX_SECONDS
+        rows[:, 0], rows[:, 1] = seconds, written_offsets
         if self.timezone:
             steps, places = np.unique(seconds[dated] // OFFSET_STEP, return_inverse=True)
-            offsets[dated] = np.array([_zone_offset(self.timezone, s) for s in steps])[places]
-        elif getattr(times, "tz", None) is not None:
-            offsets = np.round(all_seconds(times.tz_localize(None)) - seconds)
-        return np.where(dated[:, None], np.column_stack([seconds, offsets]), np.nan)
+            rows[dated, 1] = np.array([_zone_offset(self.timezone, s) for s in steps])[places]
+        if not dated.all():
+            rows[~dated] = np.nan
+        return rows
 
 
 def require_first_date(values: Floats, dates: Floats | None, first: int) -> None:

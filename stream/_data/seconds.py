@@ -16,7 +16,7 @@ import numpy as np
 from fpopstream._base.errors import DataError
 from fpopstream.cengine.engine import Floats
 
-from .times import Stamp
+from .times import Stamp, Stamps
 
 EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
@@ -38,6 +38,8 @@ def with_seconds(values: Floats, times: Sequence[Any] | None, first: int) -> Flo
 
 
 def all_seconds(times: Any) -> Floats:
+    if isinstance(times, Stamps):
+        return times.seconds
     if getattr(times, "tz", None) is not None:  # a pandas array
         times = times.tz_convert(None)
     if isinstance(getattr(times, "dtype", None), np.dtype) and not np.ma.isMaskedArray(times):

@@ -9,14 +9,16 @@ import datetime
 import math
 import reprlib
 import zoneinfo
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpopstream._base.errors import DataError
+from fpopstream.cengine.engine import Floats
 
 from .frames import as_items, is_missing_mark
+from .lazy_times import LazyTimes
 
 TIME_TYPES = (str, int, float, datetime.date, datetime.time, datetime.timedelta, type(None))
 NUMPY_TIME_TYPES = (np.integer, np.floating, np.datetime64)  # timedelta64 is an integer
@@ -35,7 +37,27 @@ class Stamp(NamedTuple):
     offset: float = math.nan
 
 
+class Stamps(Sequence[Any]):
+    """The Stamp of each observation of a whole series, held as columns."""
+
+    def __init__(self, labels: Sequence[Any], seconds: Floats, offsets: Floats) -> None:
+        self.labels, self.seconds, self.offsets = labels, seconds, offsets
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Stamps(self.labels[index], self.seconds[index], self.offsets[index])
+        return Stamp(self.labels[index], float(self.seconds[index]), float(self.offsets[index]))
+
+    def __iter__(self) -> Iterator[Stamp]:
+        return map(Stamp, self.labels, self.seconds.tolist(), self.offsets.tolist())
+
+
 def labels_of(times: Sequence[Any] | None) -> Sequence[Any] | None:
+    if isinstance(times, Stamps):
+        return times.labels
     if isinstance(times, list | tuple) and times and isinstance(times[0], Stamp):
         return [stamp.label for stamp in times]
     return times
@@ -59,6 +81,8 @@ def as_times(times: Any, count: int, first: int) -> Sequence[Any] | None:
     """
     if times is None:
         return None
+    if isinstance(times, LazyTimes | Stamps) and len(times) == count:
+        return times
     times = as_items(times)
     if (
         not isinstance(times, Iterable)

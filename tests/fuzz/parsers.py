@@ -68,7 +68,7 @@ def check(batches):
     for batch in batches:
         assert len(batch.streams) == len(batch.times) == len(batch.weights) == len(batch)
         assert not np.isinf(batch.values).any()
-        msgspec.json.encode([batch.streams, batch.times, dict(batch.units)])
+        msgspec.json.encode([list(batch.streams), list(batch.times), dict(batch.units)])
 
 
 def wire(data):
@@ -82,7 +82,7 @@ def wire(data):
 def file(data):
     content, columns = with_options(data)
     with contextlib.suppress(ConnectorError):
-        check(read_whole_file(saved(content), columns))
+        read_whole_file(saved(content), columns, check)
 
 
 def model(data):

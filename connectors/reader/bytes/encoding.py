@@ -83,6 +83,13 @@ def _detect_utf8_or_code_page(head: bytes, name: str) -> str:
     return encoding
 
 
+def _without_marks(text: str) -> str:
+    for mark in "\ufeff\x1a":
+        if mark in text:  # which is far quicker than a `replace` that finds nothing
+            text = text.replace(mark, "")
+    return text
+
+
 def decode(chunks: Chunks, encoding: str, name: str) -> Iterator[str | None]:
     """Yield text in which every line ends in LF, without byte-order or end-of-file marks."""
     decoder = codecs.getincrementaldecoder(encoding)(STRAY_BYTES)
@@ -95,7 +102,7 @@ def decode(chunks: Chunks, encoding: str, name: str) -> Iterator[str | None]:
             if chunk is None:
                 yield newlines.decode("", final=True) if cr_held else None
                 cr_held, cr_flushed = False, cr_flushed or cr_held
-            elif text := decoder.decode(chunk).replace("\ufeff", "").replace("\x1a", ""):
+            elif text := _without_marks(decoder.decode(chunk)):
                 yield newlines.decode(text.removeprefix("\n") if cr_flushed else text)
                 cr_held, cr_flushed = text.endswith("\r"), False
         yield newlines.decode(decoder.decode(b"", final=True), final=True)

@@ -2,12 +2,13 @@
 
 import time
 import zlib
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
 from fpopstream.connectors.core.errors import ConnectorError
 
-from .lines import MAX_LINE_LENGTH, RecordLists, is_blank_or_comment
+from .lines import MAX_LINE_LENGTH, Lines, RecordLists, is_blank_or_comment
 
 SAMPLE_SIZE = 1000  # the records or rows from which a layout is inferred
 
@@ -16,17 +17,19 @@ class RecordBuffer:
     """Records wait in `pending` until they are taken. They are numbered from 1.
 
     `checksum` covers the records that are fully processed, which may be fewer than those taken.
+    It stays 0 without `keeps_checksum`.
     A ConnectorError met while reading ahead is deferred until the records before it are taken.
     """
 
-    def __init__(self, source: RecordLists, taken: int = 0) -> None:
+    def __init__(self, source: RecordLists, taken: int = 0, keeps_checksum: bool = True) -> None:
         self.pending: list[str] = []
         self.taken = taken
         self.checksum = 0
         self.ended = False
         self._source = source
         self._checksummed = taken
-        self._not_checksummed: list[str] = []
+        self._keeps_checksum = keeps_checksum
+        self._not_checksummed: deque[Sequence[str]] = deque()
         self._deferred_error: ConnectorError | None = None
 
     @property
@@ -35,16 +38,18 @@ class RecordBuffer:
 
     def fill(self) -> bool:
         """Read more records into `pending`. Return False if the input is idle or has ended."""
-        try:
-            records = next(self._source)
-        except StopIteration:
-            self.ended = True
-            return False
-        except ConnectorError as error:
-            self.ended, self._deferred_error = True, error
-            return False
+        records = self._read()
         self.pending += records or ()
         return records is not None
+
+    def _read(self) -> Sequence[str] | None:
+        try:
+            return next(self._source)
+        except StopIteration:
+            self.ended = True
+        except ConnectorError as error:
+            self.ended, self._deferred_error = True, error
+        return None
 
     def raise_deferred_error(self) -> None:
         if self._deferred_error:
@@ -53,16 +58,24 @@ class RecordBuffer:
     def take(self, count: int) -> list[str]:
         """Remove and return up to `count` pending records."""
         records, self.pending = self.pending[:count], self.pending[count:]
-        self.taken += len(records)
-        self._not_checksummed += records
+        self._note_taken(records)
         return records
+
+    def _note_taken(self, records: Sequence[str]) -> None:
+        self.taken += len(records)
+        if self._keeps_checksum and records:
+            self._not_checksummed.append(records if isinstance(records, Lines) else records[:])
 
     def advance_checksum(self, last_record: int) -> None:
         """Extend the checksum over the taken records, up to and including `last_record`."""
-        count = last_record - self._checksummed
-        text = "\n".join([*self._not_checksummed[:count], ""])
-        self.checksum = zlib.crc32(text.encode(errors="surrogatepass"), self.checksum)
-        del self._not_checksummed[:count]
+        count, waiting = last_record - self._checksummed, self._not_checksummed
+        while count > 0 and waiting:
+            records = waiting.popleft()
+            if len(records) > count:
+                waiting.appendleft(records[count:])
+                records = records[:count]
+            self.checksum = zlib.crc32(Lines.of(records).data, self.checksum)
+            count -= len(records)
         self._checksummed = last_record
 
     def samples(self, timeout: float | None) -> Iterator[tuple[list[str], bool]]:
@@ -102,12 +115,13 @@ class RecordBuffer:
             self.take(count - 3)
             self.advance_checksum(self.taken)
 
-    def __iter__(self) -> Iterator[tuple[int, list[str]]]:
+    def __iter__(self) -> Iterator[tuple[int, Sequence[str]]]:
         """Take the records as they arrive. Yield each list after the number of its first record."""
         while not self.exhausted:
-            if self.pending:
+            records, self.pending = self.pending or self._read(), []
+            if records:
                 self.advance_checksum(self.taken)
-                yield self.taken + 1, self.take(len(self.pending))
-            else:
-                self.fill()
+                first = self.taken + 1
+                self._note_taken(records)
+                yield first, records
         self.raise_deferred_error()

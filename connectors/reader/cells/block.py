@@ -4,9 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Integers = NDArray[np.int64]
+from fpopstream._internal import Integers as Integers
+from fpopstream._internal import Texts
+
+from .coded import Coded
+
 Cells = Any  # one column of a block: a list of strings and numbers, or an array of numbers
 
 
@@ -15,6 +18,18 @@ class TableBlock(NamedTuple):
     record_numbers: Integers  # of each row in the file
     row_errors: dict[int, str]  # by index in the block; such a row has empty cells
     last_record: int  # the last record consumed, as a row may span several lines
+    packed: Callable[[int], Texts | None] = lambda index: None  # a column without its strings
+
+    def quickest(self, index: int) -> Cells:
+        """Return the column packed if it can be had so, and otherwise as `column` does."""
+        return self.packed(index) or self.column(index)
+
+    def labels(self, index: int) -> Coded[str]:
+        """Return the column's cells as text without surrounding whitespace."""
+        if texts := self.packed(index):
+            codes, firsts = texts.distinct()
+            return Coded(texts[firsts].tolist(), codes).map(str.strip)
+        return Coded.of(stripped_texts(self.column(index)))
 
     def select(self, rows: Integers) -> "TableBlock":
         """Return the block with only these rows, which are in rising order."""

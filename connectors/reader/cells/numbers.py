@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from fpopstream._internal import Floats
+from fpopstream._internal import Floats, Texts
 from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.text import parse_number, quoted
@@ -24,6 +24,7 @@ TO_ASCII: dict[int, str | int] = {
     0x202F: " ",
 }
 TO_DECIMAL_POINT = {"point": TO_ASCII, "comma": TO_ASCII | str.maketrans(".,", ",.")}
+MARK_CHARACTERS = {"point": ".", "comma": ","}
 # Digits in groups of three, or in the Indian style 12,34,567.
 GROUPED_DIGITS = re.compile(r"[-+]?[1-9](\d{0,2}([, '])\d{3}(\2\d{3})*|\d?(,\d\d)+,\d{3})(\.\d*)?")
 
@@ -53,6 +54,8 @@ def parse_with_either_mark(cell: str) -> float | None:
 def parse_column(cells: Cells, mark: DecimalMark) -> tuple[Floats, dict[int, str]]:
     """Return a column's numbers, and an error message by row for each bad cell, which gives NaN."""
     errors = {}
+    if isinstance(cells, Texts):
+        return _parse_packed(cells, mark)
     if isinstance(cells, np.ndarray):
         with np.errstate(over="ignore", invalid="ignore"):
             values = cells.astype(np.float64)
@@ -66,6 +69,20 @@ def parse_column(cells: Cells, mark: DecimalMark) -> tuple[Floats, dict[int, str
         errors[row] = f"the value {values[row]} is not finite"
         values[row] = math.nan
     return values, errors
+
+
+def _parse_packed(texts: Texts, mark: DecimalMark) -> tuple[Floats, dict[int, str]]:
+    """What the scanner declines is mostly a few words, so each of them is parsed only once."""
+    values, declined = texts.numbers(MARK_CHARACTERS[mark])
+    values = values.copy()
+    if not len(declined):
+        return values, {}
+    rest = texts[declined]
+    codes, firsts = rest.distinct()
+    numbers, errors = parse_column(rest[firsts].tolist(), mark)
+    values[declined] = numbers[codes]
+    rows = zip(declined.tolist(), codes.tolist(), strict=True) if errors else ()
+    return values, {row: errors[code] for row, code in rows if code in errors}
 
 
 def parse_plain_numbers(

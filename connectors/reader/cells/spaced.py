@@ -28,7 +28,7 @@ SPACED_TIME = re.compile(
 is_unit = lru_cache(256)(is_known_unit)
 
 
-def quote_spaced_cells(lines: list[str], kinds: Sequence[str]) -> list[str]:
+def quote_spaced_cells(lines: Sequence[str], kinds: Sequence[str]) -> Sequence[str]:
     """Quote the cells of the given kinds, "times" and "quantities", in lines without quotes."""
     if not kinds:
         return lines

@@ -52,6 +52,15 @@ def split_line(line: str, delimiter: str) -> Row:
         return [line]
 
 
+def split_whole_row(line: str, delimiter: str) -> Row | None:
+    """Return the cells of one line, or None if it cannot be split or leaves a quote open."""
+    try:
+        row = _split_line(line, delimiter)
+    except csv.Error:
+        return None
+    return None if row and row[-1].endswith("\n") else row
+
+
 def join_row(row: Row, delimiter: str) -> str:
     """Return a line that splits into the row."""
 

@@ -1,10 +1,11 @@
 """Infers whether a file has decimal points or decimal commas. One mark holds for the whole file."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
+from fpopstream._internal import Texts
 from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import quoted
@@ -48,17 +49,20 @@ def infer_decimal_mark(
 def _other_numeric_columns(block: TableBlock, layout: Layout) -> list[Cells]:
     roles, columns = layout.roles, []
     if roles.weight is not None:
-        columns.append(block.column(roles.weight))
+        columns.append(block.quickest(roles.weight))
     if roles.time and layout.clock.form != "date":
-        columns.append(block.column(roles.time[0]))
+        columns.append(block.quickest(roles.time[0]))
     return columns
 
 
-def _text_columns(columns: Iterable[Cells]) -> list[list[Any]]:
-    return [cells for cells in columns if isinstance(cells, list)]
+def _text_columns(columns: Iterable[Cells]) -> list[Sequence[Any]]:
+    return [cells for cells in columns if isinstance(cells, list | Texts)]
 
 
-def _may_contain_mark(cells: list[Any]) -> bool:
+def _may_contain_mark(cells: Sequence[Any]) -> bool:
+    if isinstance(cells, Texts):
+        data = cells.as_lines()
+        return b"." in data or b"," in data
     try:
         text = "".join(cells)
     except TypeError:

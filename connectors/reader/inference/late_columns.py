@@ -4,7 +4,7 @@ import logging
 
 from fpopstream.connectors.core.missing import missing_codes
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.reader.cells.block import TableBlock, stripped_texts
+from fpopstream.connectors.reader.cells.block import TableBlock
 from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.cells.quantities import split_units
 from fpopstream.connectors.reader.state.context import ReadContext
@@ -20,12 +20,12 @@ def update_undecided_columns(block: TableBlock, layout: Layout, context: ReadCon
     """Make a signal of each undecided column that now has numbers. Give up on one with words."""
     roles, codes = layout.roles, missing_codes(context.columns.missing)
     for column in list(roles.undecided):
-        cells = stripped_texts(block.column(column))
-        profile = profile_values(ColumnProfile(list(dict.fromkeys(cells))), codes)
+        cells = block.labels(column)
+        profile = profile_values(ColumnProfile(list(cells.items)), codes)
         words = sum(kind_of(cell) == "word" for cell in profile.cells)
         is_signal = len(profile.numbers) > words
         if is_signal:
-            numbers = cells if profile.unit is None else split_units(cells)[0]
+            numbers = cells if profile.unit is None else split_units(list(cells))[0]
             row = next(row for row, cell in enumerate(numbers) if kind_of(cell) == "number")
             if profile.unit is not None:
                 roles.cell_units[column] = profile.unit

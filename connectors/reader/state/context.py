@@ -28,6 +28,7 @@ class ReadContext:
     stopped: Callable[[], bool]
     record_noun: str = "line"  # what messages call a record: a line, item, row or index
     can_reread: bool = False  # whether the caller starts again if a label column is found late
+    needs_positions: bool = True  # whether a later read may resume from one of its batches
     label_names: tuple[str, ...] = ()  # of the columns that earlier reads found to be labels
     # Fields of messages that vary enough in the sample for it to show whether they are labels.
     judged_fields: set[str] = field(default_factory=set, init=False)

@@ -7,6 +7,7 @@ from typing import Self
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.reader.cells.block import Integers
+from fpopstream.connectors.reader.cells.coded import select
 
 
 @dataclass(frozen=True)
@@ -19,17 +20,17 @@ class ParsedBatch:
 
     def select(self, indices: Integers) -> Self:
         """Return the observations at `indices`, in that order."""
-        batch, rows = self.batch, indices.tolist()
+        batch = self.batch
         return replace(
             self,
             batch=replace(
                 batch,
-                streams=[batch.streams[row] for row in rows],
+                streams=select(batch.streams, indices),
                 values=batch.values[indices],
-                times=[batch.times[row] for row in rows],
+                times=select(batch.times, indices),
                 weights=batch.weights[indices],
             ),
             record_numbers=self.record_numbers[indices],
             seconds=None if self.seconds is None else self.seconds[:, indices],
-            readings=self.readings and [self.readings[row] for row in rows],
+            readings=self.readings and select(self.readings, indices),
         )

@@ -1,7 +1,6 @@
 """Collects the errors of one block, and decides which of them the user hears about."""
 
 import logging
-from itertools import compress
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from fpopstream._internal import Floats
 from fpopstream.connectors.core.stream_patterns import matches_stream
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.cells.block import TableBlock
+from fpopstream.connectors.reader.cells.coded import Coded
 from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
@@ -41,7 +41,7 @@ class CellErrors:
             if record_number >= layout.roles.late_starts.get(column, 0):
                 self.messages.setdefault((row, signal), prefix + message)
 
-    def excuse_text_series(self, values: Floats, keys: list[Key]) -> list[int]:
+    def excuse_text_series(self, values: Floats, keys: Coded[Key]) -> list[int]:
         """Forget the errors of series that have had no number, and return their rows.
 
         A long table with one signal column may hold series of words, such as on and off.
@@ -49,8 +49,10 @@ class CellErrors:
         context, is_gap = self._context, np.isnan(values)
         if len(context.numeric_series) + len(context.text_series) >= MAX_SERIES_REMEMBERED:
             return []
-        context.numeric_series.update(compress(keys, (~is_gap).tolist()))
-        cells = self._block.column(self._layout.roles.values[0])
+        if context.numeric_series.issuperset(keys.items):
+            return []
+        context.numeric_series.update(keys[np.flatnonzero(~is_gap)].items)
+        cells = self._block.quickest(self._layout.roles.values[0])
         gaps = [
             row
             for row in np.flatnonzero(is_gap).tolist()
@@ -66,7 +68,7 @@ class CellErrors:
             if keys[row] in context.text_series and (row, 0) not in self.messages
         ]
 
-    def excuse_unread_streams(self, keys: list[Key] | None) -> None:
+    def excuse_unread_streams(self, keys: Coded[Key] | None) -> None:
         """Forget the errors in streams that --stream does not choose."""
         options, signal_count = self._context.columns, len(self._layout.roles.values)
         if self.messages and options.streams and not options.channels:

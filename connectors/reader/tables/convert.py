@@ -4,7 +4,7 @@ Each signal column is a stream of its own, unless the user joined several as the
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Batch, bad_
 from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock
+from fpopstream.connectors.reader.cells.coded import Coded, select
 from fpopstream.connectors.reader.cells.numbers import parse_column
 from fpopstream.connectors.reader.inference.decimal_mark import infer_decimal_mark
 from fpopstream.connectors.reader.inference.late_columns import update_undecided_columns
@@ -33,10 +34,10 @@ from .value_cells import ValueCells
 
 class _ParsedColumns(NamedTuple):
     values: Floats  # a column for each signal, with NaN wherever there is an error
-    times: list[Time]
+    times: Sequence[Time]
     seconds: Floats | None
     weights: Floats
-    keys: list[Key] | None
+    keys: Coded[Key] | None
     errors: CellErrors
     text_rows: list[int]  # of series that are left out
 
@@ -71,7 +72,7 @@ def _parse_columns(block: TableBlock, layout: Layout, context: ReadContext) -> _
     mark = layout.decimal or "point"
     errors = CellErrors(block, layout, context)
 
-    times: list[Time] = [None] * row_count
+    times: Sequence[Time] = () if roles.time else [None] * row_count
     seconds, weights = None, np.ones(row_count)
     if roles.time:
         times, seconds, messages = read_times(block, layout, mark)
@@ -83,7 +84,7 @@ def _parse_columns(block: TableBlock, layout: Layout, context: ReadContext) -> _
         values[:, signal], messages = cells.parse(mark, keys, context)
         errors.add(roles.values[signal], messages, signal)
     if roles.weight is not None:
-        weights, messages = _parse_weights(block.column(roles.weight), values, mark)
+        weights, messages = _parse_weights(block.quickest(roles.weight), values, mark)
         errors.add(roles.weight, messages)
     text_rows = []
     if keys and len(signals) == 1 and (roles.labels or roles.late_labels):
@@ -120,7 +121,8 @@ def _observations_to_keep(
         for row, signal in parsed.errors.messages:
             keep[row, slice(None) if signal == WHOLE_ROW or as_channels else signal] = False
     if parsed.keys is not None and "" in parsed.keys:  # a gap without a key belongs to no stream
-        keep[(np.array(parsed.keys, object) == "") & np.isnan(parsed.values).all(axis=1)] = False
+        has_no_key = parsed.keys.codes == parsed.keys.items.index("")
+        keep[has_no_key & np.isnan(parsed.values).all(axis=1)] = False
     return keep
 
 
@@ -133,16 +135,21 @@ def _build_batch(
 ) -> ParsedBatch:
     as_channels, (row_count, per_row) = bool(context.columns.channels), keep.shape
     times, seconds = parsed.times, parsed.seconds
+    weights, record_numbers = parsed.weights, block.record_numbers
     if per_row > 1:
-        times = np.repeat(np.array(times, object), per_row).tolist()
+        weights, record_numbers = np.repeat(weights, per_row), np.repeat(record_numbers, per_row)
+        if isinstance(times, list):
+            times = np.repeat(np.array(times, object), per_row).tolist()
+        else:
+            times = select(times, np.repeat(np.arange(row_count), per_row))
         seconds = None if seconds is None else np.repeat(seconds, per_row, axis=1)
     batch = Batch(
         stream_names(layout, parsed.keys, as_channels, row_count),
         parsed.values if as_channels else parsed.values.ravel(),
         times,
-        np.repeat(parsed.weights, per_row),
+        weights,
         tuple(signal_names(layout)) if as_channels else (),
         units=stream_units(layout, parsed.keys, as_channels),
     )
-    whole = ParsedBatch(batch, np.repeat(block.record_numbers, per_row), seconds, block.last_record)
+    whole = ParsedBatch(batch, record_numbers, seconds, block.last_record)
     return whole if keep.all() else whole.select(np.flatnonzero(keep))

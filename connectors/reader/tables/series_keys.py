@@ -6,12 +6,14 @@ the time repeats or starts over in the same row. Otherwise the column was a stat
 """
 
 import logging
+from functools import partial
 
 import numpy as np
 
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.text import is_number, quoted
 from fpopstream.connectors.reader.cells.block import TableBlock, stripped_texts
+from fpopstream.connectors.reader.cells.coded import Coded
 from fpopstream.connectors.reader.inference.column_names import is_identifier_name, is_series_name
 from fpopstream.connectors.reader.inference.label_columns import (
     label_rank,
@@ -35,7 +37,7 @@ class LateLabel(Exception):
 
 def read_keys(
     block: TableBlock, seconds: Floats | None, layout: Layout, context: ReadContext
-) -> list[Key] | None:
+) -> Coded[Key] | None:
     """Return each row's key, or None if the table has one series. `seconds` orders the rows."""
     roles = layout.roles
     keys = _join_labels(block, layout)
@@ -50,28 +52,32 @@ def read_keys(
     return keys
 
 
-def _join_labels(block: TableBlock, layout: Layout) -> list[Key] | None:
+def _join_labels(block: TableBlock, layout: Layout) -> Coded[Key] | None:
     roles = layout.roles
     known = roles.labels if roles.key is None else [roles.key, *roles.labels]
-    columns = [stripped_texts(block.column(index)) for index in known]
-    keys: list[Key] | None = None
-    if columns:
-        keys = columns[0]
-    if len(columns) > 1:
-        keys = ["/".join(labels) if any(labels) else "" for labels in zip(*columns, strict=True)]
+    keys: Coded[Key] | None = None
+    if known:
+        labels: Coded[tuple[str, ...]] = block.labels(known[0]).map(lambda label: (label,))
+        for index in known[1:]:
+            labels = labels.zip(block.labels(index)).map(lambda pair: (*pair[0], pair[1]))
+        keys = labels.map(lambda parts: "/".join(parts) if any(parts) else "")
     for index, first in roles.late_labels.items():
-        labels = stripped_texts(block.column(index))
-        keys = [
-            key if label in (first, "") else f"{key}/{label}" if key else label
-            for key, label in zip(keys or [None] * len(labels), labels, strict=True)
-        ]
+        keys = keys or Coded.constant(None, len(block.record_numbers))
+        keys = keys.zip(block.labels(index)).map(partial(_add_late_label, first))
     return keys
+
+
+def _add_late_label(first: str, key_and_label: tuple[Key, str]) -> Key:
+    key, label = key_and_label
+    return key if label in (first, "") else f"{key}/{label}" if key else label
 
 
 def _find_label_changes(block: TableBlock, layout: Layout) -> list[tuple[int, dict[int, str]]]:
     """Return each row in which watched columns change, with their new labels."""
     changes: dict[int, dict[int, str]] = {}
     for index, label in layout.roles.constant_labels.items():
+        if block.packed(index) and {label, ""}.issuperset(block.labels(index).items):
+            continue
         cells = block.column(index)
         if isinstance(cells, list) and cells[0] == label and cells.count(label) == len(cells):
             continue

@@ -1,9 +1,9 @@
 """Names the streams of a table, from its signal columns and its keys."""
 
 from collections import Counter
-from itertools import chain
 
 from fpopstream.connectors.core.batch import DEFAULT_STREAM
+from fpopstream.connectors.reader.cells.coded import Coded
 from fpopstream.connectors.reader.state.layout import Layout
 
 from .series_keys import Key
@@ -21,22 +21,19 @@ def signal_names(layout: Layout) -> list[str]:
 
 
 def stream_names(
-    layout: Layout, keys: list[Key] | None, as_channels: bool, row_count: int
-) -> list[str]:
+    layout: Layout, keys: Coded[Key] | None, as_channels: bool, row_count: int
+) -> Coded[str]:
     """Return the stream of each observation of a block: row by row, then signal by signal."""
-    if keys is None:
-        return _row_streams(layout, signal_names(layout), None, as_channels) * row_count
-    names = signal_names(layout)
-    by_key = {key: _row_streams(layout, names, key, as_channels) for key in set(keys)}
-    return list(chain.from_iterable(map(by_key.__getitem__, keys)))
+    names, keys = signal_names(layout), keys or Coded.constant(None, row_count)
+    return keys.expand(lambda key: _row_streams(layout, names, key, as_channels))
 
 
-def stream_units(layout: Layout, keys: list[Key] | None, as_channels: bool) -> dict[str, str]:
+def stream_units(layout: Layout, keys: Coded[Key] | None, as_channels: bool) -> dict[str, str]:
     """Return the unit of each stream or channel for which the table gives one."""
     roles, names, units = layout.roles, signal_names(layout), {}
     if layout.units or roles.cell_units or roles.series_units:
         from_row = dict(enumerate(layout.units))
-        for key in {None} if keys is None else set(keys):
+        for key in {None} if keys is None else keys.items:
             streams = names if as_channels else _row_streams(layout, names, key, False)
             for stream, column in zip(streams, roles.values, strict=True):
                 usual = roles.cell_units.get(column) or from_row.get(column)

@@ -51,6 +51,9 @@ def _find_summary_rows(block: TableBlock, layout: Layout) -> dict[int, str]:
     time = roles.time[0] if roles.time and roles.time_kind != "names" else None
     leading = range(min(MAX_TEXT_COLUMNS, len(layout.names)))
     for column in {0, *roles.time[:1], *(i for i in leading if i in roles.left_out)}:
+        texts = block.packed(column)
+        if texts and not _summary_labels([*texts[texts.find_words()].unique()]):
+            continue
         cells = block.column(column)
         if not isinstance(cells, list) or not (labels := _summary_labels(cells)):
             continue
@@ -77,8 +80,8 @@ def _find_unlabelled_total(block: TableBlock, layout: Layout) -> dict[int, str]:
     roles, last = layout.roles, len(block.record_numbers) - 1
     if not roles.time or last < MIN_SUMMED_ROWS or last in block.row_errors:
         return {}
-    times = block.column(roles.time[0])
-    if not isinstance(times, list) or times[last] not in ("", None):
+    times = block.quickest(roles.time[0])
+    if isinstance(times, np.ndarray) or times[last] not in ("", None):
         return {}
     for column in roles.values:
         cells = block.column(column)

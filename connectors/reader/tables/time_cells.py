@@ -1,28 +1,33 @@
 """Reads the time of each row of a block."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fpopstream._internal import Floats
+from fpopstream._internal import Floats, Texts
 from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.core.units import conversion_factor, split_quantity
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock, stripped_texts
-from fpopstream.connectors.reader.cells.numbers import parse_cell, parse_plain_numbers
+from fpopstream.connectors.reader.cells.number_texts import (
+    NumberTexts,
+    number_or_text,
+    numbers_or_texts,
+)
+from fpopstream.connectors.reader.cells.numbers import parse_cell
 from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.times.parsing import is_time
 from fpopstream.connectors.reader.times.parts import join_parts
 
-WHOLE_NUMBER = re.compile(r"-?[0-9]{1,30}")
 BUILD_NUMBER = re.compile(r"[1-9][0-9]{0,5}|0")
 
 
 def read_times(
     block: TableBlock, layout: Layout, mark: DecimalMark
-) -> tuple[list[Time], Floats | None, dict[int, str]]:
+) -> tuple[Sequence[Time], Floats | None, dict[int, str]]:
     """Return the times, their seconds from `Clock.learn`, and an error by row for each bad time.
 
     A time stays as it was written, except that a number becomes an int or a float.
@@ -30,10 +35,14 @@ def read_times(
     time_kind, clock = layout.roles.time_kind, layout.clock
     if time_kind == "names":
         return _read_names(block.column(layout.roles.time[0])), None, {}
-    times = _raw_times(block, layout, mark)
-    seconds, errors = clock.learn(times), {}
-    for row in np.flatnonzero(np.isnan(seconds[0])).tolist():
-        time = times[row] = None if times[row] is None else _number_or_text(times[row], mark)
+    written = _packed_times(block, layout, mark) or _raw_times(block, layout, mark)
+    seconds, errors = clock.learn(written), {}
+    unread = np.flatnonzero(np.isnan(seconds[0])).tolist()
+    if not unread:
+        return written, seconds, {}
+    times = list(written)
+    for row in unread:
+        time = times[row] = None if times[row] is None else number_or_text(times[row], mark)
         if not isinstance(time, str) or time_kind == "labels":
             continue
         if time_kind == "times" or not re.search(r"\d", time):
@@ -56,10 +65,24 @@ def _seconds_or_text(cell: str, mark: DecimalMark) -> Time:
     text, unit = split_quantity(cell) or (cell, "")
     number, factor = parse_cell(text, mark), conversion_factor(unit, "s")
     return (
-        _number_or_text(cell, mark)
+        number_or_text(cell, mark)
         if number is None or not factor
-        else _number_or_text(number * factor, mark)
+        else number_or_text(number * factor, mark)
     )
+
+
+def _packed_times(block: TableBlock, layout: Layout, mark: DecimalMark) -> Sequence[Time] | None:
+    """Return what `_raw_times` does, without making an object of each, or None if it takes that."""
+    roles = layout.roles
+    columns = [texts for texts in map(block.packed, roles.time) if texts]
+    if len(columns) < len(roles.time) or roles.time_parts or roles.time[0] in roles.cell_units:
+        return None
+    if len(columns) > 1:
+        parts = [part for part in map(Texts.stripped, columns) if part]
+        return Texts.join_rows(parts).stripped() if len(parts) == len(columns) else None
+    if layout.clock.form in ("date", "clock"):
+        return columns[0].stripped()
+    return NumberTexts.of(columns[0], mark)
 
 
 def _raw_times(block: TableBlock, layout: Layout, mark: DecimalMark) -> list[Any]:
@@ -76,19 +99,4 @@ def _raw_times(block: TableBlock, layout: Layout, mark: DecimalMark) -> list[Any
         return list(np.where(np.isfinite(cells), cells.astype(object), np.array(None)).tolist())
     if layout.clock.form in ("date", "clock"):
         return stripped_texts(cells)
-    numbers = parse_plain_numbers(cells, mark, keep_integers=True)
-    return numbers or [_number_or_text(cell, mark) for cell in cells]
-
-
-def _number_or_text(cell: Any, mark: DecimalMark) -> Time:
-    """Return the cell's number if it has one, None if that is not finite, and else its text."""
-    if isinstance(cell, str):
-        text = cell.strip()
-        if ":" in text:
-            return text
-        if WHOLE_NUMBER.fullmatch(text):
-            return int(text)  # a float would round a time in nanoseconds
-        if (cell := parse_cell(text, mark)) is None:
-            return text
-    number: float = cell
-    return number if abs(number) < 1e308 else None
+    return numbers_or_texts(cells, mark)

@@ -11,7 +11,8 @@ from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.missing import is_missing_word, missing_codes
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.units import conversion_factor, is_known_unit, split_quantity
-from fpopstream.connectors.reader.cells.block import Cells, TableBlock, stripped_texts
+from fpopstream.connectors.reader.cells.block import Cells, TableBlock
+from fpopstream.connectors.reader.cells.coded import Coded, select
 from fpopstream.connectors.reader.cells.numbers import parse_cell, parse_column
 from fpopstream.connectors.reader.cells.quantities import factor_to, split_units
 from fpopstream.connectors.reader.state.context import ReadContext
@@ -50,20 +51,21 @@ class ValueCells:
 
     def __init__(self, block: TableBlock, column: int, layout: Layout) -> None:
         self._block, self._column, self._layout = block, column, layout
-        self._cells: Cells = block.column(column)
+        self._cells: Cells = block.quickest(column)
         self._units: Sequence[str] | None = None
         self.numbers = self._cells
         if column in layout.roles.cell_units:
-            self.numbers, self._units = split_units(self._cells)
+            self.numbers, self._units = split_units(block.column(column))
 
     def parse(
-        self, mark: DecimalMark, keys: list[Key] | None, context: ReadContext
+        self, mark: DecimalMark, keys: Coded[Key] | None, context: ReadContext
     ) -> tuple[Floats, dict[int, str]]:
         """Return the values, with NaN for gaps and errors, and each error's message by row."""
         roles, codes = self._layout.roles, missing_codes(context.columns.missing)
         values, errors = parse_column(self.numbers, mark)
-        for row in [row for row in errors if isinstance(self._cells[row], str)]:
-            cell = self._cells[row]
+        for row, cell in zip(list(errors), self._cells_at(list(errors)), strict=True):
+            if not isinstance(cell, str):
+                continue
             if is_missing_word(cell) or codes.matches_text(cell):
                 del errors[row]
             elif self._units is None and (value := _parse_multiplied(cell, mark)) is not None:
@@ -77,8 +79,11 @@ class ValueCells:
         self._warn_of_code(values, context)
         return values, errors
 
+    def _cells_at(self, rows: list[int]) -> Sequence[object]:
+        return select(self._cells, np.array(rows)) if rows else ()
+
     def _convert_cell_units(
-        self, values: Floats, units: Sequence[str], keys: list[Key] | None
+        self, values: Floats, units: Sequence[str], keys: Coded[Key] | None
     ) -> dict[int, str]:
         roles, errors = self._layout.roles, {}
         usual = roles.cell_units[self._column]
@@ -137,18 +142,20 @@ def _parse_multiplied(cell: str, mark: DecimalMark) -> float | None:
 
 
 def _convert_by_unit_column(
-    values: Floats, block: TableBlock, keys: list[Key] | None, roles: Roles
+    values: Floats, block: TableBlock, keys: Coded[Key] | None, roles: Roles
 ) -> None:
     """Convert each series to its first unit. A value in a unit of another kind stays as it is."""
     assert roles.unit is not None
-    units = stripped_texts(block.column(roles.unit))
-    pairs = list(zip(keys or [None] * len(units), units, strict=True))
+    units = block.labels(roles.unit)
+    pairs = keys.zip(units) if keys else units.map(lambda unit: (None, unit))
     factors = {}
-    for key, unit in dict.fromkeys(pairs):
+    for key, unit in pairs.items:
         if unit and is_known_unit(unit):
             target = _series_unit(roles, key, roles.values[0], unit, unit)
             factors[key, unit] = conversion_factor(unit, target) or 1.0
     if set(factors.values()) - {1.0}:
         with np.errstate(over="ignore"):
-            converted = values * [factors.get(pair, 1.0) for pair in pairs]
+            converted = (
+                values * np.array([factors.get(pair, 1.0) for pair in pairs.items])[pairs.codes]
+            )
         np.copyto(values, converted, where=np.isfinite(converted))

@@ -14,11 +14,12 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from fpopstream._internal import Floats
+from fpopstream._internal import MIN_PACKED, Floats, LazyTimes, Texts
 from fpopstream.connectors.core.columns import DateOrder
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
 
+from .bulk import parse_times
 from .parsing import (
     NOT_A_TIME,
     PLACEHOLDER_YEAR,
@@ -166,13 +167,22 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
             self._detect_form(times)
         if self.form is None or not len(times):
             return np.full((2, len(times)), np.nan)
-        numeric = self.form in ("epoch", "days", "number")
-        seconds = self._scale_numbers(times) if numeric else parse_iso_times(times)
+        by_order = self._parse_in_both_orders(times)
+        if self.order is None:
+            return by_order
+        return np.broadcast_to(by_order[DATE_ORDERS.index(self.order)], by_order.shape)
+
+    def _parse_in_both_orders(self, times: Sequence[Time]) -> Floats:
+        if isinstance(times, LazyTimes):
+            return np.concatenate(list(map(self._parse_in_both_orders, times.blocks())), axis=1)
+        if self.form in ("epoch", "days", "number"):
+            seconds = self._scale_numbers(times)
+        elif len(times) >= MIN_PACKED and (texts := Texts.pack(times)):
+            return parse_times(texts, self.number_is)
+        else:
+            seconds = parse_iso_times(times)
         if seconds is None:
-            by_order = np.array(list(map(self._parse_one, times))).T
-            if self.order is None:
-                return by_order
-            seconds = by_order[DATE_ORDERS.index(self.order)]
+            return np.array(list(map(self._parse_one, times))).T
         return np.broadcast_to(seconds, (2, len(times)))
 
     def seconds(self, times: Sequence[Time]) -> Floats | None:

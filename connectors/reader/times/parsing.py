@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,18 @@ PERIOD_AND_YEAR = re.compile(r"(?P<kind>[QW])(?P<count>\d\d?)[-/ ]'?(?P<year>\d{
 MONTH_AND_YEAR = re.compile(r"(0[1-9]|1[0-2])[-/]((?:19|20)\d\d)")
 
 
+class TimeOfDay(NamedTuple):
+    """The parts of a text that has a time of day, before their ranges are checked."""
+
+    hour: int
+    minute: int
+    second: float
+    am_pm: str  # "a", "p" or ""
+    offset: int  # of its zone, in seconds
+    has_date: bool
+    midnights: tuple[float, float]  # of the date in each order, or 0 without one
+
+
 def parse_time(text: str, number_is: NumberMeaning | None = None) -> tuple[float, float]:
     """Return the seconds since 1970 if the date is read day first, and if it is read month first.
 
@@ -56,26 +68,37 @@ def parse_time(text: str, number_is: NumberMeaning | None = None) -> tuple[float
     """
     if len(text) > MAX_TIME_LENGTH:
         return NOT_A_TIME
-    if text[:4].isdecimal() and len(text) > 9:
-        try:
-            moment = datetime.datetime.fromisoformat(text)
-        except ValueError:
-            pass
-        else:
-            return (moment.timestamp() if moment.tzinfo else (moment - EPOCH).total_seconds(),) * 2
-    if not (match := TIME_OF_DAY.search(text)):
+    if (seconds := parse_as_iso(text)) is not None:
+        return seconds, seconds
+    if not (time := split_time_of_day(text)):
         return _parse_date(text, number_is)
-    date = _date_around(match)
-    hour, minute, second, am_pm = match.group(1, 2, 3, 4)
-    hours = int(hour)
-    if (am_pm and hours > 12) or (date and hours > 24):
+    hours = time.hour
+    if (time.am_pm and hours > 12) or (time.has_date and hours > 24):
         return NOT_A_TIME
-    if am_pm:
-        hours = hours % 12 + 12 * (am_pm in "pP")
-    seconds = 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
-    seconds -= _utc_offset(match)
-    day_first, month_first = _parse_date(date, "day") if date else (0, 0)
-    return day_first + seconds, month_first + seconds
+    if time.am_pm:
+        hours = hours % 12 + 12 * (time.am_pm == "p")
+    seconds = 3600 * hours + 60 * time.minute + time.second - time.offset
+    return time.midnights[0] + seconds, time.midnights[1] + seconds
+
+
+def parse_as_iso(text: str) -> float | None:
+    """Return the seconds since 1970, or None if the text is no ISO 8601 date."""
+    if not (text[:4].isdecimal() and len(text) > 9):
+        return None
+    try:
+        moment = datetime.datetime.fromisoformat(text)
+    except ValueError:
+        return None
+    return moment.timestamp() if moment.tzinfo else (moment - EPOCH).total_seconds()
+
+
+def split_time_of_day(text: str) -> TimeOfDay | None:
+    if not (match := TIME_OF_DAY.search(text)):
+        return None
+    date, (hour, minute, second, am_pm) = _date_around(match), match.group(1, 2, 3, 4)
+    clock = int(hour), int(minute), float((second or "0").replace(",", "."))
+    midnights = _parse_date(date, "day") if date else (0, 0)
+    return TimeOfDay(*clock, (am_pm or "").lower(), _utc_offset(match), bool(date), midnights)
 
 
 def parse_iso_times(times: Sequence[Any]) -> Floats | None:

@@ -18,11 +18,22 @@ import msgspec
 import numpy as np
 
 from fpopstream import Model, Segment
-from fpopstream._internal import DateReader, Floats, Stamp, has_slopes, reads_dates, uses_times
+from fpopstream._internal import (
+    MIN_PACKED,
+    DateReader,
+    Floats,
+    LazyTimes,
+    Stamps,
+    Texts,
+    has_slopes,
+    reads_dates,
+    uses_times,
+)
 from fpopstream.connectors.core.columns import DateOrder
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time, TimeConverter
 
+from .bulk import zone_offsets
 from .clock import DATE_ORDERS, SECONDS_PER_DAY, Clock
 from .parsing import NumberMeaning, zone_offset
 
@@ -50,7 +61,7 @@ class TimelineState(msgspec.Struct):
 
 
 class Stamped(NamedTuple):
-    stamps: list[Stamp]
+    stamps: Stamps
     problems: dict[int, str]  # by row, why a time that is there has no seconds
     guess: str | None  # says which order of day and month was assumed, if one was just now
 
@@ -102,7 +113,7 @@ class Timeline:
         self._file_clock = file_clock
         seconds, problems, guess = self._advance(times)
         offsets = np.where(np.isnan(seconds), np.nan, self._offsets(times))
-        return Stamped(list(map(Stamp, times, seconds.tolist(), offsets.tolist())), problems, guess)
+        return Stamped(Stamps(times, seconds, offsets), problems, guess)
 
     def observe(self, times: Sequence[Time], file_clock: TimeConverter | None) -> None:
         """Take the stream's next times only to learn their spacing."""
@@ -140,7 +151,7 @@ class Timeline:
         if not self.dates_only:
             return math.nan
         if self._clock.form in ("date", "clock"):
-            return np.fromiter(map(zone_offset, times), np.float64, len(times))
+            return _zone_offsets(times)
         return 0.0 if self._clock.dated else math.nan
 
     def _parse_observed(self) -> None:
@@ -255,6 +266,14 @@ class Timeline:
             f"the time {quoted(time)} is not a date, a time of day or a number, "
             'which axis = "time" needs'
         )
+
+
+def _zone_offsets(times: Sequence[Time]) -> Floats:
+    if isinstance(times, LazyTimes):
+        return np.concatenate(list(map(_zone_offsets, times.blocks())))
+    if len(times) >= MIN_PACKED and (texts := Texts.pack(times)):
+        return zone_offsets(texts)
+    return np.fromiter(map(zone_offset, times), np.float64, len(times))
 
 
 @lru_cache(16)

@@ -5,7 +5,7 @@ import pytest
 
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.reader import read_file
-from fpopstream.connectors.reader.recording import collect_streams
+from fpopstream.connectors.reader.collecting import collect_streams
 
 
 @pytest.fixture
@@ -23,7 +23,11 @@ def read(recording, caplog):
             recording.write_bytes(data.encode() if isinstance(data, str) else data)
         streams = collect_streams(read_file(str(recording), Columns(**columns)))
         return {
-            name: (np.where(np.isnan(values), None, values).tolist(), times, weights.tolist())
+            name: (
+                np.where(np.isnan(values), None, values).tolist(),
+                list(times),
+                [1.0] * len(values) if weights is None else weights.tolist(),
+            )
             for name, values, times, weights in streams
         }
 

@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
+from fpopstream._internal import Texts
 from fpopstream.connectors.core.missing import is_missing_word
 from fpopstream.connectors.core.units import split_quantity
+from fpopstream.connectors.reader.bytes.lines import Lines
 from fpopstream.connectors.reader.cells.kinds import has_data, is_comment, kind_of
 from fpopstream.connectors.reader.cells.splitting import Row
 from fpopstream.connectors.reader.cells.summaries import is_summary_label
+from fpopstream.connectors.reader.inference.headings.annotations import is_rule
 from fpopstream.connectors.reader.inference.headings.names_row import (
     ROW_LABEL,
     fold_row,
@@ -41,22 +45,31 @@ class RowShape:
             COMMENT_MARK if layout.heading.has_text_first else WORD_OR_COMMENT_MARK
         )
         self._settings = frozenset(layout.heading.settings)
-        self._probed = (layout.roles.values or [self._column_count - 1])[0]
+        self.probed = (layout.roles.values or [self._column_count - 1])[0]
         self._numeric_preamble = {  # the lines that the probed column does not give away
             line
             for line, row in zip(layout.preamble, preamble, strict=True)
-            if len(row) >= layout.min_cells and not _is_name("".join(row[self._probed :][:1]))
+            if len(row) >= layout.min_cells and not _is_name("".join(row[self.probed :][:1]))
         }
 
     def is_plain(self, row: Row) -> bool:
         """Return whether the row is surely data. This is the quick test that every row takes."""
         return (
-            self._probed < len(row)
-            and NUMBER_START.match(row[self._probed]) is not None
+            self.probed < len(row)
+            and NUMBER_START.match(row[self.probed]) is not None
             and not self._unusual_start.match(row[0])
             and (row[0] not in self._first_cells or not self.is_in_preamble(row))
             and (len(row) == self._column_count or self.fits(row))
         )
+
+    def find_unusual_starts(self, first_cells: Texts) -> list[int]:
+        """Return the rows whose first cell may keep them from being plain."""
+        words = first_cells[first_cells.find_words()].unique()
+        unusual, cells = (
+            self._first_cells.union(filter(self._unusual_start.match, words)),
+            list(first_cells),
+        )
+        return list(compress(range(len(cells)), map(unusual.__contains__, cells)))
 
     def is_data(self, row: Row) -> bool:
         """Return whether the row is data of this table, if perhaps with a bad cell."""
@@ -107,6 +120,10 @@ class RowShape:
             return False
         return bool(ROW_LABEL.fullmatch(row[0])) or (is_timed_text(row) and _is_name(row[-1]))
 
+    def is_filler(self, row: Row) -> bool:
+        """Return whether the row plainly holds no observation."""
+        return self.is_comment(row) or self.is_note(row) or is_rule(row)
+
     def fits(self, row: Row) -> bool:
         return len(row) == self._column_count or not isinstance(self.fit(row), str)
 
@@ -124,20 +141,21 @@ class RowShape:
             return f"the row has {len(row)} {cells}, where the table has {count}"
         return (row + [""] * count)[:count]
 
-    def may_hide_heading(self, lines: list[str], column: Callable[[int], Sequence[str]]) -> bool:
+    def may_hide_heading(self, lines: Lines, probed_cells: Sequence[str]) -> bool:
         """Return whether lines with the right number of cells may include one that is not data.
 
         One column of numbers shows most such lines, and is far quicker to search than the text.
+        `probed_cells` are those of that column, and plain numbers may be left out of them.
         """
-        if self._numeric_preamble and not self._numeric_preamble.isdisjoint(lines):
+        if self._numeric_preamble and lines.has_any(self._numeric_preamble):
             return True
-        cells = "\n".join(column(self._probed))
+        cells = "\n".join(probed_cells)
         if not cells.encode(errors="replace").translate(None, NUMBER_CHARACTERS):
             return False
         words = set(STARTS_UNLIKE_NUMBER.findall("\n" + cells))
         if any(map(_is_name, words)):
             return True
-        return not set(self.layout.preamble).isdisjoint(lines)
+        return lines.has_any(set(self.layout.preamble))
 
 
 def _is_name(cell: str) -> bool:

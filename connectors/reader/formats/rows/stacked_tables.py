@@ -9,7 +9,7 @@ import logging
 import re
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.reader.bytes.record_buffer import SAMPLE_SIZE
 from fpopstream.connectors.reader.cells.block import BlockBuilder, TableBlock
+from fpopstream.connectors.reader.cells.coded import Coded
 from fpopstream.connectors.reader.cells.kinds import DATA_KINDS, has_data, kind_of
 from fpopstream.connectors.reader.cells.splitting import Row
 from fpopstream.connectors.reader.cells.summaries import is_summary_label
@@ -55,6 +56,8 @@ class Rows(NamedTuple):
     first_records: list[int]
     last_records: list[int]  # a row may span several lines
 
+
+Verdict = Literal["data", "skip"]  # of a row; data may yet prove to be a bad row
 
 # Appends more rows and returns whether it did. Its argument says whether to wait on a live feed.
 ReadMore = Callable[[Rows, bool], bool]
@@ -115,15 +118,30 @@ class StackedTables:
                 parsed = _with_time(parsed, self._layout)
             yield _with_prefix(parsed, prefix) if prefix else parsed
 
+    def judge_stray_row(self, row: Row, next_row_is_plain: bool) -> Verdict | None:
+        """Say what `read` does with a row after a row of data, or None if that takes more rows."""
+        shape = self.shape
+        if shape.is_plain(row):
+            return "data"
+        if is_blank(row):
+            return None
+        if not self._may_start_heading(row):
+            return "data"
+        if not (next_row_is_plain and self._may_stand_alone(row)):
+            return None
+        return "skip" if shape.is_in_preamble(row) or shape.is_filler(row) else "data"
+
+    def _may_stand_alone(self, row: Row) -> bool:
+        is_lone = len(row) == 1 or self.shape.is_comment(row)
+        return is_lone and self._headings.find_table(row) is None
+
     def _stands_alone(self, texts: list[Row], index: int) -> bool:
         """Return whether a comment or a lone cell lies between rows of data, and so heads none."""
-        shape, row = self.shape, texts[index]
         return (
             not self.after_break
             and index + 1 < len(texts)
-            and (len(row) == 1 or shape.is_comment(row))
-            and shape.is_plain(texts[index + 1])
-            and self._headings.find_table(row) is None
+            and self._may_stand_alone(texts[index])
+            and self.shape.is_plain(texts[index + 1])
         )
 
     def _may_start_heading(self, row: Row) -> bool:
@@ -209,9 +227,9 @@ class StackedTables:
     def _read_stray_row(self, rows: Rows, start: int) -> None:
         """Skip a row that plainly holds no observation. Any other is a bad row."""
         shape, row = self.shape, rows.texts[start]
-        if shape.repeats_preamble(row) or shape.is_setting(row):
+        if shape.is_in_preamble(row):
             self.empty_rows.clear()
-        elif not (shape.is_comment(row) or shape.is_note(row) or is_rule(row)):
+        elif not shape.is_filler(row):
             self._add(rows, start)
 
     def _add_plain_rows(self, rows: Rows, start: int) -> int:
@@ -250,10 +268,11 @@ def _with_time(parsed: ParsedBatch, layout: Layout) -> ParsedBatch:
 
 def _with_prefix(parsed: ParsedBatch, prefix: str) -> ParsedBatch:
     batch = parsed.batch
+    streams = Coded.of(batch.streams)
     names = {
-        name: prefix if name == DEFAULT_STREAM else f"{prefix}/{name}"
-        for name in set(batch.streams)
+        name: prefix if name == DEFAULT_STREAM else f"{prefix}/{name}" for name in streams.items
     }
     units = {names.get(name, name): unit for name, unit in batch.units.items()}
-    streams = [names[name] for name in batch.streams]
-    return replace(parsed, batch=replace(batch, streams=streams, units=units))
+    return replace(
+        parsed, batch=replace(batch, streams=streams.map(names.__getitem__), units=units)
+    )

@@ -75,7 +75,7 @@ class TextFile:
             self._is_document = is_json_document(start, context, piped=not stream.is_regular_file)
             start = skip_comments(start) if self._is_document else start
             texts, skipped = chain([start], texts), 0
-        self.records = RecordBuffer(self._split(texts, skipped), skipped)
+        self.records = RecordBuffer(self._split(texts, skipped), skipped, context.needs_positions)
 
     def infer_layout(self, wait_for_sample: bool) -> bool:
         """Fill in the layout and take the lines above the data. Return False if there is none."""

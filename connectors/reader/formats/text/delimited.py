@@ -1,8 +1,10 @@
 """Reads delimited text, such as CSV, whose layout is known.
 
-Lines arrive many at a time. If each is one whole row of data, they are all split in one call.
-Otherwise they are split line by line, which also handles cells of several lines, and go to
-`StackedTables`, which handles comments, headings, empty rows and bad rows.
+Lines arrive many at a time. There are three ways to read them, and each is slower and more general
+than the one before. `delimited_scan.py` splits them in C, and makes no strings. Or, if each is one
+whole row of data, they are all split in one call. Otherwise they are split line by line, which also
+handles cells of several lines, and go to `StackedTables`, which handles comments, headings, empty
+rows and bad rows.
 """
 
 import re
@@ -11,7 +13,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from fpopstream.connectors.reader.bytes.lines import SKIPPED_LINE
+from fpopstream.connectors.reader.bytes.lines import SKIPPED_LINE, Lines
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock
 from fpopstream.connectors.reader.cells.kinds import is_comment
@@ -28,9 +30,10 @@ from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
 
+from .delimited_scan import ScannedLines
 from .series_in_rows import read_series_in_rows
 
-COMMENT_START = re.compile(r"^#(?!N/A)", re.MULTILINE)
+COMMENT_START = re.compile(rb"^#(?!N/A)", re.MULTILINE)
 LOOKAHEAD_LINES = 250  # taken at a time, to close a quote or to see the end of a heading
 
 ColumnGetter = Callable[[int], Cells]
@@ -56,37 +59,47 @@ class _DelimitedReader:
     def read(self) -> Iterator[ParsedBatch]:
         for first, written in self._records:
             lines = quote_spaced_cells(written, self._layout.spaced_cells)
-            if block := self._split_at_once(first, lines):
+            if block := self._split_together(first, Lines.of(lines)):
                 self._tables.after_break = False
                 yield from self._tables.convert(block)
             else:
                 rows = Rows([], [], [], [])
-                self._split_each(first, lines, rows)
+                self._split_each(first, list(lines), rows)
                 yield from self._tables.read(rows, self._read_more_rows)
 
-    def _split_at_once(self, first: int, lines: list[str]) -> TableBlock | None:
-        """The fast path. Return None unless every line is one whole row of data."""
-        shape, delimiter, text = self._tables.shape, self._layout.delimiter, "\n".join(lines)
-        table = shape.layout
-        if self._tables.empty_rows or self._may_border_heading(lines):
+    def _split_together(self, first: int, lines: Lines) -> TableBlock | None:
+        if self._tables.empty_rows:
             return None
+        scanned = ScannedLines.of(first, lines, self._tables, self._layout)
+        block = None
+        if not (self._may_border_heading(lines) or _has_comment(lines)):
+            if scanned and scanned.are_regular:
+                block = scanned.as_data()
+            else:
+                block = self._split_at_once(first, lines)
+        return block or (scanned.without_strays() if scanned else None)
+
+    def _split_at_once(self, first: int, whole: Lines) -> TableBlock | None:
+        """Return None unless every line is one whole row of data."""
+        shape, delimiter, lines = self._tables.shape, self._layout.delimiter, list(whole)
+        table, text = shape.layout, "\n".join(lines)
         if '"' in text or delimiter == " " or not delimiter.isascii():
             column = _split_with_numpy(lines, text, delimiter, len(table.names))
         elif delimiter:
             column = _split_unquoted(lines, text, delimiter, table)
         else:
             column = (lambda _: lines) if table.blanks_are_gaps else None
-        if column is None or ("#" in text and COMMENT_START.search(text)):
+        if column is None:
             return None
         column = cache(column)
-        if shape.may_hide_heading(lines, column) or any(
+        if shape.may_hide_heading(whole, column(shape.probed)) or any(
             any(column(i)) for i in table.side_columns if i < len(table.names)
         ):
             return None
         end = first + len(lines)
         return TableBlock(column, np.arange(first, end), {}, end - 1)
 
-    def _may_border_heading(self, lines: list[str]) -> bool:
+    def _may_border_heading(self, lines: Lines) -> bool:
         """Return whether the first or the last line may be part of a heading in other lines."""
         shape, delimiter = self._tables.shape, self._layout.delimiter
         if self._tables.after_break and not shape.is_plain(split_line(lines[0], delimiter)):
@@ -133,7 +146,11 @@ class _DelimitedReader:
         while not records.pending and not records.ended:
             if not records.fill() and self._live and not wait:
                 break
-        return quote_spaced_cells(records.take(LOOKAHEAD_LINES), self._layout.spaced_cells)
+        return list(quote_spaced_cells(records.take(LOOKAHEAD_LINES), self._layout.spaced_cells))
+
+
+def _has_comment(lines: Lines) -> bool:
+    return b"#" in lines.data and COMMENT_START.search(lines.data) is not None
 
 
 def _split_unquoted(

@@ -54,7 +54,7 @@ def infer_delimited_layout(
         return 0
     spaced_cells = infer_spaced_cells(lines) if delimiter == " " else []
     if delimiter == " ":
-        lines = quote_spaced_cells(lines, spaced_cells)
+        lines = list(quote_spaced_cells(lines, spaced_cells))
         column_count = most_common_length(
             [split_line(line, delimiter) for line in lines[-PROBE_LINES:] if line.strip()]
         )

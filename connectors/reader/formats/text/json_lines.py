@@ -12,9 +12,10 @@ from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 from fpopstream.connectors.reader.state.context import ReadContext
 from fpopstream.connectors.reader.state.layout import Layout
 from fpopstream.connectors.reader.state.parsed_batch import ParsedBatch
+from fpopstream.connectors.reader.tables.convert import convert_block
 
 from .json.records import data_records, parse_all
-from .json.rows import convert_rows, parse_rows
+from .json.rows import convert_rows, parse_rows, scan_rows
 from .messages import MessageReader
 
 MESSAGE_FIELDS = frozenset({"value", "stream"})
@@ -26,6 +27,9 @@ def read_json_rows(
     may_hold_messages = context.live and layout.has_header and context.record_noun == "line"
     messages = MessageReader(layout, context)
     for first, texts in records:
+        if not may_hold_messages and (block := scan_rows(texts, first, layout)):
+            yield from convert_block(block, layout, context)
+            continue
         numbers: Sequence[int] = range(first, first + len(texts))
         items, errors = parse_all(texts), dict[int, str]()
         if items is None:
@@ -42,7 +46,9 @@ def read_json_rows(
                 yield from convert_rows(items[start:end], numbers[start:end], own, layout, context)
 
 
-def _runs(items: list[Any], texts: list[str], layout: Layout) -> Iterator[tuple[bool, int, int]]:
+def _runs(
+    items: list[Any], texts: Sequence[str], layout: Layout
+) -> Iterator[tuple[bool, int, int]]:
     """Yield whether each run of records is messages, with its start and its end."""
     times = {layout.names[index] for index in layout.roles.time}
     fields = {part for name in layout.names for part in (name, name.partition(".")[0])} - times

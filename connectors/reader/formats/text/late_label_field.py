@@ -5,8 +5,7 @@ over. Only the first step against the run of time is looked at.
 """
 
 import logging
-from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,17 +30,14 @@ class LateLabelField:
         self._first_time = self._last_time = 0.0
         self._first_line = self._last_line = self._last_stream = ""
 
-    def check(self, parsed: ParsedBatch, lines: Sequence[tuple[int, str]]) -> None:
-        """Look at the next batch, which was parsed from these numbered lines."""
+    def check(self, parsed: ParsedBatch, line_at: Callable[[int], str]) -> None:
+        """Look at the next batch. `line_at` gives the line that has a record's number."""
         if self._is_done or parsed.seconds is None:
             return
         times, streams = parsed.seconds[0], parsed.batch.streams
 
         def line(row: int) -> str:
-            if row < 0:
-                return self._last_line
-            place = bisect_left(lines, (int(parsed.record_numbers[row]), ""))
-            return lines[place][1]
+            return self._last_line if row < 0 else line_at(int(parsed.record_numbers[row]))
 
         if not self._count:
             self._first_line, self._first_time, self._last_time = line(0), times[0], times[0]

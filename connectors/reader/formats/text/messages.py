@@ -6,6 +6,7 @@ stops the read, a gap, or only a topic that carries no numbers and is left out.
 
 import logging
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -28,6 +29,7 @@ from fpopstream.connectors.reader.tables.series_keys import LateLabel
 
 from .json.records import data_records
 from .late_label_field import LateLabelField
+from .message_scan import scan_messages
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +44,10 @@ def read_messages(
 ) -> Iterator[ParsedBatch]:
     reader = MessageReader(layout, context)
     for first, lines in records:
-        yield from reader.read(list(data_records(lines, first)))
+        if parsed := reader.scan(first, lines):
+            yield parsed
+        else:
+            yield from reader.read(list(data_records(lines, first)))
     reader.finish()
 
 
@@ -73,8 +78,30 @@ class MessageReader:
             raise
         for parsed in self._to_batches(found):
             if self._late_label:
-                self._late_label.check(parsed, lines)
+                self._late_label.check(parsed, lambda at: lines[bisect_left(lines, (at, ""))][1])
             yield parsed
+
+    def scan(self, first: int, lines: Sequence[str]) -> ParsedBatch | None:
+        """Return what `read` yields for these lines, if they can be read all at once."""
+        batch = scan_messages(lines, self._columns, self._feed.label_fields, self._known_stream)
+        if batch is None:
+            return None
+        self._has_other_lines, end = True, first + len(lines)
+        seconds = None if batch.times[0] is None else self._layout.clock.learn(batch.times)
+        parsed = ParsedBatch(batch, np.arange(first, end), seconds, end - 1)
+        if self._late_label:
+            self._late_label.check(parsed, lambda at: lines[at - first].strip())
+        return parsed
+
+    def _known_stream(self, line: str) -> str | None:
+        try:
+            (reading,) = parse_line(line.strip(), self._default_stream, self._columns, self._feed)
+        except BadRecord:
+            return None
+        is_known = reading.stream in self._feed.numeric and not self._lacks_value_field(
+            line.strip()
+        )
+        return reading.stream if is_known else None
 
     def finish(self) -> None:
         """Name the topics that never had a number. If no topic had one, that is the error."""

@@ -10,9 +10,9 @@ from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.reader import read_file
+from fpopstream.connectors.reader.collecting import collect_streams
 from fpopstream.connectors.reader.formats import text
 from fpopstream.connectors.reader.read import read_whole_file
-from fpopstream.connectors.reader.recording import collect_streams
 
 A, B = [1.5, 3.25, 2.5], [70.5, 90.25, 80.5]
 
@@ -197,7 +197,7 @@ def test_a_field_that_names_the_series_splits_the_messages(values, template, suf
 def test_a_label_that_changes_after_the_sample_splits_a_whole_file(recording):
     rows = ({"host": host, "value": 1} for host in ["p"] * 1500 + ["q"] * 9)
     recording.write_text("\n".join(map(json.dumps, rows)))
-    streams = collect_streams(read_whole_file(str(recording), Columns()))
+    streams = read_whole_file(str(recording), Columns(), collect_streams)
     assert {stream.name: len(stream.values) for stream in streams} == {"p": 1500, "q": 9}
 
 

@@ -6,7 +6,7 @@ import pytest
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.reader import Recording, read_file
-from fpopstream.connectors.reader.recording import collect_streams
+from fpopstream.connectors.reader.collecting import collect_streams
 
 NOISE = np.random.default_rng(0).normal(size=4000).round(2)
 A, B = (NOISE[:30] + 20).tolist(), (NOISE[30:60] + 50).tolist()

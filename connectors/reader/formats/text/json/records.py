@@ -2,7 +2,7 @@
 
 import gc
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from itertools import chain
@@ -37,7 +37,7 @@ def parse_json(record: str) -> Any:
         raise BadRecord(f"{quoted(record)} is nested more than {MAX_DEPTH} deep") from None
 
 
-def parse_all(records: list[str]) -> list[Any] | None:
+def parse_all(records: Sequence[str]) -> list[Any] | None:
     """Parse the records in one call. Return None unless each is one strict JSON value."""
     try:
         items: list[Any] = msgspec.json.decode(f"[{','.join(records)}]")

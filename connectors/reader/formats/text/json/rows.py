@@ -6,12 +6,15 @@ numbers in a JSON array. Objects with a "value" field are messages; see `message
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from fpopstream._internal import Texts
 from fpopstream.connectors.core.errors import BadRecord, ConnectorError
 from fpopstream.connectors.reader.bytes.record_buffer import SAMPLE_SIZE
+from fpopstream.connectors.reader.cells.block import Cells, TableBlock
 from fpopstream.connectors.reader.inference.requested_columns import format_names
 from fpopstream.connectors.reader.inference.roles import assign_roles
 from fpopstream.connectors.reader.state.context import NO_TIME_COLUMN, ReadContext
@@ -30,6 +33,7 @@ from .columns import (
 )
 from .lists import has_number
 from .records import JsonSample, parse_json
+from .scan import scan_objects
 
 
 def infer_json_row_layout(
@@ -89,6 +93,38 @@ def convert_rows(
     else:
         columns = _transpose(items, len(layout.names), errors)
     yield from convert_block(to_block(columns, np.array(numbers), errors, layout), layout, context)
+
+
+def scan_rows(records: Sequence[str], first: int, layout: Layout) -> TableBlock | None:
+    """Return the block that `convert_rows` would convert, if the records are all alike."""
+    fields = scan_objects(records) if layout.has_header else None
+    if not fields or fields.keys() != set(layout.names):
+        return None
+    roles, columns = layout.roles, [fields[name] for name in layout.names]
+    numbers = np.arange(first, first + len(records))
+
+    @cache
+    def column(index: int) -> Cells:
+        field = columns[index]
+        if index in roles.values and (values := field.numbers()) is not None:
+            return values
+        return to_block([field.items()] * len(columns), numbers, {}, layout).column(index)
+
+    @cache
+    def packed(index: int) -> Texts | None:
+        """Return the cells if they are read as those of a text file would be."""
+        cells, is_text = columns[index]
+        if index in roles.values:
+            return None
+        if is_text:
+            return None if b"Inf" in cells.as_lines() else cells
+        if index in roles.time:
+            is_count = roles.time == [index] and layout.clock.form in ("epoch", "number")
+            if not (is_count and cells.lengths().all()):
+                return None
+        return None if cells.as_lines().translate(None, b"0123456789\n") else cells
+
+    return TableBlock(column, numbers, {}, int(numbers[-1]), packed)
 
 
 def _objects_are_rows(sample: JsonSample, context: ReadContext, is_document: bool) -> bool:

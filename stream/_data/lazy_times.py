@@ -1,0 +1,29 @@
+"""Times that take far less memory than a list of objects. A recording has them in this form."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+
+class LazyTimes(Sequence[Any]):
+    """Times that are made only when they are asked for. Each is text, a number or None."""
+
+    @abstractmethod
+    def at(self, index: int) -> Any:
+        """Return one time. The index is in range, and not negative."""
+
+    @abstractmethod
+    def blocks(self) -> Iterator[Sequence[Any]]:
+        """Yield all the times, some thousands at a time, in forms that can be read at once."""
+
+    @abstractmethod
+    def first(self) -> Any:
+        """Return the first time that is not None, if there is one."""
+
+    def __getitem__(self, index: Any) -> Any:
+        rows = range(len(self))[index]
+        return self.at(rows) if isinstance(rows, int) else list(map(self.at, rows))
+
+    def __iter__(self) -> Iterator[Any]:
+        return chain.from_iterable(self.blocks())
