@@ -35,18 +35,23 @@ static inline double median_of_3(double a, double b, double c) {
     return clamp(c, min_of(a, b), max_of(a, b));
 }
 
+typedef struct {
+    double low, middle, high;
+} sorted_three;
+
+/* No two comparisons here are the same. GCC would turn a shared one into a branch. */
+static inline sorted_three sort_three(const double *x) {
+    return (sorted_three){min_of(x[2], min_of(x[0], x[1])), median_of_3(x[0], x[1], x[2]),
+                          max_of(max_of(x[0], x[1]), x[2])};
+}
+
 /* Sort three triples. The median of all nine is the median of the largest low, the median middle
  * and the smallest high. */
 static inline double median_of_9(const double *x) {
-    double low[3], middle[3], high[3];
-    for (int k = 0; k < 3; k++, x += 3) {
-        low[k] = min_of(min_of(x[0], x[1]), x[2]);
-        middle[k] = median_of_3(x[0], x[1], x[2]);
-        high[k] = max_of(max_of(x[0], x[1]), x[2]);
-    }
-    return median_of_3(max_of(max_of(low[0], low[1]), low[2]),
-                       median_of_3(middle[0], middle[1], middle[2]),
-                       min_of(min_of(high[0], high[1]), high[2]));
+    sorted_three a = sort_three(x), b = sort_three(x + 3), c = sort_three(x + 6);
+    return median_of_3(max_of(max_of(a.low, b.low), c.low),
+                       median_of_3(a.middle, b.middle, c.middle),
+                       min_of(min_of(a.high, b.high), c.high));
 }
 
 /* The three largest of some numbers that are not negative. */

@@ -37,29 +37,15 @@ _Static_assert(AUTO_MEDIAN_WINDOW == 9, "calibrator_step calls median_of_9");
  * which is slow. */
 #define MIN_VARIANCE 1e-80
 
-/* The variance of rounding to a grid as fine as the feed's one-value excursions. It is 0 until
- * there have been two, so a single glitch does not set it. */
-static double rounding_variance(const calibrator *channel) {
-    return min_of(channel->excursions[0], channel->excursions[1]) * (1.0 / 12);
-}
-
-static double short_run_variance(const calibrator *channel) {
-    return max_of(channel->difference_variance, rounding_variance(channel));
-}
-
-static double long_run_variance(const calibrator *channel) {
-    return max_of(channel->long_run, short_run_variance(channel));
-}
-
 static double noise_variance(const calibrator *channel) {
-    return max_of(short_run_variance(channel), MIN_NOISE_SHARE * channel->long_run);
+    return max_of(calibrator_step_variance(channel), MIN_NOISE_SHARE * channel->long_run);
 }
 
 /* The difference variance, from the third largest of the newest eight differences. The largest two
  * are skipped, because a step makes one large difference and a spike makes two. */
 static double recent_difference_variance(const double *recent) {
     top_three top = {0};
-    for (int k = 0; k < 8; k++)
+    for (int k = 7; k >= 0; k--) /* the newest last, so that the others need not wait for it */
         top_three_add(&top, square(recent[k] - recent[k + 1]));
     return top.third / 2;
 }
@@ -126,7 +112,7 @@ static void update_estimates(calibrator *channel, double winsorized, double rece
     long_run_estimator *estimator = &channel->estimator;
     double previous = estimator->count ? estimator->octaves[0].halves[0] : winsorized;
     double ceiling =
-        square(AUTO_OUTLIER_SCALES) * max_of(short_run_variance(channel), recent_variance);
+        square(AUTO_OUTLIER_SCALES) * max_of(calibrator_step_variance(channel), recent_variance);
     double rate = 1 / min_of((double)estimator->count + 1, DIFFERENCE_MEMORY);
     double difference_variance = min_of(square(winsorized - previous) / 2, ceiling);
     channel->difference_variance = max_of(
@@ -158,12 +144,12 @@ weighted_value calibrator_step(calibrator *channel, double value, double weight)
         value = x * channel->sigma;
     }
     push_front(channel->recent, CALIBRATOR_RECENT, x);
-    detect_jump(&channel->last_jump, channel->recent, short_run_variance(channel));
+    detect_jump(&channel->last_jump, channel->recent, calibrator_step_variance(channel));
     double centre = median_of_9(channel->recent),
            recent_variance = recent_difference_variance(channel->recent);
     double noise = noise_variance(channel), band = AUTO_WINSORIZE_NOISES * sqrt(noise);
 
-    double variance = long_run_variance(channel);
+    double variance = calibrator_long_run(channel);
     if (recent_variance > AUTO_SURGE_RATIO * noise)
         variance *= recent_variance / noise - (AUTO_SURGE_RATIO - 1);
     variance = variance_after_jump(&channel->last_jump, x, variance);
@@ -239,15 +225,8 @@ double calibrator_noise(const calibrator *channel) {
 }
 
 double calibrator_scale(const calibrator *channel) {
-    return clamp(channel->sigma * sqrt(long_run_variance(channel)), AUTO_MIN_SIGMA, AUTO_MAX_SIGMA);
-}
-
-double calibrator_step_variance(const calibrator *channel) {
-    return short_run_variance(channel);
-}
-
-double calibrator_long_run(const calibrator *channel) {
-    return long_run_variance(channel);
+    return clamp(channel->sigma * sqrt(calibrator_long_run(channel)), AUTO_MIN_SIGMA,
+                 AUTO_MAX_SIGMA);
 }
 
 void calibrator_forget(calibrator *channel) {

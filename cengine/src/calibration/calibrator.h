@@ -8,6 +8,7 @@
 #ifndef FPOP_CALIBRATOR_H
 #define FPOP_CALIBRATOR_H
 
+#include "base/order_statistics.h"
 #include "calibration/long_run_variance.h"
 
 #define CALIBRATOR_RECENT 10
@@ -59,9 +60,18 @@ weighted_value calibrator_step(calibrator *channel, double value, double weight)
 double calibrator_noise(const calibrator *channel);
 double calibrator_scale(const calibrator *channel);
 
-/* The variance from one value to the next, and the long-run one, both in units of `sigma`. */
-double calibrator_step_variance(const calibrator *channel);
-double calibrator_long_run(const calibrator *channel);
+/* The variance from one value to the next, in units of `sigma`. It is at least that of rounding to
+ * a grid as fine as the feed's one-value excursions. That is 0 until there have been two, so a
+ * single glitch does not set it. */
+static inline double calibrator_step_variance(const calibrator *channel) {
+    double rounding = min_of(channel->excursions[0], channel->excursions[1]) * (1.0 / 12);
+    return max_of(channel->difference_variance, rounding);
+}
+
+/* The long-run variance, in the same units. */
+static inline double calibrator_long_run(const calibrator *channel) {
+    return max_of(channel->long_run, calibrator_step_variance(channel));
+}
 
 /* Measure the noise afresh, because it is known to have shrunk. The old scale stays in force for
  * the few dozen values that this takes. */

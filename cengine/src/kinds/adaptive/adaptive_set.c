@@ -89,9 +89,10 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
     if (!reserve(head))
         return FPOP_NO_MEMORY;
     size_t count = set->channel_count;
-    moment now = timeline_step(&set->axis, at.index, head->time);
+    timeline_step(&set->axis, at.index, head->time);
+    const moment *now = &set->axis.now;
     if (value_count(set) == 0)
-        begin(set, value, now);
+        begin(set, value, *now);
     set->at = at;
     weight = relative_weight(set, weight);
     bool has_news = false, opened = false;

@@ -31,8 +31,8 @@ static size_t place_rows(adaptive_set *set, const fpop_adaptive *settings, momen
     for (size_t t = 0; t < sample->count; t++) {
         if (is_gap(sample->values + t * sample->channels, sample->channels))
             continue;
-        places[count++] =
-            timeline_step(&axis, (int64_t)t, settings->times ? &settings->times[t] : NULL);
+        timeline_step(&axis, (int64_t)t, settings->times ? &settings->times[t] : NULL);
+        places[count++] = axis.now;
         if (sample->weights)
             set->log_weight += (log(sample->weights[t]) - set->log_weight) / (double)count;
     }

@@ -92,6 +92,24 @@ INLINE node_id new_change(const hull_set *set, tree *changes, stream_position at
     return change;
 }
 
+/* Add one value that is near the origin. Returns whether any candidate may now beat the best. */
+INLINE bool add_near(hull_set *set, tree *changes, double deviation, double weight,
+                     stream_position at) {
+    set->change[set->head.count] = new_change(set, changes, at);
+    set->rank[set->head.count] = (double)at.rank;
+    set->witness_rank[set->head.count] = set->rank[set->best];
+    return add(set, set->costs.lowest + set->penalty, deviation, weight);
+}
+
+/* For a single value, the copies that add_near_values makes would cost more than the step. */
+KERNEL(bool, add_near_value,
+       (hull_set * set, double deviation, double weight, int64_t index, int64_t rank,
+        double before),
+       (set, deviation, weight, index, rank, before)) {
+    return add_near(set, set->head.changes, deviation, weight,
+                    (stream_position){index, rank, before});
+}
+
 /* Add values one after another, working on copies that can stay in registers. It stops before a gap
  * or a far value. It also stops, and returns true, after a value that may change the best
  * candidate. */
@@ -102,17 +120,14 @@ KERNEL(bool, add_near_values,
     hull_set own = *set;
     tree changes = *set->head.changes;
     stream_position at = *next;
-    double witness_rank = own.rank[own.best], far_cost = FAR_PENALTIES * own.penalty;
+    double far_cost = FAR_PENALTIES * own.penalty;
     bool beaten = false;
     for (size_t t = 0; t < count && !beaten; t++) {
         double deviation = (values[t] - own.origin) * own.inverse_sigma,
                weight = weights ? weights[t] : 1;
         if (!(weight * deviation * deviation <= far_cost))
             break;
-        own.change[own.head.count] = new_change(&own, &changes, at);
-        own.rank[own.head.count] = (double)at.rank;
-        own.witness_rank[own.head.count] = witness_rank;
-        beaten = add(&own, own.costs.lowest + own.penalty, deviation, weight);
+        beaten = add_near(&own, &changes, deviation, weight, at);
         at.index++, at.rank++, at.weight += weight;
     }
     set->head.count = own.head.count;
@@ -158,11 +173,11 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
     hull_set *set = (hull_set *)head;
     if (!reserve(head))
         return FPOP_NO_MEMORY;
-    stream_position next = at;
-    if (at.rank > 0 && add_near_values(head->vector, set, value, &weight, 1, &next))
-        update_best(set);
-    if (next.rank == at.rank)
+    double deviation = (*value - set->origin) * set->inverse_sigma;
+    if (at.rank == 0 || !(weight * deviation * deviation <= FAR_PENALTIES * set->penalty))
         add_first_or_far(set, *value, weight, at);
+    else if (add_near_value(head->vector, set, deviation, weight, at.index, at.rank, at.weight))
+        update_best(set);
     if (at.rank > 0 && hull_pruning_is_due(set, at)) {
         prune(head);
         move_origin(set, mean_of(set, 0));

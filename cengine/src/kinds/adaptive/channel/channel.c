@@ -77,12 +77,13 @@ static double clipped_signal(const channel *state, double signal) {
     return state->removed + clamp(newest, median - limit, median + limit);
 }
 
-channel_output channel_step(channel *state, double value, double weight, moment now) {
-    double total = channel_units(state, value), clock = channel_clock(state, now);
+channel_output channel_step(channel *state, double value, double weight, const moment *now) {
+    double total = channel_units(state, value), clock = channel_clock(state, *now);
     bool learns = state->count >= state->learnt_count;
-    counter_news counted = counter_step(&state->total, total, now.elapsed, channel_noise(state));
+    double rate_noise = state->total.active ? channel_noise(state) : 0;
+    counter_news counted = counter_step(&state->total, total, now->elapsed, rate_noise);
     bool may_stick = state->reports_stuck && !state->total.active && channel_is_noisy(state);
-    repeats_news runs = repeats_step(&state->runs, value, now.index, may_stick);
+    repeats_news runs = repeats_step(&state->runs, value, now->index, may_stick);
     if (counted == COUNTER_SWITCHED) {
         cycle_reset(&state->rhythm);
         state->before = state->now;
@@ -93,11 +94,11 @@ channel_output channel_step(channel *state, double value, double weight, moment 
     double signal = state->total.active ? state->total.rates[0] : total;
     expectation expected = cycle_expect(&state->rhythm, clock);
     double earlier = state->pending[PENDING_VALUES - 1].total; /* so that a spike does not count */
-    state->floor = channel_floor(state, min_of(fabs(total), fabs(earlier)), now.elapsed);
+    state->floor = channel_floor(state, min_of(fabs(total), fabs(earlier)), now->elapsed);
     weight = clamp(weight / expected.variance, MIN_VALUE_WEIGHT, MAX_VALUE_WEIGHT);
-    double residual = residual_of(state, signal, expected.value, now.step);
-    block own = {.index = now.index,
-                 .x = now.x,
+    double residual = residual_of(state, signal, expected.value, now->step);
+    block own = {.index = now->index,
+                 .x = now->x,
                  .total = total,
                  .value = state->removed - expected.value,
                  .weight = (float)weight,
@@ -107,7 +108,7 @@ channel_output channel_step(channel *state, double value, double weight, moment 
                              CHANNEL_USUAL};
     if (!state->runs.stuck)
         output = weigh(state, residual, weight);
-    history_add(state, own, state->runs.stuck ? state->searched : residual, learns);
+    history_add(state, &own, state->runs.stuck ? state->searched : residual, learns);
     output.news = news_of(runs, counted);
 
     profile_input input = {.clock = clock,
@@ -120,7 +121,8 @@ channel_output channel_step(channel *state, double value, double weight, moment 
                            .floor = state->floor};
     if (!state->runs.stuck && state->past.count > state->signal_start) {
         const block *lagged = pyramid_block(&state->past, 0, 0);
-        double lag = state->follows_index ? (double)(now.index - lagged->index) : now.x - lagged->x;
+        double lag =
+            state->follows_index ? (double)(now->index - lagged->index) : now->x - lagged->x;
         cycle_record(&state->rhythm, clock - lag, state->despiked);
     }
     bool is_usual = !state->runs.stuck && output.news == CHANNEL_USUAL;

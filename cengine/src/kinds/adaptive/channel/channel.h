@@ -23,7 +23,7 @@ typedef struct {
 } channel_output;
 
 /* `weight` is relative to the usual one. */
-channel_output channel_step(channel *state, double value, double weight, moment now);
+channel_output channel_step(channel *state, double value, double weight, const moment *now);
 
 /* Note that the noise's variance has changed by `ratio`, so that its size is now `noise`. */
 void channel_rescale(channel *state, double ratio, double noise);

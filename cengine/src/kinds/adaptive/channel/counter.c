@@ -37,8 +37,9 @@ static bool is_reset(const counter *state, double value) {
     double fall = state->total - value, usual = max_of(state->rates[0], state->rates[1]);
     if (state->choice == FPOP_YES)
         return fall > 0;
-    return !state->was_reset && !(state->rates[0] < 0) && fall > RESET_STEPS * fabs(usual) &&
-           fall >= RESET_SHARE * (state->total - state->lowest);
+    /* Noise passes each test by chance, so a branch on any one of them would be slow. */
+    return !state->was_reset & !(state->rates[0] < 0) & (fall > RESET_STEPS * fabs(usual)) &
+           (fall >= RESET_SHARE * (state->total - state->lowest));
 }
 
 static bool previous_was_jump(counter *state, double noise) {

@@ -38,7 +38,8 @@ typedef enum {
 } counter_news;
 
 /* Take a value, and the step along x since the one before. `rates[0]` is then its rate. A reset
- * has no rate of its own, so it repeats an earlier one. `noise` is that of the rates. */
+ * has no rate of its own, so it repeats an earlier one. `noise` is that of the rates, and is used
+ * only if the counter is active. */
 counter_news counter_step(counter *state, double value, double step, double noise);
 
 /* Decide from the sample that has been stepped through, and go back to the stream's start. */

@@ -1,5 +1,7 @@
 #include "kinds/adaptive/channel/history.h"
 
+#include "base/attributes.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -70,26 +72,26 @@ allan_curve channel_spread_curve(const channel *state) {
 
 /* Clip a value whose residual is far from the median of those around it. Also measure the
  * residual's difference from `previous`, which is then set to it. */
-static block clean_block(const channel *state, block own, double residual, double median,
-                         clean_value *previous) {
+INLINE void clean_block(const channel *state, block *own, double residual, double median,
+                        clean_value *previous) {
     double clean = clamp(residual, median - state->band, median + state->band);
     double difference = clean - previous->residual;
     double size = min_of(fabs(difference), SMOOTH_RATIO * fabs(difference - previous->difference));
     size = min_of(size, MAX_DIFFERENCE_BANDS * state->band);
-    own.value += clean;
-    own.variance = size * size / 2 * own.weight;
-    own.log_noise = (float)log(sqrt(2 * own.variance) + LOG_OFFSET * state->spread.reference);
+    own->value += clean;
+    own->variance = size * size / 2 * own->weight;
+    own->log_noise = (float)log(sqrt(2 * own->variance) + LOG_OFFSET * state->spread.reference);
     *previous = (clean_value){clean, difference};
-    return own;
 }
 
 void channel_view(const channel *state, view *past, int64_t start) {
     int count = (int)(state->count - state->past.count);
     double median = median_of_9(state->residuals);
     clean_value previous = state->last_clean;
-    for (int back = count - 1; back >= 0; back--)
-        past->pending[back] =
-            clean_block(state, state->pending[back], state->residuals[back], median, &previous);
+    for (int back = count - 1; back >= 0; back--) {
+        past->pending[back] = state->pending[back];
+        clean_block(state, &past->pending[back], state->residuals[back], median, &previous);
+    }
     const double *residuals = state->residuals;
     past->newest_excess = median_of_3(residuals[0], residuals[1], residuals[2]) - previous.residual;
     view_fill(past, &state->past, count, state->count - start);
@@ -130,30 +132,26 @@ static void learn_from_blocks(channel *state, int octaves) {
         const block *older = pyramid_block(&state->past, k, LEARNING_LAG + 1);
         int64_t start = state->past.count - ((int64_t)(LEARNING_LAG + 2) << k);
         if (k >= MIN_SPREAD_OCTAVE && start >= state->spread.start)
-            allan_add(&state->spread.usual, k, newer->log_noise - older->log_noise, spread_bound);
+            allan_add(&state->spread.usual, k, newer->log_noise - older->log_noise, &spread_bound);
         if (start >= now->start)
-            allan_add(&state->usual, k, block_difference(state, newer, older), bound);
+            allan_add(&state->usual, k, block_difference(state, newer, older), &bound);
     }
 }
 
-void history_add(channel *state, block newest, double residual, bool learns) {
-    block oldest = state->pending[PENDING_VALUES - 1];
-    push_front(state->residuals, AUTO_MEDIAN_WINDOW, residual);
-    memmove(state->pending + 1, state->pending, (PENDING_VALUES - 1) * sizeof(block));
-    state->pending[0] = newest;
-    if (++state->count <= PENDING_VALUES)
-        return;
+/* Move the oldest waiting block to the pyramid. Returns how many octaves have a new block. */
+static int admit_block(channel *state, block *oldest) {
     double own = state->residuals[PENDING_VALUES], median = median_of_9(state->residuals);
     bool is_spike = fabs(own - median) > state->band;
     state->spike_share += (is_spike + 1e-9 - state->spike_share) * (1 / TURN_MEMORY);
     bool is_rare = is_spike && state->spike_share < MAX_SPIKE_SHARE;
-    state->despiked = oldest.value + oldest.cycle + (is_rare ? median : own);
-    oldest = clean_block(state, oldest, own, median, &state->last_clean);
-    int octaves = pyramid_add(&state->past, &oldest);
+    state->despiked = oldest->value + oldest->cycle + (is_rare ? median : own);
+    clean_block(state, oldest, own, median, &state->last_clean);
+    return pyramid_add(&state->past);
+}
+
+static void learn_spread(channel *state, const block *oldest) {
     spread_watch *spread = &state->spread;
-    if (state->runs.stuck)
-        return;
-    double size = clamp(sqrt(2 * oldest.variance), 0, MAX_REFERENCE_RATIO * spread->reference);
+    double size = clamp(sqrt(2 * oldest->variance), 0, MAX_REFERENCE_RATIO * spread->reference);
     if (state->runs.run < MAX_REFERENCE_RUN) /* or a constant's logarithm would drift down */
         spread->reference += (size - spread->reference) * (1 / REFERENCE_MEMORY);
     spread->reference = max_of(spread->reference, sqrt(state->floor));
@@ -166,8 +164,22 @@ void history_add(channel *state, block newest, double residual, bool learns) {
             ((move * spread->last_move < 0) + 1e-9 - spread->turns) * (1 / TURN_MEMORY);
         spread->last_move = move;
     }
-    spread->fast += (oldest.log_noise - spread->fast) * (1 / FAST_MEMORY);
-    spread->slow += (oldest.log_noise - spread->slow) * (1 / SLOW_MEMORY);
+    spread->fast += (oldest->log_noise - spread->fast) * (1 / FAST_MEMORY);
+    spread->slow += (oldest->log_noise - spread->slow) * (1 / SLOW_MEMORY);
+}
+
+void history_add(channel *state, const block *newest, double residual, bool learns) {
+    block *oldest = pyramid_next(&state->past);
+    *oldest = state->pending[PENDING_VALUES - 1];
+    push_front(state->residuals, AUTO_MEDIAN_WINDOW, residual);
+    memmove(state->pending + 1, state->pending, (PENDING_VALUES - 1) * sizeof(block));
+    state->pending[0] = *newest;
+    if (++state->count <= PENDING_VALUES)
+        return;
+    int octaves = admit_block(state, oldest);
+    if (state->runs.stuck)
+        return;
+    learn_spread(state, oldest);
     if (learns)
         learn_from_blocks(state, octaves);
 }

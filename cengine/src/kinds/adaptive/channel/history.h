@@ -10,7 +10,7 @@
 /* `residual` is the new value with the cycle and the trend taken off. `newest` has no measures of
  * noise yet, and its `value` lacks the residual, which may be a spike too large to subtract again.
  * Without `learns`, what is usual stays as it is. */
-void history_add(channel *state, block newest, double residual, bool learns);
+void history_add(channel *state, const block *newest, double residual, bool learns);
 
 /* Empty the history, for a stream whose residuals start at about `level`. */
 void history_clear(channel *state, double level);

@@ -44,11 +44,9 @@ static void learn_run(repeats *state) {
 
 static void count_stairs(repeats *state, double move) {
     double ratio = move / state->stair;
-    bool similar = ratio > 1 / STAIR_RATIO && ratio < STAIR_RATIO;
-    if (similar && state->stairs < MIN_STAIRS)
-        state->stairs += state->run > 1;
-    else if (!similar)
-        state->stairs = state->run > 1;
+    bool similar = (ratio > 1 / STAIR_RATIO) & (ratio < STAIR_RATIO);
+    int64_t stairs = similar * state->stairs + (state->run > 1);
+    state->stairs = stairs < MIN_STAIRS ? stairs : MIN_STAIRS;
     if (state->stairs == MIN_STAIRS)
         state->resolution = min_of(fabs(move), fabs(state->stair));
     else if (fabs(move) < state->resolution / STAIR_RATIO)

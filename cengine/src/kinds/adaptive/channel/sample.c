@@ -92,9 +92,9 @@ void channel_warm_up(channel *state, const channel_sample *sample, double *scrat
     history_clear(state, state->now.level);
     for (size_t t = 0; t < sample->count; t++)
         history_add(state,
-                    (block){.x = sample->places[t].x,
-                            .value = state->now.slope * sample->places[t].x,
-                            .weight = 1},
+                    &(block){.x = sample->places[t].x,
+                             .value = state->now.slope * sample->places[t].x,
+                             .weight = 1},
                     residuals[t], true);
     state->learnt_count = sample->repeated;
     if (sample->count && sample->repeated > (int64_t)sample->count + MAX_UNSEEN_RUN)

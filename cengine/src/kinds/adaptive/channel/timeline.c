@@ -46,7 +46,7 @@ timeline timeline_of_sample(const fpop_time *times, size_t count, double *scratc
     return axis;
 }
 
-moment timeline_step(timeline *axis, int64_t index, const fpop_time *time) {
+void timeline_step(timeline *axis, int64_t index, const fpop_time *time) {
     double indices = axis->now.index < 0 ? 1 : (double)(index - axis->now.index);
     moment next = {.index = index, .step = indices, .elapsed = indices, .clock = (double)index};
     if (axis->dated) {
@@ -66,7 +66,7 @@ moment timeline_step(timeline *axis, int64_t index, const fpop_time *time) {
         axis->started |= is_date(time);
     }
     next.x = axis->now.x + next.step;
-    return axis->now = next;
+    axis->now = next;
 }
 
 void timeline_serialize(timeline *axis, codec *io) {

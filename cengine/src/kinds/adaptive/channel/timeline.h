@@ -30,9 +30,9 @@ typedef struct {
 /* Learn the interval from a sample's times, which may be NULL. `scratch` holds `count` numbers. */
 timeline timeline_of_sample(const fpop_time *times, size_t count, double *scratch);
 
-/* Move on to an observation. A time that is NULL or NaN is taken to follow at the usual interval.
- */
-moment timeline_step(timeline *axis, int64_t index, const fpop_time *time);
+/* Move `now` on to an observation. A time that is NULL or NaN is taken to follow at the usual
+ * interval. */
+void timeline_step(timeline *axis, int64_t index, const fpop_time *time);
 
 void timeline_serialize(timeline *axis, codec *io);
 

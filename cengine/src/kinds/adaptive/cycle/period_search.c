@@ -4,6 +4,7 @@
 #include "base/quantile.h"
 
 #include <math.h>
+#include <string.h>
 
 /* In a coarse ring, shorter periods are left to the ring before. */
 #define MIN_COARSE_LAG 6
@@ -27,10 +28,12 @@
 #define CALENDAR_SLACK 0.02
 /* The variance of a cycle is measured over this many parts of it. */
 #define SHAPE_BINS 24
+/* The products at this many lags are summed in one pass, which keeps the sums in registers. */
+#define LAGS_AT_ONCE 32
 
 /* Differences between means `span` apart, centred and clipped. A missing one is 0. */
 typedef struct {
-    float values[RING_SLOTS];
+    float values[RING_SLOTS + LAGS_AT_ONCE]; /* zeros follow the last */
     bool present[RING_SLOTS];
     int count;
 } differences;
@@ -59,6 +62,7 @@ static void take_differences(const grid_series *series, int span, differences *f
         found->values[t] =
             found->present[t] && varies ? (float)clamp(size, -CLIP_MEAN_SIZES, CLIP_MEAN_SIZES) : 0;
     }
+    memset(found->values + found->count, 0, LAGS_AT_ONCE * sizeof(float));
 }
 
 /* Half the mean squared difference at a lag, as a share of the variance: 1 less the correlation. */
@@ -73,17 +77,26 @@ static double mismatch(const differences *found, int lag) {
     return squares > 0 ? apart / squares : 1;
 }
 
+/* Write the sum of the products at each of LAGS_AT_ONCE lags, from `first` on. */
+static void sum_products(const differences *found, int first, float *products) {
+    typedef float four __attribute__((vector_size(4 * sizeof(float)), may_alias, aligned(4)));
+    four sums[LAGS_AT_ONCE / 4] = {0};
+    for (int t = 0; t + first < found->count; t++)
+        for (int k = 0; k < LAGS_AT_ONCE / 4; k++)
+            sums[k] += found->values[t] * ((const four *)(found->values + t + first))[k];
+    memcpy(products, sums, sizeof sums);
+}
+
 /* The lag of the first strong peak of the autocorrelation, or 0. */
 static int find_peak(const differences *found, int min_lag, int max_lag) {
-    float products[MAX_LAG + 2] = {0};
-    double present = 0, peaks[MAX_LAG + 1] = {0}, lowest = 1, best = 0;
-    for (int t = 0; t < found->count; t++) {
-        int lags = found->count - t < max_lag + 2 ? found->count - t : max_lag + 2;
-        for (int lag = 0; lag < lags; lag++)
-            products[lag] += found->values[t] * found->values[t + lag];
-        present += found->present[t];
-    }
-    present /= found->count;
+    float products[MAX_LAG + 2 + LAGS_AT_ONCE];
+    double peaks[MAX_LAG + 1] = {0}, lowest = 1, best = 0;
+    for (int first = 0; first < max_lag + 2; first += LAGS_AT_ONCE)
+        sum_products(found, first, products + first);
+    int present_count = 0;
+    for (int t = 0; t < found->count; t++)
+        present_count += found->present[t];
+    double present = (double)present_count / found->count;
     for (int lag = 1; lag <= max_lag && products[0] > 0; lag++) {
         double pairs = (found->count - lag) * present * present;
         double correlation = products[lag] / pairs / (products[0] / (found->count * present));

@@ -76,11 +76,10 @@ bool level_search_step(level_search *search, const double *values, const double 
                        int64_t index) {
     candidate_set *set = search->set;
     double weight = search->channels == 1 ? *weights : 1;
-    search->next.index = index;
+    stream_position at = {index, search->next.rank, search->next.weight};
     set->weights = weights;
-    set->ops->step(set, values, weight, search->next);
-    search->next =
-        (stream_position){index + 1, search->next.rank + 1, search->next.weight + weight};
+    set->ops->step(set, values, weight, at);
+    search->next = (stream_position){index + 1, at.rank + 1, at.weight + weight};
     enforce_limits(search);
     int64_t last_change = search->last_change;
     search->last_change = tree_node(&search->changes, set->tip)->start.rank;

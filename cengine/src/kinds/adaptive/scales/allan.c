@@ -12,11 +12,12 @@
 #define CLIP_DEVIATIONS 3.2
 /* With fewer differences than this, the octave below says more about the right size of the clip. */
 #define FEW_DIFFERENCES 8
-/* The recent variance remembers this many values, within these limits on its differences. An
- * estimate is out of date once it exceeds that by the factor 1 + CALMED_MARGIN / sqrt(differences).
- */
-#define RECENT_VALUES 256
-#define MAX_RECENT_COUNT 128
+/* The recent variance remembers 2^RECENT_POWER values, within these limits on the power for its
+ * differences. An estimate is out of date once it exceeds that by the factor
+ * 1 + CALMED_MARGIN / sqrt(differences). */
+#define RECENT_POWER 8
+#define MIN_RECENT_POWER 3
+#define MAX_RECENT_POWER 7
 #define CALMED_MARGIN 16.0
 #define MIN_RISING_OCTAVE 4
 /* The mean difference starts at 0, which counts as this many differences. */
@@ -38,24 +39,41 @@
 #define SURE_COUNT 24
 #define TAIL_OCTAVES 3
 
-static double least_variance(allan_bound bound, int octave) {
-    return max_of(bound.white, bound.long_run) / (double)(1 << octave) + bound.floor;
+/* 2^-k. A product with one of these is the same as a quotient by 2^k, and much quicker. */
+static const double inverse_powers[] = {0x1p0,  0x1p-1, 0x1p-2, 0x1p-3,  0x1p-4,  0x1p-5,  0x1p-6,
+                                        0x1p-7, 0x1p-8, 0x1p-9, 0x1p-10, 0x1p-11, 0x1p-12, 0x1p-13};
+_Static_assert(sizeof inverse_powers / sizeof(double) == OCTAVES + 1, "one for each octave");
+
+static double least_variance(const allan_bound *bound, int octave) {
+    return max_of(bound->white, bound->long_run) * inverse_powers[octave] + bound->floor;
 }
 
-void allan_add(allan_estimator *estimator, int octave, double difference, allan_bound bound) {
+/* Few deviations come near the limit, and only those need its root. */
+static double clip_deviation(double deviation, double usual) {
+    if (square(deviation) < CLIP_DEVIATIONS * CLIP_DEVIATIONS * 1.99 * usual)
+        return deviation;
+    double limit = CLIP_DEVIATIONS * sqrt(2 * usual);
+    return clamp(deviation, -limit, limit);
+}
+
+void allan_add(allan_estimator *estimator, int octave, double difference,
+               const allan_bound *bound) {
     double *count = &estimator->count[octave], *variance = &estimator->variance[octave];
     double usual = max_of(*variance, least_variance(bound, octave));
     if (*count < FEW_DIFFERENCES && octave > 0)
         usual = max_of(usual, variance[-1]);
-    double limit = CLIP_DEVIATIONS * sqrt(2 * usual);
-    double deviation = clamp(difference - estimator->mean[octave], -limit, limit);
+    double deviation = clip_deviation(difference - estimator->mean[octave], usual);
     *count += *count < MIN_MEMORY || *count * (double)(1 << octave) < MEMORY_VALUES;
     double rate = 1 / (*count * (*count + PRIOR_COUNT));
     estimator->mean[octave] += deviation * (rate * *count);
     *variance += (deviation * deviation / 2 - *variance) * (rate * (*count + PRIOR_COUNT));
     double *recent = &estimator->recent[octave];
-    double memory = clamp(RECENT_VALUES >> octave, FEW_DIFFERENCES, MAX_RECENT_COUNT);
-    *recent += (deviation * deviation / 2 + 1e-200 - *recent) / min_of(*count, memory);
+    int power = RECENT_POWER - octave;
+    power = power < MIN_RECENT_POWER   ? MIN_RECENT_POWER
+            : power > MAX_RECENT_POWER ? MAX_RECENT_POWER
+                                       : power;
+    double memory = 1 << power, excess = deviation * deviation / 2 + 1e-200 - *recent;
+    *recent += *count < memory ? excess / *count : excess * inverse_powers[power];
     if (*variance > 2 * *recent && *variance > *recent * (1 + CALMED_MARGIN / sqrt(memory))) {
         *variance = (*recent + sqrt(*recent * *variance)) / 2;
         *count = min_of(*count, memory);
@@ -101,7 +119,7 @@ allan_curve allan_curve_of(const allan_estimator *estimator, allan_bound bound, 
             previous * clamp(growth * max_of(growth / last_growth, 1), 0, prior.max_growth);
         double variance = (count * measured + prior.count * expected) / (count + prior.count);
         variance = max_of(variance, max_of(LEAST_SHARE * MIN_GROWTH * previous, 1e-200));
-        variance = max_of(variance, bound.white / (double)(1 << k));
+        variance = max_of(variance, bound.white * inverse_powers[k]);
         /* A few differences that happen to be small must not end a rise. */
         if (count < SURE_COUNT && growth > 1 && k >= MIN_RISING_OCTAVE)
             variance = max_of(variance, expected);
@@ -121,7 +139,7 @@ double allan_at(const allan_curve *curve, double count) {
     count = clamp(count, 1, 1 << OCTAVES);
     int k = 31 - __builtin_clz((unsigned)count);
     k -= k == OCTAVES;
-    double size = (double)(1 << k), share = count / size - 1;
+    double size = (double)(1 << k), share = count * inverse_powers[k] - 1;
     return ((1 - share) * curve->variance[k] + share * 2 * curve->variance[k + 1]) * size / count;
 }
 

@@ -25,7 +25,7 @@ typedef struct {
 } allan_bound;
 
 /* Learn from the difference between two adjacent blocks of an octave. */
-void allan_add(allan_estimator *estimator, int octave, double difference, allan_bound bound);
+void allan_add(allan_estimator *estimator, int octave, double difference, const allan_bound *bound);
 
 /* Multiply the estimates by `ratio`, and let new differences replace them quickly. */
 void allan_rescale(allan_estimator *estimator, double ratio);

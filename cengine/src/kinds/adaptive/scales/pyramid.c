@@ -1,25 +1,25 @@
 #include "kinds/adaptive/scales/pyramid.h"
 
-static block merge(const block *older, const block *newer) {
+static void merge(const block *older, const block *newer, block *both) {
     double weight = (double)older->weight + newer->weight, share = newer->weight / weight;
     double distance = (newer->x - older->x) + (newer->centre - older->centre);
-    return (block){.index = older->index,
-                   .x = older->x,
-                   .total = older->total,
-                   .value = older->value + share * (newer->value - older->value),
-                   .variance = (older->variance + newer->variance) / 2,
-                   .centre = (float)(older->centre + share * distance),
-                   .weight = (float)(weight / 2),
-                   .cycle = (float)(older->cycle + share * (newer->cycle - older->cycle)),
-                   .log_noise = (older->log_noise + newer->log_noise) / 2};
+    *both = (block){.index = older->index,
+                    .x = older->x,
+                    .total = older->total,
+                    .value = older->value + share * (newer->value - older->value),
+                    .variance = (older->variance + newer->variance) / 2,
+                    .centre = (float)(older->centre + share * distance),
+                    .weight = (float)(weight / 2),
+                    .cycle = (float)(older->cycle + share * (newer->cycle - older->cycle)),
+                    .log_noise = (older->log_noise + newer->log_noise) / 2};
 }
 
-int pyramid_add(pyramid *past, const block *single) {
-    past->blocks[0][(uint64_t)past->count++ % OCTAVE_BLOCKS] = *single;
+int pyramid_add(pyramid *past) {
+    past->count++;
     int octave = 1;
     for (; octave < OCTAVES && !(past->count >> (octave - 1) & 1); octave++)
-        *(block *)pyramid_block(past, octave, 0) =
-            merge(pyramid_block(past, octave - 1, 1), pyramid_block(past, octave - 1, 0));
+        merge(pyramid_block(past, octave - 1, 1), pyramid_block(past, octave - 1, 0),
+              (block *)pyramid_block(past, octave, 0));
     return octave;
 }
 

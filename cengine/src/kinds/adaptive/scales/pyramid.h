@@ -28,8 +28,14 @@ typedef struct {
     block blocks[OCTAVES][OCTAVE_BLOCKS];
 } pyramid;
 
-/* Add a block of one value, and return how many octaves have a new block. */
-int pyramid_add(pyramid *past, const block *single);
+/* The place for the next block of one value. It is written there, because a copy of a block that
+ * has just been filled in stalls the processor. */
+static inline block *pyramid_next(pyramid *past) {
+    return &past->blocks[0][(uint64_t)past->count % OCTAVE_BLOCKS];
+}
+
+/* Add the block at pyramid_next, and return how many octaves have a new block. */
+int pyramid_add(pyramid *past);
 
 /* The block of an octave that came `back` before its newest one. */
 static inline const block *pyramid_block(const pyramid *past, int octave, int64_t back) {

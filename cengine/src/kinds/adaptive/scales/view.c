@@ -40,14 +40,9 @@ void view_fill(view *past, const pyramid *blocks, int pending_count, int64_t max
 }
 
 int view_edge_within(const view *past, double age) {
-    int low = 0, high = past->last;
-    while (low < high) {
-        int middle = (low + high + 1) / 2;
-        if (past->edges[middle].sums.count <= age)
-            low = middle;
-        else
-            high = middle - 1;
-    }
+    int low = 0;
+    for (int count = past->last + 1; count > 1; count -= count / 2)
+        low += (past->edges[low + count / 2].sums.count <= age) * (count / 2);
     return low;
 }
 
