@@ -1,7 +1,7 @@
 """Observations as sources return them: one as a `Reading`, and many in columns as a `Batch`."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -98,6 +98,11 @@ class Batch:
         return (self[:count], self[count:]) if len(self) > count else (self, None)
 
     @cached_property
+    def names(self) -> Collection[str]:
+        """The streams' names, each once, in the order of their first rows."""
+        return dict.fromkeys(self.names_in_turn or self.streams)
+
+    @cached_property
     def names_in_turn(self) -> Sequence[str] | None:
         """The streams' names if they take turns in whole rounds, as a table's columns do."""
         streams = self.streams
@@ -105,6 +110,8 @@ class Batch:
         if rounds == len(streams):
             return streams[:1]
         names = streams[: len(streams) // rounds]
+        if len(streams) % rounds or streams[-len(names)] != streams[0]:
+            return None
         is_regular = len(set(names)) == len(names) and list(streams) == list(names) * rounds
         return names if is_regular else None
 
@@ -114,7 +121,7 @@ class Batch:
         if names is not None:
             yield from ((name, slice(k, None, len(names))) for k, name in enumerate(names))
             return
-        rows: dict[str, list[int]] = {name: [] for name in dict.fromkeys(streams)}
+        rows: dict[str, list[int]] = {name: [] for name in self.names}
         for row, stream in enumerate(streams):
             rows[stream].append(row)
         yield from rows.items()

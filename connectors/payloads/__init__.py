@@ -2,6 +2,7 @@
 
 `text` holds lines, and `line` chooses the format of each: `words`, `json_value`, `pairs`,
 `line_protocol` or `exposition`. They share `number`, `timestamps`, `fields` and `field_names`.
+`runs` parses many like messages at once, and `batch_builder` joins what both ways give.
 `feed_state` is all that a source remembers from one message to the next.
 """
 

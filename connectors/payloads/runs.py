@@ -18,10 +18,10 @@ from fpopstream.connectors.core.batch import DEFAULT_STREAM
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.times import Time
 
-from .feed_state import MAX_REMEMBERED_LENGTH, MAX_REMEMBERED_STREAMS
 from .json_value import StandardObject, decode_standard_object
 from .line import PLAIN_NUMBER, PLAIN_TOPIC
 from .line_protocol import sort_tags
+from .name_cache import NameCache
 
 MAX_RUN_FIELDS = 32  # of a point; each count of fields has a pattern of its own
 
@@ -52,7 +52,7 @@ class Run(NamedTuple):
             return self
         count -= count % self.rows_per_message
         columns: list[Any] = [column and column[:count] for column in self[:-1]]
-        return self._make([*columns, self.rows_per_message])
+        return Run(*columns)._replace(rows_per_message=self.rows_per_message)
 
 
 NO_RUN = Run([], [])
@@ -61,7 +61,7 @@ NO_RUN = Run([], [])
 class RunParser:
     def __init__(self, columns: Columns) -> None:
         self._has_named_columns = bool(columns.named)
-        self._series = _SeriesNames()
+        self._prefixes = NameCache(_stream_prefix)
 
     def parse(self, topics: list[str], bodies: list[bytes], room: int) -> Run:
         """Parse as many of the messages as are like the first, which may be none.
@@ -92,7 +92,7 @@ class RunParser:
         if not words:
             return NO_RUN
         step = 2 + has_time
-        series = list(map(self._series.__getitem__, words[::step]))
+        series = self._prefixes.names_of(words[::step])
         fields = ",".join(words[1::step]).replace("=", ",").split(",")
         names, numbers = fields[::2], ",".join(fields[1::2]).replace("i", "").replace("u", "")
         times = list(map(int, words[2::step])) if has_time else None
@@ -105,17 +105,9 @@ class RunParser:
         return run.head(_count_before_repeated_field(names, field_count))
 
 
-class _SeriesNames(dict[str, str]):
-    """From a series as it was written, to the start of the names of its streams."""
-
-    def __missing__(self, written: str) -> str:
-        measurement = written.partition(",")[0]
-        prefix = f"{measurement}{sort_tags(written[len(measurement) :])} "
-        if len(self) >= MAX_REMEMBERED_STREAMS:
-            self.clear()
-        if len(written) <= MAX_REMEMBERED_LENGTH:
-            self[written] = prefix
-        return prefix
+def _stream_prefix(series: str) -> str:
+    measurement = series.partition(",")[0]
+    return f"{measurement}{sort_tags(series[len(measurement) :])} "
 
 
 def _single_lines(bodies: list[bytes]) -> tuple[list[bytes], bytes]:

@@ -1,6 +1,6 @@
 """A sink that gets only the results that its filter chooses."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from fpopstream import Event
 from fpopstream._internal import direction_of
@@ -8,7 +8,8 @@ from fpopstream.connectors.core.result_filter import FilterSettings
 from fpopstream.connectors.core.results import SILENCE_KINDS, Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
 from fpopstream.connectors.core.stream_patterns import matches_stream
-from fpopstream.connectors.core.times import TimeScale
+
+from .wrapping import WrappingSink
 
 
 def with_filter(sink: Sink, settings: SinkSettings) -> Sink:
@@ -17,7 +18,7 @@ def with_filter(sink: Sink, settings: SinkSettings) -> Sink:
     return FilteredSink(sink, settings.filter, settings.default_kinds)
 
 
-class FilteredSink(Sink):
+class FilteredSink(WrappingSink):
     """A change is judged until it passes. All its later events pass too, so that it is closed.
 
     `default_kinds` apply unless the settings name kinds. They never hide the event at which a
@@ -27,7 +28,8 @@ class FilteredSink(Sink):
     def __init__(
         self, sink: Sink, settings: FilterSettings, default_kinds: Sequence[str] = ()
     ) -> None:
-        self._sink, self._settings = sink, settings
+        super().__init__(sink)
+        self._settings = settings
         self._kinds = settings.kinds or default_kinds
         self._passed: dict[tuple[str, int], bool] = {}  # of each open change, by stream and id
 
@@ -39,15 +41,6 @@ class FilteredSink(Sink):
     def send(self, results: Sequence[Result]) -> None:
         if chosen := list(filter(self._chooses, results)):
             self._sink.send(chosen)
-
-    def set_time_scale(self, stream: str, scale: TimeScale) -> None:
-        self._sink.set_time_scale(stream, scale)
-
-    def set_units(self, units: Mapping[str, str]) -> None:
-        self._sink.set_units(units)
-
-    def poll(self) -> None:
-        self._sink.poll()
 
     def _chooses(self, result: Result) -> bool:
         settings, (stream, report) = self._settings, result

@@ -6,23 +6,23 @@ last checkpoint, because a pipe's reader may have died with some of them unread.
 """
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from fpopstream import Event
 from fpopstream.connectors.core.destination import Delivery, Outbox
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.results import Result, parse_event
 from fpopstream.connectors.core.sink import Sink
-from fpopstream.connectors.core.times import TimeScale
 
 from .delivery.sink import PAGE_SIZE
+from .wrapping import WrappingSink
 
 
-class LocalSink(Sink):
+class LocalSink(WrappingSink):
     def __init__(self, sink: Sink, store_key: str) -> None:
+        super().__init__(sink)
         self.store_key = store_key
         self.error: ConnectorError | OSError | None = None
-        self._sink = sink
         self._outbox: Outbox | None = None
         self._uncommitted: list[Result] = []
 
@@ -47,15 +47,6 @@ class LocalSink(Sink):
         if self.error is not None:
             missed, self._uncommitted, now = self._uncommitted, [], time.time()
             self._outbox.add(self.store_key, [Delivery(r.stream, r.to_json(), now) for r in missed])
-
-    def set_time_scale(self, stream: str, scale: TimeScale) -> None:
-        self._sink.set_time_scale(stream, scale)
-
-    def set_units(self, units: Mapping[str, str]) -> None:
-        self._sink.set_units(units)
-
-    def poll(self) -> None:
-        self._sink.poll()
 
     def _write(self, results: Sequence[Result]) -> None:
         if self.error is None:

@@ -84,9 +84,11 @@ _decoder = msgspec.msgpack.Decoder(Entry)
 def to_entry(
     batch: Batch, clock: bytes, events: list[EventMark], refused: Iterable[str], arrived: float
 ) -> Observations:
-    places = {name: place for place, name in enumerate(dict.fromkeys(batch.streams))}
-    names, rows = list(places), b""
-    if len(names) > 1:
+    names, rows = list(batch.names), b""
+    if len(batch) == len(names) > 1:
+        rows = np.arange(len(names), dtype=_place_type(names)).tobytes()
+    elif len(names) > 1:
+        places = {name: place for place, name in enumerate(names)}
         rows = np.fromiter(map(places.get, batch.streams), _place_type(names), len(batch)).tobytes()
     return Observations(
         names,

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import msgspec
 import zmq
 
-from fpopstream._internal import STRAY_BYTES, Drained, bind_drain
+from fpopstream._internal import Drained, bind_drain
 
 from .sockets import Socket
 
@@ -31,14 +31,10 @@ class Chunk(NamedTuple):
     message_count: int
     fault: str | None  # what is wrong with the last message
 
-    def unpack(self) -> tuple[list[str], list[bytes]]:
+    def unpack(self) -> tuple[list[bytes], list[bytes]]:
         """Return the topics and the bodies."""
         frames = _decode_frames(self.data)
-        try:
-            topics = list(map(bytes.decode, frames[::2]))
-        except UnicodeDecodeError:
-            topics = [topic.decode("utf-8", STRAY_BYTES) for topic in frames[::2]]
-        return topics, frames[1::2]
+        return frames[::2], frames[1::2]
 
 
 class ChunkReader:

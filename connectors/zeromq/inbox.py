@@ -1,7 +1,9 @@
 """A socket's messages in order: those that are unpacked, then the backlog, then the socket."""
 
+from fpopstream._internal import STRAY_BYTES
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.payload import MessageQueue
+from fpopstream.connectors.payloads.name_cache import NameCache
 
 from .backlog import Backlog
 from .chunks import ChunkReader
@@ -16,6 +18,7 @@ class Inbox(MessageQueue):
         super().__init__()
         self.reads_ahead = True  # if not, a message leaves the socket only in its turn
         self._reader, self._backlog, self._stats = reader, backlog, stats
+        self._topic_names = NameCache[bytes](lambda topic: topic.decode("utf-8", STRAY_BYTES))
         self._bad: tuple[str, str] | None = None  # the topic and fault of the next message
 
     def __len__(self) -> int:
@@ -30,7 +33,8 @@ class Inbox(MessageQueue):
         chunk = self._backlog.take() or self._reader.read(MAX_UNPACKED if self.reads_ahead else 1)
         if chunk is None:
             return [], []
-        topics, bodies = chunk.unpack()
+        raw_topics, bodies = chunk.unpack()
+        topics = self._topic_names.names_of(raw_topics)
         if chunk.fault is not None:
             self._bad = topics.pop(), chunk.fault
             bodies.pop()

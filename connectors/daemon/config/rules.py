@@ -47,7 +47,10 @@ class RuleChange(NamedTuple):
 
 def find_rule(rules: Sequence[Rule], name: str) -> Rule:
     """Return the first rule that matches. The last one must match every name."""
-    return next(rule for rule in rules if fnmatchcase(name, rule.match))
+    for rule in rules[:-1]:
+        if fnmatchcase(name, rule.match):
+            return rule
+    return rules[-1]
 
 
 def compare_rules(old: Rule, new: Rule, get_detector: Callable[[], Detector]) -> RuleChange:

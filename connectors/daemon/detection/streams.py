@@ -65,7 +65,7 @@ class Streams:
         self._ids, self._history = EventIds(store), HistoryFilter(self.detectors)
         self._timelines, self._any_slopes = Timelines(self.detectors), False
         self._channels: tuple[str, ...] = ()  # of the batch that is being fed
-        self._clocks: dict[str, TimeConverter | None] = {}  # of each stream's latest batch
+        self._clocks: dict[str, TimeConverter | None] = {}  # of latest batches, once one had any
         self._rule_of: dict[str, Rule] = {}  # under which each open stream runs
         self._unchecked: dict[str, None] = {}  # the streams that the newest rules have yet to reach
         self.configure(rules, limits, silent_after)
@@ -124,7 +124,7 @@ class Streams:
         A refused observation is counted in `stats`. Without `stats` it ends the run, and since the
         rest of the batch has been fed, no checkpoint may follow.
         """
-        names = dict.fromkeys(batch.names_in_turn or batch.streams)
+        names = batch.names
         for name in list(filter(self._unchecked.__contains__, names)) if self._unchecked else ():
             del self._unchecked[name]
             self._apply_rule(name)
@@ -132,11 +132,13 @@ class Streams:
             self._sink.set_units(batch.units)
         new = list(filterfalse(self._rule_of.__contains__, names))
         now = time.time()
-        events, accepted, error, refused = self._update_detectors(batch, stats, names, new, now)
+        events, accepted, error, refused = self._update_detectors(batch, stats, new, now)
         self.observation_count += accepted
         resumed = self._hear(batch)
-        open_names = list(filter(self._rule_of.__contains__, names)) if self.recorder else []
-        self._clocks.update(dict.fromkeys(open_names, batch.clock))
+        # Only a refusal can have kept a stream from opening.
+        open_names = list(filter(self._rule_of.__contains__, names)) if refused or error else names
+        if self.recorder is not None and (batch.clock is not None or self._clocks):
+            self._clocks.update(dict.fromkeys(open_names, batch.clock))
         if self.journal is not None:
             self.journal.add_batch(batch, open_names, events, [name for name, _ in refused], now)
             for name in filter(self._rule_of.__contains__, new):
@@ -151,11 +153,10 @@ class Streams:
 
     def replay(self, batch: Batch, stats: IngestStats, arrived: float) -> list[tuple[str, Event]]:
         """Feed open streams a batch from the journal, and return its events in silence."""
-        names = set(batch.streams)
-        events = self._update_detectors(batch, stats, names, [], arrived).events
+        events = self._update_detectors(batch, stats, [], arrived).events
         self._hear(batch)
         if self.recorder is not None:
-            self.recorder.tidy(names)
+            self.recorder.tidy(batch.names)
         return events
 
     def report_silence(self, until: float) -> None:
@@ -212,12 +213,7 @@ class Streams:
             self._emit_segmentation(name)
 
     def _update_detectors(
-        self,
-        batch: Batch,
-        stats: IngestStats | None,
-        names: Iterable[str],
-        new: list[str],
-        arrived: float,
+        self, batch: Batch, stats: IngestStats | None, new: list[str], arrived: float
     ) -> FeedOutcome:
         self._channels = batch.channels
         timelines = self._timelines if self._any_slopes else None
@@ -229,9 +225,9 @@ class Streams:
                 self._open_record(name, 0)
             self.recorder.add(batch, outcome.refused, arrived)
         if batch.is_history:
-            self._history.note_history(filter(self.detectors.__contains__, names), created)
+            self._history.note_history(filter(self.detectors.__contains__, batch.names), created)
         else:
-            self._history.note_live(names)
+            self._history.note_live(batch.names)
         return outcome._replace(events=self._history.without_past(outcome.events, batch.is_history))
 
     def _apply_rule(self, name: str) -> None:

@@ -65,7 +65,7 @@ class Timelines:
         """Return the timelines of the batch's streams. A stream's first time settles its own."""
         found: dict[str, Timeline | None] = {}
         unsettled = set()
-        for stream in set(batch.streams):
+        for stream in batch.names:
             try:
                 found[stream] = self._timelines[self._detectors[stream]]
             except KeyError:

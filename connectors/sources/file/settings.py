@@ -62,7 +62,7 @@ class FileSourceSettings(SourceSettings, frozen=True):
             self._prepare(start)
             if self._is_followed:
                 Follower(self.address, self._create_reader, start, stats, lambda: False).check()
-            elif not self._is_pipe and (start.position or start.past):
+            elif not self._is_pipe:
                 with closing(self._read(stats, start, lambda: False)) as batches:
                     next(batches, None)
 

@@ -44,6 +44,20 @@ def test_check_starts_nothing_and_writes_nothing(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["plant.toml"]
 
 
+@pytest.mark.parametrize("flags", [(), ("--reverse",)])
+def test_check_finds_that_a_file_lacks_the_chosen_column(tmp_path, flags):
+    (feed := tmp_path / "log.csv").write_text("flow,heat\n1,2\n3,4\n")
+    assert "valid" in invoke("watch", feed, "--column", "heat", "--check", *flags).stderr
+    refused = invoke("watch", feed, "--column", "level", "--check", *flags, status=1)
+    assert '"level"' in refused.stderr
+
+
+@pytest.mark.parametrize("start", ["", "Logger 2\n", "flow,he", "flow,heat\n", "flow,heat\n1,"])
+def test_check_accepts_a_file_that_has_no_whole_row_yet(tmp_path, start):
+    (feed := tmp_path / "log.csv").write_text(start)
+    assert "valid" in invoke("watch", feed, "--column", "heat", "--check").stderr
+
+
 def test_several_sources_models_and_sinks(context, tmp_path, address):
     (tmp_path / "log.csv").write_text("flow\n" + "".join(f"{level}\n" for level in BOILER_LEVELS))
     (tmp_path / "deaf.toml").write_text('kind = "mean"\nsigma = 100')

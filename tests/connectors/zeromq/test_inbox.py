@@ -32,7 +32,8 @@ def ends(request, context, monkeypatch):
 def random_frames(rng):
     sizes = [0, 3, 40, chunks.MAX_TOPIC_SIZE + 1, MAX_MESSAGE, MAX_MESSAGE + 1]
     count = rng.choices([1, 2, 3, 5], [20, 80, 1, 1])[0]
-    return list(map(rng.randbytes, rng.choices(sizes, [20, 100, 100, 1, 1, 1], k=count)))
+    chosen = rng.choices(sizes, [20, 100, 100, 1, 1, 1], k=count)
+    return [rng.randbytes(min(size, 40)).ljust(size) for size in chosen]
 
 
 @pytest.mark.parametrize("seed", range(3))

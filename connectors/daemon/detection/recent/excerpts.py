@@ -5,6 +5,7 @@ line costs far more, and is worked out a few at a time between batches.
 """
 
 from collections import OrderedDict
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -72,8 +73,9 @@ class Excerpts:
             self._spans.setdefault(name, {})[event.id] = span_of(event)
             self._reported.add((name, event.id))
 
-    def waits_for(self, name: str) -> bool:
-        return name in self._spans
+    def waiting(self, names: Iterable[str]) -> list[str]:
+        """Return those of the streams that have an excerpt that is not complete."""
+        return list(filter(self._spans.__contains__, names)) if self._spans else []
 
     def copy(self, record: StreamRecord, is_last_chance: bool = False) -> None:
         """Copy what is due from the stream's buffer. Call this before the buffer shrinks."""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -46,13 +46,13 @@ class Recorder:
             batch = batch.select(self._accepted_rows(batch, refused))
         if not len(batch):
             return
-        names, dates = set(batch.names_in_turn or batch.streams), _dates_of(batch)
+        names, dates = batch.names, _dates_of(batch)
         values = batch.values.reshape(len(batch), -1)[:, :MAX_CHANNELS]
         if values.shape[1] > 1 or len(batch) >= MIN_GROUP * len(names):
             self._add_by_stream(batch, dates, values, arrived)
         else:
             self._add_by_row(batch, dates, arrived)
-        for name in names & batch.units.keys() if batch.units else ():
+        for name in batch.units.keys() & names if batch.units else ():
             if name in self.records:
                 self.records[name].unit = batch.units[name]
 
@@ -64,12 +64,13 @@ class Recorder:
                 if self._excerpts is not None:
                     self._excerpts.note(raised.stream, raised.event)
 
-    def tidy(self, names: Iterable[str]) -> None:
+    def tidy(self, names: Collection[str]) -> None:
         """Copy the excerpts that are due, and thin full buffers. Call this after each batch."""
-        excerpts, capacity = self._excerpts, self._capacity
+        if self._excerpts is not None:
+            for record in filter(None, map(self.records.get, self._excerpts.waiting(names))):
+                self._excerpts.copy(record)
+        capacity = self._capacity
         for record in filter(None, map(self.records.get, names)):
-            if excerpts is not None and excerpts.waits_for(record.name):
-                excerpts.copy(record)
             if len(record.buffer.numbers) > capacity * record.buffer.limit_share:
                 record.buffer.shrink(capacity)
 
@@ -102,7 +103,7 @@ class Recorder:
         if self._excerpts is None:
             return
         deadline = time.monotonic() + seconds
-        for name in filter(self._excerpts.waits_for, self.records):
+        for name in self._excerpts.waiting(self.records):
             self._excerpts.copy(self.records[name], is_last_chance=True)
         while self._excerpts.write_some() and time.monotonic() < deadline:
             pass
@@ -134,7 +135,7 @@ class Recorder:
                 record.is_dated = True
             if record.buffer.channel_count == 1:
                 moment = date if record.is_dated else arrival
-                record.buffer.numbers.extend((record.count, moment, value))
+                record.buffer.numbers.fromlist([record.count, moment, value])
             record.count += 1
             record.last_seen = arrival
 

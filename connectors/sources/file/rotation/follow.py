@@ -43,6 +43,7 @@ log = logging.getLogger(__name__)
 
 BOOKMARK_PREFIX = b"\xc1bookmark 1\0\0"  # starts no reader's position, and is longer than some
 NO_POSITION = b""  # takes a bookmark away, as for a workbook, which is read once and not followed
+MAX_CHECKED_BYTES = 1 << 22  # of a new log, so that `--check` is quick however long that is
 
 
 class Reader(Protocol):
@@ -112,8 +113,13 @@ class Follower:
         self._already_read = AlreadyRead(start, path)
 
     def check(self) -> None:
-        """Say what `batches` would say before it reads the newest file, but read no rows."""
+        """Say what `batches` would say before it reads the newest file.
+
+        If no run has read the log yet, also try its first rows, which may lack a chosen column.
+        """
         found = self._find_start()
+        if found and self._bookmark.position is None:
+            self._try_first_rows(_Start(found.file))
         mark = found.mark if found else self._bookmark.mark
         if found is None and mark is not None:
             found = self._search.find_next(mark)
@@ -245,6 +251,17 @@ class Follower:
                 return position is not None and not isinstance(error, DifferentFileError)
         return not self._stopped()
 
+    def _try_first_rows(self, stream: "_Start") -> None:
+        with closing(stream):
+            try:
+                next(
+                    self._create_reader(IngestStats(), stream.has_stopped, None).read(stream), None
+                )
+            except ConnectorError as error:
+                if not stream.has_stopped():
+                    raise
+                log.warning("%s", error)  # a run would wait, and more lines may yet put it right
+
     def _wait_for_next(self) -> Found | None:
         while not self._stopped():
             if mark := self._bookmark.mark:
@@ -279,6 +296,30 @@ class _Trial(ByteStream):
         while not self._stopped() and (chunk := self._file.read(self.offset, CHUNK_SIZE)):
             self.offset += len(chunk)
             yield chunk
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class _Start(ByteStream):
+    """The start of a file, as a run would see it that is stopped as soon as it has to wait."""
+
+    def __init__(self, file: LogFile) -> None:
+        super().__init__(file.path, self.has_stopped, file.stat().st_size)
+        self._file, self.follow, self._has_waited = file, True, False
+
+    def has_stopped(self) -> bool:
+        return self._has_waited
+
+    def raw_chunks(self) -> Iterator[bytes | None]:
+        while chunk := self._file.read(self.offset, CHUNK_SIZE):
+            self.offset += len(chunk)
+            yield chunk
+            if self.follow and self.offset >= MAX_CHECKED_BYTES:
+                break
+        if self.follow:
+            yield None
+            self._has_waited = True
 
     def close(self) -> None:
         self._file.close()
