@@ -7,34 +7,21 @@ move or rename a class that a release could pickle, add its old module and name 
 import sys
 from types import ModuleType
 
-from ._base.errors import DataError, ModelError, StateError
-from ._graph.edge import Edge
-from ._graph.graph import BoundsByState, Graph
-from ._live.detector import Detector, Stats
-from ._offline.selection import PathStep
-from ._results.event import Event
-from ._results.segmentation import Segment, Segmentation, Series, Trace
+from ._deferred import importer
 
-MOVED_CLASSES: dict[str, dict[str, type]] = {
-    "fpopstream._detector": {"Detector": Detector, "Stats": Stats},
-    "fpopstream._errors": {
-        "DataError": DataError,
-        "ModelError": ModelError,
-        "StateError": StateError,
-    },
-    "fpopstream._events": {"Event": Event},
-    "fpopstream._graph": {"Edge": Edge, "Graph": Graph, "_BoundsByState": BoundsByState},
-    "fpopstream._result": {
-        "Segment": Segment,
-        "Segmentation": Segmentation,
-        "Series": Series,
-        "Trace": Trace,
-    },
-    "fpopstream._selection": {"PathStep": PathStep},
+# By old module: the classes that it had, by the module that has them now.
+MOVED_CLASSES = {
+    "_detector": {"._live.detector": "Detector Stats"},
+    "_errors": {"._base.errors": "DataError ModelError StateError"},
+    "_events": {"._results.event": "Event"},
+    "_result": {"._results.segmentation": "Segment Segmentation Series Trace"},
+    "_selection": {"._offline.selection": "PathStep"},
 }
 
 
 def register_aliases() -> None:
-    """Make each old path lead to its class, in a stand-in module if the old one is gone."""
-    for path, classes in MOVED_CLASSES.items():
-        vars(sys.modules.setdefault(path, ModuleType(path))).update(classes)
+    """Make a stand-in for each old module. `_graph` is now a package, which finds its own."""
+    for name, classes in MOVED_CLASSES.items():
+        path = f"{__package__}.{name}"
+        stand_in = vars(sys.modules.setdefault(path, ModuleType(path)))
+        stand_in["__getattr__"] = importer(stand_in, classes)

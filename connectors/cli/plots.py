@@ -16,9 +16,6 @@ from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.core.times import Time, TimeConverter
 from fpopstream.connectors.reader import Recording, Stream, zone_offset
-from fpopstream.connectors.web.chart import plotly_script
-from fpopstream.connectors.web.chart_axis import is_date
-from fpopstream.connectors.web.html_file import MAX_BYTES, SolvedStream, render_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,6 +48,8 @@ def parse_picture_path(path: str) -> str:
 def check_plot_path(path: str) -> None:
     """Raise if the plot could not be saved, so that a command fails before it does its work."""
     if _file_format(path) == "html":
+        from fpopstream.connectors.web.chart import plotly_script
+
         plotly_script()
     else:
         try:
@@ -68,6 +67,8 @@ def plot_segmentations(
     matches = ((stream.name, UNIT_IN_NAME.search(stream.name)) for stream, _ in solved)
     units = {name: match[1] for name, match in matches if match} | recording.units
     if _file_format(path) == "html":
+        from fpopstream.connectors.web.html_file import SolvedStream, render_html
+
         streams = [
             SolvedStream(s.name, result, _dates(s.times, recording.clock), units.get(s.name, ""))
             for s, result in solved
@@ -91,6 +92,8 @@ def plot_path(steps: Sequence[PathStep], stream: Stream, recording: Recording, p
 
 def time_axis(times: Sequence[Time], clock: TimeConverter | None) -> Any:
     """Return the times as dates if their meaning is certain, and otherwise as they were written."""
+    from fpopstream.connectors.web.chart_axis import is_date
+
     seconds = _dates(times, clock)
     if seconds is None:
         return times
@@ -110,6 +113,8 @@ def _dates(times: Sequence[Time], clock: TimeConverter | None) -> Floats | None:
 
 
 def _save_html(content: bytes, path: str) -> None:
+    from fpopstream.connectors.web.html_file import MAX_BYTES
+
     with open(path, "wb") as file:
         file.write(content)
     if len(content) > MAX_BYTES:

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -229,6 +228,8 @@ class _FileReader:
         if self._stream.is_regular_file and not self._stream.compressed:
             yield self._stream.path
             return
+        import tempfile
+
         with tempfile.NamedTemporaryFile() as spool:
             spool.writelines(filter(None, chunks))
             spool.flush()

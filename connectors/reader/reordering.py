@@ -1,7 +1,6 @@
 """Puts a recording's rows in order of time, by reversing or by sorting them."""
 
 import pickle
-import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -23,6 +22,8 @@ NO_SEQ = Reading("", 0.0)
 
 def reverse_records(batches: Iterable[ParsedBatch]) -> Iterator[ParsedBatch]:
     """Yield the last record first, by way of a temporary file. A record keeps its inner order."""
+    import tempfile
+
     with tempfile.TemporaryFile() as spool:
         offsets = []
         for parsed in batches:

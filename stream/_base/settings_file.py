@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,8 @@ MAX_FILE_BYTES = 1 << 20
 
 def read_keys(path: Path, errors: str = STRAY_BYTES) -> Mapping[str, Any]:
     """`errors` names the decoder's error handler, for bytes that are not UTF-8."""
+    import tomllib
+
     with path.open("rb") as file:
         data = file.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:

@@ -19,6 +19,7 @@ from fpopstream._base.iso_dates import parse_iso_dates
 from fpopstream.cengine.engine import Floats
 from fpopstream.cengine.texts import Texts
 
+from .frames import is_masked_array
 from .lazy_times import LazyTimes
 from .observations import observed_rows
 from .seconds import EPOCH, all_seconds, seconds_of
@@ -132,7 +133,7 @@ class Clock(NamedTuple):
     def _read_array(self, times: Any) -> Floats | None:
         """Read a numpy or pandas array of numbers or dates at once. Return None for any other."""
         kind = getattr(getattr(times, "dtype", None), "kind", "O")
-        if kind not in "iufM" or np.ma.isMaskedArray(times):
+        if kind not in "iufM" or is_masked_array(times):
             return None
         seconds = all_seconds(times)
         if kind != "M":

@@ -3,7 +3,8 @@
 None of those libraries is imported: their objects are known by their modules and methods.
 """
 
-from typing import Any
+import sys
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -12,9 +13,14 @@ def _is_columnar(items: Any) -> bool:
     return type(items).__module__.partition(".")[0] in ("polars", "pyarrow")
 
 
+def is_masked_array(items: Any) -> TypeGuard[Any]:
+    """numpy imports `ma` when it is first used, which takes long, and no such array is older."""
+    return "numpy.ma" in sys.modules and isinstance(items, np.ma.MaskedArray)
+
+
 def is_missing_mark(item: Any) -> bool:
     """Return whether the item is pandas.NA or numpy's masked constant, which act as None does."""
-    return item is np.ma.masked or type(item).__name__ == "NAType"
+    return (is_masked_array(item) and item is np.ma.masked) or type(item).__name__ == "NAType"
 
 
 def column_names(table: Any) -> list[Any]:

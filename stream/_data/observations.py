@@ -14,7 +14,7 @@ from fpopstream._base.errors import DataError
 from fpopstream._base.interrupts import LONG_SERIES, blocks_of
 from fpopstream.cengine.engine import Floats
 
-from .frames import as_numpy, is_missing_mark
+from .frames import as_numpy, is_masked_array, is_missing_mark
 
 
 def as_number(item: Any, index: int, name: str = "value") -> float:
@@ -88,7 +88,7 @@ def as_array(items: Any, first: int, channel_count: int | None = 1, name: str = 
     ):
         raise DataError(f"expected a series of {name}s, not {reprlib.repr(items)}")
     if hasattr(items, "__array__"):
-        if isinstance(items, np.ma.MaskedArray) and items.dtype.kind in "biufO":
+        if is_masked_array(items) and items.dtype.kind in "biufO":
             items = np.where(items.mask, np.nan, items.data)
         array = items = np.asarray(items)
     else:

@@ -16,6 +16,7 @@ import numpy as np
 from fpopstream._base.errors import DataError
 from fpopstream.cengine.engine import Floats
 
+from .frames import is_masked_array
 from .times import Stamp, Stamps
 
 EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
@@ -42,7 +43,7 @@ def all_seconds(times: Any) -> Floats:
         return times.seconds
     if getattr(times, "tz", None) is not None:  # a pandas array
         times = times.tz_convert(None)
-    if isinstance(getattr(times, "dtype", None), np.dtype) and not np.ma.isMaskedArray(times):
+    if isinstance(getattr(times, "dtype", None), np.dtype) and not is_masked_array(times):
         if times.dtype.kind in "iuf":
             return np.asarray(times, np.float64)
         if times.dtype.kind in "mM":

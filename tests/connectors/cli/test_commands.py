@@ -78,6 +78,47 @@ def test_the_demo_shows_events_live_and_loses_nothing():
     assert result["model"]["period"] == "1d"
 
 
+def test_the_list_of_commands_has_each_ones_own_summary():
+    loaded = click.Group(commands=dict(main.commands))
+    listed, expected = (CliRunner().invoke(group, ["--help"]).output for group in (main, loaded))
+    assert listed.partition("Commands:")[2] == expected.partition("Commands:")[2] != ""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unused"),
+    [
+        (["--version"], {"numpy", "msgspec"}),
+        (["--help"], {"numpy", "msgspec"}),
+        (["segment", "-", "--sigma=1"], {"sqlite3", "fpopstream.connectors.daemon", "tomllib"}),
+        (["replay", "-"], {"fpopstream.connectors.cli.plots", "tomllib"}),
+    ],
+)
+def test_a_command_loads_only_what_it_needs(arguments, unused):
+    code = (
+        "import sys; from fpopstream.connectors.cli import main\n"
+        f"main({arguments}, standalone_mode=False)\n"
+        "print(*sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], input=STEP, capture_output=True, text=True)
+    loaded = set(done.stdout.splitlines()[-1].split())
+    assert "click" in loaded, done.stderr
+    assert not unused & loaded
+
+
+@pytest.mark.parametrize("module", ["click", "numpy", "fpopstream.connectors.reader"])
+def test_ctrl_c_during_an_import_prints_no_traceback(module):
+    code = (
+        "import signal, sys\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"sys.addaudithook(lambda event, details: event == 'import' and details[0] == {module!r}"
+        " and signal.raise_signal(signal.SIGINT))\n"
+        "from fpopstream.connectors.cli import main\n"
+        "main(['segment', '-'])"
+    )
+    done = subprocess.run([sys.executable, "-c", code], input=STEP, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (1, "", "\nAborted!\n")
+
+
 def test_a_library_is_loaded_only_by_the_kind_that_uses_it():
     code = (
         "import sys; from fpopstream.connectors.cli import main\n"

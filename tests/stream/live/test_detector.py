@@ -15,7 +15,8 @@ MODEL = fp.Mean(sigma=1, penalty=27.6)
 
 
 def test_importing_loads_no_connector_libraries():
-    code = "import sys, fpopstream; print({'zmq', 'click', 'rich', 'pandas'} & set(sys.modules))"
+    code = "import sys; from fpopstream import *\n"
+    code += "print({'zmq', 'click', 'rich', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
