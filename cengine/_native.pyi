@@ -16,6 +16,8 @@ class DetectorBase:
     _counts_repeats: bool
     _repeated_value: float
     _repeats: int
+    _room: int
+    _waiting: list[tuple[float, tuple[float, float] | None]]
     _recent_times: list[Any]
     _delivered: bool
     _shift_filter: Any

@@ -10,11 +10,13 @@
 /* The subclass picks out the times that matter whenever this many have gathered. More would save
  * little time, and cost memory in each of many streams. */
 #define MAX_RECENT_TIMES 128
+/* A value below this in size is far from any engine's limit. */
+#define MAX_MODERATE 1e30
 
 enum { VALUE, TIME, WEIGHT, PARAMETER_COUNT };
 static const char *const parameter_names[PARAMETER_COUNT] = {"x", "time", "weight"};
 
-/* fast_path.py has the same numbers. */
+/* CALL_DUE is FED with events or many times waiting. fast_path.py knows these numbers. */
 typedef enum { FAILED = -2, NOT_FED, FED, CALL_DUE } outcome;
 
 typedef struct {
@@ -94,18 +96,33 @@ static inline outcome feed_engine(detector_base *self, const observation *next) 
     return status != FPOP_OK ? NOT_FED : fpop_pending_events(engine) ? CALL_DUE : FED;
 }
 
-/* Bits are compared, because a saved warm-up tells 0 from -0. */
-static inline outcome count_repeat(detector_base *self, const observation *next) {
-    if (!self->counts_repeats || next->size != 1 || next->weight != 1 ||
-        memcmp(next->row, &self->repeated_value, sizeof(double)))
+static outcome note_for_warmup(detector_base *self, const observation *next) {
+    if (next->size != 1 || next->weight != 1)
         return NOT_FED;
-    self->repeats++;
-    return FED;
+    /* Bits are compared, because a saved warm-up tells 0 from -0. */
+    if (self->counts_repeats && !memcmp(next->row, &self->repeated_value, sizeof(double))) {
+        self->repeats++;
+        return FED;
+    }
+    if (self->room <= 0 || !(fabs(*next->row) < MAX_MODERATE))
+        return NOT_FED;
+    const fpop_time *date = next->date;
+    PyObject *pair = date && !isnan(date->seconds)
+                         ? Py_BuildValue("d(dd)", *next->row, date->seconds, date->utc_offset)
+                         : Py_BuildValue("dO", *next->row, Py_None);
+    /* Making the pair may collect garbage, which lets another thread in to close the fast path. */
+    outcome result = pair ? NOT_FED : FAILED;
+    if (pair && self->room > 0) {
+        result = PyList_Append(self->waiting, pair) < 0 ? FAILED : FED;
+        self->room--;
+    }
+    Py_XDECREF(pair);
+    return result;
 }
 
 static inline outcome take(detector_base *self, const observation *next) {
-    outcome result = self->engine ? feed_engine(self, next) : count_repeat(self, next);
-    if (result == NOT_FED || (next->label == Py_None && Py_SIZE(self->recent_times) == 0))
+    outcome result = self->engine ? feed_engine(self, next) : note_for_warmup(self, next);
+    if (result < FED || (next->label == Py_None && Py_SIZE(self->recent_times) == 0))
         return result;
     if (PyList_Append(self->recent_times, next->label) < 0)
         return FAILED;
@@ -196,6 +213,7 @@ static int traverse(PyObject *object, visitproc visit, void *arg) {
     detector_base *self = (detector_base *)object;
     Py_VISIT(Py_TYPE(object));
     Py_VISIT(self->stage);
+    Py_VISIT(self->waiting);
     Py_VISIT(self->recent_times);
     Py_VISIT(self->shift_filter);
     Py_VISIT(self->previous_filter);
@@ -206,8 +224,10 @@ static int clear(PyObject *object) {
     detector_base *self = (detector_base *)object;
     self->engine = 0;
     self->counts_repeats = false;
+    self->room = 0;
     forget_returned_events(self);
     Py_CLEAR(self->stage);
+    Py_CLEAR(self->waiting);
     Py_CLEAR(self->recent_times);
     Py_CLEAR(self->shift_filter);
     Py_CLEAR(self->previous_filter);
@@ -249,6 +269,8 @@ static PyMemberDef members[] = {
     MEMBER(counts_repeats, T_BOOL),
     MEMBER(repeated_value, T_DOUBLE),
     MEMBER(repeats, T_LONGLONG),
+    MEMBER(room, T_PYSSIZET),
+    MEMBER(waiting, T_OBJECT_EX),
     MEMBER(recent_times, T_OBJECT_EX),
     MEMBER(delivered, T_BOOL),
     MEMBER(shift_filter, T_OBJECT_EX),

@@ -28,10 +28,13 @@ typedef struct {
     bool reads_dates;          /* the engine wants each time as a date */
     double min_date, max_date; /* a number in this range is such a date as it is, in UTC */
 
-    /* A warm-up only counts the values of a constant feed, so the fast path can do that for it. */
+    /* During a warm-up, the fast path notes values of weight 1 for the next slow call to add. It
+     * either counts the repeats of a constant feed, or lists values of a moderate size. */
     bool counts_repeats;
     double repeated_value;
-    long long repeats; /* that the warm-up has not yet been told of */
+    long long repeats;
+    Py_ssize_t room;   /* for more values in the list */
+    PyObject *waiting; /* the list, of pairs of a value and its date, which may be None */
 
     PyObject *recent_times; /* a list that ends with the newest observation's, unless it is empty */
 

@@ -1,12 +1,4 @@
-"""`Detector`, which takes values and returns events.
-
-`update` is written in C, in the base class. Most updates take its fast path, which holds the GIL
-and so is atomic. All other work is `exclusive`, and closes the fast path until it has succeeded.
-
-An interrupt may end that work anywhere. So events are only read from the engine's queue. They count
-as delivered in `_commit_call`, and leave the queue when the next call begins. Times wait in
-`_batch_times` or `_recent_times` until the ones that matter have been picked out.
-"""
+"""`Detector`, which takes values and returns events. `update` is inherited: see fast_path.py."""
 
 import copy
 import math
@@ -19,10 +11,9 @@ import msgspec
 from fpopstream._base.errors import DataError
 from fpopstream._base.interrupts import interruptibly
 from fpopstream._data.channels import Names, as_names, names_in
-from fpopstream._data.clock import EPOCH_RANGE
 from fpopstream._data.observations import as_series
 from fpopstream._data.partial_rows import PartialRows, has_missing_channel, warn_of_data
-from fpopstream._data.seconds import seconds_of, with_seconds
+from fpopstream._data.seconds import with_seconds
 from fpopstream._data.times import TimeIndex, as_time, as_times, index_of, labels_of
 from fpopstream._feeding import feed, finish_engine
 from fpopstream._models import Model, ModelSource, load_or_default
@@ -30,24 +21,20 @@ from fpopstream._models.base import BaseModel
 from fpopstream._results.direction import Direction
 from fpopstream._results.event import Event, read_events
 from fpopstream._results.segmentation import Segmentation, Series, read_segmentation
-from fpopstream.cengine.engine import DEFAULT_OPTIONS, DetectorBase, Engine, Floats
+from fpopstream.cengine.engine import DEFAULT_OPTIONS, Engine, Floats
 
-from .fast_path import CALL_DUE, FAST_TIMES, FED, NOT_FED, label_of, plain
+from .fast_path import FED, NOT_FED, FastPath, plain
 from .options import CheckedOptions, check_options
-from .shift_filter import ShiftFilter
 from .short_stream import ShortStream
 from .stage import (
     Stage,
-    can_hold_unchecked,
-    hold_unchecked,
     observed_count,
     possible_changes,
-    seen_count,
     stage_for_batch,
 )
 from .startup import first_stage, start_engine
 from .state import DetectorParts, deserialize, serialize
-from .thread_guard import ThreadGuard, exclusive
+from .thread_guard import exclusive
 from .warmup import Warmup
 
 
@@ -60,7 +47,7 @@ class Stats(msgspec.Struct, frozen=True):
     bytes: int
 
 
-class Detector(DetectorBase, ThreadGuard):
+class Detector(FastPath):
     """Holds the exact best segmentation of a stream, and reports how it changes.
 
     settle: the number of observations for which a change must hold before it is announced.
@@ -83,8 +70,6 @@ class Detector(DetectorBase, ThreadGuard):
     """
 
     _busy_message = "another thread is using this detector; give each its own, or lock"
-    _stage: Stage
-    _shift_filter: ShiftFilter | None
 
     def __init__(
         self,
@@ -115,55 +100,11 @@ class Detector(DetectorBase, ThreadGuard):
         self._assemble(DetectorParts(in_force, stage, options, TimeIndex({}), names, shift_filter))
 
     def _assemble(self, parts: DetectorParts) -> None:
-        self._engine, self._counts_repeats, self._delivered, self._repeats = 0, False, False, 0
-        self._options, self._times = parts.options, parts.times
-        self._channels, self._shift_filter = parts.channels, parts.shift_filter
+        self._options, self._channels = parts.options, parts.channels
+        self._shift_filter = parts.shift_filter
         self._partial_rows: PartialRows | None = None  # until a channel first lacks a value
         self._key: str | None = None  # under which a `Detectors` holds it, for warnings
-        self._recent_times = []
-        self._batch_times: tuple[Sequence[Any], int] | None = None  # with the first one's index
-        self._delivery: tuple[ShiftFilter | None, Stage] | None = None
-        self._set_stage(parts.model, parts.stage)
-        self._commit_call()
-
-    def _set_stage(self, model: BaseModel, stage: Stage) -> None:
-        address = stage.address() if isinstance(stage, Engine) else 0
-        timed, clock = model._uses_times(), model._clock()
-        if isinstance(stage, Engine) and getattr(model, "axis", None) != "time":
-            clock = None  # the warm-up had no dates, so later times are only labels
-        self._row_size = (len(model._channel_sigmas()) or 1) + timed
-        self._model, self._stage, self._address = model, stage, address
-        self._timed, self._clock, self._reads_dates = timed, clock, clock is not None
-        self._min_date, self._max_date = (0, 0) if clock and clock.timezone else EPOCH_RANGE
-
-    def _begin_call(self) -> None:
-        """Close the fast path, and do what it or the call before has left to do."""
-        self._engine, self._counts_repeats, self._delivery = 0, False, None
-        stage = self._stage
-        if isinstance(stage, Warmup):
-            stage.run += self._repeats
-            stage.seen += self._repeats
-        elif self._delivered:
-            stage.drop_events()
-        self._repeats, self._delivered = 0, False
-        if self._recent_times:
-            self._times.add_all(self._recent_times, self._seen() - len(self._recent_times))
-            self._recent_times = []
-        if self._batch_times:
-            self._keep_batch_times()
-        if len(self._times.known) > self._times.prune_above:
-            self._times.prune(possible_changes(stage, 0))
-
-    def _commit_call(self) -> None:
-        """Open the fast path, and count this call's events as delivered."""
-        stage = self._delivery[1] if self._delivery else self._stage
-        if isinstance(stage, Warmup) and stage.only_counts and isinstance(stage.level, float):
-            self._repeated_value, self._counts_repeats = stage.level, True
-        if self._delivery:
-            self._previous_filter = self._shift_filter
-            self._shift_filter, self._stage = self._delivery
-            self._delivered = True
-        self._engine = self._address
+        self._start(parts.model, parts.stage, parts.times)
 
     if TYPE_CHECKING:
 
@@ -309,48 +250,26 @@ class Detector(DetectorBase, ThreadGuard):
 
     def _update_converted(self, x: Any, time: Any, weight: Any) -> tuple[Event, ...]:
         """`update` calls this with an observation that it has not fed."""
-        is_open = self._engine or self._counts_repeats
-        outcome = self._step_converted(plain(x), time, plain(weight)) if is_open else NOT_FED
-        if outcome == FED:
-            return ()
-        return (
-            self._pending_events() if outcome == CALL_DUE else self._update_slowly(x, time, weight)
+        row: Any = x if type(x) is float else plain(x)
+        outcome = self._step_converted(
+            row, time, weight if type(weight) is float else plain(weight)
         )
-
-    def _step_converted(self, x: Any, time: Any, weight: Any) -> int:
-        if not isinstance(time, FAST_TIMES):
-            return NOT_FED
-        if self._timed:
-            return self._step((x, seconds_of(time)), label_of(time), weight)
-        date = self._clock.read(time) if self._clock and time is not None else ()
-        outcome = self._step(x, label_of(time), weight, *date)
-        if outcome != NOT_FED and self._row_size > 1 and any(map(math.isnan, x)):
-            self._partial_rows = rows = self._partial_rows or PartialRows(len(x))
-            self._warn(rows.add_row(x, self._seen() - 1, self._channels), stacklevel=3)
-        return outcome
+        if outcome == NOT_FED:
+            return self._update_slowly(x, time, weight)
+        if self._row_size > 1 and not self._timed and any(map(math.isnan, row)):
+            self._partial_rows = rows = self._partial_rows or PartialRows(len(row))
+            self._warn(rows.add_row(row, self._seen() - 1, self._channels), stacklevel=2)
+        return () if outcome == FED else self._pending_events()
 
     @exclusive
     def _update_slowly(self, x: Any, time: Any, weight: Any) -> tuple[Event, ...]:
-        stage, first = self._stage, self._seen()
+        first = self._seen()
         time = as_time(time, first)
         weights = None if type(weight) is float and weight == 1 else [weight]
-        is_plain = weights is None and isinstance(x, float)
-        if (
-            is_plain
-            and isinstance(stage, Warmup)
-            and can_hold_unchecked(stage, self._model, self._clock, x)
-        ):
-            self._batch_times = None if time is None else ([label_of(time)], first)
-            hold_unchecked(stage, self._clock, x, time)
-            self._keep_batch_times()
-        else:
-            y, w = as_series([x], weights, first, self._channel_count())
-            self._feed(y, None if time is None else [time], w, self._channels)
-            self._count_partial_rows(y, first, stacklevel=4)
+        y, w = as_series([x], weights, first, self._channel_count())
+        self._feed(y, None if time is None else [time], w, self._channels)
+        self._count_partial_rows(y, first, stacklevel=4)
         return self._emit()
-
-    def _seen(self) -> int:
-        return seen_count(self._stage) + self._repeats
 
     def _is_warming_up(self) -> bool:
         """Any thread may call this."""
@@ -359,7 +278,9 @@ class Detector(DetectorBase, ThreadGuard):
     def _is_all_gaps(self) -> bool:
         """Return whether there has been no value, not even in one of several channels."""
         return not (
-            observed_count(self._stage) or (self._partial_rows and self._partial_rows.has_any())
+            self._waiting
+            or observed_count(self._stage)
+            or (self._partial_rows and self._partial_rows.has_any())
         )
 
     def _warn(self, message: str | None, stacklevel: int) -> None:
@@ -414,14 +335,6 @@ class Detector(DetectorBase, ThreadGuard):
             self._set_stage(model, stage)
         self._channels = channels
         self._batch_times = None if labels is None else (labels, first)
-
-    def _keep_batch_times(self) -> None:
-        if self._batch_times:
-            labels, first = self._batch_times
-            self._times.add_batch(
-                labels, range(first, self._seen()), possible_changes(self._stage, first)
-            )
-            self._batch_times = None
 
     def _count_partial_rows(self, y: Floats, first: int, stacklevel: int) -> None:
         if has_missing_channel(y):

@@ -1,13 +1,11 @@
 """A detector's stage takes its observations: first a warm-up, if one is needed, then an engine."""
 
-import math
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 
 from fpopstream._base.errors import DataError
-from fpopstream._data.clock import NO_DATE, Clock, require_first_date
+from fpopstream._data.clock import require_first_date
 from fpopstream._data.observations import channel_count_of, observed_rows
 from fpopstream._feeding import check_series
 from fpopstream._models.base import BaseModel
@@ -16,8 +14,6 @@ from fpopstream.cengine.engine import Engine, Floats
 from .warmup import Warmup
 
 Stage = Engine | Warmup
-
-MAX_PLAIN = 1e30  # a value below this in size is far from any engine's limit
 
 
 def seen_count(stage: Stage) -> int:
@@ -70,19 +66,3 @@ def _check_for_warmup(
         check_series(model, y, w, warmup.seen)
     if (clock := model._clock()) and clock.any_seconds and not warmup.dates:
         require_first_date(y, dates, warmup.seen)
-
-
-def can_hold_unchecked(warmup: Warmup, model: BaseModel, clock: Clock | None, x: float) -> bool:
-    """Return whether a value can join the middle of a warm-up without numpy, which is slow."""
-    return (
-        model._takes_any_number
-        and abs(x) < MAX_PLAIN
-        and warmup.channel_count == 1
-        and not (warmup.finished or warmup.may_fill(1))
-        and not (clock and clock.any_seconds)  # whose times must be checked
-    )
-
-
-def hold_unchecked(warmup: Warmup, clock: Clock | None, x: float, time: Any) -> None:
-    date = clock.read(time) if clock and time is not None else NO_DATE
-    warmup.add((warmup.seen, float(x), 1.0), False, None if math.isnan(date[0]) else date)

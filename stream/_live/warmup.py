@@ -101,12 +101,17 @@ class Warmup(msgspec.Struct):
     @property
     def only_counts(self) -> bool:
         """Whether one more `level` of weight 1 would change nothing but `run` and `seen`."""
-        return self.run >= self.size and self.run_weight == 1 and not (self.held or self.finished)
+        return self.run >= self.size and self.run_weight == 1 and not self.held
+
+    @property
+    def room(self) -> int:
+        """How many more observations are sure not to end the warm-up. It may be negative."""
+        varied = len(self.held) - self.held_run
+        return min(self.size - varied - 2, MAX_HELD_RUN - self.held_run - 1)
 
     def may_fill(self, count: int) -> bool:
         """Return whether `count` more observations could end the warm-up."""
-        varied = len(self.held) - self.held_run
-        return varied + count + 1 >= self.size or self.held_run + count >= MAX_HELD_RUN
+        return count > self.room
 
     def resize(self, size: int) -> None:
         """A warm-up that already holds that many values ends with the next one."""

@@ -40,6 +40,7 @@ class Mean(Univariate, frozen=True, kw_only=True, tag="mean"):
     estimable = ("sigma",)
     _simulator = MeanSimulator
     _gap_is_ratio = False
+    _takes_any_number = True
     _min_plain_piece = 1 << 17
 
     def __post_init__(self) -> None:

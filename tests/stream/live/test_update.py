@@ -30,6 +30,7 @@ TIMES = {
     "counts": lambda t: t,
     "text": lambda t: f"row {t}",
     "dates": lambda t: datetime.datetime(2025, 1, 1) + datetime.timedelta(minutes=t),
+    "numpy dates": lambda t: np.datetime64("2025-01-01T00:00") + t,
     "stamps": lambda t: Stamp(f"row {t}", START + 60.0 * t, 3600.0),
     "some": lambda t: START + 60.0 * t if t % 300 < 170 else None,
 }
@@ -99,6 +100,19 @@ def test_a_counted_run_leaves_the_state_of_one_that_is_added_value_by_value(
     counted = states()
     monkeypatch.setattr("fpopstream._live.warmup.Warmup.only_counts", False)
     assert counted == states()
+
+
+@pytest.mark.parametrize(
+    "model", [fp.Mean(), fp.Mean(outlier_cap=9), fp.Mean(min_size=3), fp.Auto(), None], ids=repr
+)
+def test_what_a_warmup_takes_unchecked_would_pass_the_check(model):
+    y = [9.9e29, -9.9e29, 5e-324, 0.0, 1e31]
+    single, batched = fp.Detector(model), fp.Detector(model)
+    batched.update_many(y)
+    for x in y:
+        single.update(x)
+        assert not single._is_all_gaps()
+    assert single.to_bytes() == batched.to_bytes()
 
 
 def test_a_row_is_not_taken_for_a_value_and_its_time():
