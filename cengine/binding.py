@@ -10,6 +10,7 @@ AUTO_CONSTANTS = "calibration/auto_constants.h"
 HEADERS = (
     "include/fpop.h",
     "src/engine/for_binding.h",
+    "src/series/series.h",
     "shim.h",
     "python/text.h",
     "python/zeromq_drain.h",

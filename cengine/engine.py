@@ -51,6 +51,11 @@ ARRAYS = {
 interrupt_thread = lib.shim_interrupt_thread
 
 
+def is_portable() -> bool:
+    """Return whether the user has turned the vector code off."""
+    return os.environ.get("FPOPSTREAM_PORTABLE") == "1"
+
+
 def kind_number(name: str) -> int:
     """Return the fpop_kind of a model kind: FPOP_MEAN for "mean", and so on."""
     return int(getattr(lib, f"FPOP_{name.upper()}"))
@@ -71,12 +76,12 @@ def _check_status(status: int, position: int = 0) -> None:
         raise EngineError(status, position)
 
 
-def _pointer(item: str, array: NDArray[Any] | None) -> Any:
+def pointer(item: str, array: NDArray[Any] | None) -> Any:
     return ffi.NULL if array is None else ffi.from_buffer(f"{item}[]", array)
 
 
 def _auto_fields(penalty: float, sample: Floats, weights: Floats, repeated: int) -> tuple[Any, ...]:
-    arrays = _pointer("double", sample), _pointer("double", weights)
+    arrays = pointer("double", sample), pointer("double", weights)
     return penalty, math.prod(sample.shape[1:]), *arrays, len(sample), repeated
 
 
@@ -96,8 +101,8 @@ def drift_levels(model: dict[str, Any], values: Floats, changes: list[int]) -> F
     levels = np.empty(len(values))
     settings, y, result = (
         ffi.new("fpop_model *", model),
-        _pointer("double", values),
-        _pointer("double", levels),
+        pointer("double", values),
+        pointer("double", levels),
     )
     _check_status(lib.fpop_drift_levels(settings, y, len(values), changes, len(changes), result))
     return levels
@@ -108,7 +113,7 @@ class Engine:
 
     def __init__(self, handle: Any) -> None:
         self.handle = ffi.gc(handle, lib.fpop_free)
-        if os.environ.get("FPOPSTREAM_PORTABLE") == "1":
+        if is_portable():
             lib.fpop_use_portable_code(handle)
 
     @classmethod
@@ -136,7 +141,7 @@ class Engine:
         **options: int | None,
     ) -> Self:
         """Take the arguments of `create_auto` as `start`, and the other fields of fpop_adaptive."""
-        fields = keys | {"start": _auto_fields(*start), "times": _pointer("fpop_time", dates)}
+        fields = keys | {"start": _auto_fields(*start), "times": pointer("fpop_time", dates)}
         return cls._create(lib.fpop_create_adaptive, ffi.new("fpop_adaptive *", fields), options)
 
     @classmethod
@@ -169,7 +174,7 @@ class Engine:
 
     def check(self, values: Floats, weights: Floats | None) -> None:
         reached = ffi.new("size_t *")
-        arrays = _pointer("double", values), _pointer("double", weights)
+        arrays = pointer("double", values), pointer("double", weights)
         _check_status(lib.fpop_check(self.handle, *arrays, len(values), reached), reached[0])
 
     def feed(
@@ -181,8 +186,8 @@ class Engine:
     ) -> None:
         """`dates` has the two fields of fpop_time in each row. An interrupt leaves a prefix fed."""
         reached, count = ffi.new("size_t *"), len(values)
-        arrays = _pointer("double", values), _pointer("double", weights)
-        more = _pointer("fpop_time", dates), _pointer("fpop_trace", trace)
+        arrays = pointer("double", values), pointer("double", weights)
+        more = pointer("fpop_time", dates), pointer("fpop_trace", trace)
         while True:
             status = lib.shim_update_many(self.handle, *arrays, count, *more, reached)
             _check_status(status, reached[0])
@@ -194,7 +199,7 @@ class Engine:
         after `index` is confirmed. Return False if the series ends first.
         """
         reached, count = ffi.new("size_t *", self.observations()), len(values)
-        arrays = _pointer("double", values), _pointer("double", weights)
+        arrays = pointer("double", values), pointer("double", weights)
         while reached[0] < count:
             if lib.engine_newest_confirmed(self.handle) >= index:
                 return True
@@ -203,7 +208,7 @@ class Engine:
         return False
 
     def feed_run(self, row: Floats, weight: float, count: int) -> None:
-        _check_status(lib.fpop_update_run(self.handle, _pointer("double", row), weight, count))
+        _check_status(lib.fpop_update_run(self.handle, pointer("double", row), weight, count))
 
     def finish(self) -> None:
         _check_status(lib.fpop_finish(self.handle))
@@ -239,7 +244,7 @@ class Engine:
     def habits(self, channel: int, points: int = 0) -> tuple[Any, Floats]:
         """Return an fpop_habits, or None for another kind, and the cycle at so many points."""
         habits, cycle = ffi.new("fpop_habits *"), np.zeros(points)
-        known = lib.fpop_learnt(self.handle, channel, habits, _pointer("double", cycle), points)
+        known = lib.fpop_learnt(self.handle, channel, habits, pointer("double", cycle), points)
         return habits if known else None, cycle
 
     def summary(self) -> Any:
@@ -252,7 +257,7 @@ class Engine:
         segments = np.empty(summary.segments, SEGMENT)
         parameters = np.empty((summary.segments, summary.channels))
         lib.fpop_segments(
-            self.handle, _pointer("fpop_segment", segments), _pointer("double", parameters)
+            self.handle, pointer("fpop_segment", segments), pointer("double", parameters)
         )
         return segments, parameters
 
@@ -262,7 +267,7 @@ class Engine:
         evidence = np.empty(summary.segments)
         sigmas, slopes, spreads = np.empty((3, summary.segments, summary.channels))
         details = evidence, sigmas, slopes, spreads
-        lib.fpop_segment_details(self.handle, *(_pointer("double", array) for array in details))
+        lib.fpop_segment_details(self.handle, *(pointer("double", array) for array in details))
         return details
 
     def measure_join(self, segment: int, later: Self) -> tuple[float, list[float], int]:

@@ -36,7 +36,7 @@ class ShortStream(NamedTuple):
         if not model._calibrates or not 0 < warmup.seen <= MAX_WHOLE_SERIES:
             return None
         values, weights, dates = warmup.whole()
-        fit = model._fit_series(values, weights, dates)
+        fit = model._fit_series(values, weights, lambda: dates)
         return None if fit is None else cls(model, fit, dates)
 
     def segmentation(

@@ -25,7 +25,7 @@ from fpopstream.cengine.engine import MAX_CHANNELS, Engine, EngineError, Floats,
 
 from .band import Band, normal_band
 from .live_cycle import LiveCycle
-from .series_fit import SeriesFit
+from .series_fit import ClockReading, SeriesFit
 from .simulator import Simulator
 
 LIVE_HORIZON = 1_000_000  # the default for a stream, whose length is unknown
@@ -230,9 +230,9 @@ class BaseModel(
         return search(start_engine, values, weights, self._min_piece(values))
 
     def _fit_series(
-        self, values: Floats, weights: Floats | None, clock: Floats | None
+        self, values: Floats, weights: Floats | None, read_clock: ClockReading
     ) -> SeriesFit | None:
-        """Segment a checked series, if one run of an engine does not. `clock` is from `_clock`."""
+        """Segment a checked series, if one run of an engine does not."""
         return None
 
     # A stream

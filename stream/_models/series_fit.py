@@ -1,11 +1,15 @@
 """What a kind returns if it segments a whole series by a method of its own."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
+
+# Gives the rows of `Clock.read_all`. It is a call, so that they need not be kept during the fit.
+ClockReading = Callable[[], Floats | None]
 
 
 class SeriesFit(NamedTuple):

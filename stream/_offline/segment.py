@@ -1,6 +1,7 @@
 """`segment` and `penalty_path`, which feed a whole series to the engine in one call."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from fpopstream._base import checks
@@ -59,9 +60,8 @@ def _read(y: Any, source: ModelSource | None, weights: Any, times: Any, channels
     fit = None
     if clock := model._clock():
         check_series(model, values, weights)
-        fit = interruptibly(
-            lambda: model._fit_series(values, weights, clock.read_all(times)), values.size
-        )
+        read_clock = partial(clock.read_all, times)
+        fit = interruptibly(partial(model._fit_series, values, weights, read_clock), values.size)
     return _Input(model, values, weights, series, fit)
 
 

@@ -1,5 +1,5 @@
 /* The constants that both forms of `auto` use: the live one in this folder, and the one for a whole
- * series, which is written in numpy. The Python binding reads this file, so each constant is a
+ * series, which is driven from Python. The binding reads this file, so each constant is a
  * plain number. A constant that only one form uses stands beside its code.
  *
  * The noise is the standard deviation from one value to the next. The scale is the long-run one. */

@@ -168,13 +168,22 @@ static bool all_within(const double *values, interval range) {
     return outside == 0;
 }
 
+static bool all_are_weights(const double *weights) {
+    double outside = 0;
+    for (size_t t = 0; t < CHECK_BLOCK; t++)
+        outside = ((weights[t] >= MIN_WEIGHT) & (weights[t] <= MAX_WEIGHT)) ? outside : 1;
+    return outside == 0;
+}
+
 fpop_status fpop_check(const fpop_engine *engine, const double *values, const double *weights,
                        size_t count, size_t *reached) {
     fpop_status status = engine->finished ? FPOP_FINISHED : FPOP_OK;
     double last_time = engine->last_time;
     size_t t = 0;
-    if (status == FPOP_OK && !weights && !engine->uses_distance && observation_size(engine) == 1)
-        while (t + CHECK_BLOCK <= count && all_within(values + t, *engine->ranges))
+    if (status == FPOP_OK && !engine->uses_distance && observation_size(engine) == 1 &&
+        (!weights || engine->kind->takes_weights))
+        while (t + CHECK_BLOCK <= count && all_within(values + t, *engine->ranges) &&
+               (!weights || all_are_weights(weights + t)))
             t += CHECK_BLOCK;
     while (status == FPOP_OK && t < count) {
         status = check(engine, values + t * observation_size(engine), weights ? weights[t] : 1,

@@ -16,7 +16,7 @@ from fpopstream._models.auto import Auto
 from fpopstream._models.base import LIVE_HORIZON, Aspect, Change, EngineOptions, WarmupSample
 from fpopstream._models.linear import Axis
 from fpopstream._models.live_cycle import LiveCycle
-from fpopstream._models.series_fit import SeriesFit
+from fpopstream._models.series_fit import ClockReading, SeriesFit
 from fpopstream.cengine.engine import Engine, Floats, choice_number
 
 from . import live
@@ -116,6 +116,6 @@ class Adaptive(Auto, frozen=True, kw_only=True, tag="adaptive"):
         return live.read_baselines(engine)
 
     def _fit_series(
-        self, values: Floats, weights: Floats | None, clock: Floats | None
+        self, values: Floats, weights: Floats | None, read_clock: ClockReading
     ) -> SeriesFit | None:
-        return fit_series(self, values, weights, clock)
+        return fit_series(self, values, weights, read_clock)

@@ -10,34 +10,26 @@ The constants that the live form shares are in `AUTO`, which comes from auto_con
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fpopstream._data.observations import channel_count_of, observed_rows
 from fpopstream._models.mean import Mean
 from fpopstream._statistics.penalty import horizon_penalty
+from fpopstream._statistics.quantiles import median
 from fpopstream.cengine.engine import AUTO, Floats
+from fpopstream.cengine.series import STEPS, Indices, Numbers, Residuals
 
-from .noise import (
-    CHANCE_RATIO,
-    MIN_BLOCKS,
-    local_variance,
-    mean_square,
-    rounding_variance,
-    running_median,
-    variance_inflation,
-)
+from .noise import CHANCE_RATIO, MIN_BLOCKS, LocalNoise, variance_inflation
 
 # This is added to the usual penalty, because the noise is estimated and need not be Gaussian.
 PENALTY_MARGIN = 7.0
-SHORT_SERIES, SHORT_WINDOW = 45, 5  # a shorter series gets a running median of this many values
 # A change that explains this share of the series' variance is never put down to correlation.
 MAJOR_CHANGE_SHARE = 0.15
 CONVERGED_RATIO = 1.1  # between the variance inflations of two rounds
 MAX_ROUNDS = 30
 
-Indices: TypeAlias = NDArray[np.intp]
 NO_CHANGES: Indices = np.empty(0, np.intp)
 
 
@@ -64,7 +56,9 @@ class Calibration(NamedTuple):
 
 
 class _Channel(NamedTuple):
-    """One channel's calibration, the levels that it has alone, and its standardised residuals."""
+    """One channel's calibration. One of several also has the levels that it has alone, and its
+    standardised residuals.
+    """
 
     values: Floats
     weights: Floats
@@ -79,22 +73,33 @@ def calibrate(values: Floats, weights: Floats | None, horizon: float | None) -> 
 
     A row with a NaN is a gap, and stays one. The default `horizon` is the number of other rows.
     """
-    table = (values[:, None] if values.ndim == 1 else values).copy()
-    observed = ~np.isnan(table).any(axis=1)
-    count, channel_count = int(observed.sum()), table.shape[1]
-    given = np.ones(count) if weights is None else weights[observed]
-    given = np.clip(given / np.median(given), 1e-50, 1e50) if count else given
-    channels = [_calibrate_channel(column, given) for column in table[observed].T]
+    observed = observed_rows(values)
+    if observed.all():
+        return _calibrate_observed(values, weights, horizon)
+    given = None if weights is None else weights[observed]
+    found = _calibrate_observed(values[observed], given, horizon)
+    table, row_weights = values.copy(), np.ones(len(values))
+    table[observed], row_weights[observed] = found.values, found.weights
+    return found._replace(values=table, weights=row_weights)
+
+
+def _calibrate_observed(
+    values: Floats, weights: Floats | None, horizon: float | None
+) -> Calibration:
+    count, channel_count = len(values), channel_count_of(values)
+    if weights is not None and count:
+        weights = np.clip(weights / median(Numbers(weights)).value, 1e-50, 1e50)
     horizon = count if horizon is None else horizon
-    penalty, row_weights = auto_penalty(horizon, channel_count), np.ones(len(table))
-    if channel_count == 1:
-        table[observed, 0], row_weights[observed] = channels[0].values, channels[0].weights
-    else:
-        table[observed] = np.column_stack([_shrink_to_level(c, given) for c in channels])
-        row_weights[observed] = given
-        penalty = max(penalty, _redundancy(channels) * auto_penalty(horizon))
+    penalty = auto_penalty(horizon, channel_count)
+    if values.ndim == 1:
+        only = _calibrate_channel(values, weights, is_alone=True)
+        return Calibration(only.values, only.weights, (only.sigma,), (only.noise,), penalty)
+    channels = [_calibrate_channel(y.copy(), weights, is_alone=False) for y in values.T]
+    weights = np.ones(count) if weights is None else weights
+    table = np.column_stack([_shrink_to_level(channel, weights) for channel in channels])
+    penalty = max(penalty, _redundancy(channels) * auto_penalty(horizon))
     sigma, noise = zip(*((channel.sigma, channel.noise) for channel in channels), strict=True)
-    return Calibration(table.reshape(values.shape), row_weights, sigma, noise, penalty)
+    return Calibration(table, weights, sigma, noise, penalty)
 
 
 def _shrink_to_level(channel: _Channel, row_weights: Floats) -> Floats:
@@ -111,80 +116,87 @@ def _redundancy(channels: Sequence[_Channel]) -> float:
     return float(np.linalg.eigvalsh(rows @ rows.T)[-1])
 
 
-def _calibrate_channel(y: Floats, given_weights: Floats) -> _Channel:
+def _calibrate_channel(y: Floats, given_weights: Floats | None, is_alone: bool) -> _Channel:
     """Standardise the channel, fit its noise, and convert the results back to the data's units."""
-    quarter = y / 4  # This is exact, and keeps differences of the largest floats from overflowing.
-    moves = np.abs(np.diff(quarter))
-    moves = moves[moves > 0]
-    if len(moves) == 0:
-        return _Channel(y, given_weights, 1.0, 1.0, y, np.zeros(len(y)))
-    origin, unit = float(np.median(quarter)), float(np.median(moves))
-    limit = AUTO.MAX_VALUE * unit
-    if float(np.ptp(quarter)) > limit:
-        quarter = np.clip(quarter, origin - limit, origin + limit)
-        y = 4 * quarter
-    min_noise = max(AUTO.NOISELESS_SHARE * float(moves.min() / unit), 1 / AUTO.MAX_VALUE)
+    # Quartering is exact, and keeps differences of the largest floats from overflowing.
+    moves = median(Numbers(y, STEPS, scale=0.25, absolute=True, positive_only=True))
+    if moves.size == 0:
+        weights = np.ones(len(y)) if given_weights is None else given_weights
+        return _Channel(y, weights, 1.0, 1.0, y, np.zeros(len(y)))
+    x = y / 4
+    middle = median(Numbers(x))
+    origin, unit, limit = middle.value, moves.value, AUTO.MAX_VALUE * moves.value
+    if middle.highest - middle.lowest > limit:
+        y = 4 * np.clip(x, origin - limit, origin + limit, out=x)
+    x -= origin
+    x /= unit
+    min_noise = max(AUTO.NOISELESS_SHARE * (moves.lowest / unit), 1 / AUTO.MAX_VALUE)
 
-    fit = _NoiseFit((quarter - origin) / unit, given_weights, min_noise**2)
+    fit = _NoiseFit(x, given_weights, min_noise**2)
     fit.converge()
     if len(y) < AUTO.MAX_BLOCK * MIN_BLOCKS and len(fit.changes):
         fit.allow_for_slow_wander()
 
     sigma, noise = (
         min(max(4 * unit * math.sqrt(variance), AUTO.MIN_SIGMA), AUTO.MAX_SIGMA)
-        for variance in (float(fit.long_run.mean()), float(np.median(fit.short_run)))
+        for variance in (fit.noise.mean(fit.long_run), fit.noise.median(fit.short_run))
     )
-    weights = np.clip(fit.weights() * (sigma / 4 / unit) ** 2, AUTO.MIN_WEIGHT, AUTO.MAX_WEIGHT)
-    levels = 4 * (origin + unit * fit.segment_means(fit.winsorized, fit.changes))
-    return _Channel(y, weights, sigma, noise, levels, fit.residuals(fit.changes))
+    levels = residuals = np.empty(0)
+    if not is_alone:
+        levels = 4 * (origin + unit * fit.segment_means(fit.winsorized(), fit.changes))
+        residuals = fit.residuals().values.copy()
+    weights = fit.weights()
+    weights *= (sigma / 4 / unit) ** 2
+    np.clip(weights, AUTO.MIN_WEIGHT, AUTO.MAX_WEIGHT, out=weights)
+    return _Channel(y, weights, sigma, noise, levels, residuals)
+
+
+def _mean_square(x: Floats) -> float:
+    return float(np.mean(x * x))
 
 
 class _NoiseFit:
     """The noise and the changes of one channel, in units of its median difference.
 
     `short_run` is the variance from one value to the next, and `long_run` the long-run variance.
-    Both have an entry for each value, and are for a weight of 1.
+    Both have an entry for each chunk of values, and are for a weight of 1. To save memory,
+    `weights`, `winsorized` and `residuals` all fill the same array.
     """
 
-    def __init__(self, x: Floats, given_weights: Floats, min_variance: float) -> None:
+    def __init__(self, x: Floats, given_weights: Floats | None, min_variance: float) -> None:
         self.x, self.given_weights = x, given_weights
         self.penalty = auto_penalty(len(x))
-        self.min_variance = max(min_variance, rounding_variance(x))
-        self.squares = np.diff(x) ** 2 / (1 / given_weights[1:] + 1 / given_weights[:-1])
-        self.nearby_squares = np.append(running_median(self.squares, SHORT_WINDOW), 0)
-        median = running_median(x, SHORT_WINDOW if len(x) < SHORT_SERIES else AUTO.MEDIAN_WINDOW)
-        # Two spikes at either end must cost less than the change that would set them apart.
-        max_loss = min(AUTO.OUTLIER_SCALES**2, 0.4 * self.penalty)
-        self.outlier_variance = (x - median) ** 2 / max_loss
-        self.long_run = self.short_run = local_variance(self.squares, self.min_variance)
-        band = AUTO.WINSORIZE_NOISES * np.sqrt(self.short_run / given_weights)
-        self.winsorized = np.clip(x, median - band, median + band)
+        self.noise = LocalNoise(x, given_weights, min_variance)
+        self.long_run = self.short_run = self._first_variances = self.noise.variances()
         self.changes = NO_CHANGES
+        self._buffer = np.empty(len(x))
 
     def weights(self) -> Floats:
-        """Work in place, because allocating arrays of this size is much of the time."""
-        variance = self.nearby_squares - AUTO.SURGE_RATIO * self.short_run
-        np.maximum(variance, self.long_run, out=variance)
-        variance /= self.given_weights
-        np.maximum(variance, self.outlier_variance, out=variance)
-        np.clip(variance, AUTO.MIN_WEIGHT, AUTO.MAX_WEIGHT, out=variance)
-        return np.asarray(np.divide(1, variance, out=variance))
+        # Two spikes at either end must cost less than the change that would set them apart.
+        max_loss = min(AUTO.OUTLIER_SCALES**2, 0.4 * self.penalty)
+        series = self.noise.series
+        return series.inverse_variances(self.short_run, self.long_run, max_loss, self._buffer)
+
+    def winsorized(self) -> Floats:
+        max_loss = AUTO.WINSORIZE_NOISES**2
+        return self.noise.series.winsorized(self._first_variances, max_loss, self._buffer)
+
+    def residuals(self) -> Residuals:
+        starts = np.append(0, self.changes)
+        return self.noise.series.residuals(self.short_run, starts, self.winsorized())
 
     def segment_means(self, x: Floats, changes: Indices) -> Floats:
         """Return, at each index, the weighted mean of its segment."""
-        starts, weights = np.append(0, changes), self.given_weights / self.short_run
-        means = np.add.reduceat(x * weights, starts) / np.add.reduceat(weights, starts)
-        return np.repeat(means, np.diff(starts, append=len(x)))
-
-    def residuals(self, changes: Indices) -> Floats:
-        return np.asarray(self._deviations(changes) * np.sqrt(self.given_weights / self.short_run))
+        means = self.noise.series.residuals(self.short_run, np.append(0, changes), x.copy()).means
+        return np.repeat(means, np.diff(changes, prepend=0, append=len(x)))
 
     def converge(self) -> None:
         """Find the lowest long-run variance that its own segmentation bears out."""
         inflation = 1.0
         for _ in range(MAX_ROUNDS):
             self._segment()
-            before, self.short_run = self.short_run, self._short_run_between_changes()
+            before = self.short_run
+            self.short_run = np.minimum(before, self.noise.variances_between(self.changes))
             # If the noise fell by more than chance, changes were still hiding each other.
             if np.all(before <= CHANCE_RATIO * self.short_run):
                 measured = self._measured_inflation()
@@ -201,7 +213,7 @@ class _NoiseFit:
         """
         all_changes, long_run, count = self.changes, self.long_run, len(self.x)
         about_mean = self._deviations(NO_CHANGES)
-        total = max(mean_square(about_mean), self.min_variance)
+        total = max(_mean_square(about_mean), self.noise.min_variance)
         self.long_run = np.maximum(
             long_run, total * max(MAJOR_CHANGE_SHARE * count / self.penalty, 1)
         )
@@ -213,40 +225,38 @@ class _NoiseFit:
         )
         if self._ar1_cost(self._deviations(all_changes)) + price * len(all_changes) <= as_wander:
             self.changes, self.long_run = all_changes, long_run
-        elif 2 * mean_square(self._detrended(NO_CHANGES)) < mean_square(self._deviations(major)):
+        elif 2 * _mean_square(self._detrended(NO_CHANGES)) < _mean_square(self._deviations(major)):
             self.changes = NO_CHANGES
             self.long_run = np.maximum(long_run, total * count / self.penalty)
 
     def _segment(self) -> None:
-        engine = Mean(sigma=1, penalty=self.penalty)._start_engine(1)
-        engine.feed(self.x, self.weights())
-        self.changes = np.array(engine.segments()[0]["start"][1:], np.intp)
-
-    def _short_run_between_changes(self) -> Floats:
-        """The difference at a change is not noise, so it is lowered to about its neighbours'."""
-        squares, at = self.squares.copy(), self.changes - 1
-        squares[at] = np.minimum(squares[at], self.nearby_squares[at] * 2)
-        return np.minimum(self.short_run, local_variance(squares, self.min_variance))
+        model = Mean(sigma=1, penalty=self.penalty)
+        self.changes = model._search(self.x, self.weights()).starts[1:]
 
     def _measured_inflation(self) -> float:
         """Return the residuals' variance inflation, capped so that major changes survive it."""
-        residuals, count = self.residuals(self.changes), len(self.x)
-        total = mean_square(self.residuals(NO_CHANGES))
-        cap = max(MAJOR_CHANGE_SHARE * count / self.penalty * total, mean_square(residuals))
-        return min(variance_inflation(residuals, count // (len(self.changes) + 1)), cap)
+        (means, totals, residuals), count = self.residuals(), len(self.x)
+        inflation, within = variance_inflation(residuals, count // len(means))
+        between = float(np.sum(totals * (means - np.average(means, weights=totals)) ** 2)) / count
+        cap = max(MAJOR_CHANGE_SHARE * count / self.penalty * (within + between), within)
+        return min(inflation, cap)
 
     def _deviations(self, changes: Indices) -> Floats:
-        return self.winsorized - self.segment_means(self.winsorized, changes)
+        winsorized = self.winsorized()
+        return winsorized - self.segment_means(winsorized, changes)
 
     def _detrended(self, changes: Indices) -> Floats:
         """Return the deviations that are left once all segments share one slope."""
         deviations, ticks = self._deviations(changes), np.arange(len(self.x), dtype=np.float64)
         ticks -= self.segment_means(ticks, changes)
-        return deviations - ticks * (float(np.mean(deviations * ticks)) / (mean_square(ticks) or 1))
+        return deviations - ticks * (
+            float(np.mean(deviations * ticks)) / (_mean_square(ticks) or 1)
+        )
 
     def _ar1_cost(self, deviations: Floats) -> float:
         """Return minus twice the log-likelihood of deviations as AR(1) noise, up to a constant."""
-        scale = np.sqrt(self.given_weights / self.short_run)[1:]
+        weights = 1 if self.given_weights is None else self.given_weights
+        scale = np.sqrt(weights / self.noise.at_each_value(self.short_run))[1:]
         now, previous = deviations[1:] * scale, deviations[:-1] * scale
-        rho = max(float(np.mean(now * previous)), 0) / (mean_square(previous) or 1)
-        return len(deviations) * math.log(mean_square(now - rho * previous) + 1e-12)
+        rho = max(float(np.mean(now * previous)), 0) / (_mean_square(previous) or 1)
+        return len(deviations) * math.log(_mean_square(now - rho * previous) + 1e-12)

@@ -58,11 +58,11 @@ def numbers(cells):
     return np.hstack([np.nan if cell is None else cell for cell in cells])
 
 
-def assert_alike(found, expected):
+def assert_alike(found, expected, free_fields=()):
     assert found.changepoints == expected.changepoints
     assert (found.objective, found.cost) == approx((expected.objective, expected.cost))
     assert (found.observations, found.exact) == (expected.observations, expected.exact)
-    for name in fp.Segment.__struct_fields__:
+    for name in set(fp.Segment.__struct_fields__) - set(free_fields):
         ours, theirs = ([getattr(s, name) for s in each.segments] for each in (found, expected))
         if ours != theirs:
             np.testing.assert_allclose(numbers(ours), numbers(theirs), 1e-7, 1e-7, err_msg=name)
@@ -87,7 +87,9 @@ def test_pieces_give_the_answer_of_one_engine(
     times = np.cumsum(rng.exponential(size=len(y)))
     expected = fp.segment(y, model, weights, times=times)
     alone = in_pieces(size, y, model, weights, times=times, workers=1)
-    assert_alike(alone, expected)
+    # On rounded values, a capped loss may be equally low at two levels, and rounding chooses one.
+    has_tied_levels = is_rounded and "outlier_cap" in model
+    assert_alike(alone, expected, ("parameter", "sigmas", "evidence") * has_tied_levels)
     assert in_pieces(size, y, model, weights, times=times, workers=workers) == alone
 
 

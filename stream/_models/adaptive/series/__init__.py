@@ -24,11 +24,11 @@ import numpy as np
 
 from fpopstream._base.durations import format_duration, parse_duration
 from fpopstream._base.errors import DataError
-from fpopstream._data.observations import channel_count_of, observed_rows
+from fpopstream._data.observations import channel_count_of, observed_count, observed_rows
 from fpopstream._models.adaptive import keys
 from fpopstream._models.auto.calibration import auto_penalty
 from fpopstream._models.base import Aspect
-from fpopstream._models.series_fit import SeriesFit
+from fpopstream._models.series_fit import ClockReading, SeriesFit
 from fpopstream.cengine.engine import Floats
 
 from .arrays import Indices, sample, select
@@ -58,25 +58,25 @@ class Keys(Protocol):
 
 
 def fit_series(
-    model: Keys, values: Floats, weights: Floats | None, clock: Floats | None
+    model: Keys, values: Floats, weights: Floats | None, read_clock: ClockReading
 ) -> SeriesFit | None:
     """Segment a checked series, of shape (n,) or (n, channels). Return None if it is all gaps.
 
-    A row with a NaN is a gap. `clock` has a row for each, from `Clock.read_all`.
+    A row with a NaN is a gap.
     """
-    observed, channel_count = np.flatnonzero(observed_rows(values)), channel_count_of(values)
-    if len(observed) == 0:
+    count, channel_count = observed_count(values), channel_count_of(values)
+    if count == 0:
         return None
-    timeline = read_timeline(len(values), clock)
+    timeline = read_timeline(len(values), read_clock())
     penalty = model.penalty
     if penalty is None:  # each channel is one more chance of a false change
-        penalty = auto_penalty((model.horizon or len(observed)) * channel_count)
+        penalty = auto_penalty((model.horizon or count) * channel_count)
     wanted = [ASPECTS.index(aspect) for aspect in model.aspects or ASPECTS]
     settings = Settings(_given_period(model.period, timeline), model.counter, penalty, wanted)
-    given, times = _relative_weights(weights, observed), timeline.select(observed)
-    table = values.reshape(len(values), channel_count)
-    channels = [fit_channel(select(column, observed), given, times, settings) for column in table.T]
+    table, given, times = _without_gaps(values, weights, timeline)
+    channels = [fit_channel(column, given, times, settings) for column in table.T]
 
+    observed = np.flatnonzero(observed_rows(values))
     found = [channel.changes for channel in channels]
     if channel_count > 1:
         found.append(find_shared_changes(channels, penalty))
@@ -106,6 +106,14 @@ def fit_series(
         learnt=_learnt(model, channels, [part.noise for part in parts], timeline),
         baselines=[channel.kind for channel in channels],
     )
+
+
+def _without_gaps(
+    values: Floats, weights: Floats | None, timeline: Timeline
+) -> tuple[Floats, Floats, Timeline]:
+    observed = np.flatnonzero(observed_rows(values))
+    table = select(values.reshape(len(values), -1), observed)
+    return table, _relative_weights(weights, observed), timeline.select(observed)
 
 
 def _relative_weights(weights: Floats | None, observed: Indices) -> Floats:

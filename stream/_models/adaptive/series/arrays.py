@@ -1,5 +1,6 @@
 """Operations on runs of consecutive values, which the other files use in place of loops."""
 
+from collections.abc import Callable
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -11,9 +12,39 @@ Indices: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
 Item = TypeVar("Item", bound=np.generic)
 
+CACHED_VALUES = 16_000  # in a part of a series, whose temporary arrays fit the processor's cache
 SAMPLE_SIZE = 20_000  # values that give a quantile to about 1%
 FLOAT_ERROR = 1e-10  # of the larger sizes; a smaller one would be 0 in other units
 GOLDEN_RATIO = 0.6180339887498949  # its multiples fill the unit interval evenly, with no period
+_SAMPLE_PLACES = np.arange(SAMPLE_SIZE) * GOLDEN_RATIO % 1
+
+
+def parts_of(count: int) -> list[slice]:
+    return [slice(k, min(k + CACHED_VALUES, count)) for k in range(0, count, CACHED_VALUES)]
+
+
+def by_parts(formula: Callable[[slice], Floats], out: Floats) -> Floats:
+    """Fill an array part by part, so that a formula makes no temporary array as long as it."""
+    for part in parts_of(len(out)):
+        out[part] = formula(part)
+    return out
+
+
+def sum_by_parts(formula: Callable[[slice], Floats], count: int) -> float:
+    return sum(float(np.sum(formula(part))) for part in parts_of(count))
+
+
+def moves_by_parts(formula: Callable[[slice], Floats], part: slice) -> Floats:
+    """Return each value of a formula less the one before, which is 0 for the series' first."""
+    values = formula(slice(max(part.start - 1, 0), part.stop))
+    return np.diff(values) if part.start else np.diff(values, prepend=values[:1])
+
+
+def repeated(values: Floats, starts: Indices, part: slice) -> Floats:
+    """Return, for each index in a part of the series, the value of the run that it is in."""
+    first, end = np.searchsorted(starts, [part.start, part.stop - 1], "right")
+    inside = np.maximum(starts[first - 1 : end], part.start)
+    return np.repeat(values[first - 1 : end], run_lengths(inside, part.stop))
 
 
 def run_lengths(starts: Indices, count: int) -> Indices:
@@ -63,11 +94,24 @@ def select(x: NDArray[Item], rows: Indices) -> NDArray[Item]:
     return x if len(rows) == len(x) else x[rows]
 
 
+def unless_ones(weights: Floats) -> Floats | None:
+    """Return None for weights that are a broadcast 1, so that C need not read them."""
+    return None if weights.strides == (0,) and weights[0] == 1 else weights
+
+
+def sample_indices(count: int) -> Indices:
+    """Return enough indices for a quantile, at uneven places so that no cycle can bias them."""
+    return np.arange(count) if count <= SAMPLE_SIZE else (_SAMPLE_PLACES * count).astype(np.intp)
+
+
 def sample(x: Floats) -> Floats:
-    """Return enough values for a quantile, at uneven places so that no cycle can bias them."""
-    if len(x) <= SAMPLE_SIZE:
-        return x
-    return x[(np.arange(SAMPLE_SIZE) * GOLDEN_RATIO % 1 * len(x)).astype(np.intp)]
+    return x if len(x) <= SAMPLE_SIZE else x[sample_indices(len(x))]
+
+
+def typical_move(x: Floats) -> float:
+    """Return `typical_size` of the differences, without making all of them if a sample will do."""
+    places = sample_indices(len(x) - 1)
+    return typical_size(x[places + 1] - x[places]) or typical_size(np.diff(x))
 
 
 def typical_size(x: Floats) -> float:

@@ -13,12 +13,15 @@ from fpopstream.cengine.engine import AUTO, Floats
 from .arrays import (
     Flags,
     Indices,
+    by_parts,
+    moves_by_parts,
+    parts_of,
     prefix_sums,
     run_lengths,
     run_means,
     sample,
     select,
-    typical_size,
+    typical_move,
 )
 from .changes import (
     LEVEL,
@@ -49,6 +52,9 @@ PENALTY_RANGE = 1.5  # the ratio to the usual penalty within which cycles are le
 FLOAT_ERRORS = 4  # spacings of floats, within which values are not taken to differ
 WANDER_INFLATION = 30.0  # at some scale, for a feed to be called a wander
 WANDER_SCALE = 64  # and the least scale at which its means must still be moving further apart
+# Of the inflation from that scale to four times it. A walk that ends one doubling after that scale
+# is taken to grow by exactly 4, so this is a little less, and rounding does not decide.
+WANDER_GROWTH = 4 - 1e-9
 
 
 class Settings(NamedTuple):
@@ -95,7 +101,7 @@ class Channel(NamedTuple):
     @property
     def wanders(self) -> bool:
         early, late = self.search.baseline.inflation.at(np.array([1, 4]) * WANDER_SCALE)
-        return bool(late > max(WANDER_INFLATION, 4 * early))
+        return bool(late > max(WANDER_INFLATION, WANDER_GROWTH * early))
 
     @property
     def kind(self) -> keys.Baseline:
@@ -146,18 +152,19 @@ def fit_channel(y: Floats, weights: Floats, timeline: Timeline, settings: Settin
 def _standardise(y: Floats) -> tuple[Units, Floats, float]:
     """Return the units, the values in them, and the least noise that the values can be given."""
     quarter = y / 4
-    origin = float(quarter[np.argmin(np.abs(quarter))])  # so that no value loses precision
-    unit = math.ldexp(0.5, math.frexp(typical_size(np.diff(quarter)) or 1)[1])  # divides exactly
+    nearest = (quarter[part][np.argmin(np.abs(quarter[part]))] for part in parts_of(len(y)))
+    origin = float(min(nearest, key=abs))  # so that no value loses precision
+    unit = math.ldexp(0.5, math.frexp(typical_move(quarter) or 1)[1])  # divides exactly
     limit = AUTO.MAX_VALUE * unit
-    x = np.clip(quarter - origin, -limit, limit) / unit
+    x = by_parts(lambda part: np.clip(quarter[part] - origin, -limit, limit) / unit, quarter)
     # Integers are exact, however large.
     error = 0.0 if np.array_equal(sample(y), np.rint(sample(y))) else float_error(sample(y))
     return Units(origin, unit), x, min(FLOAT_ERRORS * error / 4 / unit, 0.01)
 
 
 def _search(raw: Signal, timeline: Timeline, settings: Settings, float_noise: float) -> Search:
-    moves = np.abs(np.diff(raw.x))
-    smallest = float(np.min(moves, where=moves > float_noise, initial=np.inf))
+    all_moves = (np.abs(moves_by_parts(raw.x.__getitem__, part)) for part in parts_of(len(raw.x)))
+    smallest = min(float(np.where(moves > float_noise, moves, np.inf).min()) for moves in all_moves)
     least = AUTO.NOISELESS_SHARE * (smallest if smallest < np.inf else 1)
     least = max(least, float_noise, MIN_NOISE, staircase_noise(raw.x, smallest))
     finder = CycleFinder(raw, timeline, least, settings.penalty)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpopstream._models.auto.calibration import SHORT_SERIES, SHORT_WINDOW, auto_penalty
-from fpopstream._models.auto.noise import CHUNK, local_variance, rounding_variance, running_median
+from fpopstream._models.auto.calibration import auto_penalty
+from fpopstream._models.auto.noise import CHUNK, LocalNoise
 from fpopstream.cengine.engine import AUTO, Floats
 
-from .arrays import prefix_sums, run_lengths, run_starts, sample
+from .arrays import prefix_sums, run_lengths, run_starts, sample_indices, unless_ones
 
 STEEP_SHARE = 0.85  # of a chunk's differences that have one sign; noise alone never gives this
 MIN_STEEP = 4  # differences, to tell a trend from a step
@@ -48,23 +48,15 @@ def clean(raw: Signal, min_noise: float) -> Cleaned:
         return Cleaned(raw, None, 1.0, min_noise)
     drift = _steep_trend(raw)
     x = raw.x if drift is None else raw.x - drift
-    min_variance = max(min_noise**2, rounding_variance(x))
-    given = 1 / raw.w
-    squares = np.diff(x) ** 2 / (given[1:] + given[:-1])
-    variance = local_variance(squares, min_variance)
-    noise = math.sqrt(np.median(sample(variance)))
+    local = LocalNoise(x, unless_ones(raw.w), min_noise**2)
+    variances = local.variances()
+    noise = math.sqrt(np.median(local.at_indices(variances, sample_indices(count))))
 
-    median = running_median(x, SHORT_WINDOW if count < SHORT_SERIES else AUTO.MEDIAN_WINDOW)
     max_loss = min(AUTO.OUTLIER_SCALES**2, END_SPIKE_SHARE * auto_penalty(count))
-    band = np.sqrt(max_loss * variance * given)
-    x = np.minimum(np.maximum(x, median - band), median + band)
-
-    surge = np.append(running_median(squares, SHORT_WINDOW), 0) - AUTO.SURGE_RATIO * variance
-    np.maximum(variance, surge, out=variance)
-    variance *= given
-    weights = np.clip(1 / variance, AUTO.MIN_WEIGHT, AUTO.MAX_WEIGHT)
+    x = local.series.winsorized(variances, max_loss, np.empty(count))
+    weights = local.series.inverse_variances(variances, variances, math.inf, np.empty(count))
     signal = Signal(x if drift is None else x + drift, weights, raw.t)
-    return Cleaned(signal, drift, noise, math.sqrt(min_variance))
+    return Cleaned(signal, drift, noise, math.sqrt(local.min_variance))
 
 
 def staircase_noise(x: Floats, step: float) -> float:
@@ -87,16 +79,16 @@ def staircase_noise(x: Floats, step: float) -> float:
 
 def _steep_trend(raw: Signal) -> Floats | None:
     """Return a path that has the median slope of each chunk which nearly always moves one way."""
-    moves = np.diff(raw.x)
-    size = len(moves) // max(len(moves) // CHUNK, 1)
-    starts = np.arange(0, len(moves) - size + 1, size)
-    chunks = moves[: len(starts) * size].reshape(-1, size)
-    one_way = np.maximum((chunks > 0).sum(axis=1), (chunks < 0).sum(axis=1))
-    steep = one_way >= max(STEEP_SHARE * size, MIN_STEEP)
+    x, count = raw.x, len(raw.x) - 1
+    size = count // max(count // CHUNK, 1)
+    starts = np.arange(0, count - size + 1, size)
+    earlier, later = (x[k : k + len(starts) * size].reshape(-1, size) for k in (0, 1))
+    rises, falls = (way.sum(axis=1, dtype=np.uint8) for way in (later > earlier, later < earlier))
+    steep = np.maximum(rises, falls) >= max(STEEP_SHARE * size, MIN_STEEP)
     if not steep.any():
         return None
     steps = np.diff(raw.t)
-    spans = steps[: chunks.size].reshape(-1, size)[steep]
+    moves, spans = later[steep] - earlier[steep], steps[: later.size].reshape(-1, size)[steep]
     slopes = np.zeros(len(starts))
-    slopes[steep] = np.median(chunks[steep] / np.where(spans > 0, spans, np.inf), axis=1)
-    return prefix_sums(np.repeat(slopes, run_lengths(starts, len(moves))) * steps)
+    slopes[steep] = np.median(moves / np.where(spans > 0, spans, np.inf), axis=1)
+    return prefix_sums(np.repeat(slopes, run_lengths(starts, count)) * steps)

@@ -18,7 +18,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, enumerate_runs, prefix_sums, run_argmax, run_lengths
+from .arrays import Indices, by_parts, enumerate_runs, prefix_sums, run_argmax, run_lengths
 from .cleaning import Signal
 from .lines import Lines
 
@@ -102,7 +102,11 @@ class Residuals:
     def __init__(self, signal: Signal, lines: Lines, weight_sums: Floats) -> None:
         self.t, self.lines, self.weight_sums = signal.t, lines, weight_sums
         self.lengths = run_lengths(lines.starts, len(signal.x))
-        self.sums = prefix_sums(signal.w * (signal.x - lines.values(signal.t)))
+        self.sums = np.zeros(len(signal.x) + 1)
+        sums = by_parts(
+            lambda part: signal.w[part] * lines.residuals_in(signal, part), self.sums[1:]
+        )
+        np.cumsum(sums, out=sums)
 
     def means(self, starts: Indices, ends: Indices) -> tuple[Floats, Floats]:
         """Return the means of some stretches, and their variances if the noise is independent."""

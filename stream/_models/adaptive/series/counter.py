@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpopstream._models.auto.noise import running_median
 from fpopstream.cengine.engine import AUTO, Floats
+from fpopstream.cengine.series import running_median
 
 from .arrays import Flags, sample, typical_size
 from .held import find_counter_repeats
@@ -38,8 +38,7 @@ class Rates(NamedTuple):
 
 
 def is_counter(x: Floats, t: Floats, float_noise: float) -> bool:
-    moves = np.diff(x)
-    rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
+    rises, falls = np.count_nonzero(x[1:] > x[:-1]), np.count_nonzero(x[1:] < x[:-1])
     if rises < MIN_RISES or falls > (MAX_RESET_SHARE + MAX_FALL_SHARE) * rises:
         return False
     if falls - np.count_nonzero(_resets(x)) > MAX_FALL_SHARE * rises:

@@ -7,15 +7,26 @@ each cycle predicts the next, and if the series is then cheaper to describe with
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from fpopstream._models.auto.noise import running_median
 from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.series import running_median
 
-from .arrays import prefix_sums, run_lengths, run_means, sample, typical_size
+from .arrays import (
+    by_parts,
+    moves_by_parts,
+    parts_of,
+    prefix_sums,
+    repeated,
+    run_lengths,
+    run_means,
+    sample,
+    sum_by_parts,
+    typical_move,
+)
 from .baseline import Baseline, propose, verify
 from .bursts import without_bursts
 from .cleaning import Cleaned, Signal, clean
@@ -93,14 +104,20 @@ class Cycle(NamedTuple):
 class Search(NamedTuple):
     """A search for changes in the values `raw`, from which `cycle` has been taken.
 
-    `length` is what it costs to describe the series that way, as minus twice a log-likelihood.
+    `length` gives what it costs to describe the series that way, as minus twice a log-likelihood.
+    That is needed only if there is a cycle to compare.
     """
 
     cycle: Cycle
     raw: Signal
     cleaned: Cleaned
     baseline: Baseline
-    length: float
+    length: Callable[[], float]
+
+    def noise_moves(self, part: slice) -> Floats:
+        """Return each residual less the one before, at a weight of 1."""
+        raw, lines = self.raw, self.baseline.lines
+        return moves_by_parts(lambda k: lines.residuals_in(raw, k) * np.sqrt(raw.w[k]), part)
 
 
 class CycleFinder:
@@ -119,14 +136,20 @@ class CycleFinder:
             raw = raw._replace(w=raw.w / cycle.noise.at(self.timeline) ** 2)
         cleaned = clean(raw, min_noise)
         proposed = propose(cleaned, self.penalty)
-        fitted = sum(profile.parameters for profile in cycle.profiles)
-        length = _description_length(raw, cleaned.signal, proposed, fitted, self.penalty)
-        if cycle.gain:  # which has rescaled the values
-            length += 2 * float(np.sum(np.log(cycle.parts(self.timeline)[1])))
+        length = functools.cache(
+            functools.partial(self._length, cycle, raw, cleaned.signal, proposed)
+        )
         signal, proposed = without_bursts(cleaned.signal, proposed, self.penalty)
         baseline = verify(signal, proposed, self.penalty)
         cleaned = cleaned._replace(signal=signal)
         return Search(cycle, raw, cleaned, baseline, length)
+
+    def _length(self, cycle: Cycle, raw: Signal, signal: Signal, lines: Lines) -> float:
+        fitted = sum(profile.parameters for profile in cycle.profiles)
+        length = _description_length(raw, signal, lines, fitted, self.penalty)
+        if cycle.gain:  # which has rescaled the values
+            length += 2 * float(np.sum(np.log(cycle.parts(self.timeline)[1])))
+        return length
 
     def without_cycle(self) -> Search:
         return self.search(Cycle())
@@ -169,13 +192,14 @@ class CycleFinder:
             price = self.penalty + PARAMETER_PRICE * trial.cycle.profiles[0].parameters
             moves = clipped_moves(trial.raw.x)
             is_smooth = moves[1:] @ moves[:-1] > 0  # a few smooth swings fit some period by chance
-            if trial.length + price < plain.length and not is_smooth:
+            if trial.length() + price < plain.length() and not is_smooth:
                 return trial
         return plain
 
     def _fits_exactly(self, lines: Lines) -> bool:
         """What is left is then the rounding of floats, which has cycles of its own."""
-        return bool(np.abs(self.raw.x - lines.values(self.raw.t)).max() <= self.min_noise)
+        residuals = (lines.residuals_in(self.raw, part) for part in parts_of(len(self.raw.x)))
+        return all(np.abs(some).max() <= self.min_noise for some in residuals)
 
     def _candidates(self, search: Search) -> Iterator[list[Period]]:
         """Yield the fast periods, then multiples of the longest so far, and then the slow ones."""
@@ -195,7 +219,7 @@ class CycleFinder:
 
         # The jumps are taken off, so that regular steps stay changes.
         levels = prefix_sums(np.where(baseline.is_bend, 0, baseline.jumps))
-        x -= np.repeat(levels, run_lengths(baseline.lines.starts, count))
+        by_parts(lambda part: x[part] - repeated(levels, baseline.lines.starts, part), x)
         yield self._spectral_periods(x, search.cycle, limit, span)
 
     def _spectral_periods(self, x: Floats, cycle: Cycle, low: float, high: float) -> list[Period]:
@@ -217,7 +241,7 @@ class CycleFinder:
         trial = self._extended(best, period)
         is_extra = bool(best.cycle.profiles) and period.axis != "local"
         margin = self.penalty + is_extra * EXTRA_CYCLE_GAIN * len(self.raw.x)
-        return trial if trial.length + margin < best.length else best
+        return trial if trial.length() + margin < best.length() else best
 
     def _extended(self, search: Search, period: Period) -> Search:
         """Add a period. It replaces those that divide it, if it predicts as well without them."""
@@ -240,7 +264,7 @@ class CycleFinder:
             return growing
         fixed = self._refitted_search(search, refine, may_grow=False)
         explains = 2 * growing.cycle.habit_changes() <= fixed.cycle.habit_changes() + 2
-        return growing if explains and growing.length < fixed.length else fixed
+        return growing if explains and growing.length() < fixed.length() else fixed
 
     def _refitted_search(self, search: Search, refine: bool, may_grow: bool) -> Search:
         for _ in range(REFITS):
@@ -300,12 +324,13 @@ def _description_length(
     """Count the noise, the spikes that were clipped, and the lines. A cycle's `parameters` cost
     just what they gain by fitting noise.
     """
-    (x, w, t), lines = signal, lines.priced(penalty)
-    error = float(np.sum(w * (x - lines.values(t)) ** 2)) / max(len(x) - parameters, 1)
+    (x, w, _), lines = signal, lines.priced(penalty)
+    squares = sum_by_parts(lambda part: w[part] * lines.residuals_in(signal, part) ** 2, len(x))
+    error = squares / max(len(x) - parameters, 1)
     clipped = np.flatnonzero(raw.x != x)
     return (
         len(x) * math.log(max(error, MIN_ERROR))
-        - float(np.sum(np.log(w)))
+        - sum_by_parts(lambda part: np.log(w[part]), len(w))
         + 2 * float(np.sum(np.log1p(w[clipped] * (raw.x[clipped] - x[clipped]) ** 2)))
         + penalty * (len(lines.starts) + SLOPE_PRICE * int(np.count_nonzero(lines.slope)))
     )
@@ -313,20 +338,22 @@ def _description_length(
 
 def _leaves_nothing(search: Search) -> bool:
     """Return whether the residuals are so small that no further cycle could lower the length."""
-    residuals = search.raw.x - search.baseline.lines.values(search.raw.t)
-    return bool(np.mean(residuals**2) <= MIN_ERROR * search.cleaned.min_noise**2)
+    lines, count = search.baseline.lines, len(search.raw.x)
+    squares = sum_by_parts(lambda part: lines.residuals_in(search.raw, part) ** 2, count)
+    return squares / count <= MIN_ERROR * search.cleaned.min_noise**2
 
 
 def _without_glitches(search: Search) -> Floats:
     """Return the values with only their rarest spikes clipped, since a cycle may be all spikes."""
-    spikes = search.raw.x - search.cleaned.signal.x
-    limit = float(np.quantile(np.abs(sample(spikes)), 1 - 0.5 / MAX_STEPPED_PERIOD, method="lower"))
-    return search.cleaned.signal.x + np.clip(spikes, -limit, limit)
+    raw, x = search.raw.x, search.cleaned.signal.x
+    spikes = np.abs(sample(raw) - sample(x))
+    limit = float(np.quantile(spikes, 1 - 0.5 / MAX_STEPPED_PERIOD, method="lower"))
+    return by_parts(lambda k: x[k] + np.clip(raw[k] - x[k], -limit, limit), np.empty(len(x)))
 
 
 def _detail(x: Floats, timeline: Timeline, period: Period) -> Floats:
     """Return the values less their mean over one period."""
-    center, limit = np.median(sample(x)), MAX_LEVEL_SIZES * typical_size(np.diff(x))
+    center, limit = np.median(sample(x)), MAX_LEVEL_SIZES * typical_move(x)
     x = np.clip(x - center, -limit, limit)
     return x - moving_mean(x, round(period.size(timeline)))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import AUTO, Floats
 
-from .arrays import Indices, prefix_sums, run_lengths, run_means, select
+from .arrays import Indices, by_parts, prefix_sums, run_lengths, run_means, select, sum_by_parts
 from .changes import LEVEL, SPREAD, STUCK, Changes
 from .channel import Channel
 from .timeline import Timeline
@@ -47,20 +47,21 @@ def describe(
     first_ticks, stuck = timeline.ticks[observed[starts]], channel.stuck[starts]
     lines = search.baseline.lines.values(t)
     levels, slopes = _segment_lines(channel, lines, firsts, first_ticks)
-    spreads = _spreads(channel, lines, firsts)
+    spreads = _spreads(channel, firsts)
     if channel.counts:  # its spikes were counted too, so they are part of its rate
         clipped = _segment_means(search.raw.x - lines, search.raw.w, firsts)
         levels, lines = levels + clipped, lines + np.repeat(clipped, run_lengths(firsts, len(x)))
     stuck &= np.diff(firsts, append=len(x)) == 0
     levels[stuck], slopes[stuck], spreads[stuck] = channel.x[starts[stuck]], 0, 0
 
-    wander = _wander(channel, x - lines)
-    cost = float(np.sum(w * (x - lines - wander) ** 2))
+    lines += _wander(channel, lines)
+    cost = sum_by_parts(lambda part: w[part] * (x[part] - lines[part]) ** 2, len(x))
+    lines += channel.swings
     edges = np.append(0, observed[starts[1:]])
-    fitted = _through_gaps(channel, lines + wander + channel.swings, used, timeline)
+    fitted = _through_gaps(channel, lines, used, timeline)
     cycle = search.cycle.at(timeline, fitted) if search.cycle.profiles else None
     adjusted = np.full(len(fitted), np.nan)
-    adjusted[used] = search.raw.x
+    adjusted[used if len(used) < len(fitted) else slice(None)] = search.raw.x
     jumps = levels[1:] - levels[:-1] - slopes[:-1] * np.diff(first_ticks)
     if channel.wanders:  # so the means of its segments differ wherever they are cut
         jumps[:] = 0
@@ -78,7 +79,7 @@ def describe(
         fitted[frozen] = adjusted[frozen] = channel.x[channel.stuck]
         if cycle is not None:
             cycle[frozen] = 0
-        adjusted = units.level(adjusted)
+        by_parts(lambda part: units.level(adjusted[part]), adjusted)
     noise = float(units.size(np.array(search.cleaned.noise)))
     return Description(
         units.level(levels),
@@ -87,17 +88,21 @@ def describe(
         sigmas,
         min(max(noise, AUTO.MIN_SIGMA), AUTO.MAX_SIGMA),
         cost,
-        units.level(fitted),
+        by_parts(lambda part: units.level(fitted[part]), fitted),
         None if cycle is None else units.size(cycle),
         adjusted,
     )
 
 
-def _segment_means(x: Floats, w: Floats, firsts: Indices) -> Floats:
+def _segment_means(x: Floats, w: Floats | None, firsts: Indices) -> Floats:
     """A segment that has no values takes the next value, or the last."""
     filled = firsts < len(x)
     means = np.full(len(firsts), x[-1])
-    means[filled] = np.add.reduceat(x * w, firsts[filled]) / np.add.reduceat(w, firsts[filled])
+    starts = firsts[filled]
+    if w is None:
+        means[filled] = np.add.reduceat(x, starts) / np.maximum(run_lengths(starts, len(x)), 1)
+    else:
+        means[filled] = np.add.reduceat(x * w, starts) / np.add.reduceat(w, starts)
     return means
 
 
@@ -114,17 +119,19 @@ def _segment_lines(
     return means - slopes * (_segment_means(t, w, firsts) - first_ticks), slopes
 
 
-def _spreads(channel: Channel, fit: Floats, firsts: Indices) -> Floats:
+def _spreads(channel: Channel, firsts: Indices) -> Floats:
     """Return each segment's noise from one value to the next, at a weight of 1."""
-    raw, w = channel.search.raw, channel.search.cleaned.signal.w
-    residuals, around = (raw.x - fit) * np.sqrt(raw.w), raw.w / w
-    squares = np.diff(residuals, prepend=residuals[0]) ** 2 / 2
-    np.minimum(squares, MAX_DIFFERENCE**2 * around, out=squares)
-    lengths = run_lengths(firsts, len(w))
+    search, w = channel.search, channel.search.cleaned.signal.w
+
+    def clipped_squares(part: slice) -> Floats:
+        limit = MAX_DIFFERENCE**2 * (search.raw.w[part] / w[part])
+        return np.minimum(search.noise_moves(part) ** 2 / 2, limit)
+
+    squares, lengths = by_parts(clipped_squares, np.empty(len(w))), run_lengths(firsts, len(w))
     short = np.repeat(lengths < MIN_SPREAD_COUNT, lengths)
-    squares[short] = around[short]
-    variances = _segment_means(squares, np.broadcast_to(1.0, len(w)), firsts)
-    return np.sqrt(np.maximum(variances, channel.search.cleaned.min_noise**2))
+    squares[short] = search.raw.w[short] / w[short]
+    variances = _segment_means(squares, None, firsts)
+    return np.sqrt(np.maximum(variances, search.cleaned.min_noise**2))
 
 
 def _sigmas(changes: Changes, own: Floats, jumps: Floats, spreads: Floats, noise: float) -> Floats:
@@ -135,10 +142,10 @@ def _sigmas(changes: Changes, own: Floats, jumps: Floats, spreads: Floats, noise
     return np.append(0, np.where((own == 0) | of_spread, sizes / units, own))
 
 
-def _wander(channel: Channel, residuals: Floats) -> Floats | float:
-    """Return a moving mean within each segment, over the scale at which means agree best."""
+def _wander(channel: Channel, fit: Floats) -> Floats | float:
+    """Return the residuals' moving mean in each segment, at the scale where means agree best."""
     baseline = channel.search.baseline
-    by_scale, count = baseline.inflation.by_scale, len(residuals)
+    by_scale, count = baseline.inflation.by_scale, len(fit)
     growing = np.flatnonzero(by_scale[1:] > WANDER_GROWTH * by_scale[:-1])
     if not channel.wanders or len(growing) == 0:
         return 0.0
@@ -146,7 +153,7 @@ def _wander(channel: Channel, residuals: Floats) -> Floats | float:
     lengths = run_lengths(starts, count)
     lows = np.maximum(index - reach, np.repeat(starts, lengths))
     highs = np.minimum(index + reach + 1, np.repeat(starts + lengths, lengths))
-    sums = prefix_sums(residuals)
+    sums = prefix_sums(channel.search.cleaned.signal.x - fit)
     return np.asarray((sums[highs] - sums[lows]) / (highs - lows))
 
 

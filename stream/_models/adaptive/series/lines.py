@@ -5,13 +5,26 @@ costs nothing for each value, and the stairs that a level search makes of a ramp
 line. The formulas add squares and never subtract them, which keeps steep, clean ramps precise.
 """
 
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
 from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.series import line_sums
 
-from .arrays import GOLDEN_RATIO, Flags, Indices, enumerate_runs, run_argmax, run_lengths
+from .arrays import (
+    CACHED_VALUES,
+    GOLDEN_RATIO,
+    Flags,
+    Indices,
+    by_parts,
+    enumerate_runs,
+    repeated,
+    run_argmax,
+    run_lengths,
+    run_starts,
+)
 from .cleaning import Signal
 
 SLOPE_PRICE = (
@@ -55,25 +68,21 @@ class Lines(NamedTuple):
 
     def values(self, t: Floats) -> Floats:
         """Return the fit at all the times of the series."""
-        lengths = run_lengths(self.starts, len(t))
-        fit = np.repeat(self.mean, lengths)
-        if self.slope.any():
-            fit += np.repeat(self.slope, lengths) * (t - np.repeat(self.center, lengths))
+        return by_parts(lambda part: self.values_in(t, part), np.empty(len(t)))
+
+    def values_in(self, t: Floats, part: slice) -> Floats:
+        fit = repeated(self.mean, self.starts, part)
+        if (slopes := repeated(self.slope, self.starts, part)).any():
+            fit += slopes * (t[part] - repeated(self.center, self.starts, part))
         return fit
+
+    def residuals_in(self, signal: Signal, part: slice) -> Floats:
+        return signal.x[part] - self.values_in(signal.t, part)
 
 
 def fit_lines(signal: Signal, starts: Indices) -> Lines:
-    x, w, t = signal
-    lengths, weight = run_lengths(starts, len(x)), np.add.reduceat(w, starts)
-    rises = x - np.repeat(x[starts], lengths)  # so that the mean of equal values is exact
-    mean = np.add.reduceat(w * rises, starts) / weight
-    rises -= np.repeat(mean, lengths)
-    center = np.add.reduceat(w * t, starts) / weight
-    ages = t - np.repeat(center, lengths)
-    pulls = w * ages
-    leverage = np.add.reduceat(pulls * ages, starts)
-    slope = _slope(np.add.reduceat(pulls * rises, starts), leverage, weight)
-    return Lines(starts, weight, center, x[starts] + mean, leverage, slope)
+    weight, center, mean, leverage, product = line_sums(*signal, starts)
+    return Lines(starts, weight, center, mean, leverage, _slope(product, leverage, weight))
 
 
 def _slope(product: Floats, leverage: Floats, weight: Floats) -> Floats:
@@ -159,8 +168,19 @@ def best_boundaries(signal: Signal, before: Lines, after: Lines, reach: Indices 
         return np.zeros(1, np.intp)
     lengths = run_lengths(np.append(0, changes), len(signal.x))
     lows = changes - np.minimum((lengths[:-1] - 1) // 2, reach)
-    highs = changes + np.minimum(lengths[1:] // 2, reach)
-    runs, places, firsts = enumerate_runs(highs - lows + 1)
+    sizes = changes + np.minimum(lengths[1:] // 2, reach) - lows + 1
+    groups = np.append(run_starts(np.cumsum(sizes) // CACHED_VALUES), len(changes))
+    moved = [
+        _best_places(signal, before.select(part), after.select(part), lows[part], sizes[part])
+        for part in starmap(slice, pairwise(groups))
+    ]
+    return np.concatenate([[0], *moved])
+
+
+def _best_places(
+    signal: Signal, before: Lines, after: Lines, lows: Indices, sizes: Indices
+) -> Indices:
+    runs, places, firsts = enumerate_runs(sizes)
     last = lows[runs] + places - 1  # the last value before each possible boundary
     x, w, t = (column[last] for column in signal)
     old, new = (
@@ -168,4 +188,4 @@ def best_boundaries(signal: Signal, before: Lines, after: Lines, reach: Indices 
     )
     # Rounding makes ties exact, so that they fall the same way in any units.
     pulls = np.round(np.clip(w * (new**2 - old**2), -MAX_PULL, MAX_PULL) * 2**16)
-    return np.append(0, last[run_argmax(np.cumsum(pulls), firsts)] + 1)
+    return np.asarray(last[run_argmax(np.cumsum(pulls), firsts)] + 1)

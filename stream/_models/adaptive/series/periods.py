@@ -5,17 +5,22 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
 
 from .arrays import (
     Indices,
     binned_sums,
+    by_parts,
+    parts_of,
     prefix_sums,
     run_lengths,
     run_means,
     run_starts,
     sample,
+    sum_by_parts,
+    typical_move,
     typical_size,
 )
 from .timeline import AxisName, Timeline
@@ -82,17 +87,35 @@ def repeat_score(x: Floats, timeline: Timeline, period: Period) -> float:
     bin_count = min(bin_count, MAX_REPEAT_BINS)
     while len(x) / steps * bin_count > MAX_CELLS and bin_count >= 2 * MIN_REPEAT_BINS:
         bin_count //= 2
-    cycles, bins = fold(period.turns(timeline), bin_count)
-    size = (int(cycles[-1]) + 1) * bin_count
-    if size > MAX_GRID_RATIO * len(x):
+    if (cells := _cell_sums(x, getattr(timeline, period.axis), period.length, bin_count)) is None:
         return 0.0
-    cells = cycles * bin_count + bins
-    sums, counts = binned_sums(cells, x, size), np.bincount(cells, minlength=size)
+    sums, counts = cells
     score = _lag_score(sums, counts, bin_count)
     while bin_count >= 2 * MIN_REPEAT_BINS:
         sums, counts, bin_count = sums[::2] + sums[1::2], counts[::2] + counts[1::2], bin_count // 2
         score = max(score, _lag_score(sums, counts, bin_count))
     return score
+
+
+def _cell_sums(
+    x: Floats, t: Floats, length: float, bin_count: int
+) -> tuple[Floats, Indices] | None:
+    """Return the sum and the count in each bin of each cycle, or None if nearly all are empty."""
+    found, cycle_count = [], 1
+    for part in parts_of(len(x)):
+        # The value before the part shows whether a new cycle starts with it.
+        overlap = min(part.start, 1)
+        cycles, bins = fold(t[part.start - overlap : part.stop] / length, bin_count)
+        first, cycle_count = (cycle_count - 1) * bin_count, cycle_count + int(cycles[-1])
+        if cycle_count * bin_count > MAX_GRID_RATIO * len(x):
+            return None
+        cells = (cycles * bin_count + bins)[overlap:]
+        found.append((first, binned_sums(cells, x[part]), np.bincount(cells)))
+    sums, counts = np.zeros(cycle_count * bin_count), np.zeros(cycle_count * bin_count, np.intp)
+    for first, some_sums, some_counts in found:
+        sums[first : first + len(some_sums)] += some_sums
+        counts[first : first + len(some_sums)] += some_counts
+    return sums, counts
 
 
 def _lag_score(sums: Floats, counts: Indices, lag: int) -> float:
@@ -123,13 +146,12 @@ def spectral_periods(x: Floats, timeline: Timeline, low: float, high: float) -> 
     if grid is None:
         return []
     size = _fast_size(len(grid) * (2 if len(grid) < MAX_CELLS else 1))
-    spectrum = np.fft.rfft(grid, size)
-    power, span = spectrum.real**2 + spectrum.imag**2, size * block
+    power, span = _power(np.fft.rfft(grid, size)), size * block
     first = math.ceil(max(span / high, MIN_CYCLES * size / len(grid)))
     last = min(int(span / low), len(power) - 1)
     if first > last:
         return []
-    ratios = power / _background(power)
+    ratios = _over_background(power)
     peaks = first + np.flatnonzero(ratios[first : last + 1] > math.log(len(grid)) + PEAK_MARGIN)
     if len(peaks) == 0:
         if first > 4 * MIN_BAND:
@@ -184,7 +206,7 @@ def _on_grid(x: Floats, t: Floats, block: int) -> Floats | None:
     """Return the means in even blocks of time, without their trend. Gaps are interpolated."""
     if len(x) < 12 or not 8 <= (t[-1] - t[0]) / block <= MAX_GRID_RATIO * len(x):
         return None
-    if np.all(np.diff(t) == 1):
+    if all((np.diff(t[part.start : part.stop + 1]) == 1).all() for part in parts_of(len(t))):
         grid = x if block == 1 else run_means(x, np.arange(0, len(x), block))
     else:
         places = ((t - (t[0] - 0.5)) / block).astype(np.intp)
@@ -192,8 +214,21 @@ def _on_grid(x: Floats, t: Floats, block: int) -> Floats | None:
         filled = np.flatnonzero(counts)
         means = np.bincount(places, x)[filled] / counts[filled]
         grid = np.interp(np.arange(len(counts)), filled, means)
-    ticks = np.arange(len(grid)) - (len(grid) - 1) / 2
-    return np.asarray(grid - grid.mean() - ticks * (np.sum(grid * ticks) / np.sum(ticks * ticks)))
+    return _detrended(grid)
+
+
+def _detrended(x: Floats) -> Floats:
+    def ticks(part: slice) -> Floats:
+        return np.arange(part.start, part.stop) - (count - 1) / 2
+
+    count, mean = len(x), x.mean()
+    slope = sum_by_parts(lambda part: x[part] * ticks(part), count) / (count * (count**2 - 1) / 12)
+    return by_parts(lambda part: x[part] - mean - ticks(part) * slope, np.empty(count))
+
+
+def _power(spectrum: NDArray[np.complex128]) -> Floats:
+    real, imaginary = spectrum.real, spectrum.imag
+    return by_parts(lambda part: real[part] ** 2 + imaginary[part] ** 2, np.empty(len(spectrum)))
 
 
 def _fast_size(count: int) -> int:
@@ -201,8 +236,8 @@ def _fast_size(count: int) -> int:
     return min(odd << max(math.ceil(math.log2(count / odd)), 0) for odd in (1, 3, 5, 9, 15, 25))
 
 
-def _background(power: Floats) -> Floats:
-    """Return the mean power that noise has at each frequency, from the medians of bands."""
+def _over_background(power: Floats) -> Floats:
+    """Return each power over the mean that noise has there, which the medians of bands give."""
     edges = [1]
     while edges[-1] + 2 * MIN_BAND <= len(power):
         edges.append(min(max(int(edges[-1] * BAND_RATIO), edges[-1] + MIN_BAND), len(power) - 4))
@@ -210,7 +245,12 @@ def _background(power: Floats) -> Floats:
     bands = [power[a : b : (b - a) // MAX_BAND | 1] for a, b in pairwise(edges)]
     medians = np.maximum([np.median(band) for band in bands], 1e-20 * power.max() + 1e-200)
     centers = np.add(edges[:-1], edges[1:]) / 2
-    return np.asarray(np.interp(np.arange(len(power)), centers, medians) / math.log(2))
+
+    def ratios(part: slice) -> Floats:
+        usual = np.interp(np.arange(part.start, part.stop), centers, medians) / math.log(2)
+        return np.asarray(power[part] / usual)
+
+    return by_parts(ratios, np.empty(len(power)))
 
 
 def refine_period(x: Floats, timeline: Timeline, period: Period) -> Period:
@@ -222,7 +262,7 @@ def refine_period(x: Floats, timeline: Timeline, period: Period) -> Period:
         float(np.quantile(np.abs(sample(x)), 1 - 0.5 / max(period.size(timeline), 1))),
     )
     x = np.clip(x, -limit, limit)
-    noise = min(typical_size(np.diff(x)), typical_size(x) * 1.5) ** 2
+    noise = min(typical_move(x), typical_size(x) * 1.5) ** 2
     harmonics = min(max(int(period.size(timeline) / 2), 1), FOLD_HARMONICS)
 
     def energy(cycles: float, count: int) -> float:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fpopstream._models.auto.calibration import auto_penalty
-from fpopstream._models.auto.noise import running_median
 from fpopstream._models.multivariate import Multivariate
 from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.series import running_median
 
 from .arrays import FLOAT_ERROR, Indices, binned_sums, prefix_sums, run_lengths, typical_size
 from .baseline import exact_starts

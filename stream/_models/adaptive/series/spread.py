@@ -12,7 +12,7 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, run_means, typical_size
+from .arrays import Indices, by_parts, run_means, typical_size
 from .baseline import propose, verify
 from .cleaning import Signal, clean
 from .cycle import Search
@@ -37,15 +37,15 @@ class SpreadChanges(NamedTuple):
 
 
 def find_spread_changes(search: Search, timeline: Timeline, penalty: float) -> SpreadChanges:
-    (x, w, t), min_noise = search.raw, search.cleaned.min_noise
-    residuals = (x - search.baseline.lines.values(t)) * np.sqrt(w)
-    sizes = np.abs(np.diff(residuals, prepend=residuals[:1]))
+    min_noise = search.cleaned.min_noise
+    sizes = by_parts(lambda part: np.abs(search.noise_moves(part)), np.empty(len(search.raw.x)))
     block = min(max(BLOCK, len(sizes) // MAX_BLOCKS), MAX_BLOCK)
     if len(sizes) < MIN_BLOCKS * block:
         return SpreadChanges(np.empty(0, np.intp), np.empty(0), np.empty(0))
     sizes[0] = sizes[1]
     # Within one step of the readings' grid, the noise depends on where the level lies in it.
-    logs = np.log(sizes + max(FLOOR * typical_size(sizes), math.sqrt(12) * min_noise))
+    floor = max(FLOOR * typical_size(sizes), math.sqrt(12) * min_noise)
+    logs = by_parts(lambda part: np.log(sizes[part] + floor), sizes)
     if usual := search.cycle.noise:  # the weights cannot undo a phase that has no noise at all
         logs -= fit_shapes(logs, timeline, usual.period, usual.habits).centered().at(timeline)
     firsts = np.arange(0, len(logs) - block + 1, block)

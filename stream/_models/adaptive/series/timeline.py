@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, prefix_sums, sample, typical_size
+from .arrays import Indices, prefix_sums, sample, typical_move, typical_size
 
 LONG_GAP = 8  # times the median step
 MONTH = 365 * 86_400 / 12  # in seconds, so that twelve make a round period
@@ -44,22 +44,31 @@ class Timeline(NamedTuple):
 
 
 def read_timeline(count: int, clock: Floats | None) -> Timeline:
-    """A time that is missing, or out of line with its neighbours, is interpolated."""
     index = np.arange(count, dtype=np.float64)
-    dated = np.empty(0, np.intp) if clock is None else np.flatnonzero(~np.isnan(clock[:, 0]))
-    if clock is None or len(dated) == 0:
+    if clock is None or np.isnan(clock[:, 0]).all():
         return Timeline(index, index, None, 1.0)
-    dated = np.delete(dated, _strays(clock[dated, 0]))
-    step = typical_size(np.diff(clock[dated, 0]) / np.diff(dated)) or 1.0
-    seconds, offsets = clock.T
-    if len(dated) < count:
-        seconds, offsets = (np.interp(index, dated, column[dated]) for column in clock.T)
-        seconds += step * (index - np.clip(index, dated[0], dated[-1]))
-    steps = np.diff(seconds) / step
+    seconds, offsets, step = _completed(clock, index)
+    steps = np.diff(seconds)
+    steps /= step
     if (months := round(step / MONTH)) and _is_monthly(seconds):
         steps, step = np.round(np.diff(seconds) / MEAN_MONTH) / months, months * MONTH
-    ticks = prefix_sums(_onward(steps)) if steps.any() else index
+    ticks = prefix_sums(_onward(steps)) if steps.any() and not (steps == 1).all() else index
     return Timeline(index, ticks, seconds + offsets, step)
+
+
+def _completed(clock: Floats, index: Floats) -> tuple[Floats, Floats, float]:
+    """Return the seconds, the offsets and the usual step.
+
+    A time that is missing, or out of line with its neighbours, is interpolated.
+    """
+    seconds, offsets = clock.T
+    if not np.isnan(seconds).any() and len(_strays(seconds)) == 0:
+        return seconds, offsets, typical_move(seconds) or 1.0
+    dated = np.flatnonzero(~np.isnan(seconds))
+    dated = np.delete(dated, _strays(seconds[dated]))
+    step = typical_size(np.diff(seconds[dated]) / np.diff(dated)) or 1.0
+    seconds, offsets = (np.interp(index, dated, column[dated]) for column in clock.T)
+    return seconds + step * (index - np.clip(index, dated[0], dated[-1])), offsets, step
 
 
 def _strays(seconds: Floats) -> Indices:

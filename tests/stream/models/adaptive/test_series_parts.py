@@ -2,22 +2,36 @@
 
 import numpy as np
 import pytest
-from numpy.lib.stride_tricks import sliding_window_view
 from pytest import approx
 
+import fpopstream as fp
+from fpopstream._models.adaptive.series import arrays
 from fpopstream._models.adaptive.series.arrays import prefix_sums
 from fpopstream._models.adaptive.series.cleaning import Signal
 from fpopstream._models.adaptive.series.contrast import Residuals
 from fpopstream._models.adaptive.series.lines import change_gains, fit_lines, without
-from fpopstream._models.auto.noise import running_median
 
 
-@pytest.mark.parametrize("window", [5, 9, 33])
-@pytest.mark.parametrize("count", [2, 7, 20_000])
-def test_the_running_median_is_that_of_a_sort(window, count):
-    x = np.random.default_rng(count).integers(0, 12, count).astype(float)
-    windows = sliding_window_view(np.pad(x, window // 2, "reflect"), window)
-    assert np.array_equal(running_median(x, window), np.median(windows, axis=1))
+@pytest.mark.parametrize("seed", range(12))
+def test_the_size_of_the_cached_parts_changes_no_answer(seed, monkeypatch):
+    rng, t = np.random.default_rng(seed), np.arange(3000)
+    cycle, trend = 3 * np.sin(t / 7.3) * (seed % 2), np.maximum(t - 1000, 0) * 0.01 * (seed % 3)
+    y = cycle + trend + 5 * (t > 1700) + rng.standard_normal(len(t)) * (1 + 2 * (t > 2400))
+    y[rng.random(len(t)) < 0.05 * (seed > 5)] = np.nan
+    whole = fp.segment(y)
+    monkeypatch.setattr(arrays, "CACHED_VALUES", 97)
+    monkeypatch.setattr("fpopstream._models.adaptive.series.lines.CACHED_VALUES", 97)
+    in_parts = fp.segment(y)
+    assert in_parts.changepoints == whole.changepoints != []
+    assert (in_parts.model.period, in_parts.cost) == (whole.model.period, approx(whole.cost))
+    assert [s.spread for s in in_parts.segments] == approx([s.spread for s in whole.segments])
+    assert in_parts.fitted() == approx(whole.fitted())
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rounding_does_not_decide_whether_a_short_walk_wanders(seed):
+    y = np.cumsum(np.random.default_rng(seed).standard_normal(100))
+    assert len({fp.segment(unit * y).model.baseline for unit in (1, 1.1, 3.7, 1e-7, 3e8)}) == 1
 
 
 def test_merged_lines_and_their_gains_are_those_of_least_squares():
