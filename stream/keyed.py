@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import filterfalse, groupby, repeat
 from operator import itemgetter
 from time import monotonic
 from typing import Any
@@ -135,8 +135,7 @@ class Detectors(Mapping[str, Detector], ThreadGuard):
             self._unread += distinct
             raise
         finally:
-            kept = filter(self._detectors.__contains__, distinct)
-            self._last_update.update(dict.fromkeys(kept, monotonic()))
+            self._note_updates(distinct)
         self._collect_outcomes()
         self._next_backlog = []
         return self._backlog
@@ -203,6 +202,13 @@ class Detectors(Mapping[str, Detector], ThreadGuard):
         detector = prepared or self._new(key)
         detector._key = key
         return detector
+
+    def _note_updates(self, keys: Iterable[str]) -> None:
+        """Each pass over many keys is slow, so refused keys are sought only if there are any."""
+        self._last_update.update(zip(keys, repeat(monotonic())))
+        if len(self._last_update) != len(self._detectors):
+            for key in filterfalse(self._detectors.__contains__, keys):
+                del self._last_update[key]
 
     def _feed_rows(
         self, rows: Any, keys: Sequence[str], values: Any, times: Any, weights: Any

@@ -145,8 +145,10 @@ class TimeIndex:
 
     def prune(self, changes: Iterable[int]) -> None:
         """Forget every time but those at and just before `changes`."""
-        needed = sorted({index for change in changes for index in (change - 1, change)})
-        self.known = {t: self.known[t] for t in needed if self.known.get(t) is not None}
+        starts = set(changes)
+        needed = sorted(starts.union([change - 1 for change in starts]))
+        times = zip(needed, map(self.known.get, needed), strict=True)
+        self.known = {index: time for index, time in times if time is not None}
         self.prune_above = len(self.known) * 5 // 4 + 24
 
 
