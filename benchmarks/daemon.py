@@ -87,8 +87,8 @@ def catch_up(process: subprocess.Popen[bytes], sender: zmq.Socket[bytes]) -> Non
 
 
 def processor_seconds(pid: int) -> float:
-    threads = Path(f"/proc/{pid}/task").glob("*/schedstat")
-    return sum(int(path.read_text().split()[0]) for path in threads) / 1e9
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def seconds_to_read(command: Sequence[str], feed: Sequence[Message]) -> float:

@@ -1,27 +1,30 @@
 """Parses a run of messages in one go, if they are single lines in the same common format.
 
-The formats are a number, a topic and a number, JSON with only the standard fields, and line
-protocol with only plain numbers. Each parser gives what `parse_line` would, for as many of the
-first messages as it is sure of. It reports nothing: the message at which it stops is left to
-`parse_line`.
+The lines of one long message can stand in for the messages. The formats are a number, a topic and a
+number, JSON with only the standard fields, and line protocol with only plain numbers.
+
+Each parser gives what `parse_line` would, for as many of the first messages as it is sure of. It
+reports nothing: the message at which it stops is left to `parse_line`.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import chain, repeat
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from fpopstream.connectors.core.batch import DEFAULT_STREAM
+from fpopstream.connectors.core.batch import DEFAULT_STREAM, Reading
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.times import Time
 
+from .field_names import MAX_NAME_LENGTH
 from .json_value import StandardObject, decode_standard_object
 from .line import PLAIN_NUMBER, PLAIN_TOPIC
 from .line_protocol import sort_tags
 from .name_cache import NameCache
+from .number import new_reading
 
 MAX_RUN_FIELDS = 32  # of a point; each count of fields has a pattern of its own
 
@@ -46,6 +49,10 @@ class Run(NamedTuple):
     epochs: Sequence[str | int | None] | None = None
     rows_per_message: int = 1
 
+    @property
+    def message_count(self) -> int:
+        return len(self.streams) // self.rows_per_message
+
     def head(self, count: int) -> "Run":
         """Return the whole messages among the first `count` rows."""
         if count >= len(self.streams):
@@ -53,6 +60,11 @@ class Run(NamedTuple):
         count -= count % self.rows_per_message
         columns: list[Any] = [column and column[:count] for column in self[:-1]]
         return Run(*columns)._replace(rows_per_message=self.rows_per_message)
+
+    def readings(self) -> Iterator[Reading]:
+        defaults = Reading._field_defaults.values()
+        rest = [column or repeat(each) for column, each in zip(self[2:-1], defaults, strict=True)]
+        return map(new_reading, zip(self.streams, self.values, *rest, strict=False))
 
 
 NO_RUN = Run([], [])
@@ -89,9 +101,9 @@ class RunParser:
             return NO_RUN
         text = b"\n".join(lines[: room // field_count]) + b"\n"
         words = text[: _end(_match_points(field_count, has_time)(text))].decode().split()
-        if not words:
-            return NO_RUN
         step = 2 + has_time
+        if not words or max(map(len, words[::step])) > MAX_NAME_LENGTH:
+            return NO_RUN
         series = self._prefixes.names_of(words[::step])
         fields = ",".join(words[1::step]).replace("=", ",").split(",")
         names, numbers = fields[::2], ",".join(fields[1::2]).replace("i", "").replace("u", "")

@@ -1,6 +1,6 @@
 """The `text` payload: lines, each of which may have a different format.
 
-Lines are parsed only as observations are asked for. A stream's recorded `seq` therefore never runs
+Readings are admitted only as they are asked for. A stream's recorded `seq` therefore never runs
 ahead of the observations that were returned, and can be saved at any moment.
 
 From a `MessageQueue`, a run of like messages of known streams is parsed in one go. Any other
@@ -10,7 +10,7 @@ that are worth the search. The batches are the same either way.
 
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, repeat, takewhile
 from typing import ClassVar
@@ -33,7 +33,7 @@ from .resequencer import Resequencer
 from .runs import Run, RunParser
 
 MAX_BATCH_LINES = 2000
-MIN_RUN = 16  # messages, from which parsing them together is faster
+MIN_RUN = 16  # messages, or lines of one, from which parsing them together is faster
 MAX_PAUSE = 1000  # messages that are parsed alone before the next search for a run
 is_plain_number = re.compile(rf"{PLAIN_NUMBER}\n?".encode()).fullmatch
 match_plain_message = re.compile(rf"({PLAIN_TOPIC}) ({PLAIN_NUMBER})\n?".encode()).fullmatch
@@ -107,7 +107,7 @@ class TextPayload(Payload):
             return 0 if topics else None
         run = self._admit_run(self._runs.parse(topics, bodies, room))
         builder.add_run(run)
-        queue.drop(count := len(run.streams) // run.rows_per_message)
+        queue.drop(count := run.message_count)
         if count == len(topics):
             self._window, self._pause = min(2 * self._window, MAX_BATCH_LINES), 1
         else:
@@ -144,6 +144,10 @@ class TextPayload(Payload):
             raw_lines = body.splitlines() or [b""]
             if len(raw_lines) > 1 and is_indented_json(body):
                 raw_lines = [b" ".join(raw_lines)]
+            elif len(raw_lines) >= MIN_RUN:
+                run = self._runs.parse([topic] * len(raw_lines), raw_lines, sys.maxsize)
+                yield from self._admit_each(run.readings())
+                del raw_lines[: run.message_count]
             for raw_line in raw_lines:
                 readings: Sequence[Reading] = ()
                 if not (statuses and self._is_known_status(topic, raw_line)):
@@ -154,13 +158,18 @@ class TextPayload(Payload):
                         self._skip(topic, raw_line, error)
                 while bad_fields:
                     stats.skip_message(topic, bad_fields.pop()[1])
-                for reading in readings:
-                    if reading.stream not in numeric:
-                        yield from self._admit_new(reading)
-                    else:
-                        yield reading if reading.seq is None or admit(reading) else None
-                if not readings:
-                    yield None
+                if len(readings) == 1 and (reading := readings[0]).stream in numeric:
+                    yield reading if reading.seq is None or admit(reading) else None
+                else:
+                    yield from self._admit_each(readings) if readings else (None,)
+
+    def _admit_each(self, readings: Iterable[Reading]) -> Iterator[Reading | None]:
+        numeric = self._feed.numeric
+        for reading in readings:
+            if reading.stream not in numeric:
+                yield from self._admit_new(reading)
+            else:
+                yield reading if reading.seq is None or self._sequencer.admit(reading) else None
 
     def _admit_new(self, reading: Reading) -> Iterator[Reading | None]:
         """Take a reading of a stream that has had no number yet, or is not chosen."""

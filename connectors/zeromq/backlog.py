@@ -16,7 +16,6 @@ from .chunks import Chunk, ChunkReader
 
 # What each message counts for beyond its packed size. It bounds the time to work off a backlog.
 MESSAGE_OVERHEAD = 6
-CHUNK_OVERHEAD = 128  # Python's own, which matters when a slow feed brings one message at a time
 
 
 class Backlog:
@@ -51,4 +50,4 @@ class Backlog:
 
 
 def _cost(chunk: Chunk) -> int:
-    return len(chunk.data) + MESSAGE_OVERHEAD * chunk.message_count + CHUNK_OVERHEAD
+    return len(chunk.data) + MESSAGE_OVERHEAD * chunk.message_count

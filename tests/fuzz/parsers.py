@@ -23,8 +23,9 @@ with atheris.instrument_imports(include=["fpopstream"]):
     from fpopstream.connectors.core.columns import Columns
     from fpopstream.connectors.core.errors import ConnectorError
     from fpopstream.connectors.core.ingest_stats import IngestStats
+    from fpopstream.connectors.core.payload import MessageQueue
     from fpopstream.connectors.daemon.config.file import load_config
-    from fpopstream.connectors.payloads.text import TextPayload
+    from fpopstream.connectors.payloads.text import MIN_RUN, TextPayload
     from fpopstream.connectors.reader.read import read_whole_file
 
 ROOT = Path(__file__).parents[2]
@@ -74,7 +75,7 @@ def check(batches):
 def wire(data):
     body, columns = with_options(data)
     payload = TextPayload(columns, IngestStats())
-    messages = iter([("topic", body), ("", body)])
+    messages = MessageQueue(["topic", ""] * MIN_RUN, [body] * 2 * MIN_RUN)
     while (batches := payload.decode(messages, 50)) or payload.pending:
         check(batches)
 

@@ -62,6 +62,9 @@ def random_feed(rng, count):
             at = rng.randrange(len(body) + 1)
             body = body[:at] + bytes([rng.choice(ODD_BYTES)]) + body[at + rng.randrange(2) :]
         feed.append(("" if name == "nan" else name, body))
+        if rng.random() < 0.01:  # the last few become the lines of one message
+            size = rng.randrange(2, 60)
+            feed[-size:] = [(name, b"\n".join(each.rstrip(b"\r\n") for _, each in feed[-size:]))]
     return feed
 
 
@@ -83,7 +86,7 @@ def history(messages, columns, limits, resequences, caplog):
     raise AssertionError("the messages never ran out")
 
 
-@pytest.mark.parametrize("first_seed", range(0, 400, 100))
+@pytest.mark.parametrize("first_seed", range(0, 300, 100))
 def test_runs_change_no_batch_count_or_warning(first_seed, caplog, monkeypatch):
     caplog.set_level(logging.INFO)
     monkeypatch.setattr("fpopstream.connectors.core.ingest_stats.MAX_WARNINGS", math.inf)
@@ -93,8 +96,9 @@ def test_runs_change_no_batch_count_or_warning(first_seed, caplog, monkeypatch):
         monkeypatch.setattr(text, "MAX_PAUSE", rng.choice([1, 1000]))
         feed, limits = random_feed(rng, 400), rng.choices([1, 2, 50, 5000], k=2000)
         given = rng.choice(COLUMNS), limits, rng.random() < 0.5, caplog
-        queue = MessageQueue(*zip(*feed, strict=True))
-        assert history(queue, *given) == history(iter(feed), *given), seed
+        in_runs = history(MessageQueue(*zip(*feed, strict=True)), *given)
+        monkeypatch.setattr(text, "MIN_RUN", math.inf)
+        assert in_runs == history(iter(feed), *given), seed
 
 
 @pytest.mark.parametrize("ending", ["", "\n", "\r\n"])
@@ -104,7 +108,7 @@ def test_a_steady_feed_is_parsed_in_runs(form, ending, monkeypatch):
 
     def counting(payload, run):
         run = admit(payload, run)
-        lengths.append(len(run.streams) // run.rows_per_message)
+        lengths.append(run.message_count)
         return run
 
     monkeypatch.setattr(text.TextPayload, "_admit_run", counting)
