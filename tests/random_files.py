@@ -30,7 +30,20 @@ ODD_VALUES = [
     *("1.2 K", "1e-40", ".5", "5.", "-0", "\u22123", "\u00a07", "1 234", "12345678901234567890123"),
 ]
 ODD_TIMES = ["", "soon", "Total", "2025-02-30T00:00:00", "2001-01-01 24:00:00", "\u00a0", "17"]
-ODD_LINES = ["# a note", "// a note", "", "  ", "oops", "-----", '"open', "1", "Run 2", "HEADER"]
+ODD_LINES = [
+    "# a note",
+    "",
+    "// a note",
+    "  ",
+    ",,",
+    "#1,2",
+    "oops",
+    "-----",
+    '"open',
+    "1",
+    "Run 2",
+    "HEADER",
+]
 ODD_LABELS = ["", " a", "b ", "é", "Total", "c"]
 OPTIONS = [
     *[{}] * 2,
@@ -49,14 +62,14 @@ def random_file(seed):
     table = _random_table(rng)
     lines = (_as_json if seed % 3 == 0 else _as_delimited)(table, rng)
     for row in _some_rows(rng):
-        line = rng.choice(ODD_LINES[: rng.choice([1, 1, 5, None])]).replace("HEADER", lines[0])
-        lines.insert(row, line)
+        line = rng.choice(ODD_LINES[: rng.choice([1, 2, 7, None])]).replace("HEADER", lines[0])
+        lines[row:row] = [line] * rng.choice([1, 1, 2])
     return rng.choice(["\n", "\n", "\r\n"]).join([*lines, ""]), rng.choice(OPTIONS)
 
 
 def _some_rows(rng):
     """Return none, or a few beyond the sample, or many."""
-    count = rng.choice([0, 0, 0, 1, 3, 40])
+    count = rng.choice([0, 0, 0, 1, 3, 40, 100])
     return rng.sample(range(1100 if count < 40 else 20, ROWS), count)
 
 

@@ -1,23 +1,31 @@
-/* Splits lines into cells. The end of a cell is sought eight bytes at a time. */
+/* Splits lines into cells. The end of a cell is sought sixteen bytes at a time. */
 #include "text_cursor.h"
 
-#define EACH_BYTE UINT64_C(0x0101010101010101)
+typedef unsigned char bytes __attribute__((vector_size(16)));
 
-/* Sets the top bit of the first byte that is `c`, and perhaps of later ones, but of none before. */
-INLINE uint64_t mark_first(uint64_t word, char c) {
-    uint64_t differences = word ^ (EACH_BYTE * (unsigned char)c);
-    return (differences - EACH_BYTE) & ~differences & (EACH_BYTE << 7);
+INLINE bytes load_bytes(const char *at) {
+    bytes loaded;
+    memcpy(&loaded, at, sizeof loaded);
+    return loaded;
+}
+
+/* Moves to the first byte that is marked and returns true, or else moves past all of them. */
+INLINE bool move_to_mark(cursor *text, bytes marks) {
+    uint64_t low = load_word((const char *)&marks),
+             high = load_word((const char *)&marks + WORD_SIZE);
+    text->at += low    ? __builtin_ctzll(low) / 8
+                : high ? WORD_SIZE + __builtin_ctzll(high) / 8
+                       : 2 * WORD_SIZE;
+    return low || high;
 }
 
 /* Moves to the next `c`, quote or line feed, or else to the end. */
 INLINE void seek(cursor *text, char c) {
-    for (; length_of(*text) >= WORD_SIZE; text->at += WORD_SIZE) {
-        uint64_t word = load_word(text->at);
-        uint64_t marks = mark_first(word, c) | mark_first(word, '"') | mark_first(word, '\n');
-        if (marks) {
-            text->at += __builtin_ctzll(marks) / 8;
+    while (length_of(*text) >= (int64_t)sizeof(bytes)) {
+        bytes next = load_bytes(text->at);
+        if (move_to_mark(text,
+                         (bytes)((next == (unsigned char)c) | (next == '"') | (next == '\n'))))
             return;
-        }
     }
     while (text->at < text->end && *text->at != c && *text->at != '"' && *text->at != '\n')
         text->at++;
@@ -138,13 +146,10 @@ INLINE bool take_json_number(cursor *text) {
 
 /* Stops at the closing quote, or else at whatever a plain string cannot hold. */
 INLINE void skip_json_string(cursor *text) {
-    for (; length_of(*text) >= WORD_SIZE; text->at += WORD_SIZE) {
-        uint64_t word = load_word(text->at), controls = word & ~(EACH_BYTE * (' ' - 1));
-        uint64_t marks = mark_first(word, '"') | mark_first(word, '\\') | mark_first(controls, 0);
-        if (marks) {
-            text->at += __builtin_ctzll(marks) / 8;
+    while (length_of(*text) >= (int64_t)sizeof(bytes)) {
+        bytes next = load_bytes(text->at);
+        if (move_to_mark(text, (bytes)((next == '"') | (next == '\\') | (next < ' '))))
             return;
-        }
     }
     while (text->at < text->end && (unsigned char)*text->at >= ' ' && *text->at != '"' &&
            *text->at != '\\')

@@ -41,6 +41,9 @@ from .times.clock import Clock
 log = logging.getLogger(__name__)
 
 MAX_REREADS = 4
+# Once glibc has freed a block of this many bytes, it keeps as much for reuse. Otherwise it returns
+# each chunk's arrays to the system, and the next chunk's fault their pages in again.
+HEAP_RESERVE = 1 << 22
 
 Result = TypeVar("Result")
 
@@ -79,6 +82,7 @@ def read_whole_file(
     If a column proves to name the series only beyond the sample, the file is read again, so that
     its first series is named like the others.
     """
+    np.empty(HEAP_RESERVE, np.uint8)
     labels: tuple[str, ...] = ()
     while True:
         context = ReadContext(display_name(path), columns, None, lambda: False, label_names=labels)

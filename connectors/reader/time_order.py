@@ -48,8 +48,9 @@ class TimeOrderChecker:
         if parsed.seconds is None or not len(parsed.batch):
             return
         steps = self._clock.unwrap_midnight(self._steps(parsed.batch, parsed.seconds))
-        self._forward_steps += int((steps > 0).all(axis=0).sum())
-        backward = np.flatnonzero((steps < 0).all(axis=0))
+        least, most = (steps[0], steps[0]) if len(steps) == 1 else (steps.min(0), steps.max(0))
+        self._forward_steps += int(np.count_nonzero(least > 0))
+        backward = np.flatnonzero(most < 0)
         if not len(backward):
             return
         location = self._context.location(int(parsed.record_numbers[backward[0]]))
@@ -95,37 +96,41 @@ class TimeOrderChecker:
         unsettled = clock.ambiguous_date and not clock.order
         orders = [0, 1] if unsettled else [DATE_ORDERS.index(clock.order or "day-first")]
         steps = np.zeros((len(orders), seconds.shape[1]))
-        streams, rows, counts = _timed_rows(Coded.of(batch.streams), seconds[orders[0]])
+        streams, rows, ends = _timed_rows(Coded.of(batch.streams), seconds[orders[0]])
         if not streams:
             return steps
-        times, ends = seconds[:, rows], counts.cumsum()
-        starts = ends - counts
-        firsts = starts if isinstance(rows, slice) else rows[starts]
-        for stream, start, row in zip(streams, starts.tolist(), firsts.tolist(), strict=True):
+        starts = np.array([0, *ends[:-1].tolist()])
+        firsts, lasts = (starts, ends - 1) if rows is None else (rows[starts], rows[ends - 1])
+        for stream, row in zip(streams, firsts.tolist(), strict=True):
             if stream not in self._first_times:
                 self._first_times[stream] = batch.times[row]
-                self._last_seconds[stream] = times[:, start].tolist()
+                self._last_seconds[stream] = seconds[:, row].tolist()
         earlier = np.array([self._last_seconds[stream] for stream in streams]).T
-        with np.errstate(over="ignore", invalid="ignore"):
-            for index, order in enumerate(orders):
-                own = np.empty(times.shape[1])
-                np.subtract(times[order, 1:], times[order, :-1], out=own[1:])
-                own[starts] = times[order, starts] - earlier[order]
-                steps[index, rows] = own
-        self._last_seconds.update(zip(streams, times[:, ends - 1].T.tolist(), strict=True))
+        for order, out in zip(orders, steps, strict=True):
+            times = seconds[order] if rows is None else seconds[order][rows]
+            own = out if rows is None else np.empty(len(rows))
+            with np.errstate(over="ignore", invalid="ignore"):
+                np.subtract(times[1:], times[:-1], out=own[1:])
+                own[starts] = times[starts] - earlier[order]
+            if rows is not None:
+                out[rows] = own
+        self._last_seconds.update(zip(streams, seconds[:, lasts].T.tolist(), strict=True))
         return steps
 
 
 def _timed_rows(
     streams: Coded[str], seconds: Floats
-) -> tuple[Sequence[str], Integers | slice, Integers]:
-    """Return the streams that have times, those rows stream by stream, and how many each has."""
+) -> tuple[Sequence[str], Integers | None, Integers]:
+    """Return the streams that have times, those rows stream by stream, and where each one's end.
+
+    The rows are None if they are all the rows, in their own order.
+    """
     untimed = np.isnan(seconds)
     if untimed.any():
         timed = np.flatnonzero(~untimed)
         streams = streams[timed]
-        order, counts = streams.sort_order()
-        return streams.items, timed[order], counts
+        order, ends = streams.sort_order
+        return streams.items, timed[order], ends
     if len(streams.items) == 1:
-        return streams.items, slice(None), np.array([len(streams)])
-    return streams.items, *streams.sort_order()
+        return streams.items, None, np.array([len(streams)])
+    return streams.items, *streams.sort_order

@@ -1,6 +1,7 @@
 """A column with few distinct items, such as the names of streams, as an array of codes."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -38,6 +39,8 @@ class Coded(Sequence[Item]):
 
     @staticmethod
     def concatenate(parts: Sequence["Coded[Other]"]) -> "Coded[Other]":
+        if len(parts) == 1:
+            return parts[0]
         numbers: dict[Other, int] = {}
         tables = [[numbers.setdefault(item, len(numbers)) for item in p.items] for p in parts]
         if len(numbers) == 1:
@@ -94,17 +97,19 @@ class Coded(Sequence[Item]):
         """Return the first row of each item."""
         return _first_rows(self.codes, len(self.items))
 
+    @cached_property
     def sort_order(self) -> tuple[Integers, Integers]:
-        """Return the rows item by item, each item's in order, and how many each item has."""
+        """The rows item by item, each item's in order, and where each item's rows end there."""
         narrow = self.codes.astype(np.min_scalar_type(len(self.items)))  # for a radix sort
-        return narrow.argsort(kind="stable"), np.bincount(self.codes)
+        order, codes = narrow.argsort(kind="stable"), np.arange(len(self.items), dtype=narrow.dtype)
+        return order, narrow.searchsorted(codes, "right", order)
 
     def groups(self) -> Iterator[tuple[Item, Any]]:
         """Yield each item with its rows, which are a slice if there is one item."""
         if len(self.items) == 1:
             return iter([(self.items[0], slice(None))])
-        order, counts = self.sort_order()
-        return zip(self.items, np.split(order, counts.cumsum()), strict=False)
+        order, ends = self.sort_order
+        return zip(self.items, np.split(order, ends), strict=False)
 
 
 def select(column: Sequence[Other], rows: Integers | slice) -> Sequence[Other]:

@@ -36,6 +36,8 @@ def parse_cell(cell: Any, mark: DecimalMark) -> float | None:
     """Return the cell's number, NaN for a missing value, or None if it is not a number."""
     if not isinstance(cell, str):
         return float(cell)
+    if ":" in cell:  # as in most times, which would each fail three slower tests
+        return None
     if mark == "comma" or not cell.isascii():
         cell = cell.translate(TO_DECIMAL_POINT[mark])
     try:

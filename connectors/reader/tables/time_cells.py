@@ -82,7 +82,10 @@ def _packed_times(block: TableBlock, layout: Layout, mark: DecimalMark) -> Seque
         return Texts.join_rows(parts).stripped() if len(parts) == len(columns) else None
     if layout.clock.form in ("date", "clock"):
         return columns[0].stripped()
-    return NumberTexts.of(columns[0], mark)
+    if numbers := NumberTexts.of(columns[0], mark):
+        return numbers
+    have_clocks = (columns[0].clocks()[0]["hour"] >= 0).all()  # so that none is a number
+    return columns[0].stripped() if have_clocks else None
 
 
 def _raw_times(block: TableBlock, layout: Layout, mark: DecimalMark) -> list[Any]:

@@ -21,7 +21,7 @@ def parse_times(texts: Texts, number_is: NumberMeaning | None) -> Floats:
     if len(declined) and (dates := parse_iso_dates(texts)):
         local, declined = dates.local.view(np.int64), declined[:0]
         offsets[:] = dates.offset
-    if not len(declined) and offsets.min() == offsets.max() and ISO_DATE.fullmatch(texts[0]):
+    if not len(declined) and (offsets == offsets[0]).all() and ISO_DATE.fullmatch(texts[0]):
         seconds = local / MICROSECONDS - offsets[0]  # as `parse_iso_times` rounds them
     else:
         seconds = (local - MICROSECONDS * offsets) / MICROSECONDS

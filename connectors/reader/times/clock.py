@@ -132,7 +132,7 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
         by_order = self.parse(times)
         for doubt in self.new_doubts(times, is_first):
             log.warning("%s", doubt)
-        if self.order is None and by_order[0].tobytes() != by_order[1].tobytes():
+        if self.order is None and _depends_on_order(by_order):
             self.order = _order_with_fewer_invalid_dates(by_order)
             if self.order:
                 return self.parse(times)
@@ -240,6 +240,11 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
         if self.form == "compact":
             return parse_time(f"{str(time)[:8]}T{str(time)[8:] or '00'}")
         return ((time - self.origin) * self.unit,) * 2
+
+
+def _depends_on_order(by_order: Floats) -> bool:
+    is_one_row = by_order.strides[0] == 0
+    return not is_one_row and by_order[0].tobytes() != by_order[1].tobytes()
 
 
 def _order_with_fewer_invalid_dates(by_order: Floats) -> DateOrder | None:

@@ -57,7 +57,10 @@ class Rows(NamedTuple):
     last_records: list[int]  # a row may span several lines
 
 
-Verdict = Literal["data", "skip"]  # of a row; data may yet prove to be a bad row
+# What becomes of a row. Data may yet prove to be bad, and a comment is skipped too.
+Verdict = Literal["data", "skip", "comment"]
+# What is below a row: a plain row, or comments and then a plain row, or anything else.
+Following = Literal["plain", "comment", "other"]
 
 # Appends more rows and returns whether it did. Its argument says whether to wait on a live feed.
 ReadMore = Callable[[Rows, bool], bool]
@@ -118,16 +121,19 @@ class StackedTables:
                 parsed = _with_time(parsed, self._layout)
             yield _with_prefix(parsed, prefix) if prefix else parsed
 
-    def judge_stray_row(self, row: Row, next_row_is_plain: bool) -> Verdict | None:
-        """Say what `read` does with a row after a row of data, or None if that takes more rows."""
+    def judge_stray_row(self, row: Row, following: Following) -> Verdict | None:
+        """Say what `read` does with a row, or None if that takes more rows.
+
+        The row is not blank, nor is the one before it.
+        """
         shape = self.shape
-        if shape.is_plain(row):
+        if shape.is_plain(row) or not self._may_start_heading(row):
             return "data"
-        if is_blank(row):
+        if following == "other" or not self._may_stand_alone(row):
             return None
-        if not self._may_start_heading(row):
-            return "data"
-        if not (next_row_is_plain and self._may_stand_alone(row)):
+        if shape.is_comment(row):
+            return "comment"
+        if following == "comment":
             return None
         return "skip" if shape.is_in_preamble(row) or shape.is_filler(row) else "data"
 

@@ -62,9 +62,10 @@ class _DelimitedReader:
             if block := self._split_together(first, Lines.of(lines)):
                 self._tables.after_break = False
                 yield from self._tables.convert(block)
-            else:
+            done = block.last_record + 1 - first if block else 0
+            if done < len(lines):
                 rows = Rows([], [], [], [])
-                self._split_each(first, list(lines), rows)
+                self._split_each(first + done, list(lines[done:]), rows)
                 yield from self._tables.read(rows, self._read_more_rows)
 
     def _split_together(self, first: int, lines: Lines) -> TableBlock | None:

@@ -13,9 +13,15 @@ from numpy.typing import NDArray
 from fpopstream._internal import MIN_PACKED, Integers, Texts, split_table
 from fpopstream.connectors.reader.bytes.lines import SKIPPED_LINE, Lines
 from fpopstream.connectors.reader.cells.block import TableBlock
+from fpopstream.connectors.reader.cells.kinds import has_data
 from fpopstream.connectors.reader.cells.numbers import MARK_CHARACTERS
 from fpopstream.connectors.reader.cells.splitting import Row, split_line, split_whole_row
-from fpopstream.connectors.reader.formats.rows.stacked_tables import StackedTables, Verdict
+from fpopstream.connectors.reader.formats.rows.stacked_tables import (
+    Following,
+    StackedTables,
+    Verdict,
+)
+from fpopstream.connectors.reader.inference.headings.names_row import is_blank
 from fpopstream.connectors.reader.state.layout import Layout
 
 MAX_STRAY_SHARE = 0.6  # of the lines, beyond which judging them one by one gains nothing
@@ -25,9 +31,10 @@ class ScannedLines:
     """`first` is the number of the first line, and `width` the number of cells in a regular one."""
 
     def __init__(
-        self, first: int, lines: Lines, width: int, tables: StackedTables, delimiter: str
+        self, first: int, lines: Lines, width: int, tables: StackedTables, file: Layout
     ) -> None:
-        self._lines, self._tables, self._delimiter = lines, tables, delimiter
+        self._lines, self._tables, self._file = lines, tables, file
+        self._delimiter = delimiter = file.delimiter
         self._shape, self._numbers = tables.shape, np.arange(first, first + len(lines))
         self._spans, self._irregular = split_table(lines.data, len(lines), width, delimiter or "\n")
         self._block = _to_block(lines.data, self._spans, self._numbers, {})
@@ -43,7 +50,7 @@ class ScannedLines:
         is_sparse = width * len(lines) > 2 * len(lines.data)  # and its spans would be far larger
         if is_sparse or table.side_columns or table.min_cells > width:
             return None
-        return ScannedLines(first, lines, width, tables, delimiter)
+        return ScannedLines(first, lines, width, tables, file)
 
     @property
     def are_regular(self) -> bool:
@@ -62,24 +69,32 @@ class ScannedLines:
         return None if self._shape.may_hide_heading(self._lines, words) else self._block
 
     def without_strays(self) -> TableBlock | None:
-        """Return the rows of data, good and bad, unless other lines are needed to tell them."""
+        """Return the rows of data, good and bad, unless other lines are needed to tell them.
+
+        Comments and blank lines at the end are left for the caller, after the block's last record.
+        """
         doubtful = self._find_doubtful_lines()
         if self._tables.after_break or doubtful.mean() > MAX_STRAY_SHARE:
             return None
-        strays, is_next_plain = np.flatnonzero(doubtful), np.append(~doubtful[1:], False)
-        judge, lines = cache(self._judge), list(self._lines) if len(strays) else []
-        keep, rows = np.ones(len(doubtful), bool), dict[int, Row | str]()
-        for index, next_is_plain in zip(
-            strays.tolist(), is_next_plain[strays].tolist(), strict=True
-        ):
-            verdict, row = judge(lines[index], next_is_plain)
-            if verdict is None:
-                return None
-            if verdict == "skip":
-                keep[index] = False
-            else:
+        strays = np.flatnonzero(doubtful).tolist()
+        if not strays:
+            return self._block
+        lines, judge, rows = list(self._lines), cache(self._judge), dict[int, Row | str]()
+        keep, end, following = np.ones(len(lines), bool), len(lines), dict[int, Following]()
+        for index in reversed(strays):
+            verdict, row = judge(
+                lines[index], following.get(index + 1, "plain" if index + 1 < end else "other")
+            )
+            following[index] = "comment" if verdict == "comment" else "other"
+            if verdict == "data":
                 rows[index] = row
-        return self._patched(keep, rows) if len(strays) else self._block
+            elif verdict:
+                keep[index] = False
+            elif index + 1 == end and not has_data(split_line(lines[index], self._delimiter)):
+                keep[index], end = False, index
+            else:
+                return None
+        return self._patched(keep, rows)
 
     @property
     def _mark(self) -> str:
@@ -107,12 +122,17 @@ class ScannedLines:
             doubtful |= (data[self._spans[:, :, 0]] == ord(" ")).any(axis=0)
         return doubtful
 
-    def _judge(self, line: str, next_is_plain: bool) -> tuple[Verdict | None, Row | str]:
+    def _judge(self, line: str, following: Following) -> tuple[Verdict | None, Row | str]:
         """Return the verdict on a line, and its cells or its error."""
         row = split_whole_row(line, self._delimiter)
-        if not row or line == SKIPPED_LINE:
+        if row is None or line == SKIPPED_LINE:
             return None, ""
-        return self._tables.judge_stray_row(row, next_is_plain), self._shape.fit(row)
+        if not is_blank(row):
+            return self._tables.judge_stray_row(row, following), self._shape.fit(row)
+        if following != "plain":
+            return None, ""
+        is_gap = len(row) > 1 or line.strip(" ") or self._file.blanks_are_gaps
+        return "data" if is_gap else "skip", [""] * len(self._shape.layout.names)
 
     def _patched(self, keep: NDArray[np.bool_], rows: dict[int, Row | str]) -> TableBlock | None:
         """Return the kept lines, with these cells in place of some of theirs."""
