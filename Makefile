@@ -23,7 +23,7 @@ LIB := build/fpop
 PKG_CONFIG_FPOP = PKG_CONFIG_PATH=$(LIB)/lib/pkgconfig pkg-config
 
 .PHONY: demo lib install-lib test test-slow test-floors test-c test-lib test-install test-spark
-.PHONY: test-servers test-browser lint fuzz bench format clean
+.PHONY: test-sanitizers test-servers test-browser lint fuzz bench format clean
 .DELETE_ON_ERROR:
 
 demo: .venv/has-all
@@ -72,6 +72,9 @@ test-c:
 		-Wl,--wrap=malloc,--wrap=realloc,--wrap=aligned_alloc \
 		$(C_SOURCES) $(C_TESTS) -lm -o build/test_engine
 	build/test_engine
+
+test-sanitizers: .venv/has-test
+	bash tests/sanitizers.sh
 
 # The example is built as a user would build it, against each library in turn.
 EXAMPLE = $(CC) -std=c11 -Wall -Wextra -Wpedantic -Werror cengine/example/main.c -o build/example

@@ -57,7 +57,8 @@ def latencies(detector: fp.Detector, values: list[Any]) -> Any:
 def engine_row(name: str, model: dict[str, Any], keys: dict[str, Any]) -> None:
     cells = []
     for n in (10**5, 10**6, 10**7):
-        (took,) = seconds(partial(fp.segment, data(n, keys), model), rounds=3 if n < 10**7 else 1)
+        run = partial(fp.segment, data(n, keys), model, workers=1)
+        (took,) = seconds(run, rounds=3 if n < 10**7 else 1)
         cells.append(f"{took / n * 1e9:,.0f}")
     # The least of three runs for each update leaves out the machine's own interruptions.
     values = data(200_000, keys).tolist()
@@ -88,7 +89,9 @@ def worst_inputs() -> None:
     ):
         limited = partial(fp.Detector, model, max_delay=1000, max_candidates=256)
         offline, live = seconds(
-            partial(fp.segment, y, model), lambda y=y, new=limited: new().update_many(y), rounds=1
+            partial(fp.segment, y, model, workers=1),
+            lambda y=y, new=limited: new().update_many(y),
+            rounds=1,
         )
         most = fp.segment(y, model, trace=True).trace.candidates.max()
         print(

@@ -29,43 +29,34 @@ def loop(create: Callable[[], Any], values: list[float]) -> None:
         update(value)
 
 
-def compare(
-    name: str, n: int, ours: Callable[[], object], peer: str, theirs: Callable[[], object]
-) -> None:
-    us, them = (time / n * 1e9 for time in seconds(ours, theirs))
-    print(f"| {name} | {us:,.0f} ns | {peer}, {them:,.0f} ns | {them / us:.1f} |", flush=True)
+def print_row(name: str, model: Any, count: int, peer: str, theirs: float, *ours: float) -> None:
+    cells = [f"{time / count * 1e9:,.0f} ns, {theirs / time:.1f}" for time in ours]
+    cells += [""] * (2 - len(ours))
+    peer_cell = f"{peer}, {theirs / count * 1e9:,.0f} ns"
+    print(f"| {name} | `{model.kind}` | {peer_cell} | {' | '.join(cells)} |", flush=True)
+
+
+def compare(name: str, y: Any, model: Any, peer: str, theirs: Callable[[Any], object]) -> None:
+    ours = (partial(fp.segment, y, model, workers=count) for count in (1, 2))
+    print_row(f"`segment`, {name}", model, len(y), peer, *seconds(partial(theirs, y), *ours))
 
 
 def beside_peers() -> None:
-    n = 10**6
-    for name, every in (("no change", n), ("a change every 10,000", 10**4), ("every 100", 100)):
-        y = steps(n, every, shift=1)
-        compare(
-            f"`mean`, {name}", n, partial(fp.segment, y, MEAN), "skchange", partial(skchange, y)
-        )
-    y = steps(n, 10**4, shift=1)
-    for model in (fp.Adaptive(), fp.Auto()):
-        ours, theirs = partial(fp.segment, y, model), partial(skchange, y)
-        compare(f"`{model.kind}`, a change every 10,000", n, ours, "skchange", theirs)
-    for channels in (1, 2, 10):
-        y = fp.simulate(
-            30_000,
-            "multivariate",
-            channels=channels,
-            changepoints=range(1000, 30_000, 1000),
-            shift=1,
-        ).values
-        model = MEAN if channels == 1 else fp.Multivariate(sigma=1, penalty=23 * channels)
-        ours, theirs = partial(fp.segment, y, model), partial(pelt, y, model.penalty)
-        name = f"`{model.kind}`, {channels} channels, every 1,000"
-        compare(name, len(y), ours, "ruptures", theirs)
+    y = steps(10**6, 10**4, shift=1)
+    for model in (fp.Adaptive(), fp.Auto(), fp.Mean()):
+        compare("a change every 10,000, no keys", y, model, "skchange", skchange)
+    for name, every in (("a change every 10,000", 10**4), ("every 100", 100), ("no change", 10**6)):
+        compare(name, steps(10**6, every, shift=1), MEAN, "skchange", skchange)
+    for channels in (2, 10):
+        changes = range(1000, 50_000, 1000)
+        y = fp.simulate(50_000, "multivariate", channels=channels, changepoints=changes, shift=1)
+        model = fp.Multivariate(sigma=1, penalty=23 * channels)
+        name, theirs = f"{channels} channels, every 1,000", partial(pelt, penalty=model.penalty)
+        compare(name, y.values, model, "ruptures", theirs)
     values = steps(200_000, 10**4, shift=1).tolist()
-    for model in (MEAN, fp.Adaptive(), fp.Auto()):
-        ours, theirs = (
-            partial(loop, partial(fp.Detector, model), values),
-            partial(loop, ADWIN, values),
-        )
-        compare(f"`update`, `{model.kind}`", len(values), ours, "ADWIN", theirs)
+    for model in (fp.Adaptive(), fp.Auto(), MEAN):
+        runs = (partial(loop, new, values) for new in (ADWIN, partial(fp.Detector, model)))
+        print_row("`update` of a float", model, len(values), "ADWIN", *seconds(*runs))
 
 
 def on_all_cores() -> None:

@@ -8,7 +8,16 @@ from pathlib import Path, PurePosixPath
 import pytest
 
 SOURCE = Path(__file__).parents[2] / "cengine" / "src"
-LAYERS = ["base", "losses", "model", "calibration", "sets", "kinds", "engine"]  # lowest first
+LAYERS = [
+    "base",
+    "losses",
+    "model",
+    "calibration",
+    "series",
+    "sets",
+    "kinds",
+    "engine",
+]  # lowest first
 
 Include = tuple[PurePosixPath, PurePosixPath]
 

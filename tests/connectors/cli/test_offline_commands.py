@@ -25,6 +25,20 @@ def test_each_kind_is_simulated_and_found(kind):
     )
 
 
+@pytest.mark.parametrize(("command", "function"), [("segment",) * 2, ("path", "penalty_path")])
+def test_workers_reach_the_library(command, function, monkeypatch):
+    given, real = [], getattr(fp, function)
+
+    def recording(*arguments, **keys):
+        given.append(keys["workers"])
+        return real(*arguments, **keys)
+
+    monkeypatch.setattr(fp, function, recording)
+    outputs = [invoke(command, "-", *flags, stdin=STEPS).stdout for flags in ([], ["--workers", 3])]
+    assert given == [None, 3]
+    assert outputs[0] == outputs[1] != ""
+
+
 def test_choosing_the_penalty(tmp_path):
     assert segmented("--changes", 1, "--sigma", 1)["changepoints"] == [50]
     assert segmented("--select", "birge-massart", "--sigma", 1)["tried"] == [1, 3]
