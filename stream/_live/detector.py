@@ -26,12 +26,7 @@ from fpopstream.cengine.engine import DEFAULT_OPTIONS, Engine, Floats
 from .fast_path import FED, NOT_FED, FastPath, plain
 from .options import CheckedOptions, check_options
 from .short_stream import ShortStream
-from .stage import (
-    Stage,
-    observed_count,
-    possible_changes,
-    stage_for_batch,
-)
+from .stage import Stage, observed_count, possible_changes, stage_for_batch
 from .startup import first_stage, start_engine
 from .state import DetectorParts, deserialize, serialize
 from .thread_guard import exclusive
