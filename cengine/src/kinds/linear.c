@@ -30,7 +30,7 @@ enum { CONSTANT, AA, AB, BB, A, B };
 
 /* Appending a segment is two least-squares updates: one pools the two slopes, and one adds the
  * segment's centre as a point with all of its weight. One observation needs only the second. */
-INLINE void add_to_block(lanes *block, const dual_step *step, const double *sentinel) {
+INLINE void add_to_block(bool avx2, lanes *block, const dual_step *step, const double *sentinel) {
     lanes zero = {0}, lag = block[LAG] + step->x, scatter = block[X_SCATTER];
     lanes error =
         (step->y - block[SLOPE_HIGH] * step->x) + (block[RESIDUAL] - block[SLOPE_LOW] * step->x);
@@ -39,7 +39,7 @@ INLINE void add_to_block(lanes *block, const dual_step *step, const double *sent
         lanes gap = (sentinel[SLOPE_HIGH * LANES] - block[SLOPE_HIGH]) +
                     (sentinel[SLOPE_LOW * LANES] - block[SLOPE_LOW]);
         scatter += sentinel[X_SCATTER * LANES];
-        lanes inverse = LANE_SELECT(scatter == 0, zero, 1 / scatter);
+        lanes inverse = LANE_SELECT(LANE_EQUAL(scatter, 0), zero, 1 / scatter);
         turn = gap * (sentinel[X_SCATTER * LANES] * inverse);
         slope_gap = gap * (block[X_SCATTER] * inverse);
         added_cost = turn * block[X_SCATTER] * gap;
@@ -49,7 +49,7 @@ INLINE void add_to_block(lanes *block, const dual_step *step, const double *sent
     lanes weight = block[WEIGHT] + step->weight, old_share = block[WEIGHT] / weight;
     lanes pull = old_share * step->weight * lag, new_scatter = scatter + pull * lag;
     /* While all x are equal, the slope stays 0 and the fit is a mean. */
-    lanes no_slope = LANE_SELECT(new_scatter == 0, zero + 1, zero);
+    lanes no_slope = LANE_SELECT(LANE_EQUAL(new_scatter, 0), zero + 1, zero);
     lanes inverse = 1 / (new_scatter + no_slope), second_turn = pull * inverse * error;
     lanes residual = error * (old_share * ((scatter + no_slope) * inverse));
     block[WEIGHT] = weight;
@@ -77,9 +77,9 @@ KERNEL(double, add, (lanes * block, size_t count, const dual_step *given), (bloc
     lanes lowest = (lanes){0} + INFINITY;
     for (; count > 0; count--, block += FIELDS) {
         if (step.sentinel)
-            add_to_block(block, &step, step.sentinel);
+            add_to_block(avx2, block, &step, step.sentinel);
         else
-            add_to_block(block, &step, NULL);
+            add_to_block(avx2, block, &step, NULL);
         lowest = LANE_MIN(block[COST], lowest);
     }
     return min_lane(&lowest);

@@ -34,7 +34,7 @@ KERNEL(double, add, (lanes * block, size_t count, const dual_step *given), (bloc
         own_u = step.sentinel[VARIANCE * LANES];
         own_cost = step.sentinel[LOG_VARIANCE * LANES] + min_of(own_u, 1);
     }
-    lanes one = (lanes){0} + 1, lowest = one * INFINITY;
+    lanes lowest = LANE_FILL(INFINITY);
     for (; count > 0; count--, block += FIELDS) {
         lanes weight = block[WEIGHT] + step.weight, inverse = 1 / weight;
         lanes old_share = block[WEIGHT] * inverse, new_share = step.weight * inverse;
@@ -44,18 +44,11 @@ KERNEL(double, add, (lanes * block, size_t count, const dual_step *given), (bloc
         lanes growth = new_share * (added_u - old_u);
         /* u is the sum of v and u / v, less 1. At most one of those two changes, unless u
          * crosses 1. */
-        lanes old_v, v, fit, v_growth, fit_growth, log_growth;
-        for (int lane = 0; lane < LANES; lane++) {
-            old_v[lane] = max_of(old_u[lane], 1);
-            v[lane] = max_of(u[lane], 1);
-            fit[lane] = min_of(u[lane], 1);
-            double old_fit = min_of(old_u[lane], 1);
-            v_growth[lane] =
-                min_of(u[lane], old_u[lane]) > 1 ? growth[lane] : v[lane] - old_v[lane];
-            fit_growth[lane] =
-                max_of(u[lane], old_u[lane]) < 1 ? growth[lane] : fit[lane] - old_fit;
-        }
-        log_ratio(&v, &old_v, &v_growth, &log_growth);
+        lanes old_v = LANE_MAX(old_u, 1), v = LANE_MAX(u, 1), fit = LANE_MIN(u, 1), log_growth;
+        lanes lower = LANE_MIN(u, old_u), higher = LANE_MAX(u, old_u), old_fit = LANE_MIN(old_u, 1);
+        lanes v_growth = LANE_SELECT(LANE_LESS(1, lower), growth, v - old_v);
+        lanes fit_growth = LANE_SELECT(LANE_LESS(higher, 1), growth, fit - old_fit);
+        log_ratio(avx2, &v, &old_v, &v_growth, &log_growth);
         block[LOG_VARIANCE] += log_growth;
         block[COST] += step.extra_cost + step.weight * (block[LOG_VARIANCE] + fit - own_cost) +
                        block[WEIGHT] * (log_growth + fit_growth);

@@ -90,7 +90,7 @@ void a_vector_logarithm_matches_the_library(void) {
             new[lane] = old[lane] * exp((uniform() - 0.5) * pow(1e4, lane - 3) * 400);
         }
         lanes difference = new - old;
-        log_ratio(&new, &old, &difference, &found);
+        log_ratio(false, &new, &old, &difference, &found);
         for (int lane = 0; lane < LANES; lane++) {
             long double ratio = (long double)new[lane] / old[lane];
             long double expected = fabsl(ratio - 1) < 0.5

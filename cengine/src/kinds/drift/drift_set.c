@@ -1,7 +1,7 @@
 /* The drift set: its step, and the operations of candidates.h. */
 #include "kinds/drift/drift_set.h"
 
-#include "base/attributes.h"
+#include "base/cpu.h"
 #include "kinds/drift/envelope.h"
 #include "kinds/drift/kalman.h"
 #include "sets/cheapest.h"
@@ -13,7 +13,6 @@ typedef struct {
     kalman_state now;   /* its offset and slope give the first noise of its segment */
     double first_value; /* the first value of its segment */
     node_id change;
-    uint32_t source; /* scratch: 1 + the position that it has just jumped from, or 0 */
 } history;
 
 typedef struct {
@@ -30,11 +29,14 @@ typedef struct {
     size_t capacity;
     void *block;
     history *live, *next;
-    parabolas shapes; /* scratch, as is `keep` */
+    /* Scratch, by successor. Its source is the position of the history that it continues, or the
+     * count plus the position of the one that it jumps from. */
+    parabolas shapes;
+    uint32_t *sources;
     bool *keep;
 } drift_set;
 
-#define SLOT_BYTES (2 * sizeof(history) + 3 * sizeof(double) + sizeof(bool))
+#define SLOT_BYTES (2 * sizeof(history) + 4 * sizeof(double) + sizeof(uint32_t) + sizeof(bool))
 
 static bool reserve(drift_set *set, size_t count) {
     if (count <= set->capacity)
@@ -43,16 +45,18 @@ static bool reserve(drift_set *set, size_t count) {
     double *block = aligned_alloc(32, capacity * SLOT_BYTES);
     if (!block)
         return false;
-    history *live = (history *)(block + 3 * capacity);
+    history *live = (history *)(block + 4 * capacity);
     for (size_t k = 0; k < set->head.count; k++)
         live[k] = set->live[k];
     free(set->block);
     set->block = block;
     set->capacity = capacity;
-    set->shapes = (parabolas){block, block + capacity, block + 2 * capacity, 0};
+    set->shapes =
+        (parabolas){block, block + capacity, block + 2 * capacity, block + 3 * capacity, 0};
     set->live = live;
     set->next = live + capacity;
-    set->keep = (bool *)(set->next + capacity);
+    set->sources = (uint32_t *)(set->next + capacity);
+    set->keep = (bool *)(set->sources + capacity);
     return true;
 }
 
@@ -72,26 +76,28 @@ static inline size_t append_parabola(const parabolas *shapes, size_t count, kalm
 }
 
 /* Histories that continue come first, so that they win ties against those that jump. */
-static void propose_successors(drift_set *set, kalman_step transition, double value) {
+static void propose_successors(drift_set *set, kalman_step transition) {
     double lowest = set->live[set->best].now.cost, penalty = set->model.penalty;
     kalman_state best_jump = kalman_jump(set->live[set->best].now, transition);
     double widest = set->noise_limit + fabs(best_jump.mean);
     double max_cost = penalty + widest * widest * best_jump.curvature;
     parabolas shapes = set->shapes;
-    size_t count = 0;
-    for (const history *old = set->live; old < set->live + set->head.count; old++) {
+    size_t count = 0, live = set->head.count;
+    for (size_t k = 0; k < live; k++) {
+        const history *old = &set->live[k];
         kalman_state own = kalman_continue(old->now, transition);
         own.cost -= lowest;
         own.offset = old->now.offset + old->now.slope * own.offset;
         own.slope *= fabs(old->now.slope) > 1e-30 ? old->now.slope : 0; /* subnormals are slow */
-        set->next[count] = (history){own, old->first_value, old->change, 0};
+        set->next[k] = (history){own, old->first_value, old->change};
+        set->sources[count] = (uint32_t)k;
         count = append_parabola(&shapes, count, own, own.cost <= max_cost);
     }
-    for (uint32_t k = 0; k < set->head.count; k++) {
+    for (size_t k = 0; k < live; k++) {
         kalman_state own = kalman_jump(set->live[k].now, transition);
         own.cost += penalty - lowest;
-        set->next[count] = (history){own, value, NO_NODE, k + 1};
-        count = append_parabola(&shapes, count, own, k == set->best || own.cost <= max_cost);
+        set->sources[count] = (uint32_t)(live + k);
+        count = append_parabola(&shapes, count, own, (k == set->best) | (own.cost <= max_cost));
     }
     set->shapes.count = count;
     set->accumulated += lowest;
@@ -99,8 +105,7 @@ static void propose_successors(drift_set *set, kalman_step transition, double va
 
 /* Make the tree node for a jump. The filter's linear maps between noises become a link between
  * levels. */
-static node_id new_change(drift_set *set, history *own, stream_position at) {
-    const history *old = &set->live[own->source - 1];
+static node_id new_change(drift_set *set, const history *old, history *own, stream_position at) {
     double sigma = set->model.sigma;
     node_id id = tree_add_child(set->head.changes, old->change, at);
     double *before = tree_node(set->head.changes, id)->before;
@@ -119,19 +124,28 @@ static void advance(drift_set *set, double value, stream_position at) {
     int64_t steps = at.index - set->last_index;
     kalman_step transition = steps == 1 ? set->unit_step : kalman_step_of(&set->model, steps);
     transition.rise = (value - set->last_value) / set->model.sigma;
-    propose_successors(set, transition, value);
-    size_t kept = 0,
-           best = envelope_mark(set->shapes, set->noise_limit, tie_tolerance(set->model.penalty),
+    propose_successors(set, transition);
+    size_t best = envelope_mark(set->shapes, set->noise_limit, tie_tolerance(set->model.penalty),
                                 set->head.vector, set->keep);
-    for (size_t k = 0; k < set->shapes.count; k++) {
-        if (!set->keep[k])
-            continue;
-        history *own = &set->next[kept];
-        *own = set->next[k];
-        own->change = own->source ? new_change(set, own, at) : tree_retain(changes, own->change);
-        set->best = k == best ? kept : set->best;
-        kept++;
+    size_t live = set->head.count, kept = 0, continued = 0, before_best = 0;
+    uint32_t *sources = set->sources;
+    for (size_t k = 0; k < set->shapes.count; k++) { /* no branch, since `keep` is unpredictable */
+        uint32_t source = sources[kept] = sources[k];
+        bool keep = set->keep[k];
+        kept += keep, continued += keep & (source < live), before_best += keep & (k < best);
     }
+    for (size_t k = 0; k < continued; k++) {
+        set->next[k] = set->next[sources[k]];
+        tree_retain(changes, set->next[k].change);
+    }
+    for (size_t k = continued; k < kept; k++) {
+        const history *old = &set->live[sources[k] - live];
+        history own = {kalman_jump(old->now, transition), value, NO_NODE};
+        own.now.cost += set->model.penalty - set->live[set->best].now.cost;
+        own.change = new_change(set, old, &own, at);
+        set->next[k] = own;
+    }
+    set->best = before_best;
     history *old = set->live;
     for (size_t k = 0; k < set->head.count; k++)
         tree_release(changes, old[k].change);
@@ -143,11 +157,11 @@ static void advance(drift_set *set, double value, stream_position at) {
 static fpop_status step(candidate_set *head, const double *value, UNUSED double weight,
                         stream_position at) {
     drift_set *set = (drift_set *)head;
-    if (!reserve(set, 2 * head->count + 1) || !tree_reserve(head->changes, head->count))
+    if (!reserve(set, 2 * head->count + LANES) || !tree_reserve(head->changes, head->count))
         return FPOP_NO_MEMORY;
     if (at.rank == 0) {
         *set->live = (history){kalman_initial(&set->model), *value,
-                               tree_retain(head->changes, head->changes->root), 0};
+                               tree_retain(head->changes, head->changes->root)};
         set->live->now.slope = 1;
         head->count = 1;
     } else {

@@ -9,50 +9,58 @@
 #include "kinds/drift/envelope.h"
 
 #include "base/cpu.h"
+#include "base/order_statistics.h"
 
 #include <math.h>
 #include <string.h>
+
+/* With no tie at all, a parabola that touches the lowest one would cross it at 0 / 0. The sweep
+ * would miss that crossing, and then keep nearly everything. */
+#define MIN_TIE 0x1p-80
 
 typedef struct {
     double x;
     size_t lowest;
 } sweep_point;
 
-/* Move to the next crossing towards `side`, which is -1 or 1. */
-INLINE sweep_point next_crossing(parabolas all, sweep_point at, double side, double tie) {
+/* Move to the next crossing towards `side`, which is -1 or 1. `distances` is scratch. */
+INLINE sweep_point next_crossing(bool avx2, parabolas all, size_t blocks, sweep_point at,
+                                 double side, double tie, lanes *distances) {
     const lanes *cost = (lanes *)all.cost, *curvature = (lanes *)all.curvature,
                 *mean = (lanes *)all.mean;
     size_t own = at.lowest;
-    double half_slope = all.curvature[own] * (at.x - all.mean[own]);
+    double own_curvature = all.curvature[own], half_slope = own_curvature * (at.x - all.mean[own]);
     double value = all.cost[own] + half_slope * (at.x - all.mean[own]);
     double threshold = value - tie - 0x1p-48 * fabs(value);
-    lanes nearest = {INFINITY, INFINITY, INFINITY, INFINITY}, position = {0, 1, 2, 3},
-          nearest_position = position;
-    for (size_t k = 0; k * LANES < all.count; k++, position += LANES) {
+    lanes nearest = LANE_FILL(INFINITY);
+    for (size_t k = 0; k < blocks; k++) {
         lanes offset = at.x - mean[k], other_half_slope = curvature[k] * offset;
-        lanes a = curvature[k] - all.curvature[own], b = side * (other_half_slope - half_slope);
-        lanes c = cost[k] + other_half_slope * offset - threshold, square = b * b - a * c,
-              root = {0};
-        for (int lane = 0; lane < LANES; lane++)
-            root[lane] = sqrt(square[lane]);
-        lanes z = LANE_SELECT(c < 0, (lanes){0}, c / (root - b));
-        lane_mask sooner = (lane_mask)((z >= 0) & (z < nearest));
-        nearest = LANE_SELECT(sooner, z, nearest);
-        nearest_position = LANE_SELECT(sooner, position, nearest_position);
+        lanes a = curvature[k] - own_curvature, b = side * (other_half_slope - half_slope);
+        lanes c = cost[k] + other_half_slope * offset - threshold;
+        lanes z = (lanes)((lane_mask)(c / (LANE_SQRT(b * b - a * c) - b)) & ~LANE_LESS(c, 0));
+        distances[k] = z =
+            (lanes)((lane_mask)z | LANE_LESS(z, 0)); /* a crossing behind becomes NaN */
+        nearest = LANE_MIN(z, nearest);
     }
-    double z = min_lane(&nearest);
-    nearest_position = LANE_SELECT(nearest == z, nearest_position, position);
-    return (sweep_point){at.x + side * z, (size_t)(int64_t)min_lane(&nearest_position)};
+    double z = LANE_LEAST(nearest);
+    for (size_t start = 0;; start += 64 / LANES) {
+        uint64_t found = 0;
+        for (size_t k = start; k < blocks && k < start + 64 / LANES; k++)
+            found |= (uint64_t)LANE_BITS(LANE_EQUAL(distances[k], z)) << (k - start) * LANES;
+        if (found || start + 64 / LANES >= blocks)
+            return (sweep_point){at.x + side * z,
+                                 start * LANES + (found ? (size_t)__builtin_ctzll(found) : 0)};
+    }
 }
 
-KERNEL(bool, sweep, (const parabolas *all, size_t lowest, double limit, double tie, bool *keep),
-       (all, lowest, limit, tie, keep)) {
-    sweep_point left = {all->mean[lowest], lowest}, right = left;
-    for (size_t turns = 0; turns < 4 * all->count; turns++) {
+INLINE bool sweep_blocks(bool avx2, parabolas all, size_t blocks, size_t lowest, double limit,
+                         double tie, bool *keep, lanes *distances) {
+    sweep_point left = {all.mean[lowest], lowest}, right = left;
+    for (size_t turns = 0; turns < 4 * all.count; turns++) {
         if (left.x >= -limit)
-            left = next_crossing(*all, left, -1, tie);
+            left = next_crossing(avx2, all, blocks, left, -1, tie, distances);
         if (right.x <= limit)
-            right = next_crossing(*all, right, 1, tie);
+            right = next_crossing(avx2, all, blocks, right, 1, tie, distances);
         keep[left.lowest] |= left.x >= -limit;
         keep[right.lowest] |= right.x <= limit;
         if (!(left.x >= -limit || right.x <= limit))
@@ -61,17 +69,35 @@ KERNEL(bool, sweep, (const parabolas *all, size_t lowest, double limit, double t
     return false;
 }
 
+/* There are seldom more than 4 blocks. With their number a constant, the loops over them unroll. */
+KERNEL(bool, sweep, (const parabolas *all, size_t lowest, double limit, double tie, bool *keep),
+       (all, lowest, limit, tie, keep)) {
+    size_t blocks = round_up_to_lanes(all->count) / LANES;
+    lanes distances[4];
+    switch (blocks) {
+    case 2:
+        return sweep_blocks(avx2, *all, 2, lowest, limit, tie, keep, distances);
+    case 3:
+        return sweep_blocks(avx2, *all, 3, lowest, limit, tie, keep, distances);
+    case 4:
+        return sweep_blocks(avx2, *all, 4, lowest, limit, tie, keep, distances);
+    default:
+        return sweep_blocks(avx2, *all, blocks, lowest, limit, tie, keep, (lanes *)all->scratch);
+    }
+}
+
 size_t envelope_mark(parabolas all, double limit, double tie, bool vector, bool *keep) {
     size_t lowest = 0;
-    for (size_t k = 0; k < all.count; k++) {
-        lowest = all.cost[k] < all.cost[lowest] - tie ? k : lowest;
-        keep[k] = false;
-    }
-    for (size_t k = all.count; k < round_up_to_lanes(all.count); k++)
+    double threshold = all.cost[0] - tie;
+    for (size_t k = 0; k < all.count; k++)
+        if (all.cost[k] < threshold)
+            lowest = k, threshold = all.cost[k] - tie;
+    for (size_t k = all.count; k < all.count + LANES - 1; k++)
         all.cost[k] = all.curvature[k] = all.mean[k] = NAN;
+    memset(keep, false, all.count);
     keep[lowest] = true;
     /* Two parabolas cross twice at most, so only rounding can make a sweep go on too long. */
-    if (!sweep(vector, &all, lowest, limit, tie, keep))
+    if (!sweep(vector, &all, lowest, limit, max_of(tie, MIN_TIE), keep))
         memset(keep, true, all.count);
     return lowest;
 }

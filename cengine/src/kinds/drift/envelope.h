@@ -5,10 +5,10 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Each is cost + curvature (x - mean)^2. The arrays are aligned for vectors, and their capacity is
- * a multiple of LANES. */
+/* Each is cost + curvature (x - mean)^2. The arrays are aligned for vectors, and have LANES - 1
+ * spare slots. */
 typedef struct {
-    double *cost, *curvature, *mean;
+    double *cost, *curvature, *mean, *scratch;
     size_t count;
 } parabolas;
 

@@ -39,21 +39,16 @@ static size_t filter_vertices(const hull_set *set, uint32_t *vertices, size_t co
     uint32_t left = vertices[0], middle = vertices[1];
     double run = weight[left] - weight[middle], rise = side * (sum[left] - sum[middle]);
     size_t size = 1;
-    for (size_t start = 1; start < count; start += 64) {
-        size_t length = count - start < 64 ? count - start : 64;
-        uint64_t kept = 0;
-        for (size_t k = 0; k < length; k++) {
-            uint32_t right = vertices[start + k + 1];
-            double next_run = weight[middle] - weight[right];
-            double next_rise = side * (sum[middle] - sum[right]);
-            bool stays =
-                (next_rise * run > rise * next_run) | (set->rank[left] < set->witness_rank[middle]);
-            kept |= (uint64_t)stays << k;
-            left = middle, middle = right;
-            run = next_run, rise = next_rise;
-        }
-        for (; kept; kept &= kept - 1)
-            vertices[size++] = vertices[start + (size_t)__builtin_ctzll(kept)];
+    for (size_t k = 1; k < count; k++) { /* no branch, since `stays` is unpredictable */
+        uint32_t right = vertices[k + 1];
+        double next_run = weight[middle] - weight[right];
+        double next_rise = side * (sum[middle] - sum[right]);
+        bool stays =
+            (next_rise * run > rise * next_run) | (set->rank[left] < set->witness_rank[middle]);
+        vertices[size] = middle;
+        size += stays;
+        left = middle, middle = right;
+        run = next_run, rise = next_rise;
     }
     vertices[size] = middle;
     return size;
@@ -76,10 +71,10 @@ KERNEL(size_t, classify_vertices, (const hull_set *set, size_t count, size_t *fa
             for (size_t distance = 1; distance <= HULL_MARGIN; distance *= 2) {
                 lanes after = (s - LOAD(sum + k + distance)) * (LOAD(weight + k - distance) - w);
                 lanes before = (LOAD(sum + k - distance) - s) * (w - LOAD(weight + k + distance));
-                lane_mask no_witness = (lane_mask)((LOAD(rank + k - distance) < witness_rank) |
-                                                   (LOAD(rank + k + distance) > last));
-                rising &= (lane_mask)(after > before) | no_witness;
-                falling &= (lane_mask)(after < before) | no_witness;
+                lane_mask no_witness = LANE_LESS(LOAD(rank + k - distance), witness_rank) |
+                                       LANE_LESS(last, LOAD(rank + k + distance));
+                rising &= LANE_LESS(before, after) | no_witness;
+                falling &= LANE_LESS(after, before) | no_witness;
             }
             up |= rising, down |= falling;
         }
@@ -131,15 +126,18 @@ static inline interval intersection(interval own, interval allowed) {
                       allowed.high < own.high ? allowed.high : own.high};
 }
 
-static bool wins_somewhere(const hull_set *set, size_t rival, size_t end) {
+/* The rival is at `place` in `kept`, which lists the candidates before `end` that have passed the
+ * other tests. */
+static bool wins_somewhere(const hull_set *set, const uint32_t *kept, size_t count, size_t place,
+                           size_t end) {
+    size_t rival = kept[place];
     interval own = intersection(hull_bounds(set), beats(set, rival, end));
-    for (size_t k = rival + 1; k < end && own.low <= own.high; k++)
-        if (set->keep[k])
-            own = intersection(own, beats(set, rival, k));
-    for (size_t k = 0; k < rival && own.low <= own.high; k++) {
-        if (!set->keep[k])
+    for (size_t k = place + 1; k < count && own.low <= own.high; k++)
+        own = intersection(own, beats(set, rival, kept[k]));
+    for (size_t k = 0; k < place && own.low <= own.high; k++) {
+        if (!set->keep[kept[k]])
             continue;
-        interval lost = beats(set, k, rival);
+        interval lost = beats(set, kept[k], rival);
         if (lost.low <= own.low && own.high <= lost.high)
             return false;
         if (lost.low <= own.low && own.low < lost.high)
@@ -172,19 +170,27 @@ static bool rival_test_is_due(const hull_set *set) {
     return (age & (UINT64_MAX >> __builtin_clzll(age | 8) >> 3)) < HULL_MAX_PRUNE_INTERVAL;
 }
 
-void hull_drop_dominated(hull_set *set) {
+static void test_rivals(hull_set *set) {
     const tree *changes = set->head.changes;
-    size_t end = path_end(set);
-    int survivors = rival_test_is_due(set) ? 0 : MAX_SURVIVING_RIVALS;
-    set->keep[set->best] = true;
+    size_t end = path_end(set), count = 0;
+    uint32_t *kept = set->rises;
+    for (size_t k = 0; k < end; k++) { /* no branch, since `keep` is unpredictable */
+        kept[count] = (uint32_t)k;
+        count += set->keep[k];
+    }
     set->base[set->head.count] = set->costs.lowest + set->penalty;
-    for (size_t k = 0; k < end && survivors < MAX_SURVIVING_RIVALS; k++) {
-        if (!set->keep[k] || k == set->best ||
-            tree_node(changes, set->change[k])->parent == set->head.tip)
-            continue;
-        set->keep[k] = wins_somewhere(set, k, end);
-        survivors += set->keep[k];
+    int survivors = 0;
+    for (size_t place = 0; place < count && survivors < MAX_SURVIVING_RIVALS; place++) {
+        size_t k = kept[place];
+        if (k != set->best && tree_node(changes, set->change[k])->parent != set->head.tip)
+            survivors += set->keep[k] = wins_somewhere(set, kept, count, place, end);
     }
     set->base[set->head.count] = INFINITY;
+}
+
+void hull_drop_dominated(hull_set *set) {
+    set->keep[set->best] = true;
+    if (rival_test_is_due(set))
+        test_rivals(set);
     hull_compact(set);
 }

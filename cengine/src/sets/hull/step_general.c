@@ -103,17 +103,22 @@ static inline bool may_beat(const hull_set *set, size_t k, double threshold) {
                     set->inverse_spread, set->skew);
 }
 
-/* Add to every candidate's weight and sum, and count those that may now cost under `threshold`. */
+/* Add to every candidate's weight and sum, and count those that may now cost under `threshold`.
+ * The test is that of may_gain. */
 KERNEL(size_t, add_to_all, (hull_set * set, double weight, double sum, double threshold),
        (set, weight, sum, threshold)) {
-    double *restrict weights = set->weight, *restrict sums = set->sum;
-    const double *restrict bases = set->base;
+    lanes *weights = (lanes *)set->weight, *sums = (lanes *)set->sum;
+    const lanes *bases = (const lanes *)set->base;
     double centre = centre_of(set), inverse_spread = set->inverse_spread, skew = set->skew;
-    size_t slots = round_up_to_lanes(set->head.count), contenders = 0;
-    for (size_t k = 0; k < slots; k++)
-        contenders += may_gain(bases[k] - threshold, weights[k] += weight, sums[k] += sum, centre,
-                               inverse_spread, skew);
-    return contenders;
+    size_t blocks = round_up_to_lanes(set->head.count) / LANES;
+    lane_mask contenders = {0};
+    for (size_t k = 0; k < blocks; k++) {
+        lanes w = weights[k] += weight, s = sums[k] += sum;
+        lanes excess = s - w * centre, scaled = excess * inverse_spread;
+        contenders -=
+            LANE_LESS((bases[k] - threshold) * (w + skew * LANE_MIN(excess, 0)), scaled * scaled);
+    }
+    return contenders[0] + contenders[1] + contenders[2] + contenders[3];
 }
 
 static void record_best_if_cheaper(hull_set *set, size_t k, double cost) {

@@ -50,93 +50,159 @@ static void recentre_for_far_value(hull_set *set, double value, double weight) {
     move_origin(set, value);
 }
 
-static void update_best(hull_set *set) {
+INLINE void update_best(bool avx2, hull_set *set) {
     double threshold = set->costs.lowest - tie_tolerance(set->penalty);
-    for (size_t k = 0; k < set->head.count; k++) {
-        if ((set->base[k] - threshold) * set->weight[k] < set->sum[k] * set->sum[k]) {
-            hull_record_best(set, k);
-            set->costs.lowest = cost_of(set, k);
+    for (size_t start = 0; start < set->head.count; start += LANES) {
+        lanes sum = LOAD(set->sum + start);
+        for (unsigned ahead = (1 << LANES) - 1;;) {
+            unsigned cheaper = ahead & LANE_BITS(LANE_LESS((LOAD(set->base + start) - threshold) *
+                                                               LOAD(set->weight + start),
+                                                           sum * sum));
+            if (!cheaper)
+                break;
+            size_t lane = (size_t)__builtin_ctz(cheaper);
+            hull_record_best(set, start + lane);
+            set->costs.lowest = cost_of(set, start + lane);
             threshold = set->costs.lowest - tie_tolerance(set->penalty);
+            ahead &= ~0u << (lane + 1);
         }
     }
 }
 
-/* Admit a candidate at the cost `base`, and add a value to every candidate. Returns whether any may
- * now beat the best. The new candidate is blended into its vector in registers, because loading a
- * vector just after storing one of its lanes would stall the processor. */
-INLINE bool add(hull_set *set, double base, double deviation, double weight) {
-    size_t newest = set->head.count++, best = set->best, block = newest / LANES;
-    double sum = weight * deviation;
-    lanes *weights = (lanes *)set->weight, *sums = (lanes *)set->sum, *bases = (lanes *)set->base;
-    lane_mask own = (lane_mask)((lane_mask){0, 1, 2, 3} == newest % LANES);
-    lanes w = (lanes)((lane_mask)weights[block] & ~own), s = (lanes)((lane_mask)sums[block] & ~own);
-    lanes b = bases[block] = LANE_SELECT(own, (lanes){0} + base, bases[block]);
-    double total = (best == newest ? 0 : set->sum[best]) + sum;
-    set->costs.recent += sum * deviation;
-    set->costs.lowest =
-        set->base[best] - total * total / ((best == newest ? 0 : set->weight[best]) + weight);
-    double threshold = set->costs.lowest - tie_tolerance(set->penalty);
-    for (lane_mask beaten = {0};; block--, w = weights[block], s = sums[block], b = bases[block]) {
-        weights[block] = w += weight;
-        sums[block] = s += sum;
-        beaten |= (lane_mask)((b - threshold) * w < s * s);
+/* The arrays that a step changes, as blocks of LANES candidates. */
+typedef struct {
+    lanes *weight, *sum, *base;
+} blocks;
+
+/* Admit the candidate `newest` at the cost `base`, and add to every candidate's weight and sum.
+ * Returns whether any may now cost less than `threshold`. The new candidate is blended into its
+ * vector in registers, because loading a vector just after storing one of its lanes would stall the
+ * processor. */
+INLINE bool add_to_all(bool avx2, blocks all, size_t newest, double base, double weight, double sum,
+                       double threshold) {
+    static const lane_mask one_lane[LANES] = {
+        {UINT64_MAX}, {0, UINT64_MAX}, {0, 0, UINT64_MAX}, {0, 0, 0, UINT64_MAX}};
+    size_t block = newest / LANES;
+    lane_mask own = one_lane[newest % LANES];
+    lanes w = (lanes)((lane_mask)all.weight[block] & ~own),
+          s = (lanes)((lane_mask)all.sum[block] & ~own);
+    lanes b = all.base[block] = LANE_SELECT(own, base, all.base[block]);
+    for (unsigned beaten = 0;;
+         block--, w = all.weight[block], s = all.sum[block], b = all.base[block]) {
+        all.weight[block] = w += weight;
+        all.sum[block] = s += sum;
+        beaten |= LANE_BITS(LANE_LESS((b - threshold) * w, s * s));
         if (block == 0)
-            return any_lane(&beaten);
+            return beaten;
     }
 }
 
+static inline blocks blocks_of(const hull_set *set) {
+    return (blocks){(lanes *)set->weight, (lanes *)set->sum, (lanes *)set->base};
+}
+
+/* Admit a candidate at the cost `base`, add one value to every candidate, and return whether
+ * any may now beat the best. */
+INLINE bool add(bool avx2, hull_set *set, double base, double deviation, double weight) {
+    size_t newest = set->head.count++, best = set->best;
+    double sum = weight * deviation, total = (best == newest ? 0 : set->sum[best]) + sum;
+    set->costs.recent += sum * deviation;
+    set->costs.lowest = (best == newest ? base : set->base[best]) -
+                        total * total / ((best == newest ? 0 : set->weight[best]) + weight);
+    return add_to_all(avx2, blocks_of(set), newest, base, weight, sum,
+                      set->costs.lowest - tie_tolerance(set->penalty));
+}
+
 /* The change just before the coming value, for the candidate that this step admits. */
-INLINE node_id new_change(const hull_set *set, tree *changes, stream_position at) {
-    node_id change = tree_add_child(changes, set->head.tip, at);
-    tree_node(changes, change)->before[0] = mean_of(set, set->best);
+INLINE node_id new_change(hull_set *set, stream_position at) {
+    node_id change = tree_add_child(set->head.changes, set->head.tip, at);
+    tree_node(set->head.changes, change)->before[0] = mean_of(set, set->best);
     return change;
 }
 
-/* Add one value that is near the origin. Returns whether any candidate may now beat the best. */
-INLINE bool add_near(hull_set *set, tree *changes, double deviation, double weight,
-                     stream_position at) {
-    set->change[set->head.count] = new_change(set, changes, at);
-    set->rank[set->head.count] = (double)at.rank;
-    set->witness_rank[set->head.count] = set->rank[set->best];
-    return add(set, set->costs.lowest + set->penalty, deviation, weight);
-}
-
-/* For a single value, the copies that add_near_values makes would cost more than the step. */
+/* For a single value, the preparations of add_near_values would cost more than the step. */
 KERNEL(bool, add_near_value,
        (hull_set * set, double deviation, double weight, int64_t index, int64_t rank,
         double before),
        (set, deviation, weight, index, rank, before)) {
-    return add_near(set, set->head.changes, deviation, weight,
-                    (stream_position){index, rank, before});
+    set->change[set->head.count] = new_change(set, (stream_position){index, rank, before});
+    set->rank[set->head.count] = (double)rank;
+    set->witness_rank[set->head.count] = set->rank[set->best];
+    return add(avx2, set, set->costs.lowest + set->penalty, deviation, weight);
 }
 
-/* Add values one after another, working on copies that can stay in registers. It stops before a gap
- * or a far value. It also stops, and returns true, after a value that may change the best
- * candidate. */
+/* What each of a run of steps will add, and the best candidate's numbers around it, if that one
+ * stays the best. Computing these first takes the divisions out of the loop over the candidates. */
+typedef struct {
+    double weight[HULL_MAX_PRUNE_INTERVAL], sum[HULL_MAX_PRUNE_INTERVAL];
+    /* Before each step, and after the last. */
+    double recent[HULL_MAX_PRUNE_INTERVAL + 1], lowest[HULL_MAX_PRUNE_INTERVAL + 1];
+    double best_mean[HULL_MAX_PRUNE_INTERVAL + 1]; /* in sigmas from the origin */
+} forecast;
+
+/* Returns the number of values before the first that is a gap, or far. */
+INLINE size_t look_ahead(const hull_set *set, const double *values, const double *weights,
+                         size_t count, forecast *ahead) {
+    double best_weight = set->weight[set->best], best_sum = set->sum[set->best],
+           best_base = set->base[set->best];
+    double recent = ahead->recent[0] = set->costs.recent, far_cost = FAR_PENALTIES * set->penalty;
+    double origin = set->origin, inverse_sigma = set->inverse_sigma;
+    ahead->lowest[0] = set->costs.lowest;
+    for (size_t t = 0; t < count; t++) {
+        double deviation = (values[t] - origin) * inverse_sigma, weight = weights ? weights[t] : 1;
+        double sum = weight * deviation;
+        if (!(sum * deviation <= far_cost))
+            return t;
+        ahead->weight[t] = weight, ahead->sum[t] = sum;
+        ahead->best_mean[t] = best_sum / best_weight;
+        best_sum += sum, best_weight += weight;
+        ahead->recent[t + 1] = recent += sum * deviation;
+        ahead->lowest[t + 1] = best_base - best_sum * best_sum / best_weight;
+    }
+    return count;
+}
+
+/* Give each of the newest `count` candidates its change, which follows the tip. */
+INLINE void record_changes(hull_set *set, size_t count, const forecast *ahead,
+                           stream_position *next) {
+    tree changes = *set->head.changes; /* these copies stay in registers */
+    stream_position at = *next;
+    node_id tip = set->head.tip;
+    double origin = set->origin, sigma = set->loss.sigma, witness_rank = set->rank[set->best];
+    for (size_t t = 0, k = set->head.count - count; t < count; t++, k++) {
+        node_id change = set->change[k] = tree_add_child(&changes, tip, at);
+        tree_node(&changes, change)->before[0] = origin + ahead->best_mean[t] * sigma;
+        set->rank[k] = (double)at.rank;
+        set->witness_rank[k] = witness_rank;
+        at.index++, at.rank++, at.weight += ahead->weight[t];
+    }
+    set->head.changes->first_free = changes.first_free;
+    set->head.changes->free_count = changes.free_count;
+    set->head.changes->max_depth = changes.max_depth;
+    next->index = at.index, next->rank = at.rank, next->weight = at.weight;
+}
+
+/* Add up to HULL_MAX_PRUNE_INTERVAL values. It stops before a gap or a far value, and after a value
+ * that may have changed the best candidate. Returns whether it added any. */
 KERNEL(bool, add_near_values,
        (hull_set * set, const double *values, const double *weights, size_t count,
         stream_position *next),
        (set, values, weights, count, next)) {
-    hull_set own = *set;
-    tree changes = *set->head.changes;
-    stream_position at = *next;
-    double far_cost = FAR_PENALTIES * own.penalty;
+    forecast ahead;
+    count = look_ahead(set, values, weights, count, &ahead);
+    blocks all = blocks_of(set);
+    size_t first = set->head.count, t = 0;
+    double penalty = set->penalty;
     bool beaten = false;
-    for (size_t t = 0; t < count && !beaten; t++) {
-        double deviation = (values[t] - own.origin) * own.inverse_sigma,
-               weight = weights ? weights[t] : 1;
-        if (!(weight * deviation * deviation <= far_cost))
-            break;
-        beaten = add_near(&own, &changes, deviation, weight, at);
-        at.index++, at.rank++, at.weight += weight;
-    }
-    set->head.count = own.head.count;
-    set->costs = own.costs;
-    set->head.changes->first_free = changes.first_free;
-    set->head.changes->free_count = changes.free_count;
-    set->head.changes->max_depth = changes.max_depth;
-    *next = at;
-    return beaten;
+    for (; t < count && !beaten; t++)
+        beaten = add_to_all(avx2, all, first + t, ahead.lowest[t] + penalty, ahead.weight[t],
+                            ahead.sum[t], ahead.lowest[t + 1] - tie_tolerance(penalty));
+    set->head.count += t;
+    set->costs.lowest = ahead.lowest[t], set->costs.recent = ahead.recent[t];
+    record_changes(set, t, &ahead, next);
+    if (beaten)
+        update_best(avx2, set);
+    return t > 0;
 }
 
 static void prune(candidate_set *head) {
@@ -156,16 +222,16 @@ static inline bool reserve(candidate_set *head) {
 /* Add the stream's first value, or one that is far from the origin. */
 static void add_first_or_far(hull_set *set, double value, double weight, stream_position at) {
     tree *changes = set->head.changes;
-    node_id change = at.rank ? new_change(set, changes, at) : tree_retain(changes, changes->root);
+    node_id change = at.rank ? new_change(set, at) : tree_retain(changes, changes->root);
     if (at.rank)
         recentre_for_far_value(set, value, weight);
     else
         set->origin = value;
     hull_record_change(set, set->head.count, change);
     hull_record_best(set, set->best);
-    if (add(set, at.rank ? set->costs.lowest + set->penalty : 0,
+    if (add(false, set, at.rank ? set->costs.lowest + set->penalty : 0,
             (value - set->origin) * set->inverse_sigma, weight))
-        update_best(set);
+        update_best(false, set);
 }
 
 static fpop_status step(candidate_set *head, const double *value, double weight,
@@ -177,7 +243,7 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
     if (at.rank == 0 || !(weight * deviation * deviation <= FAR_PENALTIES * set->penalty))
         add_first_or_far(set, *value, weight, at);
     else if (add_near_value(head->vector, set, deviation, weight, at.index, at.rank, at.weight))
-        update_best(set);
+        update_best(false, set);
     if (at.rank > 0 && hull_pruning_is_due(set, at)) {
         prune(head);
         move_origin(set, mean_of(set, 0));
@@ -201,9 +267,7 @@ static void step_many(candidate_set *head, const double *values, const double *w
     count = until_prune < 1 ? 0 : count < (size_t)until_prune ? count : (size_t)until_prune;
     if (!hull_reserve(set, head->count + count) || !tree_reserve(head->changes, count))
         return;
-    if (add_near_values(head->vector, set, values, weights, count, next))
-        update_best(set);
-    if (next->rank == first)
+    if (!add_near_values(head->vector, set, values, weights, count, next))
         return;
     set->steps_since_prune += next->rank - first - 1;
     if (hull_pruning_is_due(set, (stream_position){.rank = next->rank - 1})) {

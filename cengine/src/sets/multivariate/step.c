@@ -12,31 +12,56 @@
 #define BASE_PRUNE_INTERVAL 16
 #define PRUNE_INTERVAL_PER_SQRT 5
 
-/* Add to the candidates from `from` up to `to`, and set their costs. Returns the lowest cost. */
+/* Blocks that take a value together, so that each of its numbers is loaded once for them all. */
+#define BLOCKS_AT_ONCE 4
+
+/* Add to `count` neighbouring blocks, and set their costs. */
+INLINE void add_to_group(bool avx2, lanes *blocks, size_t count, size_t channels,
+                         bool channel_weights, const double *added, lanes *costs, lanes *least) {
+    size_t weights = SUM + channels, fields = weights + (channel_weights ? channels : 1);
+    lanes gains[BLOCKS_AT_ONCE] = {{0}};
+    for (size_t c = 0; c < channels; c++) {
+        double added_sum = added[SUM + c],
+               added_weight = added[weights + (channel_weights ? c : 0)];
+        for (size_t k = 0; k < count; k++) {
+            lanes *block = blocks + k * fields, sum = block[SUM + c] += added_sum;
+            gains[k] +=
+                channel_weights ? sum * sum / (block[weights + c] += added_weight) : sum * sum;
+        }
+    }
+    for (size_t k = 0; k < count; k++) {
+        lanes *block = blocks + k * fields;
+        if (!channel_weights)
+            gains[k] /= block[weights] += added[weights];
+        lanes own = costs[k] = block[BASE] - gains[k];
+        *least = LANE_MIN(own, *least);
+    }
+}
+
+INLINE double add_to_groups(bool avx2, multivariate_set *set, size_t from, size_t to,
+                            size_t channels, bool channel_weights, const double *added) {
+    lanes *block = (lanes *)field_of(set, from, 0), *cost = (lanes *)(set->cost + from);
+    lanes least = LANE_FILL(INFINITY);
+    size_t left = round_up_to_lanes(to - from) / LANES, fields = set->fields;
+    for (; left >= BLOCKS_AT_ONCE;
+         left -= BLOCKS_AT_ONCE, block += BLOCKS_AT_ONCE * fields, cost += BLOCKS_AT_ONCE)
+        add_to_group(avx2, block, BLOCKS_AT_ONCE, channels, channel_weights, added, cost, &least);
+    for (; left > 0; left--, block += fields, cost++)
+        add_to_group(avx2, block, 1, channels, channel_weights, added, cost, &least);
+    return LANE_LEAST(least);
+}
+
+/* Add to the candidates from `from` up to `to`, and set their costs. Returns the lowest cost. The
+ * loop is compiled for each kind of weight, and unrolled for the commonest numbers of channels. */
 KERNEL(double, add_to_blocks, (multivariate_set * set, size_t from, size_t to, const double *added),
        (set, from, to, added)) {
-    size_t fields = set->fields, weights = weight_field(set, 0);
-    bool channel_weights = set->channel_weights;
-    lanes *block = (lanes *)field_of(set, from, 0), *cost = (lanes *)(set->cost + from);
-    lanes least = {INFINITY, INFINITY, INFINITY, INFINITY};
-    for (size_t k = from; k < to; k += LANES, block += fields) {
-        lanes gain = {0};
-        if (channel_weights) {
-            for (size_t field = SUM, weight = weights; field < weights; field++, weight++) {
-                lanes sum = block[field] += added[field];
-                gain += sum * sum / (block[weight] += added[weight]);
-            }
-        } else {
-            for (size_t field = SUM; field < weights; field++) {
-                lanes sum = block[field] += added[field];
-                gain += sum * sum;
-            }
-            gain /= block[weights] += added[weights];
-        }
-        lanes own = *cost++ = block[BASE] - gain;
-        least = LANE_MIN(own, least);
-    }
-    return min_lane(&least);
+    if (set->channel_weights)
+        return add_to_groups(avx2, set, from, to, set->channels, true, added);
+    if (set->channels == 2)
+        return add_to_groups(avx2, set, from, to, 2, false, added);
+    if (set->channels == 3)
+        return add_to_groups(avx2, set, from, to, 3, false, added);
+    return add_to_groups(avx2, set, from, to, set->channels, false, added);
 }
 
 /* The smallest slack of the first `count` candidates, from their costs. Lengths are measured with
@@ -48,13 +73,12 @@ KERNEL(double, min_slack,
     size_t weights = weight_field(set, 0);
     lanes least = {INFINITY, INFINITY, INFINITY, INFINITY};
     for (size_t k = 0; k < count; k += LANES, block += set->fields) {
-        lanes weight_ratio = block[weights] * *inverse_weights, slack = {0};
+        lanes weight_ratio = block[weights] * *inverse_weights;
         for (size_t field = weights + 1; field < set->fields; field++)
             weight_ratio = LANE_MIN(block[field] * inverse_weights[field - weights], weight_ratio);
         lanes reach = (block[BASE] - set->ceiling) * weight_ratio,
               length = (block[BASE] - *cost++) * weight_ratio;
-        for (int lane = 0; lane < LANES; lane++)
-            slack[lane] = sqrt(max_of(reach[lane], 0)) - sqrt(max_of(length[lane], 0));
+        lanes slack = LANE_SQRT(LANE_MAX(reach, 0)) - LANE_SQRT(LANE_MAX(length, 0));
         least = LANE_MIN(slack, least);
     }
     return min_lane(&least);
