@@ -4,9 +4,7 @@
 /* Bisection alone would need about 60 iterations. */
 #define MAX_ITERATIONS 120
 
-interval loss_sublevel_set(const loss_function *loss, double statistic, double budget) {
-    if (loss_is_gaussian(loss))
-        return (interval){statistic - sqrt(budget), statistic + sqrt(budget)};
+interval loss_newton_sublevel_set(const loss_function *loss, double statistic, double budget) {
     interval means = loss_domain(loss);
     curve excess = {.centre = statistic, .weight = 1, .cost = -budget};
     double vertex = clamp(statistic, means.low, means.high);

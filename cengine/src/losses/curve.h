@@ -27,7 +27,7 @@ INLINE double curve_at(const loss_function *loss, const curve *f, double mean) {
 
 /* The mean at which the slope is 0. It is far away for a straight line, and the centre for a
  * constant. */
-static inline double curve_vertex(const curve *f) {
+INLINE double curve_vertex(const curve *f) {
     return f->centre + f->moment / (f->weight + 1e-300);
 }
 
@@ -42,8 +42,8 @@ double curve_newton_root(const loss_function *loss, const curve *f, double low, 
                          bool rising);
 
 /* The root of a curve that only rises, or only falls, through 0 between `low` and `high`. */
-static inline double curve_root(const loss_function *loss, const curve *f, double low, double high,
-                                bool rising) {
+INLINE double curve_root(const loss_function *loss, const curve *f, double low, double high,
+                         bool rising) {
     if (!loss_is_gaussian(loss))
         return curve_newton_root(loss, f, low, high, rising);
     double square = f->moment * f->moment - f->weight * f->cost,
@@ -54,7 +54,14 @@ static inline double curve_root(const loss_function *loss, const curve *f, doubl
     return clamp(f->centre + z, low, high);
 }
 
+/* As loss_sublevel_set, for the families other than GAUSSIAN. */
+interval loss_newton_sublevel_set(const loss_function *loss, double statistic, double budget);
+
 /* The means at which D(statistic, m) is at most `budget`. */
-interval loss_sublevel_set(const loss_function *loss, double statistic, double budget);
+INLINE interval loss_sublevel_set(const loss_function *loss, double statistic, double budget) {
+    if (!loss_is_gaussian(loss))
+        return loss_newton_sublevel_set(loss, statistic, budget);
+    return (interval){statistic - sqrt(budget), statistic + sqrt(budget)};
+}
 
 #endif

@@ -164,6 +164,18 @@ static void index_moves(compiled_graph *graph) {
     }
 }
 
+static bool is_simple(const compiled_graph *graph) {
+    for (const graph_state *own = graph->states; own < graph->states + graph->state_count; own++) {
+        if (own->moves != 2 || own->bounded || own->mixed_outliers)
+            return false;
+        const move *stay = &graph->moves[own->first_move], *change = stay + 1;
+        if (stay->type != STAY || stay->from != stay->to || stay->effect.penalty != 0 ||
+            change->type == STAY || (change->type == FREE && change->effect.continues_segment))
+            return false;
+    }
+    return loss_is_gaussian(&graph->loss) && !graph->decays;
+}
+
 fpop_status graph_compile(compiled_graph *graph, const fpop_model *model, loss_function loss) {
     bool implicit = model->state_count == 0;
     size_t states = implicit ? (size_t)model_min_size(model) : model->state_count;
@@ -195,6 +207,11 @@ fpop_status graph_compile(compiled_graph *graph, const fpop_model *model, loss_f
     if (!drop_dead_ends(graph))
         return FPOP_BAD_MODEL;
     index_moves(graph);
+    graph->simple = is_simple(graph);
+    for (move *m = graph->moves; graph->simple && m < graph->moves + graph->move_count; m++)
+        m->repeats_itself =
+            m->effect.shift == 0 &&
+            same_outliers(m->outliers, graph->moves[graph->states[m->from].first_move].outliers);
     return FPOP_OK;
 }
 
@@ -206,18 +223,4 @@ void graph_free(compiled_graph *graph) {
 double graph_decay_ratio(const compiled_graph *graph, double decay, int64_t steps) {
     double ratio = fmax(pow(decay, (double)steps), 1e-300);
     return graph->loss.reversed ? 1 / ratio : ratio;
-}
-
-observed_loss graph_loss(const compiled_graph *graph, fpop_outliers outliers, double statistic,
-                         double weight) {
-    double square = graph->sigmas * graph->sigmas;
-    observed_loss term = {.statistic = statistic / graph->unit,
-                          .weight = weight * square,
-                          .window = {-INFINITY, INFINITY}};
-    if (outliers.cap > 0) {
-        term.cap = outliers.cap / square;
-        term.slope = outliers.slope / graph->sigmas;
-        term.window = loss_sublevel_set(&graph->loss, term.statistic, term.cap);
-    }
-    return term;
 }

@@ -19,6 +19,10 @@ typedef struct {
     transition effect;
     fpop_outliers outliers;
     double scale, offset; /* at the constraint, the parameter before = scale * after + offset */
+    /* In a simple graph: it has no gap, and joins states with the same loss. Taking it now with the
+     * constraint active then costs the same as having taken it a step ago. So such a proposal can
+     * win only if the segment that it ends is one step long. */
+    bool repeats_itself;
 } move;
 
 typedef struct {
@@ -39,6 +43,9 @@ typedef struct {
     double sigmas; /* in one unit */
     bool implicit; /* the model has no graph of its own */
     bool decays;
+    /* The loss is Gaussian, and each state has no bounds and two moves into it, with the same
+     * outlier keys: a null edge from itself that changes nothing, and a change. */
+    bool simple;
     size_t state_count, move_count;
     graph_state *states;
     move *moves;
@@ -51,7 +58,19 @@ void graph_free(compiled_graph *graph);
 
 /* The factor by which `steps` steps of a decay multiply the mean. */
 double graph_decay_ratio(const compiled_graph *graph, double decay, int64_t steps);
-observed_loss graph_loss(const compiled_graph *graph, fpop_outliers outliers, double statistic,
-                         double weight);
+
+INLINE observed_loss graph_loss(const compiled_graph *graph, fpop_outliers outliers,
+                                double statistic, double weight) {
+    double square = graph->sigmas * graph->sigmas;
+    observed_loss term = {.statistic = statistic / graph->unit,
+                          .weight = weight * square,
+                          .window = {-INFINITY, INFINITY}};
+    if (outliers.cap > 0) {
+        term.cap = outliers.cap / square;
+        term.slope = outliers.slope / graph->sigmas;
+        term.window = loss_sublevel_set(&graph->loss, term.statistic, term.cap);
+    }
+    return term;
+}
 
 #endif

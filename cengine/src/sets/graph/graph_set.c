@@ -21,7 +21,7 @@ static bool is_better(const graph_set *set, const piece *p, double cost, const p
                                       : own->start.rank < other->start.rank;
 }
 
-static void break_ties(const graph_set *set, const piece *pieces, span *own) {
+void graph_break_ties(const graph_set *set, const piece *pieces, span *own) {
     for (size_t k = own->first; k < own->first + own->count; k++) {
         double cost = piece_lowest(&set->graph.loss, &pieces[k]);
         if (is_better(set, &pieces[k], cost, &pieces[own->best], own->lowest))
@@ -38,7 +38,7 @@ void graph_find_minima(const graph_set *set, layer *functions) {
                                           (piecewise){piece_at(functions, own->first), own->count},
                                           &own->lowest, &tied);
         if (tied)
-            break_ties(set, pieces, own);
+            graph_break_ties(set, pieces, own);
     }
 }
 
@@ -57,7 +57,6 @@ size_t graph_best_piece(const graph_set *set, bool ending) {
 void graph_record_best(graph_set *set, size_t position) {
     const piece *best = piece_at(&set->now, position);
     set->best = position;
-    set->lowest = piece_lowest(&set->graph.loss, best);
     set->head.tip = best->change;
     set->head.state = set->graph.implicit ? 0 : best->state;
     set->head.count = set->now.pieces.count;
@@ -98,9 +97,9 @@ double graph_first_parameter(const graph_set *set, const piece *p, int64_t index
 
 static score best_score(const candidate_set *head) {
     const graph_set *set = (const graph_set *)head;
-    double objective = set->accumulated + set->lowest,
-           penalties = piece_at(&set->now, set->best)->penalties;
-    return score_of(objective, penalties, loss_is_gaussian(&set->graph.loss));
+    const piece *best = piece_at(&set->now, set->best);
+    double objective = set->accumulated + piece_lowest(&set->graph.loss, best);
+    return score_of(objective, best->penalties, loss_is_gaussian(&set->graph.loss));
 }
 
 static void parameter(const candidate_set *head, double *last_segment) {
@@ -126,6 +125,7 @@ static void drop_marked(graph_set *set) {
         *own = (span){.first = first, .count = kept - first};
     }
     set->now.pieces.count = kept;
+    set->surveyed = false;
     graph_find_minima(set, &set->now);
     graph_record_best(set, best != SIZE_MAX ? best : graph_best_piece(set, false));
 }
@@ -268,7 +268,8 @@ static size_t bytes(const candidate_set *head) {
     return sizeof *set + set->graph.state_count * (sizeof(graph_state) + 3 * sizeof(span)) +
            set->graph.move_count * sizeof(move) + list_bytes(&set->now.pieces) +
            list_bytes(&set->next.pieces) + list_bytes(&set->decayed.pieces) +
-           list_bytes(&set->moved) + list_bytes(&set->spare) + list_bytes(&set->merged);
+           list_bytes(&set->moved) + list_bytes(&set->spare) + list_bytes(&set->merged) +
+           list_bytes(&set->now.survey_rows) + list_bytes(&set->next.survey_rows);
 }
 
 static void destroy(candidate_set *head) {
@@ -276,6 +277,7 @@ static void destroy(candidate_set *head) {
     layer *layers[] = {&set->now, &set->next, &set->decayed};
     for (size_t k = 0; k < 3; k++) {
         list_free(&layers[k]->pieces);
+        list_free(&layers[k]->survey_rows);
         free(layers[k]->spans);
     }
     list_free(&set->moved);
@@ -308,7 +310,9 @@ fpop_status graph_set_create(const fpop_model *model, loss_function loss, candid
     fpop_status status = graph_compile(&set->graph, model, loss);
     layer *layers[] = {&set->now, &set->next, &set->decayed};
     for (size_t k = 0; k < 3; k++) {
-        *layers[k] = (layer){empty, malloc(set->graph.state_count * sizeof(span))};
+        *layers[k] = (layer){.pieces = empty,
+                             .spans = malloc(set->graph.state_count * sizeof(span)),
+                             .survey_rows = list_of(SURVEY_ARRAYS * sizeof(double))};
         if (!layers[k]->spans || !list_reserve(&layers[k]->pieces, 1))
             status = FPOP_NO_MEMORY;
     }

@@ -14,21 +14,24 @@ typedef struct {
     size_t first, count;
     size_t best; /* the position of its lowest piece, if it has any */
     double lowest;
+    bool tied; /* scratch: another piece may be as low */
 } span;
 
 /* The functions of all states, end to end. */
 typedef struct {
     list pieces;
     span *spans;
+    survey known;     /* only the simple step uses it */
+    list survey_rows; /* its memory */
 } layer;
 
 typedef struct {
     candidate_set head;
     compiled_graph graph;
     layer now;
+    bool surveyed; /* its functions have no holes or single points, and its survey is current */
     size_t best;   /* the position of the piece that holds the best segmentation */
-    double lowest; /* its cost: objective = accumulated + lowest */
-    double accumulated;
+    double accumulated;              /* the objective is this plus that piece's lowest cost */
     int64_t first_index, last_index; /* of observed values */
 
     /* Scratch. A step builds `next` and then swaps it with `now`, so a step that fails changes
@@ -48,6 +51,8 @@ fpop_status graph_step(candidate_set *head, const double *value, double weight, 
 
 /* Find each state's lowest piece. */
 void graph_find_minima(const graph_set *set, layer *functions);
+/* Choose again among a state's pieces, when others may be as low as its `best`. */
+void graph_break_ties(const graph_set *set, const piece *pieces, span *own);
 /* The position of the lowest piece, or SIZE_MAX if there is none. With `ending`, only the pieces of
  * end states count. */
 size_t graph_best_piece(const graph_set *set, bool ending);

@@ -8,10 +8,8 @@
  * apart. */
 #define VANISHED_LEVEL 0x1p-34
 
-/* Passing this constant lets the compiler remove the tests of the family. */
-static const loss_function gaussian = {.family = GAUSSIAN, .sigma = 1};
 #define WITH_GAUSSIAN_COPY(operation, loss, ...)                                                   \
-    (loss_is_gaussian(loss) ? operation(&gaussian, __VA_ARGS__) : operation(loss, __VA_ARGS__))
+    (loss_is_gaussian(loss) ? operation(&unit_gaussian, __VA_ARGS__) : operation(loss, __VA_ARGS__))
 
 INLINE void apply_transition(const loss_function *loss, piece *p, const transition *edge) {
     p->shape.cost += edge->penalty;
@@ -30,49 +28,36 @@ INLINE void apply_transition(const loss_function *loss, piece *p, const transiti
 }
 
 INLINE size_t lowest_piece(const loss_function *loss, piecewise f, double *lowest, bool *tied) {
-    double first = INFINITY, second = INFINITY;
-    size_t best = 0;
-    for (size_t k = 0; k < f.count; k++) {
-        double cost = piece_lowest(loss, &f.pieces[k]);
-        best = cost < first ? k : best;
-        second = min_of(max_of(cost, first), second);
-        first = min_of(cost, first);
-    }
-    *lowest = first;
-    *tied = f.count > 1 &&
-            second - first <= 16 * PIECE_TIE * (fabs(first) + fabs(f.pieces[best].shape.cost));
-    return best;
+    lowest_two found = {INFINITY, INFINITY, f.pieces};
+    for (const piece *p = f.pieces; p < f.pieces + f.count; p++)
+        lowest_two_add(&found, p, piece_lowest(loss, p));
+    *lowest = found.first;
+    *tied = f.count > 1 && lowest_two_are_tied(found);
+    return (size_t)(found.best - f.pieces);
 }
 
 size_t piecewise_lowest(const loss_function *loss, piecewise f, double *lowest, bool *tied) {
     return WITH_GAUSSIAN_COPY(lowest_piece, loss, f, lowest, tied);
 }
 
-/* Make p a constant piece. It is written field by field, because copying a piece that has just been
- * written would stall the processor. */
-INLINE void set_flat(piece *p, const piece *source, size_t position, const transition *edge,
-                     double mean, double cost) {
-    p->shape = (curve){.centre = mean * edge->ratio + edge->shift, .cost = cost + edge->penalty};
-    p->penalties = source->penalties + edge->penalty;
-    p->first = INFINITY;
-    p->change = (node_id)position;
-    p->state = 0;
-    p->proposal = edge->proposal;
-}
-
 piecewise piecewise_constant(const loss_function *loss, const piece *source, double lowest,
                              size_t position, const transition *edge, piece *buffer) {
     interval domain = loss_domain(loss);
-    set_flat(buffer, source, position, edge, piece_argmin(source), lowest);
+    piece_set_flat(buffer, source, position, edge, piece_argmin(source), lowest);
     buffer->low = domain.low;
     buffer->high = domain.high;
     return (piecewise){buffer, 1};
 }
 
+INLINE bool is_selected(const piece_filter *filter, const piece *p) {
+    return !filter || tree_node(filter->changes, p->change)->start.rank >= filter->first_rank;
+}
+
 /* Scan f in the edge's direction. Wherever f sets a new record low, the constraint is active and
  * the result follows f. From each record to the next, the result is constant. */
 INLINE piecewise running_minimum(const loss_function *loss, piecewise f, size_t position,
-                                 const transition *edge, bool rising, piece *buffer) {
+                                 const transition *edge, bool rising, const piece_filter *followed,
+                                 const survey *known, piece *buffer) {
     ptrdiff_t side = rising ? 1 : -1;
     piece *begin = rising ? buffer : buffer + 2 * f.count, *next = begin;
     size_t record_piece = 0;
@@ -82,12 +67,14 @@ INLINE piecewise running_minimum(const loss_function *loss, piecewise f, size_t 
         double mean = 0, lowest = 0, start = side * INFINITY;
         if (n < f.count) {
             const piece *p = &f.pieces[k];
-            mean = piece_argmin(p);
-            lowest = curve_at(loss, &p->shape, mean);
+            mean = known ? known->argmin[k] : piece_argmin(p);
+            lowest = known ? known->lowest[k] : curve_at(loss, &p->shape, mean);
             if (!(lowest < threshold))
                 continue;
             start = rising ? p->low : p->high;
-            if (record < INFINITY && curve_at(loss, &p->shape, start) > 2 * record - threshold) {
+            if (record < INFINITY &&
+                (known ? (rising ? known->left : known->right)[k]
+                       : curve_at(loss, &p->shape, start)) > 2 * record - threshold) {
                 curve excess = p->shape;
                 excess.cost -= record;
                 start = curve_root(loss, &excess, rising ? start : mean, rising ? mean : start,
@@ -96,13 +83,14 @@ INLINE piecewise running_minimum(const loss_function *loss, piecewise f, size_t 
         }
         if (record < INFINITY && start != from) {
             piece *out = rising ? next++ : --next;
-            set_flat(out, &f.pieces[record_piece], position + record_piece, edge, from, record);
+            piece_set_flat(out, &f.pieces[record_piece], position + record_piece, edge, from,
+                           record);
             out->low = (rising ? from : start) * edge->ratio + edge->shift;
             out->high = (rising ? start : from) * edge->ratio + edge->shift;
         }
         if (n == f.count)
             break;
-        if (start != mean || edge->continues_segment) {
+        if ((start != mean || edge->continues_segment) && is_selected(followed, &f.pieces[k])) {
             piece *out = rising ? next++ : --next;
             *out = f.pieces[k];
             out->low = rising ? start : mean;
@@ -122,8 +110,20 @@ INLINE piecewise running_minimum(const loss_function *loss, piecewise f, size_t 
 
 piecewise piecewise_running_minimum(const loss_function *loss, piecewise f, size_t position,
                                     const transition *edge, bool rising, piece *buffer) {
-    return rising ? WITH_GAUSSIAN_COPY(running_minimum, loss, f, position, edge, true, buffer)
-                  : WITH_GAUSSIAN_COPY(running_minimum, loss, f, position, edge, false, buffer);
+    return rising ? WITH_GAUSSIAN_COPY(running_minimum, loss, f, position, edge, true, NULL, NULL,
+                                       buffer)
+                  : WITH_GAUSSIAN_COPY(running_minimum, loss, f, position, edge, false, NULL, NULL,
+                                       buffer);
+}
+
+piecewise piecewise_surveyed_running_minimum(piecewise f, size_t position, const transition *edge,
+                                             bool rising, const survey *all,
+                                             const piece_filter *followed, piece *buffer) {
+    survey known = survey_from(*all, position);
+    return rising
+               ? running_minimum(&unit_gaussian, f, position, edge, true, followed, &known, buffer)
+               : running_minimum(&unit_gaussian, f, position, edge, false, followed, &known,
+                                 buffer);
 }
 
 /* Whether a decay would bring all of a piece to 0, or all of it that is cheap enough to matter. */
@@ -193,51 +193,19 @@ INLINE void emit_interval_or_point(const loss_function *loss, builder *out, cons
         emit_point(loss, out, p, low);
 }
 
-/* g - f. Coefficients that are only rounding error are set to 0, since distant means would magnify
- * them. */
-INLINE curve difference(const loss_function *loss, const curve *g, const curve *f, double low,
-                        double high) {
-    double centre = f->weight >= g->weight ? f->centre : g->centre, size = 0;
-    if (!loss_is_gaussian(loss)) {
-        centre =
-            clamp(max_of(f->weight > 0 ? f->centre : 0, g->weight > 0 ? g->centre : 0), low, high);
-        size = f->weight * centre;
-    }
-    curve a = curve_recentred(loss, g, centre), b = curve_recentred(loss, f, centre);
-    curve d = {centre, a.weight - b.weight, a.moment - b.moment, a.cost - b.cost};
-    if (fabs(d.weight) <= 0x1p-48 * b.weight) {
-        d.weight = 0;
-        d.moment = fabs(d.moment) <= 0x1p-48 * (fabs(b.moment) + size) ? 0 : d.moment;
-    }
-    return d;
-}
-
 /* Emit the lower of two pieces over an interval that both cover. */
 INLINE void emit_lower(const loss_function *loss, builder *out, const piece *p, const piece *q,
                        double low, double high) {
-    curve d = difference(loss, &q->shape, &p->shape, low, high);
-    double tie = PIECE_TIE * (fabs(p->shape.cost) + fabs(q->shape.cost));
-    double left = curve_at(loss, &d, low), right = curve_at(loss, &d, high);
-    /* Most differences have no vertex between the ends, which saves a division. */
-    bool turns =
-        (d.weight * (low - d.centre) < d.moment) != (d.weight * (high - d.centre) < d.moment);
-    double vertex = turns ? clamp(curve_vertex(&d), low, high) : low;
-    double middle = turns ? curve_at(loss, &d, vertex) : left;
-    if (!((left < -tie) | (middle < -tie) | (right < -tie))) {
-        emit(out, p, low, high);
-    } else if (!((left > tie) | (middle > tie) | (right > tie))) {
-        emit(out, q, low, high);
-    } else {
-        const piece *inner = middle < 0 ? q : p, *outer = middle < 0 ? p : q;
-        double sign = middle < 0 ? 1 : -1;
-        double from = sign * left > tie ? curve_root(loss, &d, low, vertex, inner == p) : low;
-        double to = sign * right > tie ? curve_root(loss, &d, vertex, high, inner == q) : high;
-        if (sign * left > tie)
-            emit_interval_or_point(loss, out, outer, low, from);
-        emit_interval_or_point(loss, out, inner, from, to);
-        if (sign * right > tie)
-            emit_interval_or_point(loss, out, outer, to, high);
+    contest won = piece_contest(loss, p, q, low, high);
+    if (!won.outer) {
+        emit(out, won.inner, low, high);
+        return;
     }
+    if (won.outer_left)
+        emit_interval_or_point(loss, out, won.outer, low, won.from);
+    emit_interval_or_point(loss, out, won.inner, won.from, won.to);
+    if (won.outer_right)
+        emit_interval_or_point(loss, out, won.outer, won.to, high);
 }
 
 /* Emit the lower of two pieces that are both present at `mean`, where at least one is a point. */
@@ -288,18 +256,11 @@ INLINE piecewise minimum_with_constant(const loss_function *loss, piecewise f, c
     piece *next = buffer;
     double level = flat->shape.cost, done = flat->low;
     for (const piece *p = f.pieces; p < f.pieces + f.count; p++) {
-        double low = p->low, high = p->high,
-               threshold = level + PIECE_TIE * (fabs(level) + fabs(p->shape.cost));
-        double left = curve_at(loss, &p->shape, low), right = curve_at(loss, &p->shape, high);
-        if (max_of(left, right) > threshold) {
-            double vertex = piece_argmin(p);
-            curve excess = p->shape;
-            excess.cost -= level;
-            if (curve_at(loss, &excess, vertex) >= level - threshold)
-                continue;
-            low = left > threshold ? curve_root(loss, &excess, low, vertex, false) : low;
-            high = right > threshold ? curve_root(loss, &excess, vertex, high, true) : high;
-        }
+        interval kept = {p->low, p->high};
+        if (!curve_below(loss, &p->shape, level, curve_at(loss, &p->shape, p->low),
+                         curve_at(loss, &p->shape, p->high), piece_argmin(p), &kept))
+            continue;
+        double low = kept.low, high = kept.high;
         if (done < low) {
             *next = *flat;
             next->low = done;
@@ -347,40 +308,6 @@ piecewise piecewise_clip(const loss_function *loss, piecewise f, interval means)
     return (piecewise){first, (size_t)(out.next - first)};
 }
 
-INLINE void add_inlier(const loss_function *loss, piece *p, const observed_loss *term) {
-    curve *f = &p->shape;
-    double x = term->statistic, weight = term->weight;
-    if (loss_is_gaussian(loss)) {
-        if (weight > 4 * f->weight) /* the new value decides where the piece is lowest */
-            *f = curve_recentred(loss, f, clamp(x, p->low, p->high));
-        double moment = weight * (x - f->centre);
-        f->moment += moment;
-        f->cost += moment * (x - f->centre) - term->cost_offset;
-    } else if (f->weight == 0 || f->centre == x) {
-        f->centre = x;
-        f->cost -= term->cost_offset;
-    } else {
-        double mean = (f->weight * f->centre + weight * x) / (f->weight + weight);
-        f->cost =
-            curve_at(loss, f, mean) + (weight * loss_divergence(loss, x, mean) - term->cost_offset);
-        f->centre = mean;
-    }
-    f->weight += weight;
-}
-
-/* `side` is -1 below the window, and 1 above it. */
-INLINE void add_outlier(piece *p, const observed_loss *term, double side) {
-    curve *f = &p->shape;
-    f->cost += term->weight * term->cap - term->cost_offset;
-    if (term->slope > 0) {
-        double slope = side * term->weight * term->slope;
-        if (f->weight == 0 && f->moment == 0)
-            f->centre = clamp(term->statistic, p->low, p->high);
-        f->cost += slope * (f->centre - (side < 0 ? term->window.low : term->window.high));
-        f->moment -= slope / 2;
-    }
-}
-
 /* A window that is a single point makes a point piece from the piece on either side of it. Keep
  * only the lower of the two. */
 INLINE piece *merge_points(const loss_function *loss, const piece *begin, piece *end) {
@@ -398,7 +325,7 @@ INLINE piecewise add(const loss_function *loss, piecewise f, const observed_loss
     for (const piece *p = f.pieces; p < f.pieces + f.count; p++) {
         if (p->low >= low && p->high <= high) {
             *next = *p;
-            add_inlier(loss, next++, term);
+            piece_add_inlier(loss, next++, term);
             next = low == high ? merge_points(loss, buffer, next) : next;
             continue;
         }
@@ -406,18 +333,18 @@ INLINE piecewise add(const loss_function *loss, piecewise f, const observed_loss
         if (p->low < low) {
             *next = *p;
             next->high = from;
-            add_outlier(next++, term, -1);
+            piece_add_outlier(next++, term, -1);
         }
         if (from < to || (low == high && p->low <= low && high <= p->high)) {
             *next = *p;
             next->low = from, next->high = to;
-            add_inlier(loss, next++, term);
+            piece_add_inlier(loss, next++, term);
             next = low == high ? merge_points(loss, buffer, next) : next;
         }
         if (p->high > high) {
             *next = *p;
             next->low = to;
-            add_outlier(next++, term, 1);
+            piece_add_outlier(next++, term, 1);
         }
     }
     return (piecewise){buffer, (size_t)(next - buffer)};

@@ -7,45 +7,12 @@
 #ifndef FPOP_PIECEWISE_H
 #define FPOP_PIECEWISE_H
 
-#include "losses/curve.h"
-#include "sets/tree.h"
-
-typedef struct {
-    curve shape; /* outside GAUSSIAN, centred where it is lowest */
-    double low, high;
-    double penalties; /* the penalties in its cost */
-    double first;     /* its first parameter, once it has decayed to 0; else infinite */
-    node_id change;   /* that began its segment; in a proposal, the position of its source */
-    uint16_t state;   /* in which its segment began */
-    /* Not 0 in a proposal, which is a piece that would begin a segment now. A proposal gets a tree
-     * node only if it survives the step. */
-    uint16_t proposal;
-} piece;
+#include "sets/graph/survey.h"
 
 typedef struct {
     piece *pieces;
     size_t count;
 } piecewise;
-
-/* An edge's effect: m' = ratio m + shift at its constraint, for the price of `penalty`. */
-typedef struct {
-    double ratio, shift, penalty;
-    /* The mark of the pieces that it proposes: 2 k + 2 for the graph's move k. A piece at which the
-     * constraint is active gets 1 more. */
-    uint16_t proposal;
-    bool continues_segment; /* leaving the mean as it was is not a change */
-} transition;
-
-/* Costs that differ by less than this share of their size are tied. */
-#define PIECE_TIE 0x1p-42
-
-static inline double piece_argmin(const piece *p) {
-    return clamp(curve_vertex(&p->shape), p->low, p->high);
-}
-
-static inline double piece_lowest(const loss_function *loss, const piece *p) {
-    return curve_at(loss, &p->shape, piece_argmin(p));
-}
 
 /* The position in f of its lowest piece. *tied says whether another piece may be as low. */
 size_t piecewise_lowest(const loss_function *loss, piecewise f, double *lowest, bool *tied);
@@ -61,6 +28,18 @@ piecewise piecewise_constant(const loss_function *loss, const piece *source, dou
 piecewise piecewise_running_minimum(const loss_function *loss, piecewise f, size_t position,
                                     const transition *edge, bool rising, piece *buffer);
 
+/* Selects the pieces whose segments began at `first_rank` or later. */
+typedef struct {
+    const tree *changes;
+    int64_t first_rank;
+} piece_filter;
+
+/* The same for the Gaussian loss, given the survey of all pieces. With a filter, the result has a
+ * hole wherever it would follow a piece that is not selected. */
+piecewise piecewise_surveyed_running_minimum(piecewise f, size_t position, const transition *edge,
+                                             bool rising, const survey *all,
+                                             const piece_filter *followed, piece *buffer);
+
 /* f taken along a null edge, without the pieces that its decay would shrink to a point at 0.
  * *vanished is set to the lowest of those, or NULL. The buffer must hold f.count pieces. */
 piecewise piecewise_decay(const loss_function *loss, piecewise f, const transition *edge,
@@ -72,15 +51,6 @@ piecewise piecewise_minimum(const loss_function *loss, piecewise f, piecewise g,
 
 /* Restrict f to `means`, in place. */
 piecewise piecewise_clip(const loss_function *loss, piecewise f, interval means);
-
-/* One observation's loss, less its own lowest value: D(statistic, m) inside `window`, and outside
- * it `cap`, plus `slope` per unit of distance. */
-typedef struct {
-    double statistic, weight;
-    interval window;
-    double cap, slope;
-    double cost_offset; /* subtracted everywhere, to keep costs small */
-} observed_loss;
 
 /* f plus one observation's loss. The buffer must hold f.count + 2 pieces. */
 piecewise piecewise_add(const loss_function *loss, piecewise f, const observed_loss *term,
