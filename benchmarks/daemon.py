@@ -138,7 +138,7 @@ def messages(other: str | None) -> None:
 
 
 def setups(other: str | None) -> None:
-    """Older releases have no page and another default, so these may have nothing beside them."""
+    """To be compared here, the other command must have `--serve` and the same default model."""
     with_page = *FLAGS, "--store", "store", "--serve", "127.0.0.1:0"
     for label, streams, flags in [
         ("the default model", 100, ()),
