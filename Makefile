@@ -5,6 +5,7 @@ C_SOURCES := $(sort $(shell find cengine/src -name '*.c'))
 C_HEADERS := $(sort $(shell find cengine/include cengine/src -name '*.h'))
 C_TESTS := $(sort $(shell find tests/cengine -name '*.c'))
 C_FILES := $(sort $(shell find cengine tests -name '*.[ch]'))
+TEXT_FUZZ_SOURCES := -Icengine/python $(wildcard cengine/python/text_*.c) tests/fuzz/text.c
 C_INCLUDES := -Icengine/include -Icengine/src
 C_FLAGS := -std=c11 -g -ffp-contract=off -Wall -Wextra -Wpedantic -Wshadow -Werror \
 	$(C_INCLUDES) -Itests/cengine
@@ -72,6 +73,9 @@ test-c:
 		-Wl,--wrap=malloc,--wrap=realloc,--wrap=aligned_alloc \
 		$(C_SOURCES) $(C_TESTS) -lm -o build/test_engine
 	build/test_engine
+	$(CC) $(C_FLAGS) -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -DSTANDALONE \
+		$(TEXT_FUZZ_SOURCES) -lm -o build/test_text
+	build/test_text
 
 test-sanitizers: .venv/has-test
 	bash tests/sanitizers.sh
@@ -98,12 +102,15 @@ FUZZ_SECONDS ?= 60
 FUZZ_FLAGS = -max_total_time=$(FUZZ_SECONDS) -timeout=20 -rss_limit_mb=2000 -artifact_prefix=build/fuzz/
 FUZZ_SOURCES := $(C_SOURCES) tests/cengine/models.c tests/fuzz/state.c
 fuzz: .venv/has-fuzz
-	mkdir -p $(addprefix build/fuzz/,engine state wire file model config)
+	mkdir -p $(addprefix build/fuzz/,engine text state wire file model config)
 	$(CC) $(C_FLAGS) -DSEEDS $(FUZZ_SOURCES) -lm -o build/fuzz/seeds
 	cd build/fuzz/engine && ../seeds
 	clang $(C_FLAGS) -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 		$(FUZZ_SOURCES) -lm -o build/fuzz/load
 	build/fuzz/load $(FUZZ_FLAGS) build/fuzz/engine
+	clang $(C_FLAGS) -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
+		$(TEXT_FUZZ_SOURCES) -lm -o build/fuzz/scan
+	build/fuzz/scan $(FUZZ_FLAGS) build/fuzz/text
 	for target in state wire file model config; do \
 		$(BIN)/python tests/fuzz/parsers.py $$target build/fuzz/$$target $(FUZZ_FLAGS) || exit; done
 

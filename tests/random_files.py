@@ -133,4 +133,7 @@ def _as_json(table, rng):
         return f'"{time_name if name == "time" else name}":{space}{text}'
 
     rows = zip(*table.values(), strict=True)
-    return ["{" + f",{space}".join(map(write, table, row)) + "}" for row in rows]
+    lines = [list(map(write, table, row)) for row in rows]
+    if rng.random() < 0.3:
+        lines = [[*fields[:-1], f'"pump":{{{fields[-1]},"on":true}}'] for fields in lines]
+    return ["{" + f",{space}".join(fields) + "}" for fields in lines]

@@ -38,8 +38,8 @@ int64_t text_split_table(const char *data, int64_t size, char delimiter, int64_t
 
 /* Splits `rows` lines of JSON that differ only in their values. `pieces` are what stands before the
  * first value, between the values, and after the last one, with the line feed. After a piece that
- * ends with a quote comes a string without escapes. After any other comes a number, or null, whose
- * cell is empty. `cells` is as above. Returns whether all the lines are like that. */
+ * ends with a quote comes a string without escapes. After any other comes a number, true, false, or
+ * null, whose cell is empty. `cells` is as above. Returns whether all the lines are like that. */
 bool text_split_json(const char *data, int64_t size, const text_column *pieces, int64_t rows,
                      text_span *cells);
 
@@ -62,8 +62,9 @@ typedef struct {
 } text_clock;
 
 /* Parses the time of day in each text. `firsts` gets the index of the first text of each run, in
- * which the texts differ only in the digits of that time. A text that is declined has the hour -1,
- * and its run is those next to it that are the same in full. Returns the number of runs. */
+ * which the texts differ only in the values of the digits of that time. A text that is declined has
+ * the hour -1, and its run is those next to it that are the same in full. Returns the number of
+ * runs. */
 int64_t text_parse_clocks(const text_column *texts, text_clock *clocks, int64_t *firsts);
 
 /* Rearranging. */

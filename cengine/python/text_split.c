@@ -124,6 +124,10 @@ INLINE bool take_text(cursor *text, cursor expected) {
     return true;
 }
 
+INLINE bool take_word(cursor *text, const char *word) {
+    return take_text(text, (cursor){word, word + strlen(word)});
+}
+
 INLINE bool take_digits(cursor *text) {
     const char *start = text->at;
     while (at_digit(text))
@@ -157,7 +161,6 @@ INLINE void skip_json_string(cursor *text) {
 }
 
 INLINE bool split_json_line(cursor *text, const text_column *pieces, table_row row) {
-    static const char null[] = "null";
     for (int64_t column = 0; column < row.width; column++) {
         cursor piece = text_at(pieces, column);
         if (!length_of(piece) || !take_text(text, piece))
@@ -165,9 +168,9 @@ INLINE bool split_json_line(cursor *text, const text_column *pieces, table_row r
         const char *start = text->at;
         if (piece.end[-1] == '"')
             skip_json_string(text);
-        else if (take_text(text, (cursor){null, null + strlen(null)}))
+        else if (take_word(text, "null"))
             start = text->at;
-        else if (!take_json_number(text))
+        else if (!take_word(text, "true") && !take_word(text, "false") && !take_json_number(text))
             return false;
         set_cell(row, column, start, text->at);
     }

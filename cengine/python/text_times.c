@@ -15,7 +15,7 @@ enum {
 #define NANOSECONDS INT64_C(1000000000)
 
 INLINE int two_digits(const char *at) {
-    return is_digit(at[0]) & is_digit(at[1]) ? 10 * (at[0] - '0') + (at[1] - '0') : NOT_DIGITS;
+    return is_digit(at[0]) && is_digit(at[1]) ? 10 * (at[0] - '0') + (at[1] - '0') : NOT_DIGITS;
 }
 
 /* Takes two digits if their number is below `limit`. */
@@ -110,7 +110,8 @@ int64_t text_parse_iso(const text_column *texts, int64_t *local, int64_t *offset
 typedef struct {
     cursor before, after;
     int hour_digits; /* 0 if the text is declined, and `before` is all of it */
-    char last_mark;  /* the colon before the seconds, or their decimal mark, or 0 without seconds */
+    int length;      /* of the time of day */
+    char mark;       /* before the fraction of a second, or 0 */
 } clock_frame;
 
 INLINE bool parse_clock(cursor text, text_clock *clock, clock_frame *frame) {
@@ -127,19 +128,18 @@ INLINE bool parse_clock(cursor text, text_clock *clock, clock_frame *frame) {
         return false;
     int32_t second = 0;
     int64_t nanoseconds = 0;
-    char last_mark = 0;
+    char mark = 0;
     if (take(&rest, ':')) {
         if (!take_pair(&rest, 60, &second))
             return false;
-        last_mark = ':';
         if (length_of(rest) > 1 && (*rest.at == '.' || *rest.at == ',') && is_digit(rest.at[1])) {
-            last_mark = *rest.at++;
+            mark = *rest.at++;
             if (!take_fraction(&rest, &nanoseconds))
                 return false;
         }
     }
     clock->second = (double)(second * NANOSECONDS + nanoseconds) / NANOSECONDS;
-    *frame = (clock_frame){{text.at, hour}, rest, (int)(colon - hour), last_mark};
+    *frame = (clock_frame){{text.at, hour}, rest, (int)(colon - hour), (int)(rest.at - hour), mark};
     return !at_digit(&rest);
 }
 
@@ -151,10 +151,11 @@ int64_t text_parse_clocks(const text_column *texts, text_clock *clocks, int64_t 
         clock_frame frame;
         if (!parse_clock(text, &clocks[index], &frame)) {
             clocks[index] = (text_clock){.hour = -1};
-            frame = (clock_frame){text, {text.end, text.end}, 0, 0};
+            frame = (clock_frame){text, {text.end, text.end}, 0, 0, 0};
         }
-        if (frame.hour_digits != last.hour_digits || frame.last_mark != last.last_mark ||
-            !same_text(frame.before, last.before) || !same_text(frame.after, last.after))
+        if (frame.hour_digits != last.hour_digits || frame.length != last.length ||
+            frame.mark != last.mark || !same_text(frame.before, last.before) ||
+            !same_text(frame.after, last.after))
             firsts[count++] = index;
         last = frame;
     }

@@ -5,6 +5,8 @@ times that differ in nothing else. The rest of the text is then parsed once for 
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,23 @@ def parse_times(texts: Texts, number_is: NumberMeaning | None) -> Floats:
     by_order = np.array([seconds, seconds])
     by_order[:, declined] = _parse_by_run(texts[declined], number_is)
     return by_order
+
+
+def parse_compact_times(times: Sequence[Any]) -> Floats | None:
+    """Parse numbers such as 20250301 and 20250301120000. Return None unless all are valid."""
+    items = list(times)
+    if set(map(type, items)) != {int} or not 10**7 <= min(items) <= max(items) < 10**14:
+        return None
+    numbers = np.array(items, np.int64)
+    dates, clocks = np.divmod(np.where(numbers < 10**8, numbers * 10**6, numbers), 10**6)
+    hours, minutes, seconds = clocks // 10**4, clocks // 100 % 100, clocks % 100
+    if dates.min() < 10**7 or hours.max() > 23 or max(minutes.max(), seconds.max()) > 59:
+        return None
+    distinct, places = np.unique(dates, return_inverse=True)
+    midnights = [parse_as_iso(f"{date}T00") for date in distinct.tolist()]
+    if None in midnights:
+        return None
+    return np.asarray(np.array(midnights)[places] + (3600 * hours + 60 * minutes + seconds))
 
 
 def zone_offsets(texts: Texts) -> Floats:

@@ -19,7 +19,7 @@ from fpopstream.connectors.core.columns import DateOrder
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.core.times import Time
 
-from .bulk import parse_times
+from .bulk import parse_compact_times, parse_times
 from .parsing import (
     NOT_A_TIME,
     PLACEHOLDER_YEAR,
@@ -177,10 +177,12 @@ class Clock(msgspec.Struct, rename={"ambiguous_date": "doubt", "step_stats": "ev
             return np.concatenate(list(map(self._parse_in_both_orders, times.blocks())), axis=1)
         if self.form in ("epoch", "days", "number"):
             seconds = self._scale_numbers(times)
-        elif len(times) >= MIN_PACKED and (texts := Texts.pack(times)):
+        elif len(times) < MIN_PACKED:
+            seconds = parse_iso_times(times)
+        elif isinstance(times[0], str) and (texts := Texts.pack(times)):
             return parse_times(texts, self.number_is)
         else:
-            seconds = parse_iso_times(times)
+            seconds = parse_compact_times(times) if self.form == "compact" else None
         if seconds is None:
             return np.array(list(map(self._parse_one, times))).T
         return np.broadcast_to(seconds, (2, len(times)))

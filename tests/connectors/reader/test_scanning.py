@@ -77,6 +77,8 @@ USUAL_FILES = {
     "comments": ("time,value", ISO + ",{value}{comment}"),
     "messages": ("", '{{"time": "' + ISO + '", "host": "h{key}", "value": {value}}}'),
     "JSON rows": ("", '{{"time":{epoch},"flow":{value},"load":null}}'),
+    "nested JSON": ("", '{{"time":{epoch},"pump":{{"flow":{value}}}}}'),
+    "compact dates": ("time,value", "202503{day},{value}"),
 }
 
 
@@ -106,4 +108,4 @@ def test_a_usual_file_is_not_parsed_row_by_row(name, recording, monkeypatch):
 
     monkeypatch.setattr(stream, "CHUNK_SIZE", 1 << 16)
     count_calls(4000)  # which imports and caches what it needs
-    assert count_calls(14_000) - count_calls(4000) < 10_000
+    assert count_calls(9000) - count_calls(4000) < 5000

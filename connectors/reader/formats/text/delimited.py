@@ -34,7 +34,9 @@ from .delimited_scan import ScannedLines
 from .series_in_rows import read_series_in_rows
 
 COMMENT_START = re.compile(rb"^#(?!N/A)", re.MULTILINE)
-LOOKAHEAD_LINES = 250  # taken at a time, to close a quote or to see the end of a heading
+# Taken at a time, to close a quote or to see the end of a heading. It is a prime, so that a comment
+# on every tenth line, say, does not end each of them and call for the next.
+LOOKAHEAD_LINES = 251
 
 ColumnGetter = Callable[[int], Cells]
 
