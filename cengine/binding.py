@@ -19,10 +19,9 @@ HEADERS = (
 
 def declarations() -> str:
     """Return the headers without the preprocessor lines that cffi cannot read."""
-    header = "".join((ROOT / name).read_text() for name in HEADERS)
-    header = re.sub(
-        r"#(ifdef __cplusplus|ifndef DECLARATIONS_ONLY).*?#endif", "", header, flags=re.DOTALL
-    )
+    texts = ((ROOT / name).read_text() for name in HEADERS)
+    header = "".join(text.partition("#ifndef DECLARATIONS_ONLY")[0] for text in texts)
+    header = re.sub(r"#ifdef __cplusplus.*?#endif", "", header, flags=re.DOTALL)
     return re.sub(r"^#(?!define \w+ ).*", "", header, flags=re.MULTILINE)
 
 

@@ -26,9 +26,13 @@ void shim_interrupt_thread(unsigned long thread);
 #define SHIM_TURN_SECONDS 0.1
 
 static double shim_seconds(void) {
+#ifdef _WIN32
+    return (double)clock() / CLOCKS_PER_SEC; /* which there is the time on the clock */
+#else
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+#endif
 }
 
 fpop_status shim_update_many(fpop_engine *engine, const double *values, const double *weights,

@@ -19,6 +19,9 @@
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
+/* The long tests take every so-manyth of their cases. It is 1 unless they are being emulated. */
+extern size_t stride;
+
 extern uint64_t seed;
 double uniform(void);
 

@@ -68,7 +68,7 @@ fpop_status create_model(const fpop_model *model, const fpop_options *options,
         return fpop_create(model, options, engine);
     double sample[3 * 50];
     for (size_t k = 0; k < COUNT(sample); k++)
-        sample[k] = 3 + sin((double)(k * k));
+        sample[k] = 2 + (double)(k * k * k % 101) / 50;
     fpop_auto settings = {
         .penalty = model->penalty, .channels = model->channels, .values = sample, .count = 50};
     if (model->kind == FPOP_AUTO)

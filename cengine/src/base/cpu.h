@@ -17,7 +17,8 @@
 
 #define LANES 4
 
-#if defined(__x86_64__) && defined(__GNUC__)
+/* On Windows, GCC does not align the stack for AVX2, so it builds only the portable copies. */
+#if defined(__x86_64__) && defined(__GNUC__) && (!defined(_WIN32) || defined(__clang__))
 #include <immintrin.h>
 #define AVX2_CODE __attribute__((target("avx2")))
 #endif

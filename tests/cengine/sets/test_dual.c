@@ -24,6 +24,10 @@ void long_series_get_the_unpruned_objective_at_every_step(void) {
     for (const fpop_model *given = models; given < models + model_count; given++) {
         if (given->kind != FPOP_LINEAR && given->kind != FPOP_MEANVAR)
             continue;
+        if ((size_t)round % stride) {
+            round++;
+            continue;
+        }
         fpop_model model = *given;
         model.penalty = 30, model.sigma = 1, model.min_sigma /= 2;
         fpop_engine *engine;

@@ -1,6 +1,7 @@
 /* The drift set: its step, and the operations of candidates.h. */
 #include "kinds/drift/drift_set.h"
 
+#include "base/aligned.h"
 #include "base/cpu.h"
 #include "kinds/drift/envelope.h"
 #include "kinds/drift/kalman.h"
@@ -42,13 +43,13 @@ static bool reserve(drift_set *set, size_t count) {
     if (count <= set->capacity)
         return true;
     size_t capacity = (count + count / 2 + 32) / 32 * 32;
-    double *block = aligned_alloc(32, capacity * SLOT_BYTES);
+    double *block = allocate_aligned(capacity * SLOT_BYTES);
     if (!block)
         return false;
     history *live = (history *)(block + 4 * capacity);
     for (size_t k = 0; k < set->head.count; k++)
         live[k] = set->live[k];
-    free(set->block);
+    free_aligned(set->block);
     set->block = block;
     set->capacity = capacity;
     set->shapes =
@@ -257,7 +258,7 @@ static size_t bytes(const candidate_set *head) {
 }
 
 static void destroy(candidate_set *head) {
-    free(((drift_set *)head)->block);
+    free_aligned(((drift_set *)head)->block);
     free(head);
 }
 

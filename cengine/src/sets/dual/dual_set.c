@@ -1,6 +1,7 @@
 /* The dual set's arrays: growing, compacting and saving them. They share one allocation. */
 #include "sets/dual/dual_set.h"
 
+#include "base/aligned.h"
 #include "sets/cheapest.h"
 
 #include <math.h>
@@ -19,7 +20,7 @@ bool dual_reserve(dual_set *set, size_t count) {
     if (count < set->capacity)
         return true;
     size_t capacity = (count + count / 2 + 16) / 16 * 16, fields = set->family->fields;
-    double *blocks = aligned_alloc(sizeof(lanes), capacity * slot_bytes(set));
+    double *blocks = allocate_aligned(capacity * slot_bytes(set));
     if (!blocks)
         return false;
     memset(blocks, 0, capacity * slot_bytes(set));
@@ -28,7 +29,7 @@ bool dual_reserve(dual_set *set, size_t count) {
         memcpy(blocks, set->blocks, set->capacity * fields * sizeof(double));
         memcpy(histories, set->histories, set->capacity * sizeof(dual_history));
     }
-    free(set->blocks);
+    free_aligned(set->blocks);
     set->blocks = blocks;
     set->histories = histories;
     set->functions = (cost_function *)(histories + capacity);
@@ -169,7 +170,7 @@ static size_t bytes(const candidate_set *head) {
 }
 
 static void destroy(candidate_set *head) {
-    free(((dual_set *)head)->blocks);
+    free_aligned(((dual_set *)head)->blocks);
     free(head);
 }
 

@@ -1,6 +1,7 @@
 /* The hull set's arrays: growing, compacting and saving them. They share one allocation. */
 #include "sets/hull/hull.h"
 
+#include "base/aligned.h"
 #include "model/model.h"
 #include "sets/cheapest.h"
 
@@ -11,13 +12,13 @@
     (REAL_ARRAYS * sizeof(double) + sizeof(node_id) + 2 * sizeof(uint32_t) + sizeof(bool))
 
 static void free_arrays(hull_set *set) {
-    free(set->weight ? set->weight - HULL_MARGIN : NULL);
+    free_aligned(set->weight ? set->weight - HULL_MARGIN : NULL);
 }
 
 bool hull_grow(hull_set *set, size_t count) {
     size_t slots = round_up_to_lanes(count + count / 8 + 2 * HULL_MARGIN + 3 * LANES),
            used = set->head.count;
-    double *block = aligned_alloc(32, (slots * SLOT_BYTES + 31) / 32 * 32);
+    double *block = allocate_aligned(slots * SLOT_BYTES);
     if (!block)
         return false;
     hull_set old = *set;

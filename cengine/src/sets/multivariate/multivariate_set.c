@@ -1,6 +1,7 @@
 /* The multivariate set's arrays: growing, compacting and saving them. They share one allocation. */
 #include "sets/multivariate/multivariate_set.h"
 
+#include "base/aligned.h"
 #include "model/model.h"
 #include "sets/cheapest.h"
 
@@ -24,7 +25,7 @@ static bool reserve(multivariate_set *set, size_t count) {
     if (count < set->capacity)
         return true;
     size_t capacity = (count + count / 2 + 16) / 16 * 16, fields = set->fields;
-    double *block = aligned_alloc(32, capacity * slot_bytes(set));
+    double *block = allocate_aligned(capacity * slot_bytes(set));
     if (!block)
         return false;
     memset(block, 0, capacity * slot_bytes(set));
@@ -36,7 +37,7 @@ static bool reserve(multivariate_set *set, size_t count) {
         memcpy(histories, set->histories, set->capacity * sizeof(history));
         memcpy(rectangles, set->rectangles, set->capacity * rectangle_bytes(set));
     }
-    free(set->blocks);
+    free_aligned(set->blocks);
     set->blocks = block, set->cost = cost, set->histories = histories, set->rectangles = rectangles;
     for (; set->capacity < capacity; set->capacity++)
         *field_of(set, set->capacity, BASE) = INFINITY;
@@ -171,7 +172,7 @@ static size_t bytes(const candidate_set *head) {
 }
 
 static void destroy(candidate_set *head) {
-    free(((multivariate_set *)head)->blocks);
+    free_aligned(((multivariate_set *)head)->blocks);
     free(head);
 }
 

@@ -108,7 +108,8 @@ void regime_fit(regime *state, const view *past, int newer, const allan_curve *c
             fit_gain(state, past, newer, sums, curve, period);
         if (state->trending && sums.xx > MIN_SCATTER * mean.weight) {
             /* The scatter of n evenly spaced values is n^3 / 12. */
-            double length = max_of(mean.count, cbrt(12 * state->prior_scatter));
+            /* Unlike pow, glibc's cbrt rounds differently on x86-64 and on aarch64. */
+            double length = max_of(mean.count, pow(12 * state->prior_scatter, 1. / 3));
             state->slope = (sums.xv - state->gain * sums.xc) / sums.xx;
             state->scatter = sums.xx;
             state->slope_variance = unit_variance(curve, length / 2) / sums.xx;
