@@ -9,6 +9,7 @@ import signal
 import time
 
 from fpopstream.connectors.core.blocked_writes import interrupt_blocked_write
+from fpopstream.connectors.core.posix import require_posix
 
 BLOCKED_CHECK_INTERVAL = 0.25  # seconds
 
@@ -17,6 +18,7 @@ class Signals:
     """Making one installs the handlers. Unless the run `reloads`, SIGHUP stops it too."""
 
     def __init__(self, reloads: bool = False) -> None:
+        require_posix("a run that goes on until it is stopped")
         self._stopped_at: float | None = None
         self._reloads, self._reload_requests = reloads, 0
         is_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN

@@ -2,9 +2,13 @@
 
 import errno
 import os
-import resource
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+
+from .posix import IS_POSIX
+
+if IS_POSIX:
+    import resource
 
 OPEN_DESCRIPTORS = "/proc/self/fd"
 # Tried in turn if the system refuses a soft limit as high as the hard one, which may be infinite.
@@ -13,6 +17,8 @@ FALLBACK_LIMITS = 1 << 20, 10_240  # the usual ceilings of Linux and of macOS
 
 def raise_descriptor_limit() -> None:
     """Raise the soft limit to the hard one. It is often 1,024, only for the sake of select()."""
+    if not IS_POSIX:
+        return
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     for limit in (hard, *(each for each in FALLBACK_LIMITS if each > soft)):
         with suppress(ValueError, OSError):

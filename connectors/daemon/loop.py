@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 
+from fpopstream.connectors.core.posix import IS_POSIX
 from fpopstream.connectors.core.source import Source
 
 from .detection.streams import Streams
@@ -65,6 +66,9 @@ def _can_stop(inputs: Inputs, deadline: float) -> bool:
 
 def _wait_for_data(sources: Sequence[Source]) -> None:
     if any(source.pending for source in sources):
+        return
+    if not IS_POSIX:  # where only a recording is read
+        time.sleep(IDLE_WAIT_MS / 1000)
         return
     poller = select.poll()  # made anew each time, as a source that reconnects has a new descriptor
     for source in sources:

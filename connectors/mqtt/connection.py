@@ -23,6 +23,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.posix import require_posix
 from fpopstream.connectors.core.text import quoted
 
 from .broker import Broker, Version
@@ -104,6 +105,7 @@ class Connection:
     def __init__(
         self, broker: Broker, version: Version, identity: Identity, max_message: int
     ) -> None:
+        require_posix("MQTT")
         self.version = version
         self.has_session = False  # whether the broker still had this client's session
         self.limits: Properties | None = None  # that the broker gave, in version 5

@@ -4,7 +4,6 @@ A run holds it exclusively. A command that needs there to be no run holds it sha
 tell the other: a run waits for such a command, and is refused beside another run.
 """
 
-import fcntl
 import os
 import stat
 import time
@@ -12,8 +11,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.posix import IS_POSIX
 
 from .database import BUSY_TIMEOUT
+
+if IS_POSIX:
+    import fcntl
 
 POLL_INTERVAL = 0.05  # seconds between tries for a lock
 

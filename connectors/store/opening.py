@@ -9,7 +9,6 @@ lock the daemon out. So a reader that could not run on the store itself creates 
 - If there is a log without an index, it reads a private copy.
 """
 
-import fcntl
 import os
 import shutil
 import sqlite3
@@ -21,11 +20,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.posix import IS_POSIX, require_posix
 
 from .database import BUSY_TIMEOUT, Store
 from .errors import StoreBusyError, translate_errors
 from .lock import POLL_INTERVAL, exclusive_lock, lock_if_idle
 from .schema import SCHEMA_VERSION
+
+if IS_POSIX:
+    import fcntl
 
 HEADER = b"SQLite format 3\0"
 WRITE_VERSION = slice(18, 19)  # of the header. It is 1 in a file that has never had a log.
@@ -36,6 +39,7 @@ MAX_IDLE_LOG_BYTES = 1 << 26  # a log that has grown beyond this is cut back onc
 @contextmanager
 def open_store(path: str) -> Iterator[Store]:
     """Lock and open a store for writing, creating it if need be. Uncommitted work is dropped."""
+    require_posix("a store")
     if os.path.exists(path):
         _require_writable(path)
     with exclusive_lock(path):
@@ -52,6 +56,7 @@ def open_store(path: str) -> Iterator[Store]:
 @contextmanager
 def edit_store(path: str) -> Iterator[Store]:
     """Open a store for short transactions. A run may have it, or may start meanwhile."""
+    require_posix("a store")
     _require_writable(path)
     with ExitStack() as stack:
         with lock_if_idle(path) as is_idle:
@@ -72,6 +77,7 @@ def edit_store(path: str) -> Iterator[Store]:
 @contextmanager
 def read_store(path: str) -> Iterator[Store | None]:
     """Open a store read-only, as of its last checkpoint. Yield None if it is empty."""
+    require_posix("a store")
     _read_header(path)
     with ExitStack() as stack:
         if _has_stale_log(path):

@@ -13,6 +13,7 @@ import zmq
 
 from fpopstream.connectors.core.descriptors import count_free_descriptors, descriptor_limit
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.posix import require_posix
 
 from .address import host_of, warn_if_exposed
 from .curve import use_curve
@@ -37,6 +38,7 @@ def create_socket(
 
     On a clean exit, queued messages have up to `linger` seconds to leave.
     """
+    require_posix("ZeroMQ")
     if count_free_descriptors() < SOCKET_DESCRIPTORS:  # ZeroMQ would abort the process
         raise ConnectorError(
             f"cannot open {address}: the limit of {descriptor_limit()} open files is nearly reached"

@@ -11,6 +11,7 @@ from itertools import chain
 from typing import Literal
 
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.posix import IS_POSIX
 from fpopstream.connectors.core.text import printable
 
 Chunks = Iterator[bytes | None]  # None means that no data has arrived yet
@@ -20,6 +21,9 @@ Ending = Literal["complete", "continued", "cut"]
 
 CHUNK_SIZE = 1 << 18
 POLL_INTERVAL = 0.05  # seconds
+# Without O_NONBLOCK, opening a FIFO waits for its writer and no signal gets through. Without
+# O_BINARY, Windows alters line ends. Each system has only one of the two.
+OPEN_FLAGS = getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
 HOLE_START = bytes(4)  # no text starts so, in any encoding
 GZIP_MAGIC = b"\x1f\x8b"
 MAX_MAGIC_LENGTH = 6  # of any format's magic number
@@ -70,10 +74,7 @@ class InputStream(ByteStream):
     def __init__(self, path: str, stopped: Callable[[], bool]) -> None:
         if path == "-" and sys.stdin is None:
             raise ConnectorError("standard input is closed")
-        # Without O_NONBLOCK, opening a FIFO waits for its writer and no signal gets through.
-        self._descriptor = (
-            os.dup(sys.stdin.fileno()) if path == "-" else os.open(path, os.O_NONBLOCK)
-        )
+        self._descriptor = os.dup(sys.stdin.fileno()) if path == "-" else os.open(path, OPEN_FLAGS)
         status = os.fstat(self._descriptor)
         is_regular_file = path != "-" and stat.S_ISREG(status.st_mode)
         super().__init__(path, stopped, status.st_size if is_regular_file else None)
@@ -82,16 +83,20 @@ class InputStream(ByteStream):
         os.close(self._descriptor)
 
     def raw_chunks(self) -> Chunks:
-        poller = select.poll()  # select() fails on a descriptor above 1,023
-        poller.register(self._descriptor, select.POLLIN)
         while not self._stopped():
-            if not poller.poll(1000 * POLL_INTERVAL):
+            if IS_POSIX and not _wait_for_bytes(self._descriptor):
                 yield None
             elif chunk := os.read(self._descriptor, CHUNK_SIZE):
                 self.offset += len(chunk)
                 yield chunk
             else:
                 return
+
+
+def _wait_for_bytes(descriptor: int) -> bool:
+    poller = select.poll()  # select() fails on a descriptor above 1,023
+    poller.register(descriptor, select.POLLIN)
+    return bool(poller.poll(1000 * POLL_INTERVAL))
 
 
 def _skip_hole(chunks: Chunks) -> Chunks:

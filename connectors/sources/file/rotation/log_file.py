@@ -6,7 +6,6 @@ what has been read: the first bytes, and a checksum of the last.
 """
 
 import bz2
-import fcntl
 import gzip
 import lzma
 import os
@@ -18,7 +17,11 @@ from typing import NamedTuple
 
 import msgspec
 
+from fpopstream.connectors.core.posix import IS_POSIX, require_posix
 from fpopstream.connectors.reader import CHUNK_SIZE
+
+if IS_POSIX:
+    import fcntl
 
 FINGERPRINT_SIZE = 1 << 10  # bytes from each end; enough for a header and some rows
 FS_IOC_GETVERSION = 0x80087601  # Linux's request for an inode's generation
@@ -62,6 +65,7 @@ class LogFile:
 
     def __init__(self, path: str, compressed: bool = False) -> None:
         self.path, self.compressed = path, compressed
+        require_posix("following a file")
         self._file = open(os.open(path, os.O_NONBLOCK), "rb")  # noqa: SIM115
         status = self.stat()
         self.inode = Inode(status.st_dev, status.st_ino, _generation(self._file.fileno()))
