@@ -21,14 +21,27 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' pyproject.toml)
 # Structs may grow from one release to the next, so each release has its own soname.
 SONAME := libfpop.so.$(VERSION)
 LIB := build/fpop
+WHEEL_TOOLS := build/wheel-tools
 PKG_CONFIG_FPOP = PKG_CONFIG_PATH=$(LIB)/lib/pkgconfig pkg-config
 
-.PHONY: demo lib install-lib test test-slow test-floors test-c test-lib test-install test-spark
-.PHONY: test-sanitizers test-servers test-browser lint fuzz bench format clean
+.PHONY: demo wheel lib install-lib test test-slow test-floors test-c test-lib test-install test-spark
+.PHONY: test-platforms test-sanitizers test-servers test-browser lint fuzz bench format clean
 .DELETE_ON_ERROR:
 
 demo: .venv/has-all
 	@$(BIN)/fpopstream demo
+
+# The wheel is built from the source archive, which shows that the archive is whole.
+wheel:
+	rm -rf dist build/wheel
+	$(PYTHON) -m venv $(WHEEL_TOOLS)
+	$(WHEEL_TOOLS)/bin/pip install --quiet --disable-pip-version-check \
+		abi3audit auditwheel build patchelf twine
+	$(WHEEL_TOOLS)/bin/python -m build --quiet --outdir build/wheel
+	PATH=$(CURDIR)/$(WHEEL_TOOLS)/bin:$$PATH auditwheel repair --strip -w dist build/wheel/*.whl
+	mv build/wheel/*.tar.gz dist
+	$(WHEEL_TOOLS)/bin/abi3audit --strict --summary dist/*.whl
+	$(WHEEL_TOOLS)/bin/twine check --strict dist/*
 
 lib: $(addprefix $(LIB)/,lib/libfpop.so lib/libfpop.a lib/pkgconfig/fpop.pc include/fpop.h)
 
@@ -43,11 +56,11 @@ test-slow: .venv/has-test
 	$(BIN)/pytest -q -n auto -m slow
 
 test-servers: .venv/has-test
-	bash tests/need-servers.sh
+	bash tests/need.sh servers
 	$(BIN)/pytest -q -n auto -m servers
 
 test-browser: .venv/has-test
-	bash tests/need-browser.sh
+	bash tests/need.sh browser
 	$(BIN)/pytest -q -m browser
 
 test-floors:
@@ -77,6 +90,10 @@ test-c:
 		$(TEXT_FUZZ_SOURCES) -lm -o build/test_text
 	build/test_text
 
+test-platforms:
+	bash tests/need.sh compilers
+	bash tests/platforms/run.sh
+
 test-sanitizers: .venv/has-test
 	bash tests/sanitizers.sh
 
@@ -94,7 +111,7 @@ test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh
 
 test-spark: .venv/has-test-spark
-	bash tests/connectors/spark/need-java.sh
+	bash tests/need.sh java
 	$(BIN)/pytest -q tests/connectors/spark
 
 # Needs clang and its runtime (on Debian, clang and libclang-rt-dev). Finds stay in build/fuzz.

@@ -35,6 +35,7 @@ if _typing.TYPE_CHECKING:
     from ._results.event import Event
     from ._results.segmentation import Segment, Segmentation, Trace
     from ._simulate import Simulation, simulate
+    from ._version import __version__ as __version__
 
 __all__ = [
     "Adaptive",
@@ -97,6 +98,7 @@ _NAMES_BY_MODULE = {
     "._results.event": "Event",
     "._results.segmentation": "Segment Segmentation Trace",
     "._simulate": "Simulation simulate",
+    "._version": "__version__",
 }
 
 if not _typing.TYPE_CHECKING:  # for which any name at all would then exist

@@ -21,7 +21,7 @@ def chromium():
     from playwright.sync_api import expect, sync_playwright
 
     path = shutil.which("chromium")
-    assert path, "this needs Chromium on PATH; see tests/need-browser.sh"
+    assert path, "this needs Chromium on PATH; see tests/need.sh"
     expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=FLAGS)

@@ -18,7 +18,7 @@ requirements = settings["build-system"]["requires"] + settings["project"]["depen
 for extra in extras.keys() - {"test", "test-spark", "lint", "fuzz", "bench"}:
     requirements += [item for item in extras[extra] if not item.startswith("fpopstream")]
 for requirement in sorted(set(requirements)):
-    name, floor = requirement.split(">=")  # so each must have a floor
+    name, floor = requirement.partition(";")[0].split(">=")  # so each must have a floor
     print(f"{name.partition('[')[0]}=={floor}")
 PYTHON
 echo "Testing with" $(cat "$scratch/floors.txt")
@@ -31,8 +31,6 @@ install setuptools cffi wheel
 "$bin/pip" wheel --quiet --no-deps --no-build-isolation -w "$scratch" "$scratch/source"
 install --only-binary :all: --no-binary pyspark "$(echo "$scratch"/*.whl)[test,test-spark]"
 
-bash tests/need-servers.sh
-bash tests/need-browser.sh
+bash tests/need.sh servers browser java
 "$bin/pytest" -q -n auto
-bash tests/connectors/spark/need-java.sh
 "$bin/pytest" -q tests/connectors/spark

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Build the Python extension under ThreadSanitizer, and then under AddressSanitizer and UBSan. Run
-# the tests of the C that only Python calls, and of the threads, which only Python starts.
+# the tests of the C that only Python calls, and of the threads, which only Python starts. A plain
+# char is unsigned here, as it is on ARM.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 python=$PWD/.venv/bin/python
@@ -9,7 +10,7 @@ trap 'rm -rf "$scratch"' EXIT
 
 build() { # the runtime's name, and the sanitizers
   runtime=$(gcc -print-file-name="lib$1.so") library=$scratch/$1
-  CC=gcc CFLAGS="-g -fsanitize=$2 -fno-sanitize-recover=all" "$python" setup.py --quiet \
+  CC=gcc CFLAGS="-g -funsigned-char -fsanitize=$2 -fno-sanitize-recover=all" "$python" setup.py --quiet \
     build --build-base "$library/base" --build-lib "$library" \
     egg_info --egg-base "$library" > "$library.log" 2>&1 || { cat "$library.log"; exit 1; }
 }

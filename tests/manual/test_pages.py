@@ -13,6 +13,9 @@ NOT_RUN = {
         Place("README", "fpopstream", "sh"),
         Place("getting-started/install", "Install", "sh"),
     ],
+    "It installs packages; tests/install.sh builds the wheel and installs it": [
+        Place("getting-started/install", "Install with no compiler", "sh"),
+    ],
     "It installs packages; `make demo` and `make test-spark` install the same extras": [
         Place("getting-started/install", "Install into an environment of your own", "sh"),
         Place("guides/spark", "Detect changes in a fleet with Spark", "sh"),
