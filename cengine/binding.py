@@ -35,6 +35,7 @@ def constants(header: Path) -> str:
 
 builder = FFI()
 builder.cdef(declarations() + constants(ROOT / "src" / AUTO_CONSTANTS))
+# libm is not named. Python has loaded it, and naming it would tie a wheel to a recent glibc.
 builder.set_source(
     "fpopstream.cengine._native",
     "".join(f'#include "{name}"\n' for name in (AUTO_CONSTANTS, *HEADERS)),

@@ -20,7 +20,7 @@
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
 /* The long tests take every so-manyth of their cases. It is 1 unless they are being emulated. */
-extern size_t stride;
+extern size_t case_stride;
 
 extern uint64_t seed;
 double uniform(void);

@@ -1,8 +1,8 @@
-/* Runs the C tests. A failed CHECK ends the program. An argument sets `stride`. */
+/* Runs the C tests. A failed CHECK ends the program. An argument sets `case_stride`. */
 #include "check.h"
 
 uint64_t seed = 1;
-size_t stride = 1;
+size_t case_stride = 1;
 
 double uniform(void) {
     seed = seed * 6364136223846793005u + 1442695040888963407u;
@@ -10,8 +10,8 @@ double uniform(void) {
 }
 
 int main(int count, char **arguments) {
-    stride = count > 1 ? (size_t)atoi(arguments[1]) : 1;
-    CHECK(stride > 0);
+    case_stride = count > 1 ? (size_t)atoi(arguments[1]) : 1;
+    CHECK(case_stride > 0);
     void (*tests[])(void) = {both_paths_reach_the_unpruned_optimum,
                              both_paths_give_the_same_bits,
                              a_failed_allocation_changes_nothing,

@@ -147,7 +147,7 @@ void a_failed_allocation_changes_nothing(void) {
         run_whole_stream(&models[k], false, &expected);
         long count = allocations;
         CHECK(count > 10);
-        for (failing = 0; failing < count; failing += (long)stride) {
+        for (failing = 0; failing < count; failing += (long)case_stride) {
             allocations = 0;
             run_whole_stream(&models[k], false, &found);
             CHECK(same(&expected, &found));
@@ -159,7 +159,7 @@ void a_failed_allocation_changes_nothing(void) {
 void the_steady_state_does_not_allocate(void) {
     fpop_options options = fpop_default_options();
     options.history = 10;
-    for (size_t k = 0; k < model_count; k += stride) {
+    for (size_t k = 0; k < model_count; k += case_stride) {
         options.max_delay = models[k].edges ? 100 : FPOP_UNLIMITED;
         fpop_engine *engine = create_for(&models[k], options);
         fpop_event event;
@@ -225,7 +225,7 @@ void an_altered_state_is_refused_or_harmless(void) {
     fpop_options options = fpop_default_options();
     options.max_delay = 30;
     options.max_candidates = 20;
-    for (size_t k = 0; k < model_count; k += stride) {
+    for (size_t k = 0; k < model_count; k += case_stride) {
         fpop_engine *engine = create_for(&models[k], options);
         for (int t = 0; t < 90; t++)
             CHECK(fpop_update(engine, row(&models[k], t, 40), 1) == FPOP_OK);
@@ -301,6 +301,6 @@ static void change_options_at_random(const fpop_model *model) {
 }
 
 void options_can_change_at_any_step(void) {
-    for (size_t k = 0; k < 6 * model_count; k += stride)
+    for (size_t k = 0; k < 6 * model_count; k += case_stride)
         change_options_at_random(&models[k % model_count]);
 }

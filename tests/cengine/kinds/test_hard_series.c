@@ -217,7 +217,8 @@ void hard_series_get_the_best_answer_or_a_status(void) {
     fpop_options options = fpop_default_options();
     for (const fpop_model *model = models; model < models + model_count; model++) {
         size_t lengths = COUNT(periods) - needs_graph(model); /* the graph oracle is slow */
-        for (size_t k = 0; !calibrates(model) && k < lengths * VARIANTS * SHAPES; k += stride) {
+        for (size_t k = 0; !calibrates(model) && k < lengths * VARIANTS * SHAPES;
+             k += case_stride) {
             shape series = (shape)(k % SHAPES);
             variant extra = (variant)(k / SHAPES % VARIANTS);
             fpop_engine *engine;

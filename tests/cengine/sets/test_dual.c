@@ -24,7 +24,7 @@ void long_series_get_the_unpruned_objective_at_every_step(void) {
     for (const fpop_model *given = models; given < models + model_count; given++) {
         if (given->kind != FPOP_LINEAR && given->kind != FPOP_MEANVAR)
             continue;
-        if ((size_t)round % stride) {
+        if ((size_t)round % case_stride) {
             round++;
             continue;
         }
