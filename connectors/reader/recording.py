@@ -20,7 +20,8 @@ from fpopstream.connectors.core.text import printable
 from .bytes.stream import display_name
 from .collecting import Stream, collect_streams
 from .read import read_whole_file
-from .times.timeline import Timeline
+from .times.clock import Clock
+from .times.timeline import StampedWhenRead, Timeline
 
 log = logging.getLogger(__name__)
 
@@ -77,6 +78,8 @@ class Recording:
         timeline = Timeline.for_stream(load_or_default(model), first, self.clock)
         if timeline is None or not timeline.along_time:
             return stream.times
+        if isinstance(self.clock, Clock) and StampedWhenRead.suits(timeline, self.clock):
+            return StampedWhenRead(stream.times, timeline, self.clock)
         stamps, problems, _ = timeline.stamp(stream.times, self.clock)
         for row, problem in problems.items():
             if not np.isnan(stream.values[row]).all():  # a gap needs no time

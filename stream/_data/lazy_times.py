@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 
@@ -23,7 +23,10 @@ class LazyTimes(Sequence[Any]):
 
     def __getitem__(self, index: Any) -> Any:
         rows = range(len(self))[index]
-        return self.at(rows) if isinstance(rows, int) else list(map(self.at, rows))
+        if isinstance(rows, int):
+            return self.at(rows)
+        is_start = rows == range(len(rows))  # which is far quicker to take block by block
+        return list(islice(self, len(rows)) if is_start else map(self.at, rows))
 
     def __iter__(self) -> Iterator[Any]:
         return chain.from_iterable(self.blocks())

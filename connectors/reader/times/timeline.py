@@ -10,7 +10,7 @@ it an order is always chosen, and a time that is not a date simply stays a label
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -131,6 +131,11 @@ class Timeline:
         state.form, state.unit, state.origin = clock.form, clock.unit, clock.origin
         state.number_is, state.lacks_year = clock.number_is, clock.lacks_year
         return state
+
+    @property
+    def period(self) -> int | None:
+        """That of its clock: the seconds after which times without a date or a year start again."""
+        return self._clock.period
 
     @property
     def spacing(self) -> float | None:
@@ -268,6 +273,36 @@ class Timeline:
         )
 
 
+class StampedWhenRead(LazyTimes):
+    """A stream's times, whose blocks get their seconds as they are read, and do not keep them.
+
+    It is for dates whose seconds do not depend on the dates around them.
+    """
+
+    def __init__(self, times: LazyTimes, timeline: Timeline, file_clock: Clock) -> None:
+        self._times, self._timeline, self._file_clock = times, timeline, file_clock
+
+    @staticmethod
+    def suits(timeline: Timeline, file_clock: Clock) -> bool:
+        is_settled = bool(file_clock.order or not file_clock.ambiguous_date)
+        return timeline.dates_only and is_settled and not timeline.period
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    def __iter__(self) -> Iterator[Time]:
+        return iter(self._times)
+
+    def at(self, index: int) -> Any:
+        return self._times.at(index)
+
+    def first(self) -> Any:
+        return self._times.first()
+
+    def blocks(self) -> Iterator[Stamps]:
+        return (self._timeline.stamp(b, self._file_clock).stamps for b in self._times.blocks())
+
+
 def _zone_offsets(times: Sequence[Time]) -> Floats:
     if isinstance(times, LazyTimes):
         return np.concatenate(list(map(_zone_offsets, times.blocks())))
@@ -284,7 +319,7 @@ def _warn_once(message: str) -> None:
 
 def _unquote_number(time: Time) -> Time:
     """JSON often has a long integer as text, which would otherwise be a label."""
-    if isinstance(time, str):
+    if isinstance(time, str) and ":" not in time:
         try:
             return int(time) if time.isdecimal() else float(time)
         except ValueError:
