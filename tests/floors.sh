@@ -1,12 +1,18 @@
 #!/usr/bin/env bash
 # Build the package and run the Python tests in a fresh environment, with every dependency at the
-# lowest version that pyproject.toml allows.
+# lowest version that pyproject.toml allows. The system's own Python is taken if it is the older.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-"${PYTHON:-python3}" -m venv "$scratch/venv"
+python=${PYTHON:-python3}
+version=$("$python" -c "import sys; print(sys.version_info[:3])")
+if /usr/bin/python3 -c "import sys; sys.exit(not (3, 11) <= sys.version_info[:3] < $version)"; then
+  python=/usr/bin/python3
+fi
+PYTHON=$python bash tests/need.sh build servers browser java
+"$python" -m venv "$scratch/venv"
 bin=$scratch/venv/bin
 "$bin/python" - > "$scratch/floors.txt" <<'PYTHON'
 import tomllib
@@ -21,7 +27,7 @@ for requirement in sorted(set(requirements)):
     name, floor = requirement.partition(";")[0].split(">=")  # so each must have a floor
     print(f"{name.partition('[')[0]}=={floor}")
 PYTHON
-echo "Testing with" $(cat "$scratch/floors.txt")
+echo "Testing with $("$python" --version) and" $(cat "$scratch/floors.txt")
 
 # The build runs on a copy, so that it leaves nothing in the checkout.
 mkdir "$scratch/source"
@@ -31,6 +37,5 @@ install setuptools cffi wheel
 "$bin/pip" wheel --quiet --no-deps --no-build-isolation -w "$scratch" "$scratch/source"
 install --only-binary :all: --no-binary pyspark "$(echo "$scratch"/*.whl)[test,test-spark]"
 
-bash tests/need.sh servers browser java
 "$bin/pytest" -q -n auto
 "$bin/pytest" -q tests/connectors/spark

@@ -16,11 +16,14 @@ has_java() {
   [ "${major:-0}" -ge 17 ] && has ps
 }
 
-has_venv() { "${PYTHON:-python3}" -c "import ensurepip" 2> /dev/null; }
+can_build_for_python() {
+  "${PYTHON:-python3}" -c "import ensurepip, os, sysconfig
+os.stat(sysconfig.get_path('include') + '/Python.h')" 2> /dev/null
+}
 
 missing_packages() {
   case $1 in
-    build) has make gcc git pkg-config && has_venv ||
+    build) has make gcc git pkg-config && can_build_for_python ||
       echo make gcc libc6-dev git pkg-config python3-dev python3-venv ;;
     servers) has mosquitto mosquitto_passwd prometheus promtool prometheus-alertmanager \
       systemd-analyze logrotate || echo mosquitto prometheus prometheus-alertmanager systemd logrotate ;;

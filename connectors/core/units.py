@@ -41,8 +41,8 @@ WITHOUT_PREFIXES = (
 # A unit starts with a letter or a symbol. It may hold a blank, and a digit only as a power.
 QUANTITY = re.compile(
     r"(?P<sign>[-+\u2212]?)(?P<currency>[$€£¥]?)\s?"
-    r"(?P<digits>[-+]?[.,]?\d(?:[\d.,']|\s(?=\d{3}))*+(?:[eE][-+]?\d++)?+)\s*+"
-    r"(?P<unit>(?:[^\W\d_]|[%‰°℃℉$€£¥/])(?:[^\W\d_]|[%°/·*^]| (?=\D)|(?<=[m^])[23])*+)?"
+    r"(?P<digits>[-+]?[.,]?\d(?>[\d.,']|\s(?=\d{3}))*+(?>[eE][-+]?\d++)?+)\s*+"
+    r"(?P<unit>(?:[^\W\d_]|[%‰°℃℉$€£¥/])(?>[^\W\d_]|[%°/·*^]| (?=\D)|(?<=[m^])[23])*+)?"
 )
 DURATION_PART = re.compile(r"(\d+(?:\.\d+)?) ?(d|h|min|ms|m|s) ?")
 DURATION = re.compile(rf"(?:{DURATION_PART.pattern}){{2,4}}")

@@ -21,7 +21,7 @@ DISCOVERY = (
 # A result is known by its form, so it does not matter which daemon sent it, or by what route.
 _KINDS = "|".join(get_args(ResultKind))
 is_result = re.compile(
-    rf'{{"kind":"(?:{_KINDS})","stream":"(?:[^"\\]|\\.)*+","(?:id|changepoints)":'.encode()
+    rf'{{"kind":"(?:{_KINDS})","stream":"(?>[^"\\]|\\.)*+","(?:id|changepoints)":'.encode()
 ).match
 MAX_NAMED_TOPICS, NAMING_PERIOD = 20, 3600.0  # topics, in so many seconds
 

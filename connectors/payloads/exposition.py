@@ -18,11 +18,11 @@ from .field_names import check_name_length
 from .number import parse_value
 from .timestamps import to_time
 
-_QUOTED = r'"(?:[^\\"]++|\\.)*+"'
+_QUOTED = r'"(?>[^\\"]++|\\.)*+"'
 _LABEL = rf"({_QUOTED}|[^\W\d][\w.]*+)\s*+=\s*+({_QUOTED})"
 SAMPLE = re.compile(
     rf"(?P<series>(?:(?P<name>[^\W\d][\w:.]*+|:[\w:]++)\s*+\{{|\{{\s*+(?P<quoted>{_QUOTED})\s*+,?)"
-    rf"(?P<labels>(?:\s*+{_LABEL}\s*+,?)*+)\s*+\}})\s*+(?P<value>[^\s{{\[]++)"
+    rf"(?P<labels>(?>\s*+{_LABEL}\s*+,?)*+)\s*+\}})\s*+(?P<value>[^\s{{\[]++)"
     r"(?:\s++(?P<time>-?\d{1,19}(?:\.\d{1,9})?))?(?:\s++#.*)?"  # an exemplar follows the #
 )
 LABEL = re.compile(_LABEL)

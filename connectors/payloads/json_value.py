@@ -33,7 +33,7 @@ from .timestamps import is_timestamp
 
 MAX_DEPTH = 32  # levels of nesting
 
-STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|([\[\]{}])')
+STRING_OR_BRACKET = re.compile(r'"(?>[^"\\]++|\\.)*+"?|([\[\]{}])')
 Label = Annotated[str, msgspec.Meta(max_length=MAX_LABEL_LENGTH)]
 Int64 = Annotated[int, msgspec.Meta(ge=-(1 << 63), le=(1 << 63) - 1)]
 

@@ -19,13 +19,13 @@ from .fields import MAX_LISTED_FIELDS
 from .number import new_reading, parse_value
 
 # Every repeat is possessive, so that the time to refuse a line is linear in its length.
-_WORD = r"(?:[^\\ ,=]++|\\.)++"
-_QUOTED = r'"(?:[^\\"]++|\\.)*+"'
+_WORD = r"(?>[^\\ ,=]++|\\.)++"
+_QUOTED = r'"(?>[^\\"]++|\\.)*+"'
 _TAG = rf",{_WORD}=(?:{_QUOTED}(?![^, ])|{_WORD})"
 _FIELD = rf'({_WORD})=({_QUOTED}|[^ ,"]++)'
 POINT = re.compile(
-    rf"(?!#)(?P<measurement>(?:[^\\ ,]++|\\.)++)(?P<tags>(?:{_TAG})*+)"
-    rf" ++(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: ++(?P<time>-?[0-9]{{1,19}}))?"
+    rf"(?!#)(?P<measurement>(?>[^\\ ,]++|\\.)++)(?P<tags>(?>{_TAG})*+)"
+    rf" ++(?P<fields>{_FIELD}(?>,{_FIELD})*+)(?: ++(?P<time>-?[0-9]{{1,19}}))?"
 )
 TAG, FIELD = re.compile(_TAG), re.compile(_FIELD)
 NUMBER = re.compile(r"-?[0-9]++[iu]|[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")

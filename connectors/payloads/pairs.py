@@ -28,7 +28,7 @@ _NAME = r'[^\s:=,;|&"]'
 PAIR = re.compile(
     rf"(?<!{_NAME})(?<!\d:)(?P<name>(?!\d\d?:\d\d(?![\d.])){_NAME}++)"
     rf"(?P<sign> *+[:=](?:\s++(?![^\W\d]{_NAME}*+ ?[:=]))?)"  # blanks, unless a name follows them
-    rf'(?P<value>"(?:[^"\\]++|\\.)*+"|(?:{DATE_OR_CLOCK})(?![^\s,;|&])|(?:[^\s,;|&]|,(?=\d))*+)'
+    rf'(?P<value>"(?>[^"\\]++|\\.)*+"|(?:{DATE_OR_CLOCK})(?![^\s,;|&])|(?>[^\s,;|&]|,(?=\d))*+)'
 )
 SEPARATOR = re.compile(r"[,;|&\t]| {2}| [-/] ")
 PADDING = " \t,;|&-/"

@@ -28,13 +28,13 @@ from .number import new_reading
 
 MAX_RUN_FIELDS = 32  # of a point; each count of fields has a pattern of its own
 
-match_numbers = re.compile(rf"(?:{PLAIN_NUMBER}\n)*+".encode()).match
-match_named_numbers = re.compile(rf"(?:{PLAIN_TOPIC} {PLAIN_NUMBER}\n)*+".encode()).match
+match_numbers = re.compile(rf"(?>{PLAIN_NUMBER}\n)*+".encode()).match
+match_named_numbers = re.compile(rf"(?>{PLAIN_TOPIC} {PLAIN_NUMBER}\n)*+".encode()).match
 
 # Line protocol without quotes, escapes or brackets, whose numbers are all finite.
 _WORD = r"[\w/.:@%+-]++"
-_SERIES = rf"[A-Za-z_][\w/.-]*+(?:,{_WORD}={_WORD})*+"
-_FIELD = r"[A-Za-z_][\w/.-]*+=-?\d{1,99}+(?:[iu]|(?:\.\d*+)?+(?:[eE][-+]?\d\d?+)?+)"
+_SERIES = rf"[A-Za-z_][\w/.-]*+(?>,{_WORD}={_WORD})*+"
+_FIELD = r"[A-Za-z_][\w/.-]*+=-?\d{1,99}+(?:[iu]|(?>\.\d*+)?+(?>[eE][-+]?\d\d?+)?+)"
 _TIME = r" -?\d{1,19}+"
 
 
@@ -172,8 +172,8 @@ def _column(items: list[StandardObject], field: str, default: object) -> list[An
 
 @lru_cache(2 * MAX_RUN_FIELDS)
 def _match_points(field_count: int, has_time: bool) -> Callable[[bytes], re.Match[bytes] | None]:
-    fields = rf"{_FIELD}(?:,{_FIELD}){{{field_count - 1}}}+" if field_count > 1 else _FIELD
-    return re.compile(rf"(?:{_SERIES} {fields}{_TIME * has_time}\n)*+".encode()).match
+    fields = rf"{_FIELD}(?>,{_FIELD}){{{field_count - 1}}}+" if field_count > 1 else _FIELD
+    return re.compile(rf"(?>{_SERIES} {fields}{_TIME * has_time}\n)*+".encode()).match
 
 
 def _repeat_each(items: list[Any], count: int) -> list[Any]:

@@ -27,7 +27,7 @@ ITEM_TOO_LONG = (
 NUMBER = r"(?:-?\d[\d.eE+-]*|null|NaN)"
 FLAT_ARRAY_START = re.compile(rf'\[\s*(?:{NUMBER}|"[^"]*")\s*[,\]]')
 ARRAY_START = re.compile(rf"\[\s*[{{\[\]]|{FLAT_ARRAY_START.pattern}")
-COMMENTS = re.compile(r"(?:\s*+(?://|#).*+\n)*+\s*+")
+COMMENTS = re.compile(r"(?>\s*+(?://|#).*+\n)*+\s*+")
 
 QUOTE, COMMA = b'",'
 DEPTH_CHANGE = np.zeros(256, np.int8)

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from fpopstream.connectors.core.units import is_known_unit
 
-NUMBER = r"[-+\u2212]?[.,]?\d[\d.,]*+(?:[eE][-+]?\d++)?+"
+NUMBER = r"[-+\u2212]?[.,]?\d[\d.,]*+(?>[eE][-+]?\d++)?+"
 NUMBER_AND_WORD = re.compile(rf'(?<!\S){NUMBER} ([^\s\d"+.-][^\s"]*+)(?!\S)')
 
 WEEKDAY = r"(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +"

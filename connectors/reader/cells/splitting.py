@@ -12,7 +12,7 @@ from fpopstream.connectors.reader.bytes.lines import MAX_LINE_LENGTH, is_blank_o
 Row = list[str]
 
 UNUSED_DELIMITER = "\x1f"  # stands for "" with parsers that require a delimiter
-UP_TO_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*+"')
+UP_TO_CLOSING_QUOTE = re.compile(r'(?>[^"]|"")*+"')
 
 
 def split_rows(
