@@ -7,11 +7,9 @@
  * No function allocates, keeps state or consults the locale. None reads outside the buffer,
  * whatever the spans say. Unless its comment says otherwise, an output has one item for each text.
  */
-#ifndef DECLARATIONS_ONLY
 #pragma once
 #include <stdbool.h>
 #include <stdint.h>
-#endif
 
 typedef struct {
     int64_t start, end;
