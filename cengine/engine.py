@@ -177,6 +177,11 @@ class Engine:
         arrays = pointer("double", values), pointer("double", weights)
         _check_status(lib.fpop_check(self.handle, *arrays, len(values), reached), reached[0])
 
+    def foresee(self, values: Floats, weights: Floats | None) -> None:
+        """Promise a new engine that this is its whole series, which lets some models prune more."""
+        arrays = pointer("double", values), pointer("double", weights)
+        lib.engine_foresee(self.handle, *arrays, len(values))
+
     def feed(
         self,
         values: Floats,

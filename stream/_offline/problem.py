@@ -53,6 +53,7 @@ class Problem:
             check_series(model, values, weights)
             return model._search(values, weights)
         engine = model._start_engine(channel_count_of(values))
+        engine.foresee(values, weights)
         feed(engine, model, values, weights, trace)
         finish_engine(engine, model)
         return Solution.of(engine)

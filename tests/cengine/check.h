@@ -48,6 +48,10 @@ void half_planes_conflict_exactly_when_a_certificate_exists(void);
 void a_vector_logarithm_matches_the_library(void);
 void a_time_must_not_fall(void);
 
+/* sets/test_fast_paths.c */
+void the_simple_graph_step_matches_the_general_one(void);
+void a_batch_matches_single_steps(void);
+
 /* sets/test_shapes.c */
 void a_rectangle_never_loses_a_point(void);
 void rectangles_and_balls_match_worked_examples(void);

@@ -19,6 +19,8 @@ int main(int count, char **arguments) {
                              bad_input_gets_its_own_status,
                              an_altered_state_is_refused_or_harmless,
                              options_can_change_at_any_step,
+                             the_simple_graph_step_matches_the_general_one,
+                             a_batch_matches_single_steps,
                              a_rectangle_never_loses_a_point,
                              rectangles_and_balls_match_worked_examples,
                              every_kind_is_complete_and_has_a_test_model,

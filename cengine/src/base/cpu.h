@@ -52,6 +52,8 @@ typedef double lane_pair __attribute__((vector_size(sizeof(lanes) / 2), may_alia
 typedef uint64_t pair_mask __attribute__((vector_size(sizeof(lane_pair))));
 
 #define LOAD(numbers) (*(const unaligned_lanes *)(numbers))
+#define GATHER(numbers, k)                                                                         \
+    ((lanes){(numbers)[(k)[0]], (numbers)[(k)[1]], (numbers)[(k)[2]], (numbers)[(k)[3]]})
 #define STORE(numbers) (*(unaligned_lanes *)(numbers))
 /* Makes a vector of a number, and leaves a vector as it is. */
 #define LANE_FILL(x) ((x) - (lanes){0})
@@ -112,6 +114,9 @@ LANE_OPERATION(odds, _mm256_unpackhi_pd(a, b), ((lane_pair){a[1], b[1]}))
 /* Each lane of the mask must have all its bits set, or none. */
 #define LANE_SELECT(mask, yes, no)                                                                 \
     (*lanes_select(avx2, (lanes[3]){(lanes)(mask), LANE_FILL(yes), LANE_FILL(no)}))
+/* A vector of one number. Use it in an inner loop, where without AVX2 the compiler would build that
+ * vector in memory one lane at a time. */
+#define LANE_BROADCAST(x) (*lanes_broadcast(avx2, (lanes[1]){{0}}, x))
 /* The smallest lane. None may be NaN. */
 #define LANE_LEAST(x) lanes_least(avx2, (lanes[1]){x})
 /* A mask as a number, with a bit for each lane. */
@@ -164,22 +169,28 @@ INLINE void lanes_store_pairs(UNUSED bool avx2, const lanes *x, double *low, dou
     }
 }
 
-INLINE double lanes_least(UNUSED bool avx2, const lanes *x) {
-    IF_AVX2(return avx2_least(x)) {
-        const lane_pair *h = (const lane_pair *)x;
-        lane_pair least = pair_min(h[0], h[1], h[1]);
-        return least[0] < least[1] ? least[0] : least[1];
-    }
-}
-
-INLINE uint64_t any_lane(const lane_mask *bits) {
-    return (*bits)[0] | (*bits)[1] | (*bits)[2] | (*bits)[3];
+INLINE lanes *lanes_broadcast(bool avx2, lanes *x, double number) {
+    if (avx2)
+        *x = (lanes){number, number, number, number};
+    else
+        ((lane_pair *)x)[0] = ((lane_pair *)x)[1] = (lane_pair){number, number};
+    return x;
 }
 
 INLINE double min_lane(const lanes *numbers) {
     lanes x = *numbers;
     double left = x[0] < x[1] ? x[0] : x[1], right = x[2] < x[3] ? x[2] : x[3];
     return left < right ? left : right;
+}
+
+INLINE double lanes_least(UNUSED bool avx2, const lanes *x) {
+    IF_AVX2(return avx2_least(x)) {
+        return min_lane(x);
+    }
+}
+
+INLINE uint64_t any_lane(const lane_mask *bits) {
+    return (*bits)[0] | (*bits)[1] | (*bits)[2] | (*bits)[3];
 }
 
 static inline size_t round_up_to_lanes(size_t count) {

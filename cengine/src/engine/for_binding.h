@@ -13,6 +13,11 @@ fpop_status engine_feed_slice(fpop_engine *engine, const double *values, const d
                               const fpop_time *times, size_t count, fpop_trace *trace,
                               size_t *reached);
 
+/* Promise a new engine that it will be fed these observations and no others. Some models can then
+ * prune much more. The best segmentation of every prefix stays the same, but changes may be
+ * confirmed sooner. `weights` may be NULL. */
+void engine_foresee(fpop_engine *engine, const double *values, const double *weights, size_t count);
+
 /* The index of the newest confirmed change, or 0. */
 int64_t engine_newest_confirmed(const fpop_engine *engine);
 /* `later` was fed the series from the change that starts this segment of `earlier`. Write that

@@ -204,7 +204,8 @@ static fpop_trace snapshot(const fpop_engine *engine) {
 /* These two feed checked observations from *reached up to `end`, and move *reached past them. */
 static fpop_status feed_undated(fpop_engine *engine, const double *values, const double *weights,
                                 size_t end, fpop_trace *trace, size_t *reached) {
-    bool batched = engine->set->ops->step_many && !engine->calibrators && !trace;
+    bool batched =
+        engine->set->ops->step_many && !engine->calibrators && !engine->uses_distance && !trace;
     for (size_t t = *reached; t < end; t++) {
         for (size_t taken = batched; taken && t + 1 < end; t += taken)
             taken = step_many(engine, values + t, weights ? weights + t : NULL, end - t - 1);
@@ -269,6 +270,13 @@ fpop_status engine_feed_slice(fpop_engine *engine, const double *values, const d
     end = end < count ? end : count;
     return times ? feed_dated(engine, values, weights, times, end, reached)
                  : feed_undated(engine, values, weights, end, trace, reached);
+}
+
+void engine_foresee(fpop_engine *engine, const double *values, const double *weights,
+                    size_t count) {
+    candidate_set *set = engine->set;
+    if (set->ops->foresee && !engine->uses_distance && engine->next.index == 0)
+        set->ops->foresee(set, values, weights, count);
 }
 
 fpop_status fpop_finish(fpop_engine *engine) {

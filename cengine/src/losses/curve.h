@@ -49,8 +49,9 @@ INLINE double curve_root(const loss_function *loss, const curve *f, double low, 
     double square = f->moment * f->moment - f->weight * f->cost,
            radical = sqrt(square > 0 ? square : 0);
     radical = rising ? radical : -radical;
-    double z = f->moment * radical >= 0 ? (f->moment + radical) / f->weight
-                                        : f->cost / (f->moment - radical);
+    /* The first test implies the second, and does not wait for the square root. */
+    bool same_sign = (rising ? f->moment > 0 : f->moment < 0) || f->moment * radical >= 0;
+    double z = same_sign ? (f->moment + radical) / f->weight : f->cost / (f->moment - radical);
     return clamp(f->centre + z, low, high);
 }
 

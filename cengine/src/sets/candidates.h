@@ -69,6 +69,10 @@ struct candidate_ops {
     void (*step_many)(candidate_set *set, const double *values, const double *weights, size_t count,
                       stream_position *next);
 
+    /* Optional: before the first step, see the statistics of the whole stream, so as to drop the
+     * candidates that those rule out. */
+    void (*foresee)(candidate_set *set, const double *values, const double *weights, size_t count);
+
     /* The best segmentation's score, and its last segment's parameter. Both need at least one
      * observed value. */
     score (*best_score)(const candidate_set *set);

@@ -148,3 +148,12 @@ def test_a_warmup_of_thirty_values_always_ends(y):
     assert detector.model.sigma > 0
     with pytest.raises(fp.ModelError, match="warmup must be at least 30"):
         fp.Detector(fp.Drift(), warmup=29)
+
+
+def test_candidates_stay_few_under_a_penalty_of_zero():
+    detector = fp.Detector(
+        {"kind": "drift", "sigma": 1, "drift_sigma": 0.1, "phi": 0.5, "penalty": 0}
+    )
+    for value in 2 * np.random.default_rng(1).standard_normal(120).round():
+        detector.update(value)
+        assert detector.stats.candidates < 20

@@ -32,11 +32,13 @@ INLINE sweep_point next_crossing(bool avx2, parabolas all, size_t blocks, sweep_
     double own_curvature = all.curvature[own], half_slope = own_curvature * (at.x - all.mean[own]);
     double value = all.cost[own] + half_slope * (at.x - all.mean[own]);
     double threshold = value - tie - 0x1p-48 * fabs(value);
+    lanes x = LANE_BROADCAST(at.x), own_a = LANE_BROADCAST(own_curvature),
+          own_b = LANE_BROADCAST(half_slope), own_c = LANE_BROADCAST(threshold);
     lanes nearest = LANE_FILL(INFINITY);
     for (size_t k = 0; k < blocks; k++) {
-        lanes offset = at.x - mean[k], other_half_slope = curvature[k] * offset;
-        lanes a = curvature[k] - own_curvature, b = side * (other_half_slope - half_slope);
-        lanes c = cost[k] + other_half_slope * offset - threshold;
+        lanes offset = x - mean[k], other_half_slope = curvature[k] * offset;
+        lanes a = curvature[k] - own_a, b = side * (other_half_slope - own_b);
+        lanes c = cost[k] + other_half_slope * offset - own_c;
         lanes z = (lanes)((lane_mask)(c / (LANE_SQRT(b * b - a * c) - b)) & ~LANE_LESS(c, 0));
         distances[k] = z =
             (lanes)((lane_mask)z | LANE_LESS(z, 0)); /* a crossing behind becomes NaN */
@@ -46,7 +48,8 @@ INLINE sweep_point next_crossing(bool avx2, parabolas all, size_t blocks, sweep_
     for (size_t start = 0;; start += 64 / LANES) {
         uint64_t found = 0;
         for (size_t k = start; k < blocks && k < start + 64 / LANES; k++)
-            found |= (uint64_t)LANE_BITS(LANE_EQUAL(distances[k], z)) << (k - start) * LANES;
+            found |= (uint64_t)LANE_BITS(LANE_EQUAL(distances[k], LANE_BROADCAST(z)))
+                     << (k - start) * LANES;
         if (found || start + 64 / LANES >= blocks)
             return (sweep_point){at.x + side * z,
                                  start * LANES + (found ? (size_t)__builtin_ctzll(found) : 0)};

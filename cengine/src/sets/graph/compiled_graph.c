@@ -210,7 +210,7 @@ fpop_status graph_compile(compiled_graph *graph, const fpop_model *model, loss_f
     graph->simple = is_simple(graph);
     for (move *m = graph->moves; graph->simple && m < graph->moves + graph->move_count; m++)
         m->repeats_itself =
-            m->effect.shift == 0 &&
+            m->effect.shift == 0 && m->outliers.slope == 0 &&
             same_outliers(m->outliers, graph->moves[graph->states[m->from].first_move].outliers);
     return FPOP_OK;
 }

@@ -21,7 +21,8 @@ typedef struct {
     double scale, offset; /* at the constraint, the parameter before = scale * after + offset */
     /* In a simple graph: it has no gap, and joins states with the same loss. Taking it now with the
      * constraint active then costs the same as having taken it a step ago. So such a proposal can
-     * win only if the segment that it ends is one step long. */
+     * win only if the segment that it ends is one step long. This is not set for a loss with a
+     * slope, under which old pieces outlive a spike, and its rounding then exceeds a tie. */
     bool repeats_itself;
 } move;
 

@@ -130,6 +130,21 @@ static void drop_marked(graph_set *set) {
     graph_record_best(set, best != SIZE_MAX ? best : graph_best_piece(set, false));
 }
 
+static void foresee(candidate_set *head, const double *values, const double *weights,
+                    size_t count) {
+    graph_set *set = (graph_set *)head;
+    foresight_find_bounds(&set->graph, values, weights, count, &set->future_bounds);
+}
+
+void graph_prune_by_future(graph_set *set, int64_t observed) {
+    size_t place = (size_t)observed / FORESIGHT_INTERVAL - 1;
+    if (observed % FORESIGHT_INTERVAL != 0 || place >= set->future_bounds.count)
+        return;
+    piecewise f = {piece_at(&set->now, 0), set->now.pieces.count};
+    if (foresight_mark_dominated(&set->graph, f, *(double *)list_at(&set->future_bounds, place)))
+        drop_marked(set);
+}
+
 static bool can_end_after(const graph_set *set, node_id change) {
     for (size_t state = 0; state < set->graph.state_count; state++) {
         const span *own = &set->now.spans[state];
@@ -268,8 +283,9 @@ static size_t bytes(const candidate_set *head) {
     return sizeof *set + set->graph.state_count * (sizeof(graph_state) + 3 * sizeof(span)) +
            set->graph.move_count * sizeof(move) + list_bytes(&set->now.pieces) +
            list_bytes(&set->next.pieces) + list_bytes(&set->decayed.pieces) +
-           list_bytes(&set->moved) + list_bytes(&set->spare) + list_bytes(&set->merged) +
-           list_bytes(&set->now.survey_rows) + list_bytes(&set->next.survey_rows);
+           list_bytes(&set->future_bounds) + list_bytes(&set->moved) + list_bytes(&set->spare) +
+           list_bytes(&set->merged) + list_bytes(&set->now.survey_rows) +
+           list_bytes(&set->next.survey_rows);
 }
 
 static void destroy(candidate_set *head) {
@@ -280,6 +296,7 @@ static void destroy(candidate_set *head) {
         list_free(&layers[k]->survey_rows);
         free(layers[k]->spans);
     }
+    list_free(&set->future_bounds);
     list_free(&set->moved);
     list_free(&set->spare);
     list_free(&set->merged);
@@ -291,6 +308,7 @@ static const candidate_ops ops = {
     .free = destroy,
     .link_states = link_states,
     .step = graph_step,
+    .foresee = foresee,
     .best_score = best_score,
     .parameter = parameter,
     .commit = commit,
@@ -306,7 +324,11 @@ fpop_status graph_set_create(const fpop_model *model, loss_function loss, candid
     if (!(*result = (candidate_set *)set))
         return FPOP_NO_MEMORY;
     list empty = list_of(sizeof(piece));
-    *set = (graph_set){.head.ops = &ops, .moved = empty, .spare = empty, .merged = empty};
+    *set = (graph_set){.head.ops = &ops,
+                       .moved = empty,
+                       .spare = empty,
+                       .merged = empty,
+                       .future_bounds = list_of(sizeof(double))};
     fpop_status status = graph_compile(&set->graph, model, loss);
     layer *layers[] = {&set->now, &set->next, &set->decayed};
     for (size_t k = 0; k < 3; k++) {

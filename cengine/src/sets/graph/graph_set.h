@@ -2,12 +2,13 @@
  * stream so far as a piecewise function of the current mean. Each piece is a candidate, and holds
  * the history that gives it that cost.
  *
- * step.c adds an observation, and graph_set.c chooses among the pieces and saves them. */
+ * step.c adds an observation, through step_simple.c where it can and otherwise step_general.c.
+ * graph_set.c chooses among the pieces, drops them and saves them. */
 #ifndef FPOP_GRAPH_SET_H
 #define FPOP_GRAPH_SET_H
 
 #include "sets/candidates.h"
-#include "sets/graph/compiled_graph.h"
+#include "sets/graph/foresight.h"
 
 /* The pieces of a layer that belong to one state. */
 typedef struct {
@@ -34,6 +35,8 @@ typedef struct {
     double accumulated;              /* the objective is this plus that piece's lowest cost */
     int64_t first_index, last_index; /* of observed values */
 
+    list future_bounds; /* see foresight.h; empty unless the whole series is known */
+
     /* Scratch. A step builds `next` and then swaps it with `now`, so a step that fails changes
      * nothing. */
     layer next, decayed;
@@ -57,6 +60,9 @@ void graph_break_ties(const graph_set *set, const piece *pieces, span *own);
  * end states count. */
 size_t graph_best_piece(const graph_set *set, bool ending);
 void graph_record_best(graph_set *set, size_t position);
+
+/* Drop the pieces that the future rules out, if that is due after `observed` values. */
+void graph_prune_by_future(graph_set *set, int64_t observed);
 
 /* The parameter where a piece is lowest: now, and at the start of its segment. */
 double graph_parameter(const graph_set *set, const piece *p, size_t state);

@@ -49,8 +49,9 @@ piecewise piecewise_constant(const loss_function *loss, const piece *source, dou
     return (piecewise){buffer, 1};
 }
 
-INLINE bool is_selected(const piece_filter *filter, const piece *p) {
-    return !filter || tree_node(filter->changes, p->change)->start.rank >= filter->first_rank;
+INLINE bool is_selected(const piece_filter *filter, const piece *p, double mean) {
+    return !filter || fabs(mean) > filter->max_mean ||
+           tree_node(filter->changes, p->change)->start.rank >= filter->first_rank;
 }
 
 /* Scan f in the edge's direction. Wherever f sets a new record low, the constraint is active and
@@ -90,7 +91,8 @@ INLINE piecewise running_minimum(const loss_function *loss, piecewise f, size_t 
         }
         if (n == f.count)
             break;
-        if ((start != mean || edge->continues_segment) && is_selected(followed, &f.pieces[k])) {
+        if ((start != mean || edge->continues_segment) &&
+            is_selected(followed, &f.pieces[k], mean)) {
             piece *out = rising ? next++ : --next;
             *out = f.pieces[k];
             out->low = rising ? start : mean;

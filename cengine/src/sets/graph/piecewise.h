@@ -28,10 +28,12 @@ piecewise piecewise_constant(const loss_function *loss, const piece *source, dou
 piecewise piecewise_running_minimum(const loss_function *loss, piecewise f, size_t position,
                                     const transition *edge, bool rising, piece *buffer);
 
-/* Selects the pieces whose segments began at `first_rank` or later. */
+/* Selects the pieces whose segments began at `first_rank` or later, and those that are lowest
+ * further than `max_mean` from 0. */
 typedef struct {
     const tree *changes;
     int64_t first_rank;
+    double max_mean;
 } piece_filter;
 
 /* The same for the Gaussian loss, given the survey of all pieces. With a filter, the result has a

@@ -65,5 +65,7 @@ fpop_status graph_step(candidate_set *head, const double *value, double weight,
     rebase_large_costs(set);
     size_t best = set->graph.implicit ? graph_best_piece(set, true) : SIZE_MAX;
     graph_record_best(set, best != SIZE_MAX ? best : graph_best_piece(set, false));
+    if (set->future_bounds.count)
+        graph_prune_by_future(set, at.rank + 1);
     return FPOP_OK;
 }

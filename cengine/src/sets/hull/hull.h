@@ -106,6 +106,20 @@ static inline bool hull_pruning_is_due(hull_set *set, stream_position at) {
     return true;
 }
 
+/* For step_many: reserve memory for up to `count` steps from `rank`, and return how many. They end
+ * no later than the step at which hull_pruning_is_due would return true, if the best candidate
+ * stays the same. So they are at most HULL_MAX_PRUNE_INTERVAL. */
+static inline size_t hull_reserve_steps(hull_set *set, size_t count, int64_t rank) {
+    int64_t age = rank - (int64_t)set->rank[set->best], wait = age - set->steps_since_prune - 1;
+    wait = wait > MIN_PRUNE_INTERVAL ? wait : MIN_PRUNE_INTERVAL;
+    wait =
+        (wait < HULL_MAX_PRUNE_INTERVAL ? wait : HULL_MAX_PRUNE_INTERVAL) - set->steps_since_prune;
+    count = wait < 1 ? 0 : count < (size_t)wait ? count : (size_t)wait;
+    return hull_reserve(set, set->head.count + count) && tree_reserve(set->head.changes, count)
+               ? count
+               : 0;
+}
+
 /* Drop the candidates that are not marked `keep`, and close the holes. */
 void hull_compact(hull_set *set);
 /* Keep the `count` eligible candidates with the lowest `cost`, and all that are not yet

@@ -126,14 +126,42 @@ static inline interval intersection(interval own, interval allowed) {
                       allowed.high < own.high ? allowed.high : own.high};
 }
 
+/* For the Gaussian loss, narrow *own to the means at which a rival beats all of `younger`, as
+ * `beats` would. It may read LANES - 1 entries past `count`. Returns whether any mean is left. */
+KERNEL(bool, beats_all,
+       (const hull_set *set, size_t rival, const uint32_t *younger, size_t count, interval *own),
+       (set, rival, younger, count, own)) {
+    lanes low = LANE_BROADCAST(own->low), high = LANE_BROADCAST(own->high);
+    for (const uint32_t *k = younger; k < younger + count; k += LANES) {
+        lanes weight = set->weight[rival] - GATHER(set->weight, k),
+              sum = set->sum[rival] - GATHER(set->sum, k);
+        lanes base = set->base[rival] - GATHER(set->base, k) - tie_tolerance(set->penalty);
+        lanes square = sum * sum - weight * base, radius = LANE_SQRT(square);
+        lane_mask known = LANE_LESS(0, weight);
+        if (LANE_BITS(known & LANE_LESS(square, 0)))
+            return false;
+        lanes scale = (lanes)((lane_mask)(1 / weight) | ~known); /* NaN narrows nothing */
+        low = LANE_MAX((sum - radius) * scale, low);
+        high = LANE_MIN((sum + radius) * scale, high);
+    }
+    *own = (interval){-LANE_LEAST(-low), LANE_LEAST(high)};
+    return own->low <= own->high;
+}
+
 /* The rival is at `place` in `kept`, which lists the candidates before `end` that have passed the
- * other tests. */
+ * other tests, and then `end` itself LANES times. */
 static bool wins_somewhere(const hull_set *set, const uint32_t *kept, size_t count, size_t place,
                            size_t end) {
     size_t rival = kept[place];
-    interval own = intersection(hull_bounds(set), beats(set, rival, end));
-    for (size_t k = place + 1; k < count && own.low <= own.high; k++)
-        own = intersection(own, beats(set, rival, kept[k]));
+    interval own = hull_bounds(set);
+    if (loss_is_gaussian(&set->loss)) {
+        if (!beats_all(set->head.vector, set, rival, kept + place + 1, count - place, &own))
+            return false;
+    } else {
+        own = intersection(own, beats(set, rival, end));
+        for (size_t k = place + 1; k < count && own.low <= own.high; k++)
+            own = intersection(own, beats(set, rival, kept[k]));
+    }
     for (size_t k = 0; k < place && own.low <= own.high; k++) {
         if (!set->keep[kept[k]])
             continue;
@@ -178,6 +206,8 @@ static void test_rivals(hull_set *set) {
         kept[count] = (uint32_t)k;
         count += set->keep[k];
     }
+    for (size_t k = count; k < count + LANES; k++)
+        kept[k] = (uint32_t)end;
     set->base[set->head.count] = set->costs.lowest + set->penalty;
     int survivors = 0;
     for (size_t place = 0; place < count && survivors < MAX_SURVIVING_RIVALS; place++) {

@@ -33,13 +33,16 @@ static inline double cost_of(const hull_set *set, size_t k) {
     return set->base[k] - gain(set, set->weight[k], set->sum[k], centre_of(set));
 }
 
-static double unbounded_mean(const hull_set *set, size_t k) {
-    double mean = set->sum[k] / set->weight[k];
-    return is_gaussian(set) ? set->origin + mean * set->loss.sigma : mean;
+static inline double unbounded_mean_of(const hull_set *set, double weight, double sum) {
+    return is_gaussian(set) ? set->origin + sum / weight * set->loss.sigma : sum / weight;
 }
 
-static double parameter_of(const hull_set *set, size_t k) {
-    double mean = clamp(unbounded_mean(set, k), set->means.low, set->means.high);
+static double unbounded_mean(const hull_set *set, size_t k) {
+    return unbounded_mean_of(set, set->weight[k], set->sum[k]);
+}
+
+static inline double parameter_of(const hull_set *set, double weight, double sum) {
+    double mean = clamp(unbounded_mean_of(set, weight, sum), set->means.low, set->means.high);
     return clamp(loss_parameter(&set->loss, mean), set->parameters.low, set->parameters.high);
 }
 
@@ -128,13 +131,13 @@ static void record_best_if_cheaper(hull_set *set, size_t k, double cost) {
     }
 }
 
-static void add(hull_set *set, double statistic, double weight) {
+/* `lowest` is what the best candidate will then cost. */
+INLINE void add(hull_set *set, double statistic, double weight, double lowest) {
     size_t best = set->best;
     double sum = weight * statistic;
     set->costs.recent +=
         is_gaussian(set) ? sum * statistic : weight * set->line.fixed + sum * set->line.per_unit;
-    set->costs.lowest = set->base[best] -
-                        gain(set, set->weight[best] + weight, set->sum[best] + sum, centre_of(set));
+    set->costs.lowest = lowest;
     double threshold = set->costs.lowest - tie_tolerance(set->penalty);
     if (add_to_all(set->head.vector, set, weight, sum, threshold) == may_beat(set, best, threshold))
         return;
@@ -189,14 +192,14 @@ static void add_far(hull_set *set, double value, double weight) {
 
 /* The limit is never above LARGE_COST, whatever the penalty. Under a logarithmic loss, nearly all
  * of such a cost would cancel later and leave only its rounding error. */
-static bool is_far(const hull_set *set, double statistic, double weight) {
+static inline bool is_far(const hull_set *set, double statistic, double weight) {
     double far_cost = min_of(FAR_PENALTIES * set->penalty, LARGE_COST), sum = weight * statistic,
            centre = centre_of(set);
     return may_gain(far_cost, weight, sum, centre, set->inverse_spread, set->skew) &&
            gain(set, weight, sum, centre) >= far_cost;
 }
 
-static void admit(hull_set *set, node_id change) {
+static inline void admit(hull_set *set, node_id change) {
     size_t k = set->head.count++;
     set->weight[k] = set->sum[k] = 0;
     set->base[k] = k > 0 ? set->costs.lowest + set->penalty : 0;
@@ -244,7 +247,8 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
         admit(set, tree_retain(changes, changes->root));
     } else if (at.rank >= set->min_size) {
         node_id change = tree_add_child(changes, head->tip, at);
-        tree_node(changes, change)->before[0] = parameter_of(set, set->best);
+        tree_node(changes, change)->before[0] =
+            parameter_of(set, set->weight[set->best], set->sum[set->best]);
         admit(set, change);
     }
     if (head->waiting > 0)
@@ -255,7 +259,9 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
     if (is_far(set, statistic, weight))
         add_far(set, *value, weight);
     else
-        add(set, statistic, weight);
+        add(set, statistic, weight,
+            set->base[set->best] - gain(set, set->weight[set->best] + weight,
+                                        set->sum[set->best] + weight * statistic, centre_of(set)));
     if (hull_pruning_is_due(set, at)) {
         prune(head);
         recentre(set);
@@ -263,9 +269,60 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
     return FPOP_OK;
 }
 
+/* A step to come, if the best candidate stays the best until then. */
+typedef struct {
+    double statistic, weight;
+    double parameter, lowest; /* of the best candidate: before the step, and after it */
+} forecast;
+
+/* Computing these first takes the divisions out of the loop over the candidates. Returns the number
+ * of values before the first that is a gap, or far. */
+static size_t look_ahead(const hull_set *set, const double *values, const double *weights,
+                         size_t count, forecast *restrict ahead) {
+    double best_weight = set->weight[set->best], best_sum = set->sum[set->best];
+    for (size_t t = 0; t < count; t++) {
+        double statistic = statistic_of(set, values[t]), weight = weights ? weights[t] : 1;
+        if (isnan(values[t]) || is_far(set, statistic, weight))
+            return t;
+        double before = parameter_of(set, best_weight, best_sum);
+        best_weight += weight, best_sum += weight * statistic;
+        ahead[t] =
+            (forecast){statistic, weight, before,
+                       set->base[set->best] - gain(set, best_weight, best_sum, centre_of(set))};
+    }
+    return count;
+}
+
+static void step_many(candidate_set *head, const double *values, const double *weights,
+                      size_t count, stream_position *next) {
+    hull_set *set = (hull_set *)head;
+    if (set->min_size > 1)
+        return;
+    forecast ahead[HULL_MAX_PRUNE_INTERVAL];
+    count = look_ahead(set, values, weights, hull_reserve_steps(set, count, next->rank), ahead);
+    size_t t = 0;
+    stream_position at = *next;
+    for (size_t best = set->best; t < count && set->best == best; t++) {
+        node_id change = tree_add_child(head->changes, head->tip, at);
+        tree_node(head->changes, change)->before[0] = ahead[t].parameter;
+        admit(set, change);
+        head->waiting = 0;
+        add(set, ahead[t].statistic, ahead[t].weight, ahead[t].lowest);
+        at.index++, at.rank++, at.weight += ahead[t].weight;
+    }
+    if (t == 0)
+        return;
+    *next = at;
+    set->steps_since_prune += (int64_t)t - 1;
+    if (hull_pruning_is_due(set, (stream_position){.rank = at.rank - 1})) {
+        prune(head);
+        recentre(set);
+    }
+}
+
 static void parameter(const candidate_set *head, double *last_segment) {
     const hull_set *set = (const hull_set *)head;
-    *last_segment = parameter_of(set, set->best);
+    *last_segment = parameter_of(set, set->weight[set->best], set->sum[set->best]);
 }
 
 static void evict(candidate_set *head, size_t count) {
@@ -280,7 +337,7 @@ static void serialize(candidate_set *head, tree_codec *nodes) {
 }
 
 static const candidate_ops ops = {
-    HULL_OPERATIONS, .step = step,   .parameter = parameter,
+    HULL_OPERATIONS, .step = step,   .step_many = step_many, .parameter = parameter,
     .prune = prune,  .evict = evict, .serialize = serialize,
 };
 

@@ -86,12 +86,14 @@ INLINE bool add_to_all(bool avx2, blocks all, size_t newest, double base, double
     lane_mask own = one_lane[newest % LANES];
     lanes w = (lanes)((lane_mask)all.weight[block] & ~own),
           s = (lanes)((lane_mask)all.sum[block] & ~own);
-    lanes b = all.base[block] = LANE_SELECT(own, base, all.base[block]);
+    lanes b = all.base[block] = LANE_SELECT(own, LANE_BROADCAST(base), all.base[block]);
+    lanes added_weight = LANE_BROADCAST(weight), added_sum = LANE_BROADCAST(sum),
+          limit = LANE_BROADCAST(threshold);
     for (unsigned beaten = 0;;
          block--, w = all.weight[block], s = all.sum[block], b = all.base[block]) {
-        all.weight[block] = w += weight;
-        all.sum[block] = s += sum;
-        beaten |= LANE_BITS(LANE_LESS((b - threshold) * w, s * s));
+        all.weight[block] = w += added_weight;
+        all.sum[block] = s += added_sum;
+        beaten |= LANE_BITS(LANE_LESS((b - limit) * w, s * s));
         if (block == 0)
             return beaten;
     }
@@ -251,22 +253,11 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
     return FPOP_OK;
 }
 
-/* How many more steps hull_pruning_is_due will count before it returns true, if the best candidate
- * stays the same. It does until the last step of step_many. */
-static int64_t steps_until_prune(const hull_set *set, int64_t rank) {
-    int64_t age = rank - (int64_t)set->rank[set->best], wait = age - set->steps_since_prune - 1;
-    wait = wait > MIN_PRUNE_INTERVAL ? wait : MIN_PRUNE_INTERVAL;
-    wait = wait < HULL_MAX_PRUNE_INTERVAL ? wait : HULL_MAX_PRUNE_INTERVAL;
-    return wait - set->steps_since_prune;
-}
-
 static void step_many(candidate_set *head, const double *values, const double *weights,
                       size_t count, stream_position *next) {
     hull_set *set = (hull_set *)head;
-    int64_t first = next->rank, until_prune = steps_until_prune(set, first);
-    count = until_prune < 1 ? 0 : count < (size_t)until_prune ? count : (size_t)until_prune;
-    if (!hull_reserve(set, head->count + count) || !tree_reserve(head->changes, count))
-        return;
+    int64_t first = next->rank;
+    count = hull_reserve_steps(set, count, first);
     if (!add_near_values(head->vector, set, values, weights, count, next))
         return;
     set->steps_since_prune += next->rank - first - 1;

@@ -21,8 +21,8 @@ INLINE void add_to_group(bool avx2, lanes *blocks, size_t count, size_t channels
     size_t weights = SUM + channels, fields = weights + (channel_weights ? channels : 1);
     lanes gains[BLOCKS_AT_ONCE] = {{0}};
     for (size_t c = 0; c < channels; c++) {
-        double added_sum = added[SUM + c],
-               added_weight = added[weights + (channel_weights ? c : 0)];
+        lanes added_sum = LANE_BROADCAST(added[SUM + c]);
+        lanes added_weight = LANE_BROADCAST(added[weights + (channel_weights ? c : 0)]);
         for (size_t k = 0; k < count; k++) {
             lanes *block = blocks + k * fields, sum = block[SUM + c] += added_sum;
             gains[k] +=
@@ -32,7 +32,7 @@ INLINE void add_to_group(bool avx2, lanes *blocks, size_t count, size_t channels
     for (size_t k = 0; k < count; k++) {
         lanes *block = blocks + k * fields;
         if (!channel_weights)
-            gains[k] /= block[weights] += added[weights];
+            gains[k] /= block[weights] += LANE_BROADCAST(added[weights]);
         lanes own = costs[k] = block[BASE] - gains[k];
         *least = LANE_MIN(own, *least);
     }
