@@ -49,8 +49,8 @@ piecewise piecewise_constant(const loss_function *loss, const piece *source, dou
     return (piecewise){buffer, 1};
 }
 
-INLINE bool is_selected(const piece_filter *filter, const piece *p, double mean) {
-    return !filter || fabs(mean) > filter->max_mean ||
+INLINE bool is_selected(const piece_filter *filter, const piece *p, double from, double to) {
+    return !filter || max_of(fabs(from), fabs(to)) > filter->max_mean ||
            tree_node(filter->changes, p->change)->start.rank >= filter->first_rank;
 }
 
@@ -92,7 +92,7 @@ INLINE piecewise running_minimum(const loss_function *loss, piecewise f, size_t 
         if (n == f.count)
             break;
         if ((start != mean || edge->continues_segment) &&
-            is_selected(followed, &f.pieces[k], mean)) {
+            is_selected(followed, &f.pieces[k], start, mean)) {
             piece *out = rising ? next++ : --next;
             *out = f.pieces[k];
             out->low = rising ? start : mean;

@@ -28,8 +28,8 @@ piecewise piecewise_constant(const loss_function *loss, const piece *source, dou
 piecewise piecewise_running_minimum(const loss_function *loss, piecewise f, size_t position,
                                     const transition *edge, bool rising, piece *buffer);
 
-/* Selects the pieces whose segments began at `first_rank` or later, and those that are lowest
- * further than `max_mean` from 0. */
+/* Selects the pieces whose segments began at `first_rank` or later, and the parts of others that
+ * reach further than `max_mean` from 0. */
 typedef struct {
     const tree *changes;
     int64_t first_rank;
