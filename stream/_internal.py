@@ -2,6 +2,7 @@
 
 from ._base.durations import parse_duration
 from ._base.escapes import printable
+from ._base.extras import install_advice
 from ._base.iso_dates import ISO_DATE, parse_iso_dates
 from ._base.settings_file import read_keys
 from ._base.slopes import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
@@ -97,6 +98,7 @@ __all__ = [
     "find_outages",
     "greatest_strength",
     "has_slopes",
+    "install_advice",
     "is_from_segments",
     "lacks_wander",
     "live_cycle_at",

@@ -10,7 +10,7 @@ from datetime import timedelta
 from typing import Any
 
 import fpopstream as fp
-from fpopstream._internal import load_or_default
+from fpopstream._internal import install_advice, load_or_default
 
 try:
     import pandas
@@ -19,9 +19,7 @@ try:
     from pyspark.sql.pandas.types import to_arrow_schema
     from pyspark.sql.streaming.state import GroupState, GroupStateTimeout
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        f"{error}. In a clone of fpopstream, run pip install '.[spark]'", name=error.name
-    ) from error
+    raise ModuleNotFoundError(f"{error}; {install_advice('spark')}", name=error.name) from error
 
 from ._checkpoint import STATE_SCHEMA, Settings
 from ._columns import InputColumns

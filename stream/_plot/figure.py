@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from fpopstream._base.extras import install_advice
+
 from .axis import MAX_TITLE_LENGTH, escape_label
 
 if TYPE_CHECKING:
@@ -16,9 +18,7 @@ def new_figure(height: float) -> "Figure":
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise ImportError(
-            "drawing needs matplotlib; in a clone of fpopstream, run pip install '.[plot]'"
-        ) from None
+        raise ImportError(f"drawing needs matplotlib; {install_advice('plot')}") from None
     return Figure(figsize=(11, height), dpi=130, layout="constrained")
 
 

@@ -2,7 +2,9 @@
 
 import os
 import re
+import shlex
 import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from command import COMMAND, DEADLINE
 from manual.pages import ROOT, spans, text
 
 import fpopstream as fp
+from fpopstream._internal import install_advice
 
 
 def test_the_version_is_that_of_the_newest_entry_in_the_changelog(invoke):
@@ -23,6 +26,13 @@ def test_the_version_is_that_of_the_newest_entry_in_the_changelog(invoke):
 def test_every_link_in_the_changelog_leads_somewhere():
     targets = re.findall(r"\]\(([^)]*)\)", (ROOT / "CHANGELOG.md").read_text())
     assert targets and all((ROOT / target).exists() for target in targets)
+
+
+@pytest.mark.parametrize("python", ["/opt/env/bin/python", "/opt/my env/bin/python"])
+def test_a_missing_extra_is_installed_by_the_pip_that_has_fpopstream(monkeypatch, python):
+    monkeypatch.setattr(sys, "executable", python)
+    command = install_advice("plot").partition("run: ")[2]
+    assert shlex.split(command) == [python, "-m", "pip", "install", "fpopstream[plot]"]
 
 
 @pytest.mark.parametrize(

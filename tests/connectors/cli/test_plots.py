@@ -34,7 +34,7 @@ def test_a_plot_that_cannot_be_made_is_refused_first(segment_step, tmp_path, mon
     absent = tmp_path / "absent" / "out.png"
     assert "folder does not exist" in segment_step("--plot", absent, status=1)
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    assert ".[plot]" in segment_step("--plot", tmp_path / "out.png", status=1)
+    assert "fpopstream[plot]" in segment_step("--plot", tmp_path / "out.png", status=1)
 
 
 def titles(figure):

@@ -60,7 +60,7 @@ def test_check_sends_nothing(kind, tmp_path):
 def test_check_names_the_extra_to_install(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda module: None)
     extra = "notify" if kind == "notify" else "http"
-    assert f"pip install '.[{extra}]'" in check(tmp_path, 1, **table(kind, 1))
+    assert f'pip install "fpopstream[{extra}]"' in check(tmp_path, 1, **table(kind, 1))
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_the_check_reads_the_token(monkeypatch, caplog):
 
 def test_the_check_names_the_extra(monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda module: None)
-    with pytest.raises(ConnectorError, match=r"pip install '.\[page\]'"):
+    with pytest.raises(ConnectorError, match=r'pip install "fpopstream\[page\]"'):
         load(serve=80).check()
 
 

@@ -44,7 +44,7 @@ def test_a_notebook_gets_a_summary_and_a_picture(solve):
 def test_the_summary_needs_no_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     shown = fp.segment(STEP, MODEL)._repr_html_()
-    assert "level rose from 0 to 9" in shown and ".[plot]" in shown and "<img" not in shown
+    assert "level rose from 0 to 9" in shown and "fpopstream[plot]" in shown and "<img" not in shown
 
 
 def test_names_and_times_stay_text():

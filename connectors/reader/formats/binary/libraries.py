@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from fpopstream._internal import install_advice
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.reader.state.context import ReadContext
 
@@ -17,7 +18,7 @@ def import_optional(module: str, extra: str, format_name: str, context: ReadCont
     except ImportError:
         raise ConnectorError(
             f"{context.name}: reading {format_name} needs {module.partition('.')[0]}; "
-            f"in a clone of fpopstream, run pip install '.[{extra}]'"
+            f"{install_advice(extra)}"
         ) from None
 
 

@@ -115,7 +115,7 @@ def test_a_bad_binary_file_names_the_cause(read, make, message):
 def test_a_missing_library_names_its_extra(monkeypatch, read, make, module, extra):
     data = make()
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ConnectorError, match=rf"pip install '\.\[{extra}\]'"):
+    with pytest.raises(ConnectorError, match=rf'pip install "fpopstream\[{extra}\]"'):
         read(data)
 
 

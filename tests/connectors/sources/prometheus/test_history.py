@@ -268,4 +268,4 @@ def test_a_config_is_checked_without_a_request(server, tmp_path, monkeypatch):
     assert "valid" in invoke(*check).stderr
     assert server.requests == []
     monkeypatch.setattr(extras, "find_spec", lambda module: None)
-    assert "pip install '.[http]'" in invoke(*check, status=1).stderr
+    assert 'pip install "fpopstream[http]"' in invoke(*check, status=1).stderr
