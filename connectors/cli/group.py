@@ -72,8 +72,8 @@ class ErrorHandlingGroup(click.Group):
     """Turns every expected error into one line and an exit status."""
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        stand_ins = [click.Command(name, help=summary) for name, (_, summary) in COMMANDS.items()]
-        click.Group(commands=stand_ins).format_commands(ctx, formatter)
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -103,7 +103,11 @@ class ErrorHandlingGroup(click.Group):
 )
 @click.version_option(package_name="fpopstream")
 def main() -> None:
-    """Exact changepoint detection on live data. Start with `fpopstream demo`."""
+    """Find changepoints: the moments at which a signal shifts, trends, grows noisy or freezes.
+
+    Start with `fpopstream demo`. Then give a file of yours to `segment`, or a live feed to `watch`.
+    Neither needs any settings. `fpopstream COMMAND --help` describes a command.
+    """
     handler = logging.StreamHandler()
     handler.setFormatter(PrintableFormatter())
     logging.basicConfig(handlers=[handler])

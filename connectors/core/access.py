@@ -50,14 +50,22 @@ class AccessSettings(Settings, frozen=True):
     section = "Logging in"
 
     password_file: Annotated[
-        FilePath | None, Flag("Holds the password of the address's user.", "FILE")
+        FilePath | None, Flag("A file with the password of the user in ://USER@HOST.", "FILE")
     ] = None
-    password_env: Annotated[str | None, Flag("Or this environment variable does.", "NAME")] = None
-    token_file: Annotated[FilePath | None, Flag("Holds a bearer token, for HTTP.", "FILE")] = None
-    token_env: Annotated[str | None, Flag("Or this environment variable does.", "NAME")] = None
+    password_env: Annotated[
+        str | None, Flag("An environment variable with that password.", "NAME")
+    ] = None
+    token_file: Annotated[
+        FilePath | None, Flag("A file with a bearer token, for HTTP.", "FILE")
+    ] = None
+    token_env: Annotated[str | None, Flag("An environment variable with that token.", "NAME")] = (
+        None
+    )
     ca_file: Annotated[FilePath | None, Flag("Trust this certificate authority.", "FILE")] = None
     cert_file: Annotated[FilePath | None, Flag("Present this client certificate.", "FILE")] = None
-    key_file: Annotated[FilePath | None, Flag("Its private key, if separate.", "FILE")] = None
+    key_file: Annotated[
+        FilePath | None, Flag("The certificate's private key, if separate.", "FILE")
+    ] = None
 
     def __post_init__(self) -> None:
         secrets = self.password_file, self.password_env, self.token_file, self.token_env

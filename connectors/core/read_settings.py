@@ -72,9 +72,11 @@ class ReadSettings(Settings, frozen=True):
             "NAME",
         ),
     ] = ()
-    time_column: Annotated[Name | None, Flag("The one with times, or none.", "NAME")] = None
-    key_column: Annotated[Name | None, Flag("The one that names each row's stream.", "NAME")] = None
-    weight_column: Annotated[Name | None, Flag("The one with weights.", "NAME")] = None
+    time_column: Annotated[Name | None, Flag("The column of times, or none.", "NAME")] = None
+    key_column: Annotated[Name | None, Flag("The column that names each row's stream.", "NAME")] = (
+        None
+    )
+    weight_column: Annotated[Name | None, Flag("The column of weights.", "NAME")] = None
     on_error: Annotated[
         Literal["fail", "skip"] | None,
         Flag("Stop at a bad cell, or treat it as a gap. Default: fail; watch drops it."),
@@ -88,7 +90,9 @@ class ReadSettings(Settings, frozen=True):
         Flag("comma, semicolon, tab, space, none or a punctuation mark.", "MARK"),
     ] = None
     encoding: Annotated[
-        str | None, Parser(_parse_encoding), Flag("Of a text without a byte-order mark.", "NAME")
+        str | None,
+        Parser(_parse_encoding),
+        Flag("The text's encoding, such as cp1250. Default: guessed.", "NAME"),
     ] = None
     header: Annotated[
         Literal["yes", "no"] | None,

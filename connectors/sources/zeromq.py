@@ -23,10 +23,13 @@ class ZeroMQSourceSettings(SourceSettings, frozen=True):
     section = "Socket"
 
     address: Address
-    socket: Annotated[Literal["sub", "pull"], Flag("Default: sub.")] = "sub"
+    socket: Annotated[Literal["sub", "pull"], Flag("The type of ZeroMQ socket. Default: sub.")] = (
+        "sub"
+    )
     bind: Annotated[bool, Flag("Bind the address rather than connect to it.")] = False
     topics: Annotated[
-        tuple[str, ...], Flag("A prefix, or an MQTT filter; may be repeated.", name="--topic")
+        tuple[str, ...],
+        Flag("Read only this ZeroMQ prefix or MQTT filter. Repeatable.", name="--topic"),
     ] = ()
     queue: Annotated[
         Count | None,

@@ -42,7 +42,7 @@ class PageSettings(Settings, frozen=True):
         Flag("The page asks for the token in this file. Needed beyond loopback.", "FILE"),
     ] = None
     serve_token_env: Annotated[
-        str | None, Flag("The same, from this environment variable.", "NAME")
+        str | None, Flag("Take that token from this environment variable.", "NAME")
     ] = None
     public_url: Annotated[
         str | None,

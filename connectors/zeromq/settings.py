@@ -21,7 +21,7 @@ class CurveSettings(Settings, frozen=True, dict=True):
     allow: Annotated[
         tuple[FilePath, ...],
         Flag(
-            "As a server, admit this .key file, or a folder of them; may be repeated.",
+            "As a server, admit this .key file, or a folder of them. Repeatable.",
             "PATH",
             "--curve-allow",
         ),

@@ -22,17 +22,22 @@ from fpopstream.connectors.store.opening import read_store
     type=parse_name,
     multiple=True,
     metavar="NAME",
-    help="May be repeated.",
+    help="Only the events of this stream. Repeatable.",
 )
 @click.option(
     "--kind",
     "kinds",
     type=click.Choice([*EVENT_KINDS, *SILENCE_KINDS]),
     multiple=True,
-    help="May be repeated.",
+    help="Only the events of this kind. Repeatable.",
 )
-@click.option("--since", type=parse_time, metavar="TIME", help="Changes at this time or later.")
-@click.option("--until", type=parse_time, metavar="TIME", help="Changes before this time.")
+@click.option(
+    "--since",
+    type=parse_time,
+    metavar="TIME",
+    help="Only changes at this time or later, such as 2025-03-01.",
+)
+@click.option("--until", type=parse_time, metavar="TIME", help="Only changes before this time.")
 @output_flags(EventCsvSink, "events")
 def events(
     store: str,

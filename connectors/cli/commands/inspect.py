@@ -15,7 +15,11 @@ from fpopstream.connectors.sinks.stdout import is_text_format, print_text
 
 @click.command(cls=SectionedCommand)
 @click.argument("file", type=parse_file)
-@click.option("--format", type=click.Choice(["text", "jsonl"]), help="Default: text on a terminal.")
+@click.option(
+    "--format",
+    type=click.Choice(["text", "jsonl"]),
+    help="Default: text on a terminal, and JSON Lines otherwise.",
+)
 @reading_options
 def inspect(file: str, format: str | None, reading: ReadSettings) -> None:
     """Show how a file is read, and the flags that change that.

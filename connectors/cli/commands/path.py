@@ -45,11 +45,18 @@ def _format_json(stream: str, step: fp.PathStep) -> bytes:
 
 @click.command(cls=SectionedCommand)
 @click.option("--low", type=PENALTY, default=10, help="The lowest penalty. Default: 10.")
-@click.option("--high", type=PENALTY, default=1e4, help="The highest. Default: 10,000.")
+@click.option("--high", type=PENALTY, default=1e4, help="The highest penalty. Default: 10,000.")
 @click.option(
-    "--plot", type=parse_picture_path, metavar="FILE", help="Draw the first stream's path."
+    "--plot",
+    type=parse_picture_path,
+    metavar="FILE",
+    help="Draw the first stream's results in a .png, .svg or .pdf file.",
 )
-@click.option("--format", type=click.Choice(["text", "jsonl"]), help="Default: text on a terminal.")
+@click.option(
+    "--format",
+    type=click.Choice(["text", "jsonl"]),
+    help="Default: text on a terminal, and JSON Lines otherwise.",
+)
 @workers_option
 @model_options
 @recording_argument
@@ -62,9 +69,10 @@ def path(
     model: fp.Model | None,
     recorded: Recorded,
 ) -> None:
-    """List every best segmentation in a range of penalties.
+    """List the changes that each penalty in a range would find.
 
-    One that holds over a wide range is a safe choice.
+    The penalty is the price of one change, so a higher one finds fewer. A result that holds over a
+    wide range is a safe choice.
     """
     if low > high:
         raise click.UsageError(f"--low {low:g} is above --high {high:g}")

@@ -28,9 +28,14 @@ IN_USE = "{}: stop the process that has the store to use --vacuum"
     "--older-than",
     type=parse_seconds,
     metavar="DURATION",
-    help="Events that were stored, and streams that ended, this long ago, such as 90d.",
+    help="Delete events that were stored, and streams that ended, this long ago, such as 90d.",
 )
-@click.option("--before", type=parse_time, metavar="TIME", help="Changes before this time.")
+@click.option(
+    "--before",
+    type=parse_time,
+    metavar="TIME",
+    help="Delete the changes before this time, such as 2025-03-01.",
+)
 @click.option("--dry-run", is_flag=True, help="Only count what would be deleted.")
 @click.option(
     "--vacuum", is_flag=True, help="Give the free space back to the disk. No daemon may be running."

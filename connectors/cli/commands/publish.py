@@ -20,7 +20,12 @@ log = logging.getLogger(__name__)
 @click.command(cls=SectionedCommand)
 @click.argument("file", type=parse_file)
 @click.argument("address", type=parse_address)
-@click.option("--socket", "pattern", type=click.Choice(["pub", "push"]), help="Default: pub.")
+@click.option(
+    "--socket",
+    "pattern",
+    type=click.Choice(["pub", "push"]),
+    help="The type of socket. Default: pub.",
+)
 @click.option("--connect", is_flag=True, help="Connect to the address rather than bind it.")
 @click.option("--topic", help="The stream's name. Default: the column's, or each row's key.")
 @click.option(
@@ -44,9 +49,10 @@ def publish(
     curve_flags: FlagValues,
     reading: ReadSettings,
 ) -> None:
-    """Send a recording to a socket, to rehearse a deployment.
+    """Send a recording to a ZeroMQ socket, as a sensor would.
 
-    It waits for a receiver before it starts, so that the first observations are not lost.
+    ADDRESS is one like tcp://127.0.0.1:5555, and a FILE of - is standard input. It waits for a
+    receiver before it starts, so that the first observations are not lost.
     """
     from fpopstream.connectors.zeromq.publisher import open_publisher  # loads pyzmq
 

@@ -37,7 +37,7 @@ def replay(
     recorded: Recorded,
     sinks: list[SinkSettings],
 ) -> None:
-    """Run a recording through the live path: events, then segments.
+    """Show the events that `watch` would have raised on a recording.
 
     FILE is CSV or other text, JSON, .npy, Parquet or xlsx; - is standard input. It may also be
     an address such as prometheus+http://127.0.0.1:9090, with --query.

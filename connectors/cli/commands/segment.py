@@ -19,10 +19,17 @@ from fpopstream.connectors.sinks.group import open_sinks
 
 @click.command(cls=SectionedCommand)
 @click.option(
-    "--plot", type=parse_plot_path, metavar="FILE", help="Draw it: PNG, SVG, PDF or HTML."
+    "--plot",
+    type=parse_plot_path,
+    metavar="FILE",
+    help="Draw the changes in a .png, .svg, .pdf or .html file.",
 )
-@click.option("--changes", type=click.IntRange(0), metavar="N", help="Find exactly this many.")
-@click.option("--select", type=click.Choice(["birge-massart"]), help="Or use this rule's penalty.")
+@click.option(
+    "--changes", type=click.IntRange(0), metavar="N", help="Find exactly this many changes."
+)
+@click.option(
+    "--select", type=click.Choice(["birge-massart"]), help="Choose the penalty by this rule."
+)
 @workers_option
 @model_options
 @recording_argument
@@ -36,10 +43,14 @@ def segment(
     recorded: Recorded,
     sinks: list[SinkSettings],
 ) -> None:
-    """Find the best segmentation of a whole recording.
+    """Find all the changes in a recording, with hindsight.
 
     FILE is CSV or other text, JSON, .npy, Parquet or xlsx; - is standard input. It may also be
-    an address such as prometheus+http://127.0.0.1:9090, with --query.
+    an address such as prometheus+http://127.0.0.1:9090, with --query. No other flag is needed.
+
+    \b
+      fpopstream segment flow.csv --plot flow.png
+      fpopstream segment export.xlsx --column pressure --changes 3
     """
     if changes is not None and select:
         raise click.UsageError("--changes and --select both decide the number of changes; give one")

@@ -21,25 +21,41 @@ log = logging.getLogger(__name__)
     default="mean",
     help="What changes. Default: mean.",
 )
-@click.option("--length", "-n", type=click.IntRange(1), default=1000, help="Default: 1000.")
-@click.option("--changes", type=click.IntRange(0), help="How many, evenly spaced. Default: 4.")
+@click.option(
+    "--length",
+    "-n",
+    type=click.IntRange(1),
+    default=1000,
+    help="How many observations. Default: 1000.",
+)
+@click.option(
+    "--changes", type=click.IntRange(0), help="How many changes, evenly spaced. Default: 4."
+)
 @click.option("--at", "changepoints", type=FloatList(), help="Or where they are, such as 100,250.")
 @click.option("--rate", type=float, help="Or their chance per observation.")
-@click.option("--parameters", type=FloatList(), help="Each segment's, repeated as needed.")
+@click.option(
+    "--parameters", type=FloatList(), help="Each segment's level or rate, repeated as needed."
+)
 @click.option("--shift", type=float, help="Or a change's size. Default: 3 sigma; 10 for drift.")
 @click.option("--sigma", type=FloatList(), help="The noise, or each channel's. Default: 1.")
-@click.option("--center", type=float, help="For variance. Default: 0.")
-@click.option("--size", type=float, help="For negbin. Default: 5.")
+@click.option("--center", type=float, help="For variance: the level. Default: 0.")
+@click.option("--size", type=float, help="For negbin: the lower, the burstier. Default: 5.")
 @click.option("--decay", type=float, help="Multiplies the parameter at each step of a segment.")
-@click.option("--channels", type=int, help="For multivariate. Default: 2.")
-@click.option("--drift-sigma", type=float, help="For drift. Default: 0.1 sigma.")
-@click.option("--phi", type=float, help="For drift. Default: 0.5.")
+@click.option("--channels", type=int, help="For multivariate: how many. Default: 2.")
+@click.option(
+    "--drift-sigma",
+    type=float,
+    help="For drift: the size of the level's steps. Default: 0.1 sigma.",
+)
+@click.option("--phi", type=float, help="For drift: the noise's autocorrelation. Default: 0.5.")
 @click.option(
     "--slopes",
     type=FloatList(),
     help="For linear: each segment's rise per observation. Default: 0.05 sigma, up and down.",
 )
-@click.option("--spreads", type=FloatList(), help="For meanvar: each segment's. Default: 1,3,3,1.")
+@click.option(
+    "--spreads", type=FloatList(), help="For meanvar: each segment's noise. Default: 1,3,3,1."
+)
 @click.option(
     "--period",
     type=parse_period,
@@ -47,7 +63,9 @@ log = logging.getLogger(__name__)
     help="Add a cycle of this many observations, or with --every of a duration such as 1d.",
 )
 @click.option(
-    "--amplitude", type=float, help="Its swing to either side. Default: 10, or half the least rate."
+    "--amplitude",
+    type=float,
+    help="The cycle's swing to either side. Default: 10, or half the least rate.",
 )
 @click.option(
     "--counter", is_flag=True, default=None, help="For poisson and negbin: write the running total."
@@ -57,16 +75,27 @@ log = logging.getLogger(__name__)
     type=FloatList(),
     multiple=True,
     metavar="START,END",
-    help="Freeze the reading between these indices. May be repeated.",
+    help="Freeze the reading between these indices. Repeatable.",
 )
 @click.option(
     "--every", metavar="DURATION", help="Write dates that are this far apart, such as 5m."
 )
-@click.option("--start", metavar="DATE", help="The first of them. Default: 2025-01-06.")
+@click.option("--start", metavar="DATE", help="The first date. Default: 2025-01-06.")
 @click.option("--outliers", type=float, help="The share of values that are thrown off.")
-@click.option("--outlier-size", type=float, default=10, help="By this many sigmas. Default: 10.")
+@click.option(
+    "--outlier-size",
+    type=float,
+    default=10,
+    help="How many sigmas an outlier is off by. Default: 10.",
+)
 @seed_option
-@click.option("--output", "-o", type=click.File("w"), default="-", help="Default: standard output.")
+@click.option(
+    "--output",
+    "-o",
+    type=click.File("w"),
+    default="-",
+    help="The CSV file. Default: standard output.",
+)
 @click.option("--truth", type=click.File("w"), help="Write the true changepoints here, as JSON.")
 def simulate(changes: int | None, output: TextIO, truth: TextIO | None, **keys: Any) -> None:
     """Write test data as CSV, and name its true changes."""

@@ -31,7 +31,10 @@ GC_THRESHOLD = 20_000  # more objects than a batch holds, so that no batch trigg
 @click.command(cls=SectionedCommand)
 @click.argument("source", required=False)
 @click.option(
-    "--config", "config_path", metavar="FILE", help="A daemon's sources, models, sinks and limits."
+    "--config",
+    "config_path",
+    metavar="FILE",
+    help="In place of SOURCE, a TOML or JSON file of sources, models, sinks and limits.",
 )
 @click.option("--check", is_flag=True, help="Check the settings and exit.")
 @source_options
@@ -53,10 +56,18 @@ def watch(
 ) -> None:
     """Detect changes live, from a server, a socket, a pipe or a growing file.
 
-    SOURCE is an address such as mqtt://127.0.0.1, prometheus+http://127.0.0.1:9090 or ZeroMQ's
-    tcp://127.0.0.1:5555; or - for standard input; or a file.
-    Bad lines are counted and skipped. Ctrl-C or SIGTERM ends it with the final segmentation.
-    SIGHUP reloads the config.
+    SOURCE is an MQTT, Prometheus or ZeroMQ address, a file to follow, or - for standard input.
+    No model flag is needed: the default model learns each stream from its first 200 values.
+
+    \b
+      fpopstream watch mqtt://127.0.0.1 --topic 'tele/#' --serve 8080
+      fpopstream watch prometheus+http://127.0.0.1:9090 --query node_load1
+      fpopstream watch tcp://127.0.0.1:5555 --store plant.db
+      fpopstream watch flow.csv --min-shift 2
+
+    A change is `detected` early, may be `moved` or `retracted`, and is final once `confirmed`.
+    Bad lines are counted and skipped. Ctrl-C or SIGTERM ends the run, and prints each stream's
+    segments. SIGHUP reloads the config.
     """
     signals = Signals(reloads=True)
     if (source is None) == (config_path is None):

@@ -24,15 +24,16 @@ detector_options = flag_group(
     "Detector",
     _validate_options,
     settle=count_flag(
-        f"Announce a change once it has held this long. Default: {DEFAULT_OPTIONS.settle}."
+        f"Announce a change once it has held for N observations. Default: {DEFAULT_OPTIONS.settle}."
     ),
-    max_delay=count_flag("Commit to a change this many observations old."),
+    max_delay=count_flag("Confirm a change once it is N observations old, even if unsure."),
     max_candidates=count_flag(
-        f"Past this many, drop the least promising. Default: {DEFAULT_OPTIONS.max_candidates:,}."
+        "Bound the search: past N possible histories, drop the least promising. "
+        f"Default: {DEFAULT_OPTIONS.max_candidates:,}."
     ),
     history=count_flag("Keep only this many confirmed segments."),
     warmup=count_flag(
-        f"Observations to estimate from. Default: {DEFAULT_WARMUP}; {DRIFT_WARMUP:,} for drift."
+        f"Observations to learn from first. Default: {DEFAULT_WARMUP}; {DRIFT_WARMUP:,} for drift."
     ),
     min_shift=number_flag("Withhold a change until it is this large, in the data's units."),
     direction={

@@ -102,10 +102,13 @@ model_options = flag_group(
     model={"metavar": "FILE", "help": "A TOML or JSON model. The flags below override it."},
     kind={
         "type": click.Choice(list(MODEL_KINDS)),
-        "help": "What changes. Default: adaptive, "
-        "or with any model flag but --horizon, the kind that it belongs to, or mean.",
+        "help": "The model. Default: adaptive, which needs no settings. Any flag below but "
+        "--horizon chooses the kind that it belongs to; --penalty or --sigma alone chooses mean.",
     },
-    horizon=number_flag("Observations in which about one false change is acceptable."),
+    horizon=number_flag(
+        "Accept about one false change in this many observations; raise it for fewer alerts. "
+        "Default: 1e6 live, or the length of a whole recording."
+    ),
     penalty=number_flag("The price of one change. Default: from the horizon."),
     aspects={
         "type": _parse_names,
@@ -132,20 +135,29 @@ model_options = flag_group(
         "type": FloatList(),
         "help": "The noise's standard deviation, or each channel's. Default: estimated.",
     },
-    sigma_method={"type": click.Choice(get_args(SigmaMethod)), "help": "How to estimate sigma."},
+    sigma_method={
+        "type": click.Choice(get_args(SigmaMethod)),
+        "help": "How to estimate sigma. Default: mad.",
+    },
     center=number_flag("For variance: the level. Default: estimated."),
     size=number_flag("For negbin: the lower, the burstier. Default: estimated."),
     drift_sigma=number_flag("For drift: the size of the level's steps. Default: estimated."),
     phi=number_flag("For drift: the noise's autocorrelation. Default: estimated."),
-    geometry={"type": click.Choice(get_args(Geometry)), "help": "For multivariate: how to prune."},
+    geometry={
+        "type": click.Choice(get_args(Geometry)),
+        "help": "For multivariate: how to prune, which affects only speed.",
+    },
     axis={
         "type": click.Choice(get_args(Axis)),
         "help": "For linear: what the lines are fitted along. Default: index.",
     },
     min_sigma=number_flag("For meanvar: the least spread of a segment. Default: estimated."),
-    min_size=count_flag("The least observations in a segment."),
+    min_size=count_flag("The fewest observations in a segment."),
     outlier_cap=number_flag("The most that one observation can cost; 9 is three sigmas."),
-    preset={"type": click.Choice(list(PRESETS)), "help": "A graph of what may follow what."},
+    preset={
+        "type": click.Choice(list(PRESETS)),
+        "help": "A known shape: which changes may follow which.",
+    },
     gap=number_flag("The preset's least change: a difference for mean, and otherwise a ratio."),
     decay=number_flag("The preset's factor on the parameter at each step."),
     count=count_flag("For the preset segments: how many."),

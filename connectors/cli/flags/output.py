@@ -66,8 +66,8 @@ def output_flags(csv_sink: CsvSinkFactory, csv_rows: str, summarize: bool = Fals
         notify={
             "multiple": True,
             "metavar": "URL",
-            "help": "Send a sentence on each change to this Apprise address, or to the one in "
-            "url-file:PATH or url-env:NAME. Repeatable.",
+            "help": "Send a sentence on each change to a chat, phone or mailbox. URL is an Apprise "
+            "address such as ntfys://TOPIC, or url-file:PATH or url-env:NAME. Repeatable.",
         },
         **{name: flag.spec | {"section": EMIT_SECTION} for name, flag in EMIT_FLAGS.items()},
     )

@@ -26,5 +26,5 @@ stream_patterns_option = click.option(
     type=parse_name,
     multiple=True,
     metavar="PATTERN",
-    help="The streams that match, such as 'boiler*'. May be repeated.",
+    help="The streams that match, such as 'boiler*'. Repeatable.",
 )

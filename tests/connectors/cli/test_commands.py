@@ -79,9 +79,9 @@ def test_the_demo_shows_events_live_and_loses_nothing():
 
 
 def test_the_list_of_commands_has_each_ones_own_summary():
-    loaded = click.Group(commands=dict(main.commands))
-    listed, expected = (CliRunner().invoke(group, ["--help"]).output for group in (main, loaded))
-    assert listed.partition("Commands:")[2] == expected.partition("Commands:")[2] != ""
+    listed = CliRunner().invoke(main, ["--help"]).output.partition("Commands:")[2]
+    summaries = (f"{name} {each.help.splitlines()[0]}" for name, each in main.commands.items())
+    assert listed.split() == " ".join(summaries).split()
 
 
 @pytest.mark.parametrize(
