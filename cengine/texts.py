@@ -32,6 +32,16 @@ def count_lines(data: bytes) -> int:
     return int(lib.text_count_lines(data, len(data)))
 
 
+def unify_line_ends(text: str) -> str:
+    """Put LF in place of each CRLF or CR."""
+    if "\r" not in text:
+        return text
+    data = encode(text)
+    out = np.empty(len(data), np.uint8)
+    size = lib.text_unify_line_ends(data, len(data), _pointer(out, "char"))
+    return str(out.data[:size], errors="surrogatepass")
+
+
 class Texts(Sequence[str]):
     """`spans` has a row for each text: where it starts and ends in `data`. None holds a line feed.
 

@@ -50,6 +50,7 @@ from .cengine.texts import (
     count_lines,
     split_json,
     split_table,
+    unify_line_ends,
 )
 from .cengine.zeromq_drain import Drained, bind_drain
 
@@ -117,5 +118,6 @@ __all__ = [
     "split_json",
     "split_table",
     "strongest_change",
+    "unify_line_ends",
     "uses_times",
 ]

@@ -27,6 +27,9 @@ typedef struct {
 
 int64_t text_count_lines(const char *data, int64_t size);
 
+/* Copies the bytes to `out`, which is as large, with LF for each CRLF or CR. Returns the size. */
+int64_t text_unify_line_ends(const char *data, int64_t size, char *out);
+
 /* Splits `rows` lines into `width` cells each. `cells` gets the first column, then the second, and
  * so on. The delimiter ' ' is any run of blanks, and '\n' leaves a line whole. A cell may be in
  * quotes, if it holds none itself. A line that has another number of cells, or other quotes, is

@@ -69,9 +69,23 @@ INLINE double scale(uint64_t digits, int64_t exponent) {
     return size <= MAX_EXPONENT ? scale_in_integers(digits, (int)exponent) : NAN;
 }
 
+/* Returns false unless all the bytes are digits. They are joined in pairs, then fours, then all. */
+INLINE bool append_eight_digits(uint64_t word, uint64_t *digits) {
+    const uint64_t each_byte = UINT64_C(0x0101010101010101);
+    word ^= '0' * each_byte;
+    if ((word | (word + 6 * each_byte)) & 0xF0 * each_byte)
+        return false;
+    word = (10 * word + (word >> 8)) & UINT64_C(0x00FF00FF00FF00FF);
+    word = (100 * word + (word >> 16)) & UINT64_C(0x0000FFFF0000FFFF);
+    *digits = 100000000 * *digits + (uint32_t)(10000 * word + (word >> 32));
+    return true;
+}
+
 /* Appends the digits that come next, and returns their count. Too many make `digits` wrap. */
 INLINE int64_t take_digits(cursor *text, uint64_t *digits) {
     const char *start = text->at;
+    while (length_of(*text) >= WORD_SIZE && append_eight_digits(load_word(text->at), digits))
+        text->at += WORD_SIZE;
     for (; at_digit(text); text->at++)
         *digits = 10 * *digits + (uint64_t)(*text->at - '0');
     return text->at - start;

@@ -45,6 +45,27 @@ int64_t text_count_lines(const char *data, int64_t size) {
     return count;
 }
 
+int64_t text_unify_line_ends(const char *data, int64_t size, char *out) {
+    cursor text = {data, data + size};
+    char *next = out;
+    while (text.at < text.end) {
+        const char *start = text.at;
+        if (length_of(text) >= (int64_t)sizeof(bytes)) {
+            bytes loaded = load_bytes(start);
+            memcpy(next, &loaded, sizeof loaded);
+            move_to_mark(&text, (bytes)(loaded == '\r'));
+        } else if (*start != '\r') {
+            *next = *text.at++;
+        }
+        next += text.at - start;
+        if (take(&text, '\r')) {
+            take(&text, '\n');
+            *next++ = '\n';
+        }
+    }
+    return next - out;
+}
+
 /* Where the cells of one row go. They are `stride` apart, since the columns are contiguous. */
 typedef struct {
     const char *data;

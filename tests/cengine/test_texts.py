@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpopstream.cengine.texts import Texts, count_lines, split_json, split_table
+from fpopstream.cengine.texts import Texts, count_lines, split_json, split_table, unify_line_ends
 
 LINES = st.lists(st.text(st.characters(exclude_characters="\n"), max_size=12), min_size=1)
 
@@ -101,6 +101,11 @@ def test_json_is_split_only_if_it_is_plain_and_valid(values, cells):
     data = '{{"a":"{}","b":{}}}\n'.format(*values).encode()
     columns = split_json(data, 1, ['{"a":"', '","b":', "}"])
     assert (columns and [column[0] for column in columns]) == cells
+
+
+@given(st.lists(st.sampled_from(["\r", "\n", "é", "a", "a" * 15])).map("".join))
+def test_each_line_end_becomes_one_line_feed(text):
+    assert unify_line_ends(text) == text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 @given(LINES)

@@ -124,6 +124,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t count) {
     for (int64_t at = 0; at < size; at++)
         lines += data[at] == '\n';
     CHECK(text_count_lines(data, size) == lines);
+    char *unified = array(size, 1);
+    CHECK(!memchr(unified, '\r', (size_t)text_unify_line_ends(data, size, unified)));
+    free(unified);
     for (int64_t width = 1; width <= 3; width++)
         check_table(data, size, lines + size % 2, width); /* which may be one row too many */
     text_span any[] = {{0, size}, {size, size}, {-1, 1}, {1, 0}, {0, size + 1}, {INT64_MIN, 0}};
@@ -171,6 +174,8 @@ int main(void) {
                                         "null",
                                         "}\n",
                                         "\xff",
+                                        "\r",
+                                        "\r\n",
                                         "0.000000"};
     static char line[4096];
     for (int round = 0; round < 5000; round++) {

@@ -4,12 +4,11 @@ Guessing a code page is safe: numbers and dates are ASCII, so a wrong guess can 
 """
 
 import codecs
-import io
 import logging
 import re
 from collections.abc import Iterator
 
-from fpopstream._internal import STRAY_BYTES
+from fpopstream._internal import STRAY_BYTES, unify_line_ends
 from fpopstream.connectors.core.errors import ConnectorError
 
 from .code_pages import WESTERN, guess_code_page
@@ -93,18 +92,18 @@ def _without_marks(text: str) -> str:
 def decode(chunks: Chunks, encoding: str, name: str) -> Iterator[str | None]:
     """Yield text in which every line ends in LF, without byte-order or end-of-file marks."""
     decoder = codecs.getincrementaldecoder(encoding)(STRAY_BYTES)
-    newlines = io.IncrementalNewlineDecoder(None, translate=True)
-    # `newlines` holds back a final CR until it sees whether LF follows. When the input goes idle
-    # the CR is flushed, so that its line is not delayed, and an LF that then arrives is dropped.
-    cr_held = cr_flushed = False
+    # A final CR is held back until it is known whether LF follows. When the input goes idle the CR
+    # is flushed, so that its line is not delayed, and an LF that then arrives is dropped.
+    held, cr_flushed = "", False
     try:
         for chunk in chunks:
             if chunk is None:
-                yield newlines.decode("", final=True) if cr_held else None
-                cr_held, cr_flushed = False, cr_flushed or cr_held
+                yield "\n" if held else None
+                held, cr_flushed = "", cr_flushed or bool(held)
             elif text := _without_marks(decoder.decode(chunk)):
-                yield newlines.decode(text.removeprefix("\n") if cr_flushed else text)
-                cr_held, cr_flushed = text.endswith("\r"), False
-        yield newlines.decode(decoder.decode(b"", final=True), final=True)
+                text = held + (text.removeprefix("\n") if cr_flushed else text)
+                yield unify_line_ends(text.removesuffix("\r"))
+                held, cr_flushed = "\r" * text.endswith("\r"), False
+        yield unify_line_ends(held + decoder.decode(b"", final=True))
     except UnicodeError as error:
         raise ConnectorError(f"{name}: cannot read it as {encoding}: {error}") from None
