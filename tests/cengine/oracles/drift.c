@@ -38,7 +38,7 @@ static long double objective_of(const answer *given, const step *steps, const bo
 
 cost_comparison search_drift(const answer *given) {
     const fpop_model *model = given->model;
-    step steps[MAX_LENGTH];
+    step steps[MAX_LENGTH] = {0};
     bool jumps[MAX_LENGTH + NEIGHBOURS] = {0};
     size_t segment = 0;
     for (int t = 1; t < given->count; t++) {
