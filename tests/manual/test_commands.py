@@ -2,13 +2,12 @@
 
 import re
 import shutil
-from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 from command import records, segmentations
 from manual.claims import runs, runs_each_page
-from manual.pages import ROOT, commands, places_by_page
+from manual.pages import ROOT, commands, fenced, places_by_page
 from manual.shell import changepoints
 
 PNG = b"\x89PNG"
@@ -84,65 +83,48 @@ def test_a_wide_file_ends_with_a_ranking(blocks, shell):
     assert (shell.folder / "hosts.png").read_bytes().startswith(PNG)
 
 
-@runs("guides/store", "Keep state and events across restarts", "sh")
-def test_a_store_lists_the_chosen_events(blocks, shell):
-    flows = {"p7": [a + b for a, b in zip(step(900, 300), step(900, 700), strict=True)]}
-    flows["p8"] = step(900, 700)
-    rows = (
-        f"{datetime(2025, 2, 1) + timedelta(hours=t):%Y-%m-%dT%H:%M},{pump},{flow[t]}\n"
-        for t in range(900)
-        for pump, flow in flows.items()
-    )
-    shell.write("pumps.csv", "time,pump,flow\n" + "".join(rows))
-    replay, events = commands(blocks[0])
-    assert changepoints(shell.run(replay)) == {"p7": [300, 700], "p8": [700]}
-    listed = [(e["stream"], e["kind"], e["time"]) for e in records(shell.run(events))]
-    assert listed == [("p7", "confirmed", "2025-03-02T04:00")]
-
-
-def write_pumps(shell):
-    """A change in February 2025 and one in March."""
-    flows = (a + b for a, b in zip(step(1100, 300), step(1100, 700), strict=True))
-    start = datetime(2025, 2, 1)
-    rows = (f"{start + timedelta(hours=t):%Y-%m-%dT%H:%M},{y}\n" for t, y in enumerate(flows))
-    shell.write("pumps.csv", "time,p7\n" + "".join(rows))
-
-
 def run_each(block, invoke):
     return [invoke(line.removeprefix("fpopstream ")) for line in commands(block)]
 
 
+@pytest.fixture
+def pump_store(invoke):
+    """The files that the guide's first example leaves, on which the others work."""
+    run_each(next(iter(fenced("guides/store").values())), invoke)
+
+
+@runs("guides/store", "Keep state and events across restarts", "sh")
+def test_a_store_lists_the_chosen_events(blocks, invoke):
+    _, replayed, events = run_each(blocks[0], invoke)
+    assert changepoints(replayed) == {"value": [300, 700]}
+    listed = [(e["stream"], e["kind"], e["time"]) for e in records(events)]
+    assert listed == [("value", "confirmed", "2025-03-02T04:00:00")]
+
+
 @runs("guides/store", "List streams", "sh", "text")
-def test_streams_are_listed_as_shown(blocks, shell, invoke):
-    write_pumps(shell)
-    invoke("replay pumps.csv --store pumps.db --kind mean --sigma 1")
+def test_streams_are_listed_as_shown(blocks, pump_store, invoke):
     assert run_each(blocks[0], invoke) == [blocks[1]]
 
 
 @runs("guides/store", "Start a stream or a file afresh", "sh")
-def test_a_file_that_was_forgotten_is_read_again(blocks, shell, invoke):
-    write_pumps(shell)
-    invoke("replay pumps.csv --store pumps.db --sigma 1")
+def test_a_file_that_was_forgotten_is_read_again(blocks, pump_store, invoke):
     run_each(blocks[0], invoke)
-    assert invoke("events pumps.db") == ""
-    assert changepoints(invoke("replay pumps.csv --store pumps.db --sigma 2")) == {"p7": [300, 700]}
+    assert invoke("events pump.db") == ""
+    replayed = invoke("replay pump.csv --store pump.db --sigma 2")
+    assert changepoints(replayed) == {"value": [300, 700]}
 
 
 @runs("guides/store", "Delete old events", "sh")
-def test_pruning_leaves_the_later_change(blocks, shell, invoke):
-    write_pumps(shell)
-    invoke("replay pumps.csv --store pumps.db --sigma 1")
+def test_pruning_leaves_the_later_change(blocks, pump_store, invoke):
     run_each(blocks[0], invoke)
-    assert {event["index"] for event in records(invoke("events pumps.db"))} == {700}
+    assert {event["index"] for event in records(invoke("events pump.db"))} == {700}
 
 
 @runs("guides/store", "Back up and restore", "sh")
-def test_a_backup_is_a_store_with_the_same_events(blocks, shell, invoke):
-    write_pumps(shell)
-    invoke("replay pumps.csv --store pumps.db --sigma 1")
-    before = invoke("events pumps.db")
+def test_a_backup_is_a_store_with_the_same_events(blocks, pump_store, invoke):
+    before = invoke("events pump.db")
     run_each(blocks[0], invoke)
-    assert invoke("events copy.db") == invoke("events pumps.db") == before != ""
+    assert invoke("events copy.db") == invoke("events pump.db") == before != ""
 
 
 @pytest.mark.slow  # it compiles the whole engine

@@ -3,7 +3,7 @@
 import tomllib
 
 from manual.claims import runs, runs_each_page
-from manual.pages import ROOT, places_by_page
+from manual.pages import places_by_page
 
 import fpopstream as fp
 
@@ -12,8 +12,10 @@ NEED_MORE = {"guides/spark", "guides/zeromq", "internals/extending", "guides/sto
 
 
 @runs_each_page(places_by_page("python", "text", skip=NEED_MORE))
-def test_a_pages_python_runs_and_prints_the_text_below_it(blocks, request, monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
+def test_a_pages_python_runs_and_prints_the_text_below_it(
+    blocks, request, monkeypatch, capsys, tmp_path
+):
+    monkeypatch.chdir(tmp_path)  # a user of the wheel has none of the repository's files
     names, printed = {}, None
     for place, code in zip(request.node.callspec.params["blocks"], blocks, strict=True):
         if place.language == "python":

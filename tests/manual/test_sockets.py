@@ -10,8 +10,8 @@ import pytest
 import zmq
 from command import DEADLINE, finished, records, segmentations
 from manual.claims import runs
-from manual.pages import column, commands, spans, table, text
-from manual.readme import SIMULATED, check_commands
+from manual.pages import ROOT, column, commands, fenced, spans, table, text
+from manual.readme import SETUP, SIMULATED, check_commands, check_demo_page, check_watch
 from manual.shell import changepoints, interrupted, read_until, wait_for
 
 import fpopstream as fp
@@ -26,9 +26,21 @@ def send(socket, topic):
     socket.send_multipart([topic.encode(), "\n".join(map(str, VALUES)).encode()])
 
 
-@runs("README", "fpopstream", "sh", earlier=1)
+@runs("README", "Use it", "sh")
 def test_the_readmes_commands(blocks, shell):
     check_commands(shell, blocks[0])
+
+
+def test_the_readmes_second_command_serves_the_demo(shell):
+    _, serve = commands(fenced("README")[SETUP])
+    check_demo_page(shell, serve.removeprefix(".venv/bin/"))
+
+
+def test_the_example_config_of_a_plant_runs(shell, invoke):
+    shell.write("plant.toml", (ROOT / "configs/daemon/plant.toml").read_text())
+    invoke("simulate -o flow.csv")
+    check_watch(shell, "fpopstream watch --config plant.toml", "--socket push --connect")
+    assert (shell.folder / "plant.db").exists()
 
 
 @pytest.mark.parametrize("first", ["watch", "publish"])
