@@ -10,6 +10,7 @@ from manual.claims import runs
 from manual.pages import ROOT, column, commands, table
 from prometheus_servers import load_history, prometheus
 
+from fpopstream.connectors.core.access import AccessSettings
 from fpopstream.connectors.core.settings import keys_of
 from fpopstream.connectors.sources.prometheus import PrometheusSourceSettings
 
@@ -46,7 +47,7 @@ def arguments(line, port):
 
 
 def test_the_keys_are_those_listed():
-    listed = column(table("reference/prometheus", "Key"))
+    listed = column(table("reference/prometheus", "Key")) + keys_of(AccessSettings)
     assert sorted(["address", *listed]) == sorted(keys_of(PrometheusSourceSettings))
 
 

@@ -14,7 +14,7 @@ from fpopstream.connectors.cli import main
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.reader import read_file
 
-OF_OTHER_PROGRAMS = {"--py-files", "--no-deps", "--hypothesis-profile"}
+OF_OTHER_PROGRAMS = {"--py-files", "--beside", "--hypothesis-profile"}
 
 
 def test_every_command_is_listed():
@@ -27,7 +27,7 @@ def test_every_command_is_listed():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_every_flag_that_is_named_exists(page):
-    options = [option for command in main.commands.values() for option in command.params]
+    options = [option for command in (main, *main.commands.values()) for option in command.params]
     flags = {flag for option in options for flag in option.opts + option.secondary_opts}
     named = set(re.findall(r"--[a-z][\w-]*", " ".join(spans(text(page)))))
     assert named - OF_OTHER_PROGRAMS <= flags | {"--help"}
