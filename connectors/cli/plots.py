@@ -48,7 +48,7 @@ def parse_picture_path(path: str) -> str:
 def check_plot_path(path: str) -> None:
     """Raise if the plot could not be saved, so that a command fails before it does its work."""
     if _file_format(path) == "html":
-        from fpopstream.connectors.web.chart import plotly_script
+        from fpopstream.connectors.web.scripts import plotly_script
 
         plotly_script()
     else:

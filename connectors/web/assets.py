@@ -1,19 +1,17 @@
 """The page's own files, and the content security policy that lets only them run."""
 
 import asyncio
-import base64
 import gzip
 import hashlib
 import re
-from pathlib import Path
+from collections.abc import Callable
 
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import Response
 
-from .chart import plotly_script
+from .scripts import STATIC, chart_script, hash_source, plotly_script
 
-STATIC = Path(__file__).with_name("static")
 MEDIA_TYPES = {
     ".css": "text/css",
     ".html": "text/html",
@@ -31,8 +29,10 @@ class Asset:
     Later requests need no worker thread, which would have to wait for a busy daemon's interpreter.
     """
 
-    def __init__(self, path: Path, cache_control: str = REVALIDATE) -> None:
-        self._path, self._cache_control = path, cache_control
+    def __init__(
+        self, read: Callable[[], bytes], suffix: str, cache_control: str = REVALIDATE
+    ) -> None:
+        self._read, self._media_type, self._cache_control = read, MEDIA_TYPES[suffix], cache_control
         self._loaded: tuple[str, bytes] | None = None
         self._loading = asyncio.Lock()
 
@@ -47,28 +47,29 @@ class Asset:
             body, headers["Content-Encoding"] = compressed, "gzip"
         else:
             body = gzip.decompress(compressed)
-        return Response(body, 200, headers, MEDIA_TYPES[self._path.suffix])
+        return Response(body, 200, headers, self._media_type)
 
     def _load(self) -> tuple[str, bytes]:
         """Return the file's tag and its compressed bytes."""
-        data = self._path.read_bytes()
+        data = self._read()
         return f'W/"{hashlib.sha256(data).hexdigest()[:16]}"', gzip.compress(data, GZIP_LEVEL)
 
 
 def find_assets() -> dict[str, Asset]:
     """Return the files by their routes. No request's path ever reaches the file system."""
     paths = (path for path in STATIC.iterdir() if path.suffix in MEDIA_TYPES)
-    assets = {f"/static/{path.name}": Asset(path) for path in paths}
+    assets = {f"/static/{path.name}": Asset(path.read_bytes, path.suffix) for path in paths}
     assets["/"] = assets.pop("/static/index.html")
-    assets["/static/plotly.js"] = Asset(plotly_script(), KEEP_FOR_A_DAY)
+    assets["/static/chart.js"] = Asset(lambda: chart_script().encode(), ".js")
+    assets["/static/plotly.js"] = Asset(plotly_script().read_bytes, ".js", KEEP_FOR_A_DAY)
     return assets
 
 
 def content_security_policy() -> str:
-    (loader,) = re.findall(b"(?s)<script>(.*?)</script>", (STATIC / "index.html").read_bytes())
+    (loader,) = re.findall("(?s)<script>(.*?)</script>", (STATIC / "index.html").read_text("utf-8"))
     directives = (
         "default-src 'none'",
-        f"script-src 'self' 'sha256-{base64.b64encode(hashlib.sha256(loader).digest()).decode()}'",
+        f"script-src 'self' {hash_source(loader)}",
         "style-src 'self' 'unsafe-inline'",  # Plotly adds style elements, which vary by version
         "style-src-attr 'none'",
         "img-src 'self' data:",

@@ -1,8 +1,6 @@
-"""A stream's chart as data, which static/chart.js draws. It is also the JSON of /api/stream."""
+"""A stream's chart as data, which static/chart/ draws. It is also the JSON of /api/stream."""
 
 import math
-from importlib.util import find_spec
-from pathlib import Path
 from typing import Any, Literal
 
 import msgspec
@@ -10,7 +8,6 @@ import numpy as np
 
 from fpopstream import Event
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.extras import require_extra
 from fpopstream.connectors.sinks.unit_labels import description_with_unit
 
 from .chart_axis import Axis, choose_axis, event_seconds, outages, written_offset
@@ -60,14 +57,6 @@ class Chart(msgspec.Struct):
     learnt: str
     legend: dict[str, str]  # what to call "fitted" and "band"
     notes: list[str]
-
-
-def plotly_script() -> Path:
-    """Find Plotly's script in its package, which is slow to import."""
-    require_extra("plotly", "page", "a chart in HTML")
-    spec = find_spec("plotly")
-    assert spec and spec.origin
-    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 def build_chart(data: StreamData) -> Chart:

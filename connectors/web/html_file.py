@@ -7,11 +7,9 @@ change. JSON that would not fit is compressed, and if it is still too large, few
 
 import base64
 import gzip
-import hashlib
 import html
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
@@ -21,12 +19,11 @@ from fpopstream import Event, Segmentation
 from fpopstream._internal import Floats, change_events, greatest_strength
 from fpopstream.connectors.core.text import printable
 
-from .chart import Chart, build_chart, plotly_script
+from .chart import Chart, build_chart
 from .fit import MIN_WHOLE_RUN, fit_points
 from .monitor import Fit, StreamData, StreamSummary
 from .points import MAX_CHANNELS, Points, Rows, extreme_rows
-
-STATIC = Path(__file__).parent / "static"
+from .scripts import STATIC, chart_script, hash_source, plotly_script
 
 MAX_BYTES = 9_900_000  # so that the file passes where 10 MB is the limit
 # Values in all channels. The first is about what fits, and the second keeps a zoom quick.
@@ -95,10 +92,11 @@ def render_html(streams: Sequence[SolvedStream], title: str) -> bytes:
 
 def _page_parts(streams: Sequence[SolvedStream], title: str) -> dict[str, object]:
     plotly = plotly_script().read_text("utf-8")
-    script, style = _read_static("js"), _read_static("css")
+    script = chart_script() + _read_static("chart_file.js")
+    style = _read_static("chart.css") + _read_static("chart_file.css")
     # Plotly adds style elements, which vary by version, and some versions probe an inline image.
     policy = (
-        f"default-src 'none'; script-src {_hash_source(plotly)} {_hash_source(script)}; "
+        f"default-src 'none'; script-src {hash_source(plotly)} {hash_source(script)}; "
         "style-src 'unsafe-inline'; style-src-attr 'none'; img-src data:; "
         "base-uri 'none'; form-action 'none'"
     )
@@ -115,14 +113,8 @@ def _page_parts(streams: Sequence[SolvedStream], title: str) -> dict[str, object
     }
 
 
-def _read_static(suffix: str) -> str:
-    names = f"chart.{suffix}", f"chart_file.{suffix}"
-    return "".join((STATIC / name).read_text("utf-8") for name in names)
-
-
-def _hash_source(text: str) -> str:
-    """Return what lets a content security policy allow an inline script."""
-    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+def _read_static(name: str) -> str:
+    return (STATIC / name).read_text("utf-8")
 
 
 def _counted(count: int, noun: str) -> str:

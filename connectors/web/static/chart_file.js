@@ -1,4 +1,4 @@
-/* Shows the charts that an HTML file holds, a page at a time. It follows chart.js in that file. */
+/* Shows the charts that an HTML file holds, a page at a time. It follows the chart's script there. */
 
 (async () => {
   const [main, nav] = ["main", "nav"].map((tag) => document.querySelector(tag));

@@ -7,8 +7,9 @@ from msgspec.structs import replace
 
 import fpopstream as fp
 from fpopstream.connectors.web import html_file
-from fpopstream.connectors.web.chart import build_chart, plotly_script
+from fpopstream.connectors.web.chart import build_chart
 from fpopstream.connectors.web.html_file import SolvedStream, render_html
+from fpopstream.connectors.web.scripts import plotly_script
 
 pytestmark = pytest.mark.browser
 

@@ -8,8 +8,8 @@ from html_charts import read_charts
 
 import fpopstream as fp
 from fpopstream.connectors.web import html_file
-from fpopstream.connectors.web.chart import plotly_script
 from fpopstream.connectors.web.html_file import SolvedStream, render_html
+from fpopstream.connectors.web.scripts import plotly_script
 
 
 def chart_of(values, model=None, seconds=None, **options):
@@ -65,8 +65,7 @@ def test_values_give_way_so_that_every_change_fits(monkeypatch, stream_count, le
 
 
 def test_a_file_that_cannot_be_small_enough_says_so(tmp_path, monkeypatch):
-    for module in ("web.html_file", "cli.plots"):
-        monkeypatch.setattr(f"fpopstream.connectors.{module}.MAX_BYTES", 1000)
+    monkeypatch.setattr(html_file, "MAX_BYTES", 1000)
     (tmp_path / "data").write_text("0\n" * 30 + "9\n" * 30)
     done = invoke("segment", tmp_path / "data", "--sigma", "1", "--plot", tmp_path / "out.html")
     assert "to hold every stream and change" in done.stderr
