@@ -7,6 +7,7 @@ from .secrets import redact
 
 FIRST_DELAY, MAX_DELAY = 0.25, 30.0  # seconds
 MAX_REQUESTED_DELAY = 3600.0  # a server that asks for more is tried again after this long
+REMINDER_INTERVAL = 300.0  # seconds between warnings of the same failure
 BRIEF_OUTAGE = 5.0  # seconds; a server that restarts is back within this time
 
 

@@ -125,9 +125,3 @@ class Batch:
         for row, stream in enumerate(streams):
             rows[stream].append(row)
         yield from rows.items()
-
-    def by_stream(self) -> Iterator[tuple[str, Floats, Sequence[Time], Floats]]:
-        """Yield each stream's name, values, times and weights."""
-        for stream, rows in self.rows_by_stream():
-            times = self.times[rows] if isinstance(rows, slice) else [self.times[k] for k in rows]
-            yield stream, self.values[rows], times, self.weights[rows]

@@ -1,5 +1,6 @@
 """The `Payload` protocol: bytes in, observations out, whatever carried them."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from typing import ClassVar, Protocol
 
@@ -69,3 +70,10 @@ class Payload(Protocol):
     @property
     def pending(self) -> bool:
         """Whether the last `decode` stopped before it had used up its messages."""
+
+
+def decode_all(payload: Payload, messages: Iterator[Message]) -> list[Batch]:
+    batches = payload.decode(messages, sys.maxsize)
+    while payload.pending:
+        batches += payload.decode(messages, sys.maxsize)
+    return batches

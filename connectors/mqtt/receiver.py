@@ -5,12 +5,11 @@ acknowledged, only once all of its observations have been returned. Only `--limi
 short. The group is then a single message, and the session notes how much of it was read.
 """
 
-import sys
 import time
 
 from fpopstream.connectors.core.arrival import with_arrival_time
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.payload import Message, MessageQueue, Payload
+from fpopstream.connectors.core.payload import MessageQueue, Payload, decode_all
 from fpopstream.connectors.core.source import Source
 
 from .framing import Incoming
@@ -85,12 +84,12 @@ class Receiver(Source):
             self._packet_ids = [each.packet_id for each in group if each.packet_id]
             self._new = [each for each in group if not session.is_repeat(each)]
             self._stats.repeated += len(group) - len(self._new)
-        bodies = map(self._screen.readable_body, self._new)
-        readable = [(each, body) for each, body in zip(self._new, bodies, strict=True) if body]
+        screened = map(self._screen.readable_body, self._new)
+        readable = [(each, body) for each, body in zip(self._new, screened, strict=True) if body]
         if session and readable:
             already_read = session.already_read(readable[0][0])
-        batches = self._decode([(each.topic, body) for each, body in readable])
-        _, batches = _split(batches, already_read)
+        topics, bodies = [each.topic for each, _ in readable], [body for _, body in readable]
+        _, batches = _split(decode_all(self._payload, MessageQueue(topics, bodies)), already_read)
         self._batches = [with_arrival_time(batch, group[0].arrival) for batch in batches]
         return len(group)
 
@@ -104,13 +103,6 @@ class Receiver(Source):
                 break
             group.append(messages.popleft())
         return group
-
-    def _decode(self, messages: list[Message]) -> list[Batch]:
-        remaining = MessageQueue(*zip(*messages, strict=True))
-        batches = self._payload.decode(remaining, sys.maxsize)
-        while self._payload.pending:
-            batches += self._payload.decode(remaining, sys.maxsize)
-        return batches
 
     def _record(self, returned: list[Batch]) -> None:
         if self._session and self._batches:

@@ -11,7 +11,13 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from fpopstream.connectors.core.backoff import MAX_DELAY, Backoff, Outage, TemporaryError
+from fpopstream.connectors.core.backoff import (
+    MAX_DELAY,
+    REMINDER_INTERVAL,
+    Backoff,
+    Outage,
+    TemporaryError,
+)
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
 
@@ -26,7 +32,6 @@ log = logging.getLogger(__name__)
 
 # A backlog may come before the reply to a subscription. Beyond these, the reply is not waited for.
 MAX_EARLY_MESSAGES, MAX_EARLY_BYTES = 2 * RECEIVE_MAXIMUM, 1 << 24
-REMINDER_INTERVAL = 300.0  # seconds between warnings of the same failure
 
 
 class Subscriber:

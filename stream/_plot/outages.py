@@ -7,10 +7,10 @@ from fpopstream.cengine.engine import Floats
 
 Indices = NDArray[np.int64]
 
-# An outage is a step this many times as long as most. Of steps that are random, as between the
-# arrivals of requests, that takes 1 in 10,000 for an outage.
+# An outage is a step this many times as long as the usual. Among random steps, as between the
+# arrivals of requests, 1 in 10,000 is then mistaken for one.
 MIN_RATIO = 4
-MOST_STEPS = 0.9  # the quantile
+USUAL_QUANTILE = 0.9  # of the steps
 NEIGHBOURS = 5  # steps on either side, which tell an outage from a slower pace
 
 
@@ -27,7 +27,7 @@ def find_outages(x: Floats, values: Floats) -> Indices:
     if not len(moves):
         return np.empty((0, 2), np.int64)
     steps = steps[moves]
-    long = np.flatnonzero(steps > MIN_RATIO * np.quantile(steps, MOST_STEPS, method="lower"))
+    long = np.flatnonzero(steps > MIN_RATIO * np.quantile(steps, USUAL_QUANTILE, method="lower"))
     padded, offsets = np.pad(steps, NEIGHBOURS), np.arange(NEIGHBOURS)
     before, after = (
         np.median(padded[long[:, None] + offsets + shift], axis=1) for shift in (0, NEIGHBOURS + 1)

@@ -16,31 +16,31 @@ MAX_RETIRED = 100_000  # streams that were retired in silence, and whose return 
 
 
 class SilenceTracker:
-    """A stream is heard when it brings a value. Gaps and history do not count."""
+    """A stream is active when it brings a value. Gaps and history do not count."""
 
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
-        self._heard_at: dict[str, float] = {}  # by time.monotonic, the longest ago first
+        self._active_at: dict[str, float] = {}  # by time.monotonic, the longest ago first
         self._silent_since: dict[str, float] = {}  # as Unix times
         self._retired: dict[str, float] = {}  # likewise, for streams that have ended
 
     def restore(self, name: str, silent_since: float | None) -> None:
         """A stream that was not silent gets its full time, since nothing listened meanwhile."""
         if silent_since is None:
-            self._heard_at[name] = time.monotonic()
+            self._active_at[name] = time.monotonic()
         else:
-            self._heard_at.pop(name, None)
+            self._active_at.pop(name, None)
             self._silent_since[name] = silent_since
 
     def silent_since(self, name: str) -> float | None:
         return self._silent_since.get(name) or self._retired.get(name)
 
-    def hear(self, names: Iterable[str]) -> list[tuple[str, float]]:
+    def note_activity(self, names: Iterable[str]) -> list[tuple[str, float]]:
         """Note that the streams are alive. Return those that were silent, and since when."""
         now, resumed = time.monotonic(), []
         for name in names:
-            self._heard_at.pop(name, None)
-            self._heard_at[name] = now
+            self._active_at.pop(name, None)
+            self._active_at[name] = now
             if since := self._silent_since.pop(name, None) or self._retired.pop(name, None):
                 resumed.append((name, since))
         return resumed
@@ -48,18 +48,18 @@ class SilenceTracker:
     def take_silent(self, until: float) -> list[tuple[str, float]]:
         """Return the streams that are newly silent for too long at `until`, and since when."""
         silent, to_unix = list[tuple[str, float]](), time.time() - time.monotonic()
-        for name, heard_at in self._heard_at.items():
-            if until - heard_at < self.seconds or len(silent) >= MAX_AT_ONCE:
+        for name, active_at in self._active_at.items():
+            if until - active_at < self.seconds or len(silent) >= MAX_AT_ONCE:
                 break
-            silent.append((name, heard_at + to_unix))
+            silent.append((name, active_at + to_unix))
         for name, since in silent:
-            del self._heard_at[name]
+            del self._active_at[name]
             self._silent_since[name] = since
         return silent
 
     def retire(self, name: str) -> None:
         """A silence outlasts its stream, because an alert for it fires until the name returns."""
-        self._heard_at.pop(name, None)
+        self._active_at.pop(name, None)
         if name in self._silent_since:
             self._retired[name] = self._silent_since.pop(name)
         if len(self._retired) > MAX_RETIRED:

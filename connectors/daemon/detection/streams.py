@@ -134,7 +134,7 @@ class Streams:
         now = time.time()
         events, accepted, error, refused = self._update_detectors(batch, stats, new, now)
         self.observation_count += accepted
-        resumed = self._hear(batch)
+        resumed = self._note_activity(batch)
         # Only a refusal can have kept a stream from opening.
         open_names = list(filter(self._rule_of.__contains__, names)) if refused or error else names
         if self.recorder is not None and (batch.clock is not None or self._clocks):
@@ -146,7 +146,7 @@ class Streams:
         self._emit(resumed)
         self._emit_events(events)
         if self.recorder is not None:
-            self.recorder.tidy(names)
+            self.recorder.trim(names)
         if error is not None:
             raise NoCheckpointError(error)
         return accepted
@@ -154,9 +154,9 @@ class Streams:
     def replay(self, batch: Batch, stats: IngestStats, arrived: float) -> list[tuple[str, Event]]:
         """Feed open streams a batch from the journal, and return its events in silence."""
         events = self._update_detectors(batch, stats, [], arrived).events
-        self._hear(batch)
+        self._note_activity(batch)
         if self.recorder is not None:
-            self.recorder.tidy(batch.names)
+            self.recorder.trim(batch.names)
         return events
 
     def report_silence(self, until: float) -> None:
@@ -287,11 +287,13 @@ class Streams:
             settings = settings_to_save(saved_rule(saved), notes)
             self._store.save_stream(saved._replace(settings=settings))
 
-    def _hear(self, batch: Batch) -> list[Result]:
+    def _note_activity(self, batch: Batch) -> list[Result]:
         """Return an event for each stream whose silence the batch has ended."""
         if self.silence is None or batch.is_history:
             return []
-        resumed = self.silence.hear(filter(self._rule_of.__contains__, streams_with_values(batch)))
+        resumed = self.silence.note_activity(
+            filter(self._rule_of.__contains__, streams_with_values(batch))
+        )
         counts = Counter(batch.streams if resumed else ())
         return [
             Result(

@@ -13,7 +13,13 @@ from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 from itertools import islice
 
-from fpopstream.connectors.core.backoff import Backoff, Busy, ServerFault, TemporaryError
+from fpopstream.connectors.core.backoff import (
+    REMINDER_INTERVAL,
+    Backoff,
+    Busy,
+    ServerFault,
+    TemporaryError,
+)
 from fpopstream.connectors.core.destination import Delivery, Destination, Refused
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.secrets import redact
@@ -22,7 +28,6 @@ from fpopstream.connectors.core.text import quoted
 log = logging.getLogger(__name__)
 
 IDLE_INTERVAL = 1.0  # seconds
-REMINDER_INTERVAL = 300.0  # seconds between warnings of the same failure
 HURRIED_DELAY = 0.5  # seconds; an ending run must get past a bad result before it gives up
 SUSPECT_AFTER = 6  # failures of a result, after which another stream gives the probe
 # Its own stream gives the probe only after this many faults, since that risks the stream's order.

@@ -19,7 +19,7 @@ from typing import TypeVar
 
 import msgspec
 
-from fpopstream.connectors.core.backoff import Backoff, Outage, TemporaryError
+from fpopstream.connectors.core.backoff import REMINDER_INTERVAL, Backoff, Outage, TemporaryError
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 
@@ -30,7 +30,6 @@ from .points import StreamNames, format_times, parse_time, to_batch
 log = logging.getLogger(__name__)
 
 MAX_ATTEMPTS = 6  # at one request by a command that reads only history; about 8 seconds of pauses
-REMINDER_INTERVAL = 300.0  # seconds between warnings of a failure that goes on
 MAX_WAIT = 60.0  # seconds before the server's clock is read again, as it may have been set
 
 T = TypeVar("T")

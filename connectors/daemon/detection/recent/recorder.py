@@ -64,7 +64,7 @@ class Recorder:
                 if self._excerpts is not None:
                     self._excerpts.note(raised.stream, raised.event)
 
-    def tidy(self, names: Collection[str]) -> None:
+    def trim(self, names: Collection[str]) -> None:
         """Copy the excerpts that are due, and thin full buffers. Call this after each batch."""
         if self._excerpts is not None:
             for record in filter(None, map(self.records.get, self._excerpts.waiting(names))):
@@ -95,7 +95,7 @@ class Recorder:
         for _ in time_slice():
             if not self._oversized:
                 break
-            self.tidy([self._oversized.pop().name])
+            self.trim([self._oversized.pop().name])
         return (self._excerpts is not None and self._excerpts.write_some()) or bool(self._oversized)
 
     def finish(self, seconds: float) -> None:
