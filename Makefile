@@ -119,7 +119,7 @@ FUZZ_SECONDS ?= 60
 FUZZ_FLAGS = -max_total_time=$(FUZZ_SECONDS) -timeout=20 -rss_limit_mb=2000 -artifact_prefix=build/fuzz/
 FUZZ_SOURCES := $(C_SOURCES) tests/cengine/models.c tests/fuzz/state.c
 fuzz: .venv/has-fuzz
-	mkdir -p $(addprefix build/fuzz/,engine text state wire file model config)
+	mkdir -p $(addprefix build/fuzz/,engine text)
 	$(CC) $(C_FLAGS) -DSEEDS $(FUZZ_SOURCES) -lm -o build/fuzz/seeds
 	cd build/fuzz/engine && ../seeds
 	clang $(C_FLAGS) -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
@@ -128,8 +128,7 @@ fuzz: .venv/has-fuzz
 	clang $(C_FLAGS) -O1 -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 		$(TEXT_FUZZ_SOURCES) -lm -o build/fuzz/scan
 	build/fuzz/scan $(FUZZ_FLAGS) build/fuzz/text
-	for target in state wire file model config; do \
-		$(BIN)/python tests/fuzz/parsers.py $$target build/fuzz/$$target $(FUZZ_FLAGS) || exit; done
+	PYTHONPATH=tests $(BIN)/python -m fuzz build/fuzz $(FUZZ_FLAGS)
 
 bench: .venv/has-bench
 	for script in $$(grep -l __main__ benchmarks/*.py); do $(BIN)/python $$script || exit; done

@@ -4,15 +4,20 @@ from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 import msgspec
 
 from .batch import Batch
+from .errors import ConnectorError
 from .ingest_stats import IngestStats, Sequences
 from .registry import ConnectorSettings
 
 DEFAULT_MAX_MESSAGE = 1 << 20  # bytes
+# What msgspec raises for bytes that are not of the expected shape.
+DECODE_ERRORS = msgspec.DecodeError, UnicodeError, RecursionError
+
+T = TypeVar("T")
 
 
 class Source(Protocol):
@@ -105,6 +110,23 @@ class Progress(msgspec.Struct, omit_defaults=True):
     sequences: Sequences = {}  # each stream's epoch and seq at `position`
     finished: bool = False  # whether a replay has reached the end and finished its streams
     payload: str | None = None  # the payload that a binary file was read with
+
+
+def decode_position(
+    data: bytes, shape: type[T], place: str, decode: Callable[..., Any] = msgspec.msgpack.decode
+) -> T:
+    """Decode a `Progress.position` of the source that messages call `place`."""
+    try:
+        position: T = decode(data, type=shape)
+    except DECODE_ERRORS:
+        raise damaged_position_error(place) from None
+    return position
+
+
+def damaged_position_error(place: str) -> ConnectorError:
+    return ConnectorError(
+        f"{place}: its position in the store is damaged. Restore a backup, or use a new store."
+    )
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from collections.abc import Sequence
 
 import msgspec
 
-from fpopstream.connectors.core.source import Progress
+from fpopstream.connectors.core.source import Progress, decode_position
 
 from .framing import DUP, Incoming
 
@@ -36,6 +36,10 @@ class _Saved(msgspec.Struct):
     cut_message: bytes = b""  # the receipt of a message of which only a part was read
     cut_after: int = 0  # the number of observations in that part
 
+    def __post_init__(self) -> None:
+        if len(self.receipts) % RECEIPT.size or self.cut_after < 0:
+            raise ValueError("the receipts are not whole")
+
 
 class Session:
     """Each change reaches `progress` at once, and so the store at the next checkpoint."""
@@ -43,7 +47,7 @@ class Session:
     def __init__(self, progress: Progress, new_client_id: str) -> None:
         self._progress, self._saved = progress, _Saved(new_client_id)
         if progress.position:
-            self._saved = msgspec.msgpack.decode(progress.position, type=_Saved)
+            self._saved = decode_position(progress.position, _Saved, "the MQTT session")
         self._expected: dict[int, int] = {}  # the checksum of each id that may come again
         self._dropped = 0  # receipts, in this run
 

@@ -21,7 +21,7 @@ import numpy as np
 from fpopstream import Event
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.results import Result, parse_event
-from fpopstream.connectors.core.source import Progress
+from fpopstream.connectors.core.source import DECODE_ERRORS, Progress
 
 from .errors import damaged_error, translate_errors
 from .schema import APPLICATION_ID, FIRST_TABLES, MIGRATIONS, SCHEMA_VERSION
@@ -279,6 +279,16 @@ class Store:
         if with_checksum(*row[:-1]) != row:
             raise damaged_error(self.path, "a row's checksum does not match")
         return row[:-1]
+
+    def decode(self, data: bytes, shape: Any, what: str) -> Any:
+        """Decode a row's MessagePack, and call its `check` if it has one. `what` names the row."""
+        try:
+            content = msgspec.msgpack.decode(data, type=shape)
+            if hasattr(content, "check"):
+                content.check()
+        except (*DECODE_ERRORS, ValueError) as error:
+            raise damaged_error(self.path, f"{what}: {error}") from None
+        return content
 
     def is_new(self) -> bool:
         """Return whether the database is empty. Raise if this release cannot use it as a store."""

@@ -16,7 +16,6 @@ from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.reader import Clock
 
 from .database import Store, with_checksum
-from .errors import damaged_error
 
 DOUBLES = np.dtype("<f8")
 
@@ -45,6 +44,23 @@ class Observations(msgspec.Struct, tag="observations", omit_defaults=True):
     events: list[EventMark] = []
     refused: dict[str, int] = {}  # by stream, how many observations its detector skipped
     arrived: float = 0.0  # as a Unix time
+
+    def check(self) -> None:
+        """Raise ValueError unless its columns are equally long, and each row has a name."""
+        place_type = _place_type(self.names)
+        count, rest = divmod(len(self.values), DOUBLES.itemsize * max(self.channel_count, 1))
+        if not (
+            count > 0
+            and not rest
+            and self.channel_count >= 0
+            and len(self.rows) == count * place_type.itemsize * (len(self.names) > 1)
+            and np.frombuffer(self.rows, place_type).max(initial=0) < len(self.names)
+            and len(self.times) in (0, count)
+            and len(self.weights) in (0, count * DOUBLES.itemsize)
+        ):
+            raise ValueError("its columns do not match")
+        if self.clock:
+            msgspec.msgpack.decode(self.clock, type=Clock)
 
     def tally(self) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
         """Return, for each name, its accepted observations and whether it had any but gaps."""
@@ -78,7 +94,6 @@ class Silences(msgspec.Struct, tag="silences"):
 
 
 Entry = Observations | Silences
-_decoder = msgspec.msgpack.Decoder(Entry)
 
 
 def to_entry(
@@ -124,10 +139,7 @@ def read_entries(store: Store) -> Iterator[tuple[int, Entry]]:
     if not store.query("SELECT 1 FROM sqlite_master WHERE name = 'journal'"):  # an older schema
         return
     for number, data in store.read_rows("SELECT number, entry, crc FROM journal ORDER BY number"):
-        try:
-            yield number, _decoder.decode(data)
-        except msgspec.DecodeError as error:
-            raise damaged_error(store.path, f"journal entry {number}: {error}") from None
+        yield number, store.decode(data, Entry, f"journal entry {number}")
 
 
 def _place_type(names: Sequence[str]) -> np.dtype[np.unsignedinteger]:

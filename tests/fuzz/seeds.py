@@ -26,6 +26,11 @@ LINES = [
         "bridge/status online\nx/a unknown\nx/a 5",
     )
 ]
+EXPOSITIONS = [
+    b'# HELP b B.\n# TYPE b histogram\nb_bucket{le="+Inf",host="y"} 3 1740823200000\nb_sum 2',
+    b'{"a.b","c d"="\\\\ \\n"} NaN 1740823200.5\n:a:b{} -1e3\n# EOF\n',
+    b'a{host="x",} 2 -5 # {trace="1"} 0.5 1740823200\na{host="x"} 999',
+]
 DOCUMENTS = [
     json.dumps(document, indent=indent).encode()
     for indent in (None, 1)

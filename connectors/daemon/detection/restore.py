@@ -15,6 +15,7 @@ from fpopstream.connectors.store.database import SavedStream, Store
 from fpopstream.connectors.store.journal import Observations, read_entries
 
 from .journal import mark_events
+from .recent.record import SavedValues
 from .saved_settings import saved_notes, saved_rule
 from .streams import Streams
 
@@ -48,7 +49,8 @@ def restore_streams(streams: Streams, store: Store, ended: bool | None = False) 
             record = streams.recorder.records[saved.name]
             record.has_ended = bool(saved.ended)
             if values := store.excerpt(saved.name, 0):
-                record.restore(values)
+                what = f"the recent values of {quoted(saved.name)}"
+                record.restore(store.decode(values, SavedValues, what))
     if streams.silence is not None:
         for saved in store.streams(ended=True):
             if (since := saved_notes(saved).silent_since) is not None:

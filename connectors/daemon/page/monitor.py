@@ -12,10 +12,9 @@ from contextlib import AbstractContextManager, suppress
 from queue import SimpleQueue
 from typing import Any, NamedTuple, get_args
 
-import msgspec
-
 from fpopstream import DataError, Detector
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.daemon.detection.recent.excerpts import Excerpt, points_within, span_of
 from fpopstream.connectors.daemon.detection.recent.record import RaisedEvent, StreamRecord
 from fpopstream.connectors.daemon.detection.recent.recorder import Recorder
@@ -159,8 +158,10 @@ class RecorderMonitor(Monitor):
         if self._read_store is None:
             return None
         with self._read_store() as store:
-            data = store.excerpt(name, id) if store else None
-        return None if data is None else msgspec.msgpack.decode(data, type=Excerpt)
+            if store is None or (data := store.excerpt(name, id)) is None:
+                return None
+            excerpt: Excerpt = store.decode(data, Excerpt, f"excerpt {id} of {quoted(name)}")
+        return excerpt
 
 
 def _changed_at(record: StreamRecord) -> float:

@@ -93,6 +93,19 @@ class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": 
     current_title: str = ""  # of the latest row's block, if it is not that table's first title
     label_fields: list[str] = []  # the fields that were found to name each message's series
 
+    def is_consistent(self) -> bool:
+        """Return whether a saved layout names only an encoding, columns and tables that exist."""
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            return False
+        columns = {*self.roles.used, *self.roles.undecided} - {None}
+        return (
+            (self.form != "delimited" or columns <= set(range(len(self.names))))
+            and 0 <= self.current_table <= len(self.later_tables)
+            and all(table.is_consistent() for table in self.later_tables)
+        )
+
 
 def positional_names(column_count: int) -> list[str]:
     """Return the names of the columns of a table without a header: "1", "2" and so on."""

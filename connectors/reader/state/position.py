@@ -18,6 +18,7 @@ import msgspec
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.source import damaged_position_error, decode_position
 from fpopstream.connectors.reader.bytes.line_starts import LineStart
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 
@@ -49,10 +50,10 @@ def encode_position(
 
 
 def load_position(data: bytes, context: ReadContext) -> Position:
-    try:
-        position = msgspec.msgpack.decode(data, type=Position)
-    except msgspec.DecodeError:
-        raise ConnectorError(f"{context.name}: the saved position in it is damaged") from None
+    position = decode_position(data, Position, context.name)
+    is_counted = position.count == 0 or (position.count > 0 and position.checksums)
+    if not (is_counted and position.layout.is_consistent()):
+        raise damaged_position_error(context.name)
     if position.options != _options_text(context.columns):
         raise ConnectorError(
             f"{context.name}: it was last read with other columns, so it cannot be resumed"

@@ -6,7 +6,6 @@ CRC-32. If nothing else has identified the file, resuming reads those bytes agai
 """
 
 import struct
-import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -15,7 +14,8 @@ from dataclasses import replace
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.payload import Payload
+from fpopstream.connectors.core.payload import Payload, decode_all
+from fpopstream.connectors.core.source import damaged_position_error
 from fpopstream.connectors.reader import ByteStream, InputStream, display_name
 
 from .resume import replaced_error
@@ -46,6 +46,8 @@ class BinaryReader:
         stopped: Callable[[], bool],
         resume: bytes | None,
     ) -> None:
+        if resume is not None and len(resume) != POSITION.size:
+            raise damaged_position_error(display_name(path))
         self._path, self._stats, self._stopped, self._resume = path, stats, stopped, resume
         self._payload, self._record_size = payload, payload.record_size or 1
         self._partial, self._checksum = b"", 0  # an incomplete last record; the CRC-32 before it
@@ -94,10 +96,7 @@ class BinaryReader:
         end = len(data) - len(data) % self._record_size
         records, self._partial = data[:end], data[end:]
         self._checksum = zlib.crc32(records, self._checksum)
-        messages = iter([("", records)])
-        batches = self._payload.decode(messages, sys.maxsize)
-        while self._payload.pending:
-            batches += self._payload.decode(messages, sys.maxsize)
+        batches = decode_all(self._payload, iter([("", records)]))
         if batches:
             position = POSITION.pack(stream.offset - len(self._partial), self._checksum)
             batches[-1] = replace(batches[-1], position=position)

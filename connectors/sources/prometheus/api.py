@@ -9,6 +9,7 @@ import msgspec
 
 from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.source import DECODE_ERRORS
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.http.status import REFUSALS, describe_status
 
@@ -133,7 +134,7 @@ class PrometheusApi:
 def _decode(document: bytes | msgspec.Raw, shape: type[T]) -> T:
     try:
         return msgspec.json.decode(document, type=shape)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+    except DECODE_ERRORS:
         raise Rejected("its reply is not that of a Prometheus API; check the address") from None
 
 

@@ -19,7 +19,7 @@ from fpopstream.connectors.core.settings import (
     SettingError,
     as_list,
 )
-from fpopstream.connectors.core.source import Source, SourceContext, SourceSettings
+from fpopstream.connectors.core.source import Source, SourceContext, SourceSettings, decode_position
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader import Recording, paced
 
@@ -137,10 +137,9 @@ class PrometheusSourceSettings(SourceSettings, frozen=True):
     def _saved_position(self, context: SourceContext) -> Position | None:
         if context.progress is None or context.progress.position is None:
             return None
-        try:
-            return msgspec.json.decode(context.progress.position, type=Position)
-        except msgspec.DecodeError:
-            raise ConnectorError(f"{self._place}: its position in the store is damaged") from None
+        return decode_position(
+            context.progress.position, Position, self._place, msgspec.json.decode
+        )
 
 
 class _ReplaySettings(SourceSettings, frozen=True):

@@ -11,12 +11,30 @@ from array import array
 import numpy as np
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.web.points import Points, extreme_rows
+from fpopstream.connectors.web.points import MAX_CHANNELS, Points, extreme_rows
 
+DOUBLE_SIZE = 8
+MAX_INDEX = 2.0**53  # up to which a double can count
 LEADING_COLUMNS = 2  # of a row, before its values: the index and the time
 MIN_ROWS = 16
 MIN_ROWS_TO_THIN = 128  # a smaller buffer drops its oldest half, which is far quicker
 HORIZON = 256  # the observations that a buffer spans, as a multiple of its rows
+
+
+def count_points(data: bytes, channel_count: int) -> int:
+    """Return how many points some saved doubles hold. Raise ValueError unless they are whole."""
+    if not 1 <= channel_count <= MAX_CHANNELS:
+        raise ValueError(f"it has {channel_count} channels")
+    count, rest = divmod(len(data), DOUBLE_SIZE * (LEADING_COLUMNS + channel_count))
+    if rest:
+        raise ValueError("its values end within a point")
+    return count
+
+
+def check_indices(indices: Floats) -> None:
+    """Raise ValueError unless some saved indices could be those of a stream."""
+    if not ((indices >= 0) & (indices < MAX_INDEX)).all() or (np.diff(indices) < 0).any():
+        raise ValueError("its indices are out of order")
 
 
 class ValueBuffer:

@@ -19,6 +19,7 @@ from fpopstream.connectors.web.fit import fit_points
 from fpopstream.connectors.web.monitor import Fit
 from fpopstream.connectors.web.points import Points, extreme_rows
 
+from .buffer import DOUBLE_SIZE, check_indices, count_points
 from .record import StreamRecord
 
 # An excerpt reaches this many observations to each side, or this many times the detection's delay.
@@ -35,6 +36,13 @@ class Excerpt(msgspec.Struct):
     is_dated: bool
     channels: tuple[str, ...]
     fit: bytes = b""  # likewise: each channel's line, then the low edges, then the high ones
+
+    def check(self) -> None:
+        """Raise ValueError if it is damaged."""
+        count = count_points(self.columns, self.channel_count)
+        check_indices(self.points().indices)
+        if len(self.fit) not in (0, len(Fit._fields) * count * self.channel_count * DOUBLE_SIZE):
+            raise ValueError("its fitted line does not match its values")
 
     def points(self) -> Points:
         columns = np.frombuffer(self.columns, "<f8").reshape(2 + self.channel_count, -1)

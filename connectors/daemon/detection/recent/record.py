@@ -13,7 +13,7 @@ from fpopstream.connectors.reader import as_unix_time
 from fpopstream.connectors.web.monitor import Status, StreamSummary
 from fpopstream.connectors.web.points import MAX_CHANNELS, Points
 
-from .buffer import ValueBuffer
+from .buffer import ValueBuffer, count_points
 
 CHANGED_FOR = 3600.0  # seconds after a change was reported for which its stream counts as changed
 SPARKLINE_BINS = 30  # each gives its lowest and its highest value
@@ -41,6 +41,10 @@ class SavedValues(msgspec.Struct):
     is_dated: bool
     last_seen: float | None
     unit: str
+
+    def check(self) -> None:
+        """Raise ValueError if it is damaged."""
+        count_points(self.rows, self.channel_count)
 
 
 class StreamRecord:
@@ -118,8 +122,7 @@ class StreamRecord:
         saved = SavedValues(rows, channel_count, self.is_dated, self.last_seen, self.unit)
         return msgspec.msgpack.encode(saved)
 
-    def restore(self, data: bytes) -> None:
-        saved = msgspec.msgpack.decode(data, type=SavedValues)
+    def restore(self, saved: SavedValues) -> None:
         rows = np.frombuffer(saved.rows, "<f8").astype(np.float64).tobytes()
         self.buffer = ValueBuffer(saved.channel_count, rows)
         self.is_dated, self.last_seen, self.unit = saved.is_dated, saved.last_seen, saved.unit

@@ -24,7 +24,7 @@ import numpy as np
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.source import Progress
+from fpopstream.connectors.core.source import Progress, decode_position
 from fpopstream.connectors.reader import (
     CHUNK_SIZE,
     POLL_INTERVAL,
@@ -75,10 +75,7 @@ class Bookmark(msgspec.Struct, frozen=True, omit_defaults=True):
 def load_bookmark(position: bytes | None, path: str) -> Bookmark | None:
     if position is None or not position.startswith(BOOKMARK_PREFIX):
         return None
-    try:
-        return msgspec.msgpack.decode(position.removeprefix(BOOKMARK_PREFIX), type=Bookmark)
-    except msgspec.DecodeError:
-        raise ConnectorError(f"{display_name(path)}: the saved position in it is damaged") from None
+    return decode_position(position.removeprefix(BOOKMARK_PREFIX), Bookmark, display_name(path))
 
 
 def reader_position(position: bytes | None, path: str) -> bytes | None:

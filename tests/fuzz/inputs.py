@@ -1,32 +1,24 @@
-"""Atheris targets for what Python parses. Usage: parsers.py TARGET FOLDER [libFuzzer's flags]
-
-A target may raise only its documented errors. FOLDER is the corpus, and gets the seeds.
-"""
+"""Fuzz targets for what users write: messages, recordings, models and configs."""
 
 import contextlib
 import json
-import logging
-import struct
-import sys
 import tempfile
-import warnings
-import zlib
 from pathlib import Path
 
-import atheris
 import msgspec
 import numpy as np
-from seeds import DOCUMENTS, LINES, TABLES, WORDS
 
-with atheris.instrument_imports(include=["fpopstream"]):
-    import fpopstream as fp
-    from fpopstream.connectors.core.columns import Columns
-    from fpopstream.connectors.core.errors import ConnectorError
-    from fpopstream.connectors.core.ingest_stats import IngestStats
-    from fpopstream.connectors.core.payload import MessageQueue
-    from fpopstream.connectors.daemon.config.file import load_config
-    from fpopstream.connectors.payloads.text import MIN_RUN, TextPayload
-    from fpopstream.connectors.reader.read import read_whole_file
+import fpopstream as fp
+from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.payload import MessageQueue
+from fpopstream.connectors.daemon.config.file import load_config
+from fpopstream.connectors.payloads.packed_doubles import PackedDoubles
+from fpopstream.connectors.payloads.text import MIN_RUN, TextPayload
+from fpopstream.connectors.reader.read import read_whole_file
+
+from .seeds import DOCUMENTS, EXPOSITIONS, LINES, TABLES
 
 ROOT = Path(__file__).parents[2]
 SCRATCH = tempfile.TemporaryDirectory()
@@ -44,20 +36,10 @@ OPTIONS = [
 ]
 
 
-def saved(data):
+def as_file(data):
     path = Path(SCRATCH.name) / "input"
     path.write_bytes(data)
     return str(path)
-
-
-def state(data):
-    with contextlib.suppress(fp.StateError, fp.DataError, fp.ModelError):
-        detector = fp.Detector.from_bytes(data[:-4] + struct.pack("<I", zlib.crc32(data[:-4])))
-        detector.to_bytes()
-        detector.segmentation()
-        with contextlib.suppress(fp.DataError):
-            detector.update_many(SERIES, range(60))
-        detector.finish()
 
 
 def with_options(data):
@@ -83,19 +65,35 @@ def wire(data):
 def file(data):
     content, columns = with_options(data)
     with contextlib.suppress(ConnectorError):
-        read_whole_file(saved(content), columns, check)
+        read_whole_file(as_file(content), columns, check)
+
+
+def exposition(data):
+    """Prometheus's text format, as one message and as a file."""
+    for target in (wire, file):
+        target(b'# TYPE a gauge\na{host="x"} 1\n' + data)
+
+
+def doubles(data):
+    payload = PackedDoubles(Columns(missing=("999",)), IngestStats())
+    bodies = data.split(b"\n")
+    messages, count = MessageQueue(["topic"] * len(bodies), bodies), 0
+    while (batches := payload.decode(messages, 3)) or payload.pending:
+        assert all(len(batch.streams) == len(batch) <= 3 for batch in batches)
+        count += sum(map(len, batches))
+    assert count == sum(len(body) // 8 for body in bodies if len(body) % 8 == 0)
 
 
 def model(data):
     with contextlib.suppress(fp.ModelError, fp.DataError):
-        loaded = fp.load_model(saved(data))
+        loaded = fp.load_model(as_file(data))
         assert fp.load_model(msgspec.to_builtins(loaded)) == loaded
         fp.segment(SERIES[::3], loaded).fitted()
 
 
 def config(data):
     with contextlib.suppress(ConnectorError):
-        load_config(saved(data))
+        load_config(as_file(data))
 
 
 def read_all(pattern):
@@ -113,30 +111,12 @@ def with_each_option(seeds):
     return [seed + bytes([option]) for seed in seeds for option in range(len(OPTIONS))]
 
 
-def write_dictionary():
-    """Save the words that libFuzzer inserts into inputs, and return the flag that names them."""
-    path = Path(SCRATCH.name) / "dictionary"
-    escaped = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS)
-    path.write_text("".join(f'"{word}"\n' for word in escaped))
-    return f"-dict={path}"
-
-
 FILES = [*TABLES, *DOCUMENTS, *(line + b"\n" + line for line in LINES)]
 TARGETS = {
-    "state": (state, lambda: read_all("tests/stream/live/saved/*.state")),
     "wire": (wire, lambda: with_each_option(LINES)),
     "file": (file, lambda: with_each_option(FILES)),
+    "exposition": (exposition, lambda: with_each_option(EXPOSITIONS)),
+    "doubles": (doubles, lambda: [np.array([1, 999, np.nan, np.inf]).tobytes() + b"\n123"]),
     "model": (model, models),
     "config": (config, lambda: read_all("configs/daemon/*.toml")),
 }
-
-if __name__ == "__main__":
-    target, seeds = TARGETS[sys.argv.pop(1)]
-    for k, seed in enumerate(seeds()):
-        (Path(sys.argv[1]) / f"seed-{k}").write_bytes(seed)
-    if target in (wire, file):
-        sys.argv.append(write_dictionary())
-    logging.disable()
-    warnings.simplefilter("error", RuntimeWarning)
-    atheris.Setup(sys.argv, target)
-    atheris.Fuzz()

@@ -1,0 +1,5 @@
+"""The table of all targets."""
+
+from . import inputs, network, stored
+
+TARGETS = inputs.TARGETS | network.TARGETS | stored.TARGETS
