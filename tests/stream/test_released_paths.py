@@ -57,6 +57,23 @@ def examples():
     }
 
 
+def later_examples():
+    """Likewise, of what 0.2.0 added. The default model may improve, so its results are counted."""
+    dates = [f"2025-03-01T10:{t // 60:02}:{t % 60:02}Z" for t in range(80)]
+    detector = fp.Detector(warmup=20)
+    detector.update_many(SERIES[:CUT], dates[:CUT])
+    return {
+        "models": [fp.Adaptive(period=7), fp.Linear(axis="time"), fp.MeanVar()],
+        "warning": fp.DataWarning("gaps"),
+        "results": [
+            fp.segment(SERIES, times=dates),
+            fp.segment(SERIES, fp.Linear(sigma=1, axis="time"), times=dates),
+            detector.segmentation(),
+        ],
+        "detector": detector,
+    }
+
+
 def without_new_fields(item):
     """The first release had none of these fields, so its results come back with None there."""
     if isinstance(item, list):
@@ -98,6 +115,20 @@ def test_released_detectors_go_on(path):
         assert flags[0] == flags[1]
 
 
+def test_what_a_later_release_added_goes_on_too():
+    paths = sorted(set(FOLDER.glob("*.pickle")) - {FOLDER / "0.1.0.pickle"})
+    assert paths
+    for old in (pickle.loads(path.read_bytes())["later"] for path in paths):
+        assert old["models"] == later_examples()["models"]
+        assert type(old["warning"]) is fp.DataWarning
+        for result in old["results"]:
+            assert result.segments[0].start_time == "2025-03-01T10:00:00Z"
+            assert len(result.fitted()) == result.observations
+        assert old["results"][1].changepoints == [20, 40, 60]
+        old["detector"].update_many(SERIES[CUT:])
+        assert old["detector"].segmentation().observations == len(SERIES)
+
+
 @pytest.mark.parametrize("module", ["_detector\nDetector", "_graph\nEdge", "_models\nMean"])
 def test_an_old_path_is_found_before_the_package_has_been_imported(module):
     data = f"cfpopstream.{module}\n.".encode()
@@ -109,4 +140,4 @@ def test_an_old_path_is_found_before_the_package_has_been_imported(module):
 
 if __name__ == "__main__":
     with open(FOLDER / f"{sys.argv[1]}.pickle", "xb") as file:
-        pickle.dump(examples(), file)
+        pickle.dump(examples() | {"later": later_examples()}, file)
