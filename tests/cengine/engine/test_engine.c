@@ -159,11 +159,16 @@ void a_failed_allocation_changes_nothing(void) {
 void the_steady_state_does_not_allocate(void) {
     fpop_options options = fpop_default_options();
     options.history = 10;
-    for (size_t k = 0; k < model_count; k += case_stride) {
+    for (size_t k = 0; k < model_count; k++) {
+        long confirmed = 0, length = k == 0 ? 1000000 : 40000;
+        if (k % case_stride) { /* Its rows are drawn, so that the later models get the same ones. */
+            for (long t = 0; t < length; t++)
+                row(&models[k], t, 500);
+            continue;
+        }
         options.max_delay = models[k].edges ? 100 : FPOP_UNLIMITED;
         fpop_engine *engine = create_for(&models[k], options);
         fpop_event event;
-        long confirmed = 0, length = k == 0 ? 1000000 : 40000;
         for (long t = 0; t < length; t++) {
             if (t == length / 2)
                 allocations = 0;

@@ -24,6 +24,7 @@ OWNER, STRANGER = 54_321, 54_322
 AS_USER = """import os, sys
 from fpopstream.connectors.cli import main
 user = int(sys.argv.pop(1))
+main.commands[sys.argv[1]]  # which imports it, while Python's own files can still be read
 os.setgroups([]), os.setgid(user), os.setuid(user)
 main()"""
 needs_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as other users")

@@ -36,7 +36,7 @@ def test_html_is_refused_where_it_cannot_be_made(segment_step, tmp_path, monkeyp
     path = tmp_path / "out.html"
     assert "only `segment` writes HTML" in invoke("path", "-", "--plot", path, status=2).stderr
     monkeypatch.setitem(sys.modules, "plotly", None)
-    assert ".[page]" in segment_step("--plot", path, status=1)
+    assert "fpopstream[page]" in segment_step("--plot", path, status=1)
     assert not path.exists()
 
 

@@ -135,7 +135,7 @@ def test_matplotlib_is_loaded_only_to_draw(monkeypatch):
     code = "import sys, fpopstream._plot.segmentation; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    with pytest.raises(ImportError, match=r"\.\[plot\]"):
+    with pytest.raises(ImportError, match=r"fpopstream\[plot\]"):
         draw(RESULT, STEP)
 
 

@@ -8,7 +8,7 @@
 #define FPOP_CYCLE_H
 
 #include "kinds/adaptive/cycle/comparison.h"
-#include "kinds/adaptive/cycle/profile/profile.h"
+#include "kinds/adaptive/cycle/profile.h"
 
 typedef struct {
     profile *shape;   /* NULL until it is first needed */

@@ -5,7 +5,7 @@
 #ifndef FPOP_PHASE_SHIFT_H
 #define FPOP_PHASE_SHIFT_H
 
-#include "kinds/adaptive/cycle/profile/profile.h"
+#include "kinds/adaptive/cycle/profile.h"
 
 /* The lead, of at most `reach` either way, that explains the recording from `since` to `now`; or 0
  * if none does. */

@@ -3,7 +3,7 @@
 #define FPOP_PROFILE_BINS_H
 
 #include "base/order_statistics.h"
-#include "kinds/adaptive/cycle/profile/profile.h"
+#include "kinds/adaptive/cycle/profile.h"
 
 #include <math.h>
 

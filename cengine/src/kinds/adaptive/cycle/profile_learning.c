@@ -2,8 +2,8 @@
  * describes the method. */
 #include "base/interval.h"
 #include "base/quantile.h"
-#include "kinds/adaptive/cycle/profile/bins.h"
-#include "kinds/adaptive/cycle/profile/noise.h"
+#include "kinds/adaptive/cycle/profile_bins.h"
+#include "kinds/adaptive/cycle/profile_noise.h"
 #include "kinds/adaptive/cycle/steps.h"
 
 #define MEMORY_CYCLES 6

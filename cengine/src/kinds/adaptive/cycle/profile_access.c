@@ -1,8 +1,9 @@
-/* Reading, adjusting and saving a profile. start.c makes one, and learning.c improves it. */
-#include "kinds/adaptive/cycle/profile/profile.h"
+/* Reading, adjusting and saving a profile. profile_start.c makes one, and profile_learning.c
+ * improves it. */
+#include "kinds/adaptive/cycle/profile.h"
 
-#include "kinds/adaptive/cycle/profile/bins.h"
-#include "kinds/adaptive/cycle/profile/noise.h"
+#include "kinds/adaptive/cycle/profile_bins.h"
+#include "kinds/adaptive/cycle/profile_noise.h"
 
 int64_t profile_bin_count(double period) {
     period = clamp(period, 2, 1e15);

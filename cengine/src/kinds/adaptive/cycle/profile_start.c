@@ -1,7 +1,7 @@
 /* A new profile, from recorded cycles or from a shorter profile. */
 #include "base/quantile.h"
-#include "kinds/adaptive/cycle/profile/bins.h"
-#include "kinds/adaptive/cycle/profile/noise.h"
+#include "kinds/adaptive/cycle/profile_bins.h"
+#include "kinds/adaptive/cycle/profile_noise.h"
 #include "kinds/adaptive/cycle/steps.h"
 
 #include <string.h>

@@ -1,6 +1,6 @@
-#include "kinds/adaptive/cycle/profile/noise.h"
+#include "kinds/adaptive/cycle/profile_noise.h"
 
-#include "kinds/adaptive/cycle/profile/bins.h"
+#include "kinds/adaptive/cycle/profile_bins.h"
 
 #define NOISE_MEMORY 512.0
 #define NOISE_PRIOR_COUNT 24.0

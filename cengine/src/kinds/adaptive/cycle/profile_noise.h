@@ -2,7 +2,7 @@
 #ifndef FPOP_PROFILE_NOISE_H
 #define FPOP_PROFILE_NOISE_H
 
-#include "kinds/adaptive/cycle/profile/profile.h"
+#include "kinds/adaptive/cycle/profile.h"
 
 /* Start a zeroed `noise`, as the same at every phase. */
 void profile_start_noise(profile_noise *noise);
