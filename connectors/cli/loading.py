@@ -6,6 +6,8 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+BLAS_THREADS = "OPENBLAS_NUM_THREADS"
+
 
 @contextmanager
 def starting_up() -> Iterator[None]:
@@ -19,12 +21,27 @@ def starting_up() -> Iterator[None]:
     _handle_interrupt(_abort, is_interruptible)
     gc.disable()
     try:
-        yield
+        with _one_blas_thread():
+            yield
     finally:
         gc.freeze()
         if was_collecting:
             gc.enable()
         _handle_interrupt(signal.default_int_handler, is_interruptible)
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """numpy's OpenBLAS starts a thread for each core as it loads. No command has work for them, and
+    they spin for a tenth of a second.
+    """
+    is_given = BLAS_THREADS in os.environ
+    os.environ.setdefault(BLAS_THREADS, "1")
+    try:
+        yield
+    finally:
+        if not is_given:
+            os.environ.pop(BLAS_THREADS, None)
 
 
 def _handle_interrupt(handler: "signal._HANDLER", is_interruptible: bool) -> None:

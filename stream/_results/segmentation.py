@@ -1,6 +1,5 @@
 """A segmentation, as `segment` and `Detector.segmentation` return it."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import repeat
 from typing import TYPE_CHECKING, Any, cast
@@ -181,13 +180,13 @@ class Segmentation(msgspec.Struct, frozen=True, kw_only=True):
 
 def _per_segment(rows: Floats, as_tuples: bool = False) -> Iterable[Any]:
     """Give a number for each row, or a tuple. A row of NaN gives None."""
+    missing = np.flatnonzero(np.isnan(rows).all(axis=1)).tolist()
+    if len(missing) == len(rows):
+        return repeat(None)
     cells: list[Any] = list(map(tuple, rows.tolist())) if as_tuples else rows[:, 0].tolist()
-    if as_tuples or rows.shape[1] > 1:
-        missing = np.asarray(np.isnan(rows).all(axis=1)).tolist()
-        return [
-            None if is_missing else cell for cell, is_missing in zip(cells, missing, strict=True)
-        ]
-    return [None if math.isnan(cell) else cell for cell in cells]
+    for row in missing:
+        cells[row] = None
+    return cells
 
 
 def read_segmentation(

@@ -20,6 +20,7 @@ Chunks = Iterator[bytes | None]  # None means that no data has arrived yet
 Ending = Literal["complete", "continued", "cut"]
 
 CHUNK_SIZE = 1 << 18
+LONG_FILE = 1 << 22  # bytes
 POLL_INTERVAL = 0.05  # seconds
 # Without O_NONBLOCK, opening a FIFO waits for its writer and no signal gets through. Without
 # O_BINARY, Windows alters line ends. Each system has only one of the two.
@@ -82,11 +83,15 @@ class InputStream(ByteStream):
     def close(self) -> None:
         os.close(self._descriptor)
 
+    def _read_size(self) -> int:
+        """Each chunk has a fixed cost in Python, so a long file is read in larger ones."""
+        return CHUNK_SIZE * (2 if self.offset >= LONG_FILE else 1)
+
     def raw_chunks(self) -> Chunks:
         while not self._stopped():
             if IS_POSIX and not _wait_for_bytes(self._descriptor):
                 yield None
-            elif chunk := os.read(self._descriptor, CHUNK_SIZE):
+            elif chunk := os.read(self._descriptor, self._read_size()):
                 self.offset += len(chunk)
                 yield chunk
             else:
