@@ -143,6 +143,15 @@ class TimeIndex:
     def add_all(self, times: Sequence[Any], first: int) -> None:
         self.known.update(enumerate(times, first))
 
+    def prune_before(self, end: int, changes: Iterable[int]) -> None:
+        """As `prune`, but keep all the times from the index `end` on."""
+        starts = set(changes)
+        self.known = {
+            index: time
+            for index, time in self.known.items()
+            if index >= end or index in starts or index + 1 in starts
+        }
+
     def prune(self, changes: Iterable[int]) -> None:
         """Forget every time but those at and just before `changes`."""
         starts = set(changes)

@@ -298,17 +298,21 @@ class Detector(FastPath):
         dates, labels = None, labels_of(times)
         if (clock := self._clock) and times is not None:
             dates = interruptibly(partial(clock.read_all, times), len(y))
-        stage = stage_for_batch(stage, model, y, w, dates)
+        stage, ended = stage_for_batch(stage, model, y, w, dates), None
         try:
             if isinstance(stage, Warmup):
                 held = stage.add_many(y, w, self._timed, dates)
                 if stage.full:
-                    model, stage = start_engine(model, self._options, stage)
+                    ended, (model, stage) = stage, start_engine(model, self._options, stage)
             if isinstance(stage, Engine):
                 w, dates = (None if column is None else column[held:] for column in (w, dates))
                 feed(stage, model, y[held:], w, dates=dates)
             self._adopt(model, stage, channels, labels, first)
             self._keep_batch_times()
+            if ended:
+                # Single updates have left more times of a constant start than batches would. No
+                # change can lie there, but the new engine has candidates there for a while.
+                self._times.prune_before(ended.seen, possible_changes(ended, 0))
         except DataError:
             raise
         except BaseException:

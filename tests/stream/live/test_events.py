@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from oracle import confirmed, penalties, series, steps
 
@@ -54,6 +54,13 @@ def test_every_id_follows_its_life_cycle(data, model, options):
 
 
 @given(series(), models, options, st.lists(st.floats(0, 1), max_size=6), st.booleans())
+@example(
+    (np.array([0, 0, 0, *[np.nan] * 5, 1, np.nan, np.nan]), None),
+    fp.Mean(penalty=0.5),
+    {"warmup": 2},
+    [0.5],
+    False,
+)
 def test_batches_restores_and_looks_change_nothing(data, model, options, cuts, restore):
     y, w = data
     w = np.ones(len(y)) if w is None else w
