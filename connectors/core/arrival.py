@@ -2,6 +2,12 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from typing import Annotated
+
+import msgspec
+
+# For a stored field. A datetime can hold any time in this range.
+UnixTime = Annotated[float, msgspec.Meta(ge=-6e10, le=2.5e11)]
 
 from .batch import Batch
 

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from fpopstream.connectors.core.arrival import UnixTime
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.reader import Clock
@@ -43,7 +44,7 @@ class Observations(msgspec.Struct, tag="observations", omit_defaults=True):
     is_history: bool = False
     events: list[EventMark] = []
     refused: dict[str, int] = {}  # by stream, how many observations its detector skipped
-    arrived: float = 0.0  # as a Unix time
+    arrived: UnixTime = 0.0
 
     def check(self) -> None:
         """Raise ValueError unless its columns are equally long, and each row has a name."""
@@ -90,7 +91,7 @@ class Observations(msgspec.Struct, tag="observations", omit_defaults=True):
 class Silences(msgspec.Struct, tag="silences"):
     """Streams that were reported silent."""
 
-    since: dict[str, float]  # by stream, as Unix times
+    since: dict[str, UnixTime]  # by stream
 
 
 Entry = Observations | Silences

@@ -28,6 +28,8 @@ def changed(data, **fields):
         {"times": [1]},
         {"weights": bytes(8)},
         {"clock": b"\xc1"},
+        {"arrived": 1e300},
+        {"arrived": np.nan},
     ],
 )
 def test_a_journal_entry(fields):
@@ -39,7 +41,9 @@ def test_a_journal_entry(fields):
         restored(store)
 
 
-@pytest.mark.parametrize("fields", [{"rows": b"123"}, {"channel_count": -2}, {"unit": 1}])
+@pytest.mark.parametrize(
+    "fields", [{"rows": b"123"}, {"channel_count": -2}, {"unit": 1}, {"last_seen": 1e300}]
+)
 def test_the_recent_values_of_a_stream(fields):
     values = changed(column("SELECT data FROM excerpts WHERE id = 0")[0], **fields)
     with (

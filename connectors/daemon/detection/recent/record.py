@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from fpopstream import Detector, Event
-from fpopstream.connectors.core.arrival import format_utc
+from fpopstream.connectors.core.arrival import UnixTime, format_utc
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.reader import as_unix_time
 from fpopstream.connectors.web.monitor import Status, StreamSummary
@@ -39,7 +39,7 @@ class SavedValues(msgspec.Struct):
     rows: bytes  # little-endian doubles: for each point its index, its time and its values
     channel_count: int
     is_dated: bool
-    last_seen: float | None
+    last_seen: UnixTime | None
     unit: str
 
     def check(self) -> None:
