@@ -6,10 +6,10 @@ from typing import Annotated
 
 import msgspec
 
+from .batch import Batch
+
 # For a stored field. A datetime can hold any time in this range.
 UnixTime = Annotated[float, msgspec.Meta(ge=-6e10, le=2.5e11)]
-
-from .batch import Batch
 
 
 def format_utc(seconds: float) -> str:
