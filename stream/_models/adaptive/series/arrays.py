@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.series import Indices as Indices
 
-Indices: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
 Item = TypeVar("Item", bound=np.generic)
 
