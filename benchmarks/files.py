@@ -97,7 +97,7 @@ def measure():
 print(*map(min, zip(*(measure() for _ in range({rounds})))))
 """
 READER = """
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import Recording
 run = lambda path: Recording.from_file(path, Columns(on_error="skip"))
 """

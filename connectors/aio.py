@@ -17,7 +17,7 @@ from fpopstream import Event
 from fpopstream.keyed import Detectors
 
 from .core.errors import ConnectorError
-from .core.settings import Table, UnusableSetting, load_settings
+from .core.settings.validation import Table, UnusableSetting, load_settings
 from .core.source import Source, SourceContext
 from .daemon.detection.feeding import feed_detectors
 from .daemon.detection.timelines import Timelines

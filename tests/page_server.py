@@ -15,7 +15,7 @@ from command import DEADLINE
 
 import fpopstream as fp
 from fpopstream.connectors.core.results import Result
-from fpopstream.connectors.core.settings import load_settings
+from fpopstream.connectors.core.settings.validation import load_settings
 from fpopstream.connectors.web.monitor import Health, Part, StreamData, StreamList, StreamSummary
 from fpopstream.connectors.web.points import Points
 from fpopstream.connectors.web.server import serving

@@ -12,9 +12,9 @@ from typing import Any
 import click
 
 import fpopstream as fp
-from fpopstream.connectors.core.descriptors import raise_descriptor_limit
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.secrets import redact, redact_mistyped
+from fpopstream.connectors.core.network.secrets import redact, redact_mistyped
+from fpopstream.connectors.core.system.descriptors import raise_descriptor_limit
 
 from .commands import COMMANDS
 from .loading import starting_up

@@ -13,8 +13,8 @@ import numpy as np
 from fpopstream import PathStep, Segmentation
 from fpopstream._internal import Floats, Panel, draw_all, draw_path, new_figure, omission_note
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.times import Time, TimeConverter
 from fpopstream.connectors.core.text import printable
-from fpopstream.connectors.core.times import Time, TimeConverter
 from fpopstream.connectors.reader import Recording, Stream, zone_offset
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import os
 import signal
 import time
 
-from fpopstream.connectors.core.blocked_writes import interrupt_blocked_write
-from fpopstream.connectors.core.posix import require_posix
+from fpopstream.connectors.core.system.blocked_writes import interrupt_blocked_write
+from fpopstream.connectors.core.system.posix import require_posix
 
 BLOCKED_CHECK_INTERVAL = 0.25  # seconds
 

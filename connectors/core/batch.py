@@ -11,7 +11,7 @@ import numpy as np
 from fpopstream._internal import Floats
 
 from .errors import BadRecord
-from .times import Time, TimeConverter
+from .parsing.times import Time, TimeConverter
 
 DEFAULT_STREAM = "default"  # for observations that name no stream
 MIN_WEIGHT, MAX_WEIGHT = 1e-100, 1e100

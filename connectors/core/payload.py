@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import ClassVar, Protocol
 
 from .batch import Batch
-from .columns import Columns
 from .ingest_stats import IngestStats
+from .parsing.columns import Columns
 
 Message = tuple[str, bytes]  # a topic, which may be empty, and a body
 

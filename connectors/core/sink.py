@@ -8,11 +8,11 @@ from typing import Annotated, ClassVar, Protocol
 import msgspec
 
 from .ingest_stats import IngestStats
-from .registry import ConnectorSettings
-from .result_filter import FilterSettings
+from .parsing.times import TimeScale
 from .results import Result, ResultKind
-from .settings import Inline
-from .times import TimeScale
+from .settings.registry import ConnectorSettings
+from .settings.result_filter import FilterSettings
+from .settings.validation import Inline
 
 
 class Sink(Protocol):

@@ -11,7 +11,7 @@ import msgspec
 from .batch import Batch
 from .errors import ConnectorError
 from .ingest_stats import IngestStats, Sequences
-from .registry import ConnectorSettings
+from .settings.registry import ConnectorSettings
 
 DEFAULT_MAX_MESSAGE = 1 << 20  # bytes
 # What msgspec raises for bytes that are not of the expected shape.

@@ -7,7 +7,7 @@ import re
 from fpopstream._internal import printable as printable
 
 from .errors import BadRecord
-from .missing import BLANK_WORDS
+from .parsing.missing import BLANK_WORDS
 
 MAX_QUOTE_LENGTH = 60
 BEYOND_PLAIN_ASCII = re.compile("[^\0-~]")

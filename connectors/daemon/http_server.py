@@ -11,7 +11,7 @@ from socketserver import ThreadingTCPServer
 from typing import Any, NamedTuple
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.network import HostPort
+from fpopstream.connectors.core.network.addresses import HostPort
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,14 @@ import os
 from collections.abc import Container, Iterator
 from typing import Any
 
-from fpopstream.connectors.core.registry import ConnectorSettings
-from fpopstream.connectors.core.settings import URL_FILE, FilePath, SecretUrl, Settings, fields_of
+from fpopstream.connectors.core.settings.registry import ConnectorSettings
+from fpopstream.connectors.core.settings.validation import (
+    URL_FILE,
+    FilePath,
+    SecretUrl,
+    Settings,
+    fields_of,
+)
 
 
 def identify(settings: ConnectorSettings) -> tuple[Any, ...]:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fpopstream.connectors.core.arrival import with_arrival_time
-from fpopstream.connectors.core.backoff import MAX_DELAY, Backoff
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.network.backoff import MAX_DELAY, Backoff
+from fpopstream.connectors.core.network.secrets import redact
 from fpopstream.connectors.core.source import Progress, Source, SourceContext, SourceSettings
 from fpopstream.connectors.reader import display_name
 from fpopstream.connectors.sources.file.settings import STDIN

@@ -9,8 +9,8 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 
-from fpopstream.connectors.core.posix import IS_POSIX
 from fpopstream.connectors.core.source import Source
+from fpopstream.connectors.core.system.posix import IS_POSIX
 
 from .detection.streams import Streams
 from .inputs import Inputs

@@ -10,9 +10,9 @@ from typing import Any
 
 from fpopstream import Detector
 from fpopstream._internal import EVENT_KINDS
-from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.network import HostPort, is_loopback
+from fpopstream.connectors.core.network.addresses import HostPort, is_loopback
 from fpopstream.connectors.core.results import SILENCE_KINDS
+from fpopstream.connectors.core.system.extras import require_extra
 from fpopstream.connectors.core.text import printable
 
 from .pipeline import Pipeline

@@ -6,7 +6,7 @@ import os
 import socket
 import time
 
-from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.network.secrets import redact
 from fpopstream.connectors.core.text import printable
 
 log = logging.getLogger(__name__)

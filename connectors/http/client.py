@@ -13,11 +13,11 @@ from urllib.request import getproxies, proxy_bypass
 
 import httpx
 
-from fpopstream.connectors.core.access import AccessSettings, Endpoint
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.network import is_loopback
-from fpopstream.connectors.core.secrets import register_secret
+from fpopstream.connectors.core.network.addresses import is_loopback
+from fpopstream.connectors.core.network.backoff import TemporaryError
+from fpopstream.connectors.core.network.secrets import register_secret
+from fpopstream.connectors.core.settings.access import AccessSettings, Endpoint
 
 from .network_errors import NO_ANSWER, describe_network_error
 from .status import parse_retry_after

@@ -3,8 +3,8 @@
 import time
 from datetime import UTC
 
-from fpopstream.connectors.core.backoff import Busy, ServerFault, TemporaryError
 from fpopstream.connectors.core.destination import Refused
+from fpopstream.connectors.core.network.backoff import Busy, ServerFault, TemporaryError
 
 # These fault what was sent. Any other failure faults the server, the address or the login, and
 # would meet every result alike, so the results wait until that is mended.

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal, NamedTuple
 
-from fpopstream.connectors.core.access import AccessSettings, Endpoint, parse_endpoint
-from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.settings import Flag, Parser, SettingError
+from fpopstream.connectors.core.settings.access import AccessSettings, Endpoint, parse_endpoint
+from fpopstream.connectors.core.settings.validation import Flag, Parser, SettingError
+from fpopstream.connectors.core.system.extras import require_extra
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 SCHEMES, LABEL = tuple(DEFAULT_PORTS), "an MQTT address"

@@ -21,9 +21,9 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.posix import require_posix
+from fpopstream.connectors.core.network.backoff import TemporaryError
+from fpopstream.connectors.core.system.posix import require_posix
 from fpopstream.connectors.core.text import quoted
 
 from .broker import Broker, Version

@@ -12,7 +12,7 @@ from collections import deque
 from typing import NamedTuple
 
 from fpopstream._internal import STRAY_BYTES
-from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.network.backoff import TemporaryError
 
 CONNACK, PUBLISH, PINGRESP = 2, 3, 13  # types of packet
 RETAIN, QOS_1, QOS_2, DUP = 1, 2, 4, 8  # the flags of a PUBLISH

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.destination import Delivery, Destination, Refused
+from fpopstream.connectors.core.network.backoff import TemporaryError
 
 from .broker import Broker
 from .connection import Connection, Identity, connect, new_client_id

@@ -11,14 +11,14 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from fpopstream.connectors.core.backoff import (
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.network.backoff import (
     MAX_DELAY,
     REMINDER_INTERVAL,
     Backoff,
     Outage,
     TemporaryError,
 )
-from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.text import quoted
 
 from .broker import Broker

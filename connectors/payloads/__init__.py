@@ -7,7 +7,7 @@
 """
 
 from fpopstream.connectors.core.payload import Payload
-from fpopstream.connectors.core.registry import import_class
+from fpopstream.connectors.core.settings.registry import import_class
 
 PAYLOADS: dict[str, type[Payload]] = {
     "text": import_class(__name__, "text.TextPayload"),

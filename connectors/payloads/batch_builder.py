@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fpopstream.connectors.core.batch import Batch, Reading, channel_count
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.times import Time
 
 from .runs import Run
 

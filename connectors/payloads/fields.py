@@ -15,10 +15,10 @@ from fpopstream.connectors.core.batch import (
     Reading,
     validate_reading,
 )
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import Time
 
 from .feed_state import FeedState, NoNumber
 from .field_names import (

@@ -14,8 +14,8 @@ import msgspec
 
 from fpopstream._internal import MAX_CHANNELS
 from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Reading, validate_reading
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.text import quoted
 
 from .feed_state import FeedState

@@ -10,8 +10,8 @@ import re
 from collections.abc import Sequence
 
 from fpopstream.connectors.core.batch import Reading
-from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.core.missing import BLANK_WORDS
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.missing import BLANK_WORDS
 from fpopstream.connectors.core.text import is_number
 
 from .exposition import SAMPLE, parse_sample

@@ -9,8 +9,8 @@ import math
 import re
 
 from fpopstream.connectors.core.batch import Reading, validate_reading
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.text import quoted
 
 from .feed_state import FeedState, NoNumber

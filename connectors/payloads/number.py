@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any
 
 from fpopstream.connectors.core.batch import Reading
-from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.core.missing import BLANK_WORDS, is_missing_word, missing_codes
-from fpopstream.connectors.core.units import base_unit, is_known_unit, split_quantity
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.missing import BLANK_WORDS, is_missing_word, missing_codes
+from fpopstream.connectors.core.parsing.units import base_unit, is_known_unit, split_quantity
 
 # Makes a reading from a tuple of all six fields, in half the time that calling its class takes.
 new_reading: Callable[[tuple[Any, ...]], Reading] = partial(tuple.__new__, Reading)

@@ -7,9 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.missing import missing_codes
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.missing import missing_codes
 from fpopstream.connectors.core.payload import Message, Payload
 from fpopstream.connectors.core.stream_patterns import matches_stream
 

@@ -14,8 +14,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from fpopstream.connectors.core.batch import Reading
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.text import quoted
 
 from .feed_state import FeedState

@@ -16,8 +16,8 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from fpopstream.connectors.core.batch import DEFAULT_STREAM, Reading
-from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.times import Time
 
 from .field_names import MAX_NAME_LENGTH
 from .json_value import StandardObject, decode_standard_object

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Annotated
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.payload import Payload
-from fpopstream.connectors.core.read_settings import ReadSettings
-from fpopstream.connectors.core.settings import Flag, OneOf
+from fpopstream.connectors.core.settings.reading import ReadSettings
+from fpopstream.connectors.core.settings.validation import Flag, OneOf
 
 from . import PAYLOADS
 

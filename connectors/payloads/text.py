@@ -17,10 +17,10 @@ from typing import ClassVar
 
 from fpopstream._internal import STRAY_BYTES
 from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch, Reading
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.missing import missing_codes
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.missing import missing_codes
 from fpopstream.connectors.core.payload import Message, MessageQueue, Payload
 from fpopstream.connectors.core.stream_patterns import matches_stream
 

@@ -13,10 +13,10 @@ from collections.abc import Sequence
 
 from fpopstream._internal import MAX_CHANNELS
 from fpopstream.connectors.core.batch import DEFAULT_STREAM, Reading, validate_reading
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.core.text import is_number, quoted
-from fpopstream.connectors.core.times import Time
 
 from .feed_state import FeedState, NoNumber
 from .number import parse_value

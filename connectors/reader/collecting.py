@@ -14,9 +14,9 @@ import numpy as np
 
 from fpopstream._internal import MIN_PACKED, CompressedTexts, Floats, LazyTimes, Texts
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.columns import DecimalMark
+from fpopstream.connectors.core.parsing.times import Time
 
 from .cells.coded import Coded, select
 from .cells.number_texts import NumberTexts

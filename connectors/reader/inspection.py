@@ -15,9 +15,9 @@ import msgspec
 import numpy as np
 
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.times import Time
 
 from .bytes.stream import InputStream
 from .collecting import Stream, collect_streams

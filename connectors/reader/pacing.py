@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import Time
 
 from .times.clock import Clock
 

@@ -11,10 +11,10 @@ from typing import TypeVar
 import numpy as np
 
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.missing import missing_codes
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.missing import missing_codes
 from fpopstream.connectors.core.text import quoted
 
 from .bytes.stream import ByteStream, Chunks, InputStream, display_name

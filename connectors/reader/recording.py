@@ -12,9 +12,9 @@ import numpy as np
 from fpopstream import DataError, Model
 from fpopstream._internal import Floats, load_or_default
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.data_warnings import data_warnings_to, warn_of_empty_streams
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.text import printable
 
 from .bytes.stream import display_name

@@ -8,8 +8,8 @@ import numpy as np
 from fpopstream._internal import Floats, Integers
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import Time
 
 from .cells.coded import Coded
 from .state.context import ReadContext

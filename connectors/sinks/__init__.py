@@ -3,7 +3,7 @@
 Standard output has no address, so it is not in the table: every run opens `stdout` first.
 """
 
-from fpopstream.connectors.core.registry import Registry
+from fpopstream.connectors.core.settings.registry import Registry
 from fpopstream.connectors.core.sink import SinkSettings
 
 SINKS = Registry[SinkSettings](

@@ -7,12 +7,12 @@ from typing import BinaryIO
 
 import msgspec
 
-from fpopstream.connectors.core.blocked_writes import interruptible
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.results import Result
-from fpopstream.connectors.core.settings import FilePath, SettingError
+from fpopstream.connectors.core.settings.validation import FilePath, SettingError
 from fpopstream.connectors.core.sink import Sink, SinkSettings
+from fpopstream.connectors.core.system.blocked_writes import interruptible
 
 from .json_lines import JsonLinesSink
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from fpopstream import Event
 from fpopstream._internal import direction_of
-from fpopstream.connectors.core.result_filter import FilterSettings
 from fpopstream.connectors.core.results import SILENCE_KINDS, Result
+from fpopstream.connectors.core.settings.result_filter import FilterSettings
 from fpopstream.connectors.core.sink import Sink, SinkSettings
 from fpopstream.connectors.core.stream_patterns import matches_stream
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.times import TimeScale
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
-from fpopstream.connectors.core.times import TimeScale
 
 from .delivery.sink import BackgroundSink, finish_delivery
 from .filtered import with_filter

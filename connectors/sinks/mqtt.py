@@ -7,9 +7,9 @@ from urllib.parse import unquote
 
 import msgspec
 
-from fpopstream.connectors.core.access import AccessSettings
 from fpopstream.connectors.core.destination import Destination
-from fpopstream.connectors.core.settings import Inline, SettingError, errors_under
+from fpopstream.connectors.core.settings.access import AccessSettings
+from fpopstream.connectors.core.settings.validation import Inline, SettingError, errors_under
 from fpopstream.connectors.mqtt.broker import (
     LABEL,
     SCHEMES,

@@ -2,8 +2,8 @@
 
 import os
 
-from fpopstream.connectors.core.secrets import read_secret_file, read_secret_variable
-from fpopstream.connectors.core.settings import URL_FILE
+from fpopstream.connectors.core.network.secrets import read_secret_file, read_secret_variable
+from fpopstream.connectors.core.settings.validation import URL_FILE
 
 URL_ENV = "url-env:"
 

@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import BinaryIO
 
-from fpopstream.connectors.core.blocked_writes import interruptible
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.times import TimeScale
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
-from fpopstream.connectors.core.times import TimeScale
+from fpopstream.connectors.core.system.blocked_writes import interruptible
 from fpopstream.connectors.reader import erase_progress
 
 from .csv_tables import SegmentCsvSink

@@ -14,10 +14,10 @@ from rich.text import Text
 
 from fpopstream import Adaptive, Event, Segment, Segmentation
 from fpopstream._internal import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
+from fpopstream.connectors.core.parsing.times import TimeScale
 from fpopstream.connectors.core.results import SILENCE_KINDS, Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import printable
-from fpopstream.connectors.core.times import TimeScale
 from fpopstream.connectors.reader import Timeline
 
 from .feed_kind import describe_feed

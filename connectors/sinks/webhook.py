@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 
-from fpopstream.connectors.core.access import AccessSettings, Endpoint, parse_endpoint
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.destination import Delivery, Destination
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.settings import Inline, SecretUrl, SettingError
+from fpopstream.connectors.core.network.backoff import TemporaryError
+from fpopstream.connectors.core.settings.access import AccessSettings, Endpoint, parse_endpoint
+from fpopstream.connectors.core.settings.validation import Inline, SecretUrl, SettingError
+from fpopstream.connectors.core.system.extras import require_extra
 from fpopstream.connectors.http.status import raise_for_status
 
 from .delivery.settings import RemoteSinkSettings

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from fpopstream.connectors.core.parsing.times import TimeScale
 from fpopstream.connectors.core.sink import Sink
-from fpopstream.connectors.core.times import TimeScale
 
 
 class WrappingSink(Sink):

@@ -1,6 +1,6 @@
 """Where observations come from. docs/internals/extending.md shows how to add a kind."""
 
-from fpopstream.connectors.core.registry import Registry
+from fpopstream.connectors.core.settings.registry import Registry
 from fpopstream.connectors.core.source import SourceSettings
 
 SOURCES = Registry[SourceSettings](

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import msgspec
 
-from fpopstream.connectors.core.access import AccessSettings
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.settings import (
+from fpopstream.connectors.core.network.backoff import TemporaryError
+from fpopstream.connectors.core.settings.access import AccessSettings
+from fpopstream.connectors.core.settings.validation import (
     Flag,
     Inline,
     Parser,

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from fpopstream.connectors.core.settings import Count, Flag, Inline
+from fpopstream.connectors.core.settings.validation import Count, Flag, Inline
 from fpopstream.connectors.core.source import Source, SourceContext, SourceSettings
 from fpopstream.connectors.payloads.settings import MessageSettings
 from fpopstream.connectors.zeromq.address import EXAMPLE, LABEL, SCHEMES, Address, warn_if_exposed

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fpopstream.connectors.core.arrival import UnixTime
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.reader import Clock
 
 from .database import Store, with_checksum

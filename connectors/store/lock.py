@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.posix import IS_POSIX
+from fpopstream.connectors.core.system.posix import IS_POSIX
 
 from .database import BUSY_TIMEOUT
 

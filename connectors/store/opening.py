@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.posix import IS_POSIX, require_posix
+from fpopstream.connectors.core.system.posix import IS_POSIX, require_posix
 
 from .database import BUSY_TIMEOUT, Store
 from .errors import StoreBusyError, translate_errors

@@ -18,7 +18,7 @@ from urllib.parse import urlsplit
 
 from starlette.requests import Request
 
-from fpopstream.connectors.core.network import is_loopback, is_wildcard
+from fpopstream.connectors.core.network.addresses import is_loopback, is_wildcard
 
 from .settings import PageSettings
 

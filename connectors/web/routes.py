@@ -17,7 +17,7 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.network.secrets import redact
 from fpopstream.connectors.core.text import printable_json, quoted
 
 from . import queries

@@ -5,7 +5,7 @@ import hashlib
 from importlib.util import find_spec
 from pathlib import Path
 
-from fpopstream.connectors.core.extras import require_extra
+from fpopstream.connectors.core.system.extras import require_extra
 
 STATIC = Path(__file__).with_name("static")
 CHART_PARTS = "elements", "data", "view", "plot", "tooltip", "input", "words", "draw"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.network import is_wildcard
+from fpopstream.connectors.core.network.addresses import is_wildcard
 
 from .monitor import Monitor
 from .settings import PageSettings, require_libraries

@@ -5,10 +5,16 @@ import re
 from typing import Annotated, Any
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.network import HostPort, is_loopback, parse_host_port
-from fpopstream.connectors.core.secrets import read_secret_file, read_secret_variable
-from fpopstream.connectors.core.settings import FilePath, Flag, Parser, SettingError, Settings
+from fpopstream.connectors.core.network.addresses import HostPort, is_loopback, parse_host_port
+from fpopstream.connectors.core.network.secrets import read_secret_file, read_secret_variable
+from fpopstream.connectors.core.settings.validation import (
+    FilePath,
+    Flag,
+    Parser,
+    SettingError,
+    Settings,
+)
+from fpopstream.connectors.core.system.extras import require_extra
 
 log = logging.getLogger(__name__)
 

@@ -4,8 +4,8 @@ import logging
 import re
 from typing import Annotated, Any
 
-from fpopstream.connectors.core.network import is_loopback
-from fpopstream.connectors.core.settings import Parser
+from fpopstream.connectors.core.network.addresses import is_loopback
+from fpopstream.connectors.core.settings.validation import Parser
 from fpopstream.connectors.core.text import printable
 
 log = logging.getLogger(__name__)

@@ -21,7 +21,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import ClassVar
 
-from fpopstream.connectors.core.descriptors import (
+from fpopstream.connectors.core.system.descriptors import (
     count_free_descriptors,
     descriptor_limit,
     lowered_descriptor_limit,

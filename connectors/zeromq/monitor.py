@@ -15,8 +15,8 @@ from contextlib import ExitStack, contextmanager
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from fpopstream.connectors.core.descriptors import descriptor_limit
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.system.descriptors import descriptor_limit
 
 from .gate import Gate
 from .sockets import Socket, bind_or_connect, has_input

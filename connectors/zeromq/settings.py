@@ -3,7 +3,7 @@
 import functools
 from typing import TYPE_CHECKING, Annotated
 
-from fpopstream.connectors.core.settings import FilePath, Flag, Settings
+from fpopstream.connectors.core.settings.validation import FilePath, Flag, Settings
 
 if TYPE_CHECKING:
     from .curve import CurveKeys

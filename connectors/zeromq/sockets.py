@@ -11,9 +11,9 @@ from typing import cast
 
 import zmq
 
-from fpopstream.connectors.core.descriptors import count_free_descriptors, descriptor_limit
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.posix import require_posix
+from fpopstream.connectors.core.system.descriptors import count_free_descriptors, descriptor_limit
+from fpopstream.connectors.core.system.posix import require_posix
 
 from .address import host_of, warn_if_exposed
 from .curve import use_curve

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 import fpopstream as fp
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.payload import MessageQueue
 from fpopstream.connectors.daemon.config.file import load_config
 from fpopstream.connectors.payloads.packed_doubles import PackedDoubles

@@ -4,7 +4,7 @@ import contextlib
 import json
 from types import SimpleNamespace
 
-from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.network.backoff import TemporaryError
 from fpopstream.connectors.http.client import Reply
 from fpopstream.connectors.mqtt.framing import Framer, NotMqtt
 from fpopstream.connectors.sources.prometheus.api import PrometheusApi, Rejected

@@ -9,7 +9,7 @@ from manual.pages import column, commands, spans, table
 from manual.shell import interrupted, read_until
 from page_server import FakeMonitor, ask, served
 
-from fpopstream.connectors.core.settings import keys_of
+from fpopstream.connectors.core.settings.validation import keys_of
 from fpopstream.connectors.web.monitor import Status
 from fpopstream.connectors.web.settings import PageSettings
 

@@ -10,8 +10,8 @@ from manual.claims import runs
 from manual.pages import ROOT, column, commands, table
 from prometheus_servers import load_history, prometheus
 
-from fpopstream.connectors.core.access import AccessSettings
-from fpopstream.connectors.core.settings import keys_of
+from fpopstream.connectors.core.settings.access import AccessSettings
+from fpopstream.connectors.core.settings.validation import keys_of
 from fpopstream.connectors.sources.prometheus import PrometheusSourceSettings
 
 PAGE = "guides/prometheus"

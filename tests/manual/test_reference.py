@@ -11,7 +11,7 @@ from manual.pages import PAGES, column, spans, table, text
 
 import fpopstream as fp
 from fpopstream.connectors.cli import main
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import read_file
 
 OF_OTHER_PROGRAMS = {"--py-files", "--beside", "--hypothesis-profile"}

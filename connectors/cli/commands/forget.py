@@ -7,8 +7,8 @@ import click
 from fpopstream.connectors.cli.flags.store import parse_name, stream_patterns_option
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.cli.signals import abort_on_sigterm
-from fpopstream.connectors.core.durations import parse_seconds
-from fpopstream.connectors.core.settings import FilePath
+from fpopstream.connectors.core.settings.durations import parse_seconds
+from fpopstream.connectors.core.settings.validation import FilePath
 from fpopstream.connectors.sources.file.settings import FileSourceSettings
 from fpopstream.connectors.store import forgetting
 from fpopstream.connectors.store.opening import edit_store

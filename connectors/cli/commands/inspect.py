@@ -7,7 +7,7 @@ from fpopstream.connectors.cli.flags.recording import parse_file
 from fpopstream.connectors.cli.flags.source import reading_options
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.read_settings import ReadSettings
+from fpopstream.connectors.core.settings.reading import ReadSettings
 from fpopstream.connectors.core.text import printable_json
 from fpopstream.connectors.reader import inspect_file
 from fpopstream.connectors.sinks.stdout import is_text_format, print_text

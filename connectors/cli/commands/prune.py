@@ -8,8 +8,8 @@ import click
 
 from fpopstream.connectors.cli.flags.store import parse_time
 from fpopstream.connectors.cli.help import SectionedCommand
-from fpopstream.connectors.core.durations import parse_seconds
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.settings.durations import parse_seconds
 from fpopstream.connectors.store.database import Store
 from fpopstream.connectors.store.lock import is_in_use, lock_if_idle
 from fpopstream.connectors.store.opening import edit_store, read_store

@@ -9,7 +9,7 @@ from fpopstream.connectors.cli.flags.recording import parse_file
 from fpopstream.connectors.cli.flags.settings import FlagValues, load_flags, settings_flags
 from fpopstream.connectors.cli.flags.source import reading_options
 from fpopstream.connectors.cli.help import SectionedCommand
-from fpopstream.connectors.core.read_settings import ReadSettings
+from fpopstream.connectors.core.settings.reading import ReadSettings
 from fpopstream.connectors.reader import paced, read_file
 from fpopstream.connectors.zeromq.address import parse_address
 from fpopstream.connectors.zeromq.settings import CurveSettings

@@ -6,10 +6,15 @@ from typing import Any
 
 import click
 
-from fpopstream.connectors.core.access import AccessSettings
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.registry import ADDRESS_KEY
-from fpopstream.connectors.core.settings import SettingError, Table, UnusableSetting, keys_of
+from fpopstream.connectors.core.settings.access import AccessSettings
+from fpopstream.connectors.core.settings.registry import ADDRESS_KEY
+from fpopstream.connectors.core.settings.validation import (
+    SettingError,
+    Table,
+    UnusableSetting,
+    keys_of,
+)
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.sinks import SINKS
 from fpopstream.connectors.sinks.csv_tables import SegmentCsvSink

@@ -6,9 +6,9 @@ from typing import Any, Protocol, cast, runtime_checkable
 
 import click
 
-from fpopstream.connectors.core.read_settings import ReadSettings
-from fpopstream.connectors.core.registry import wrong_kind_reason
-from fpopstream.connectors.core.secrets import redact_url
+from fpopstream.connectors.core.network.secrets import redact_url
+from fpopstream.connectors.core.settings.reading import ReadSettings
+from fpopstream.connectors.core.settings.registry import wrong_kind_reason
 from fpopstream.connectors.core.source import SourceSettings
 from fpopstream.connectors.reader import Recording
 from fpopstream.connectors.sources import SOURCES

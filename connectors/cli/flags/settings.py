@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, get_args, get_origin
 import click
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.settings import (
+from fpopstream.connectors.core.settings.validation import (
     Field,
     Flag,
     SettingError,

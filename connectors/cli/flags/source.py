@@ -1,8 +1,8 @@
 """The flags that say where observations come from, and how to read them."""
 
-from fpopstream.connectors.core.read_settings import ReadSettings
-from fpopstream.connectors.core.registry import wrong_kind_reason
-from fpopstream.connectors.core.settings import SettingError
+from fpopstream.connectors.core.settings.reading import ReadSettings
+from fpopstream.connectors.core.settings.registry import wrong_kind_reason
+from fpopstream.connectors.core.settings.validation import SettingError
 from fpopstream.connectors.core.source import SourceSettings
 from fpopstream.connectors.sources import SOURCES
 

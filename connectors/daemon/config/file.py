@@ -12,8 +12,8 @@ import msgspec
 from fpopstream import Detector, load_model
 from fpopstream._internal import read_keys
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.secrets import redact_url
-from fpopstream.connectors.core.settings import (
+from fpopstream.connectors.core.network.secrets import redact_url
+from fpopstream.connectors.core.settings.validation import (
     Inline,
     Parser,
     PathResolver,

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import msgspec
 
-from fpopstream.connectors.core.durations import Seconds, parse_seconds
-from fpopstream.connectors.core.network import HostPort, parse_host_port
-from fpopstream.connectors.core.settings import (
+from fpopstream.connectors.core.network.addresses import HostPort, parse_host_port
+from fpopstream.connectors.core.settings.durations import Seconds, parse_seconds
+from fpopstream.connectors.core.settings.validation import (
     MAX_SETTING,
     Count,
     FilePath,

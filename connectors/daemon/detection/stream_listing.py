@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.core.results import parse_event
 from fpopstream.connectors.core.stream_patterns import matches_stream
-from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.store.database import EVENT_COLUMNS, SavedStream, Store
 from fpopstream.connectors.store.journal import Entry, Silences, read_entries
 

@@ -15,10 +15,10 @@ from fpopstream._internal import has_slopes
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.data_warnings import warn_of_empty_streams
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.times import TimeConverter
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import TimeConverter
 from fpopstream.connectors.daemon.config.rules import Rule, compare_rules, find_rule
 from fpopstream.connectors.daemon.config.settings import Limits
 from fpopstream.connectors.daemon.time_slice import time_slice

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, Literal
 
 from fpopstream.connectors.core.arrival import format_utc
-from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.network.secrets import redact
 from fpopstream.connectors.daemon.identity import file_versions
 from fpopstream.connectors.daemon.pipeline import Pipeline
 from fpopstream.connectors.sinks.delivery.sink import BackgroundSink

@@ -11,7 +11,7 @@ from itertools import chain
 from typing import Literal
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.posix import IS_POSIX
+from fpopstream.connectors.core.system.posix import IS_POSIX
 from fpopstream.connectors.core.text import printable
 
 Chunks = Iterator[bytes | None]  # None means that no data has arrived yet

@@ -7,8 +7,8 @@ from typing import Any, overload
 import numpy as np
 
 from fpopstream._internal import Integers, Texts
-from fpopstream.connectors.core.columns import DecimalMark
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.columns import DecimalMark
+from fpopstream.connectors.core.parsing.times import Time
 
 from .numbers import MARK_CHARACTERS, parse_cell, parse_plain_numbers
 

@@ -9,8 +9,8 @@ import msgspec
 import numpy as np
 
 from fpopstream._internal import Floats, Texts
-from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import DecimalMark
 from fpopstream.connectors.core.text import parse_number, quoted
 
 from .block import Cells

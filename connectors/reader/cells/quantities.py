@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from fpopstream.connectors.core.missing import is_missing_word
-from fpopstream.connectors.core.units import (
+from fpopstream.connectors.core.parsing.missing import is_missing_word
+from fpopstream.connectors.core.parsing.units import (
     base_unit,
     conversion_factor,
     is_known_unit,

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from fpopstream.connectors.core.units import is_known_unit
+from fpopstream.connectors.core.parsing.units import is_known_unit
 
 NUMBER = r"[-+\u2212]?[.,]?\d[\d.,]*+(?>[eE][-+]?\d++)?+"
 NUMBER_AND_WORD = re.compile(rf'(?<!\S){NUMBER} ([^\s\d"+.-][^\s"]*+)(?!\S)')

@@ -6,8 +6,8 @@ from itertools import chain
 from typing import Any
 
 from fpopstream._internal import Texts
-from fpopstream.connectors.core.columns import DecimalMark
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import DecimalMark
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock
 from fpopstream.connectors.reader.cells.numbers import parse_cell

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.units import conversion_factor, split_quantity
+from fpopstream.connectors.core.parsing.units import conversion_factor, split_quantity
 from fpopstream.connectors.reader.bytes.lines import is_blank_or_comment
 from fpopstream.connectors.reader.cells.kinds import DATA_KINDS, has_data, kind_of
 from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark

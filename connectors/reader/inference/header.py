@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader.cells.kinds import has_data, has_words, is_comment, kind_of
 from fpopstream.connectors.reader.cells.splitting import Row
 from fpopstream.connectors.reader.state.context import ReadContext

@@ -2,7 +2,7 @@
 
 import logging
 
-from fpopstream.connectors.core.missing import missing_codes
+from fpopstream.connectors.core.parsing.missing import missing_codes
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.cells.block import TableBlock
 from fpopstream.connectors.reader.cells.kinds import kind_of

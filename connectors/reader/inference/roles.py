@@ -9,8 +9,8 @@ import numpy as np
 
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.missing import missing_codes
-from fpopstream.connectors.core.units import is_known_unit
+from fpopstream.connectors.core.parsing.missing import missing_codes
+from fpopstream.connectors.core.parsing.units import is_known_unit
 from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
 from fpopstream.connectors.reader.state.context import NO_KEY_COLUMN, NO_TIME_COLUMN, ReadContext
 from fpopstream.connectors.reader.state.layout import Layout, Roles

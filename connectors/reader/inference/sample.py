@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fpopstream.connectors.core.missing import MissingCodes, is_missing_word
+from fpopstream.connectors.core.parsing.missing import MissingCodes, is_missing_word
 from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.cells.numbers import parse_with_either_mark
 from fpopstream.connectors.reader.cells.quantities import (

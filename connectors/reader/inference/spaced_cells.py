@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from fpopstream.connectors.core.units import conversion_factor
+from fpopstream.connectors.core.parsing.units import conversion_factor
 from fpopstream.connectors.reader.cells.kinds import has_data
 from fpopstream.connectors.reader.cells.spaced import NUMBER_AND_WORD, SPACED_TIME, is_unit
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 import msgspec
 
-from fpopstream.connectors.core.columns import DecimalMark
+from fpopstream.connectors.core.parsing.columns import DecimalMark
 from fpopstream.connectors.reader.times.clock import Clock
 
 

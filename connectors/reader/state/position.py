@@ -16,8 +16,8 @@ from dataclasses import replace
 import msgspec
 
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.source import damaged_position_error, decode_position
 from fpopstream.connectors.reader.bytes.line_starts import LineStart
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer

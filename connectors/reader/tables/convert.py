@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from fpopstream._internal import Floats
 from fpopstream.connectors.core.batch import MAX_WEIGHT, MIN_WEIGHT, Batch, bad_weight_message
-from fpopstream.connectors.core.columns import DecimalMark
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.columns import DecimalMark
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock
 from fpopstream.connectors.reader.cells.coded import Coded, select
 from fpopstream.connectors.reader.cells.numbers import parse_column

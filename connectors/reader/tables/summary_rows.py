@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from fpopstream.connectors.core.columns import DecimalMark
+from fpopstream.connectors.core.parsing.columns import DecimalMark
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.cells.block import TableBlock
 from fpopstream.connectors.reader.cells.numbers import parse_column

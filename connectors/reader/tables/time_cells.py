@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fpopstream._internal import Floats, Texts
-from fpopstream.connectors.core.columns import DecimalMark
+from fpopstream.connectors.core.parsing.columns import DecimalMark
+from fpopstream.connectors.core.parsing.times import Time
+from fpopstream.connectors.core.parsing.units import conversion_factor, split_quantity
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import Time
-from fpopstream.connectors.core.units import conversion_factor, split_quantity
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock, stripped_texts
 from fpopstream.connectors.reader.cells.number_texts import (
     NumberTexts,

@@ -7,10 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from fpopstream._internal import Floats
-from fpopstream.connectors.core.columns import DecimalMark
-from fpopstream.connectors.core.missing import is_missing_word, missing_codes
+from fpopstream.connectors.core.parsing.columns import DecimalMark
+from fpopstream.connectors.core.parsing.missing import is_missing_word, missing_codes
+from fpopstream.connectors.core.parsing.units import (
+    conversion_factor,
+    is_known_unit,
+    split_quantity,
+)
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.units import conversion_factor, is_known_unit, split_quantity
 from fpopstream.connectors.reader.cells.block import Cells, TableBlock
 from fpopstream.connectors.reader.cells.coded import Coded, select
 from fpopstream.connectors.reader.cells.numbers import parse_cell, parse_column

@@ -15,9 +15,9 @@ import msgspec
 import numpy as np
 
 from fpopstream._internal import MIN_PACKED, Floats, LazyTimes, Texts
-from fpopstream.connectors.core.columns import DateOrder
+from fpopstream.connectors.core.parsing.columns import DateOrder
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import Time
 
 from .bulk import parse_compact_times, parse_times
 from .parsing import (

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fpopstream._internal import Floats, parse_iso_dates
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.times import Time
 
 from .zones import ZONE_HOURS
 

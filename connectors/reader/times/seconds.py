@@ -3,8 +3,8 @@
 import math
 import re
 
+from fpopstream.connectors.core.parsing.times import Time, TimeConverter
 from fpopstream.connectors.core.text import is_number, parse_number
-from fpopstream.connectors.core.times import Time, TimeConverter
 
 from .clock import DATE_ORDERS, Clock
 

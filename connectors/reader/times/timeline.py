@@ -29,9 +29,9 @@ from fpopstream._internal import (
     reads_dates,
     uses_times,
 )
-from fpopstream.connectors.core.columns import DateOrder
+from fpopstream.connectors.core.parsing.columns import DateOrder
+from fpopstream.connectors.core.parsing.times import Time, TimeConverter
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import Time, TimeConverter
 
 from .bulk import zone_offsets
 from .clock import DATE_ORDERS, SECONDS_PER_DAY, Clock

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 
-from fpopstream.connectors.core.access import AccessSettings, parse_endpoint
 from fpopstream.connectors.core.destination import Destination
-from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.settings import MAX_SETTING, Inline, SettingError
+from fpopstream.connectors.core.settings.access import AccessSettings, parse_endpoint
+from fpopstream.connectors.core.settings.validation import MAX_SETTING, Inline, SettingError
+from fpopstream.connectors.core.system.extras import require_extra
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.sinks.delivery.settings import RemoteSinkSettings
 

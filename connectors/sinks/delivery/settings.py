@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, contextmanager
 
 from fpopstream.connectors.core.destination import Destination
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.secrets import redact_url
+from fpopstream.connectors.core.network.secrets import redact_url
 from fpopstream.connectors.core.sink import SinkSettings
 from fpopstream.connectors.sinks.secret_url import anchored
 

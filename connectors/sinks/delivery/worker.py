@@ -13,16 +13,16 @@ from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
 from itertools import islice
 
-from fpopstream.connectors.core.backoff import (
+from fpopstream.connectors.core.destination import Delivery, Destination, Refused
+from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.network.backoff import (
     REMINDER_INTERVAL,
     Backoff,
     Busy,
     ServerFault,
     TemporaryError,
 )
-from fpopstream.connectors.core.destination import Delivery, Destination, Refused
-from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.network.secrets import redact
 from fpopstream.connectors.core.text import quoted
 
 log = logging.getLogger(__name__)

@@ -11,9 +11,9 @@ fails the message once more, is the message refused.
 import time
 from collections.abc import Callable, Sequence
 
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.destination import Delivery, Destination, Refused
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.network.backoff import TemporaryError
 
 from .message import Message, compose
 from .service import Rejected, Service

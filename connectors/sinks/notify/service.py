@@ -5,7 +5,7 @@ import re
 import warnings
 from typing import Any
 
-from fpopstream.connectors.core.backoff import Busy, TemporaryError
+from fpopstream.connectors.core.network.backoff import Busy, TemporaryError
 from fpopstream.connectors.http.network_errors import causes_of, describe_network_error
 from fpopstream.connectors.http.status import BUSY_STATUSES, describe_status
 

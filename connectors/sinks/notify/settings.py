@@ -9,9 +9,9 @@ import msgspec
 
 from fpopstream.connectors.core.destination import Destination
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.secrets import register_secret
-from fpopstream.connectors.core.settings import SecretUrl, SettingError
+from fpopstream.connectors.core.network.secrets import register_secret
+from fpopstream.connectors.core.settings.validation import SecretUrl, SettingError
+from fpopstream.connectors.core.system.extras import require_extra
 from fpopstream.connectors.sinks.delivery.settings import RemoteSinkSettings
 from fpopstream.connectors.sinks.secret_url import anchored, is_reference, read_url
 

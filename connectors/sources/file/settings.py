@@ -12,8 +12,8 @@ import msgspec
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.read_settings import ReadSettings
-from fpopstream.connectors.core.settings import FilePath, Inline
+from fpopstream.connectors.core.settings.reading import ReadSettings
+from fpopstream.connectors.core.settings.validation import FilePath, Inline
 from fpopstream.connectors.core.source import Progress, SourceContext, SourceSettings
 from fpopstream.connectors.payloads.settings import PayloadSettings
 from fpopstream.connectors.reader import LogReader, Recording, display_name, paced, read_file

@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 
 import msgspec
 
-from fpopstream.connectors.core.backoff import TemporaryError
-from fpopstream.connectors.core.secrets import redact
+from fpopstream.connectors.core.network.backoff import TemporaryError
+from fpopstream.connectors.core.network.secrets import redact
 from fpopstream.connectors.core.source import DECODE_ERRORS
 from fpopstream.connectors.core.text import printable
 from fpopstream.connectors.http.status import REFUSALS, describe_status

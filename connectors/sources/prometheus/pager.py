@@ -1,6 +1,6 @@
 """Fetches a range of times a page at a time, in pages as long as the server and memory allow."""
 
-from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.network.backoff import TemporaryError
 
 from .api import PrometheusApi, RangeRejected, Series
 

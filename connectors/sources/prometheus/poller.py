@@ -19,9 +19,14 @@ from typing import TypeVar
 
 import msgspec
 
-from fpopstream.connectors.core.backoff import REMINDER_INTERVAL, Backoff, Outage, TemporaryError
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.network.backoff import (
+    REMINDER_INTERVAL,
+    Backoff,
+    Outage,
+    TemporaryError,
+)
 
 from .api import EvaluationFailed, PrometheusApi, Rejected, ServerBusy
 from .pager import Pager

@@ -6,13 +6,12 @@ from typing import Annotated
 
 import msgspec
 
-from fpopstream.connectors.core.access import AccessSettings, parse_endpoint
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.durations import Duration, Seconds
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.extras import require_extra
-from fpopstream.connectors.core.secrets import redact_url
-from fpopstream.connectors.core.settings import (
+from fpopstream.connectors.core.network.secrets import redact_url
+from fpopstream.connectors.core.settings.access import AccessSettings, parse_endpoint
+from fpopstream.connectors.core.settings.durations import Duration, Seconds
+from fpopstream.connectors.core.settings.validation import (
     Flag,
     Inline,
     Parser,
@@ -20,6 +19,7 @@ from fpopstream.connectors.core.settings import (
     as_list,
 )
 from fpopstream.connectors.core.source import Source, SourceContext, SourceSettings, decode_position
+from fpopstream.connectors.core.system.extras import require_extra
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader import Recording, paced
 

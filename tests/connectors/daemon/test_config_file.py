@@ -7,8 +7,8 @@ import pytest
 import zmq
 from command import address_of, finished, invoke, records, segmentations, started
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.daemon.config.file import load_config
 
 EXAMPLES = Path(__file__).parents[3] / "configs" / "daemon"

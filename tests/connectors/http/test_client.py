@@ -7,9 +7,9 @@ from email.utils import formatdate
 import pytest
 from webhook import Reply, Webhook, closed_port, private_tls, raw_server
 
-from fpopstream.connectors.core.access import AccessSettings, parse_endpoint
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.network.backoff import TemporaryError
+from fpopstream.connectors.core.settings.access import AccessSettings, parse_endpoint
 from fpopstream.connectors.http import client
 from fpopstream.connectors.http.status import parse_retry_after
 

@@ -8,8 +8,8 @@ from command import MODEL, invoke
 from feeds import STEP
 from mosquitto import DEADLINE, Mosquitto
 
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.destination import Delivery, Refused
+from fpopstream.connectors.core.network.backoff import TemporaryError
 from fpopstream.connectors.sinks import SINKS
 
 pytestmark = pytest.mark.servers

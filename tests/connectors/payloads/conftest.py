@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.payloads.line import parse_line
 
 

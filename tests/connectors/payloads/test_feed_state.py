@@ -4,8 +4,8 @@ import sys
 import numpy as np
 
 from fpopstream.connectors.core import ingest_stats
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.payloads import feed_state, text
 from fpopstream.connectors.payloads.text import TextPayload
 

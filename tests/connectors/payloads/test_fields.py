@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.payloads.line import parse_line
 
 NOON = "2025-03-14T12:00:00"

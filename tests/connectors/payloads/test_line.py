@@ -1,8 +1,8 @@
 import pytest
 
 from fpopstream.connectors.core.batch import Reading
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.payloads.json_value import format_object
 from fpopstream.connectors.payloads.line import parse_line
 

@@ -1,7 +1,7 @@
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.payloads.line import parse_line
 
 

@@ -3,8 +3,8 @@ import struct
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.payloads.packed_doubles import PackedDoubles
 
 MESSAGES = st.lists(st.tuples(st.sampled_from("ab"), st.lists(st.floats(allow_nan=False))))

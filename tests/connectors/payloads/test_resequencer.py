@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.payloads import resequencer, text
 from fpopstream.connectors.payloads.resequencer import Resequencer
 from fpopstream.connectors.payloads.text import TextPayload

@@ -7,8 +7,8 @@ from collections import Counter
 
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.payload import MessageQueue
 from fpopstream.connectors.payloads import text
 from fpopstream.connectors.payloads.resequencer import Resequencer

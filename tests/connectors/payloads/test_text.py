@@ -5,8 +5,8 @@ import math
 
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.payloads.text import TextPayload
 
 

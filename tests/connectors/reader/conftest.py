@@ -3,7 +3,7 @@ import logging
 import numpy as np
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import read_file
 from fpopstream.connectors.reader.collecting import collect_streams
 

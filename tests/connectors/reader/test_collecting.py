@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import Recording
 from fpopstream.connectors.reader.collecting import collect_streams
 

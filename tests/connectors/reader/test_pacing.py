@@ -3,7 +3,7 @@
 import pytest
 
 from fpopstream.connectors.core.batch import Batch, Reading
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import pacing, read_file
 
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import progress, read_file
 
 

@@ -10,8 +10,8 @@ import pytest
 from random_files import random_file
 
 from fpopstream._internal import MIN_PACKED, DateReader
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import Recording, read_file
 from fpopstream.connectors.reader.bytes import stream
 

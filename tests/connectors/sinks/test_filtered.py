@@ -6,8 +6,8 @@ import pytest
 from command import invoke, records
 
 import fpopstream as fp
-from fpopstream.connectors.core.result_filter import FilterSettings
 from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.settings.result_filter import FilterSettings
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.sinks.filtered import FilteredSink
 from fpopstream.connectors.store.opening import open_store

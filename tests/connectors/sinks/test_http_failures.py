@@ -9,8 +9,9 @@ from command import MODEL, invoke
 from deliveries import STEP, connect, delivery
 from webhook import Reply, Webhook, closed_port, private_tls
 
-from fpopstream.connectors.core import extras, secrets
-from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.network import secrets
+from fpopstream.connectors.core.network.backoff import TemporaryError
+from fpopstream.connectors.core.system import extras
 
 PASSWORD, TOKEN = "hunter2hunter2", "T0KEN-in-path"
 KINDS = {

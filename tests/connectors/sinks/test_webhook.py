@@ -3,7 +3,7 @@ from command import MODEL, invoke
 from deliveries import STEP, connect, delivery
 from webhook import Reply, Webhook
 
-from fpopstream.connectors.core.backoff import TemporaryError
+from fpopstream.connectors.core.network.backoff import TemporaryError
 from fpopstream.connectors.sinks.delivery import sink
 
 

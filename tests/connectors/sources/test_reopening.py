@@ -12,10 +12,11 @@ from command import wait_until
 from mosquitto import Mosquitto
 from prometheus_servers import Imitation, failure, serving
 
-from fpopstream.connectors.core import backoff, descriptors
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.network import backoff
 from fpopstream.connectors.core.source import Progress, SourceContext
+from fpopstream.connectors.core.system import descriptors
 from fpopstream.connectors.sinks import SINKS
 from fpopstream.connectors.sources import SOURCES
 from fpopstream.connectors.zeromq import gate

@@ -6,7 +6,7 @@ import pytest
 from page_server import TOKEN, FakeMonitor, ask, served
 from starlette.requests import Request
 
-from fpopstream.connectors.core.settings import load_settings
+from fpopstream.connectors.core.settings.validation import load_settings
 from fpopstream.connectors.web import access
 from fpopstream.connectors.web.settings import PageSettings
 

@@ -6,7 +6,7 @@ import pytest
 from page_server import ODD_NAMES, VALUES, FakeMonitor, ask, served
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.secrets import register_secret
+from fpopstream.connectors.core.network.secrets import register_secret
 from fpopstream.connectors.web.monitor import EventQuery, StreamQuery
 from fpopstream.connectors.web.scripts import plotly_script
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from fpopstream.connectors.core import extras
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.settings import SettingError, load_settings
+from fpopstream.connectors.core.settings.validation import SettingError, load_settings
+from fpopstream.connectors.core.system import extras
 from fpopstream.connectors.web.links import stream_link
 from fpopstream.connectors.web.settings import PageSettings
 

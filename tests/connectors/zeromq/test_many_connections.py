@@ -22,7 +22,7 @@ from command import (
 )
 from feeds import ANY_PORT, LEVELS, PULL, STEP, stored
 
-from fpopstream.connectors.core.descriptors import raise_descriptor_limit
+from fpopstream.connectors.core.system.descriptors import raise_descriptor_limit
 
 SENSORS = 1100
 

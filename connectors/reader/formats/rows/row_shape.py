@@ -6,8 +6,8 @@ from itertools import compress
 from typing import Any
 
 from fpopstream._internal import Texts
-from fpopstream.connectors.core.missing import is_missing_word
-from fpopstream.connectors.core.units import split_quantity
+from fpopstream.connectors.core.parsing.missing import is_missing_word
+from fpopstream.connectors.core.parsing.units import split_quantity
 from fpopstream.connectors.reader.bytes.lines import Lines
 from fpopstream.connectors.reader.cells.kinds import has_data, is_comment, kind_of
 from fpopstream.connectors.reader.cells.splitting import Row

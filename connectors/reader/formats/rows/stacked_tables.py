@@ -15,8 +15,8 @@ import numpy as np
 
 from fpopstream.connectors.core.batch import DEFAULT_STREAM
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.core.text import quoted
-from fpopstream.connectors.core.times import Time
 from fpopstream.connectors.reader.bytes.record_buffer import SAMPLE_SIZE
 from fpopstream.connectors.reader.cells.block import BlockBuilder, TableBlock
 from fpopstream.connectors.reader.cells.coded import Coded

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.missing import is_missing_word
+from fpopstream.connectors.core.parsing.missing import is_missing_word
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.reader.cells.kinds import DATA_KINDS, has_data, kind_of
 from fpopstream.connectors.reader.cells.spaced import quote_spaced_cells

@@ -14,8 +14,8 @@ from itertools import takewhile
 from typing import Literal, NamedTuple
 
 from fpopstream.connectors.core.batch import DEFAULT_STREAM
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.text import is_number
 from fpopstream.connectors.payloads.exposition import SAMPLE, TYPE_LINE
 from fpopstream.connectors.payloads.feed_state import NoNumber

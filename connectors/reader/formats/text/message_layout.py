@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from fpopstream.connectors.core.batch import Reading
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import BadRecord, ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.core.text import quoted
 from fpopstream.connectors.payloads.line_protocol import match_point
 from fpopstream.connectors.payloads.pairs import split_pairs

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fpopstream.connectors.core.batch import Batch
-from fpopstream.connectors.core.columns import Columns
-from fpopstream.connectors.core.times import Time
+from fpopstream.connectors.core.parsing.columns import Columns
+from fpopstream.connectors.core.parsing.times import Time
 from fpopstream.connectors.payloads.field_names import is_label_name
 from fpopstream.connectors.payloads.fields import MAX_LABEL_LENGTH
 from fpopstream.connectors.reader.cells.coded import Coded

@@ -6,7 +6,7 @@ Those are rows of units, of types, of settings such as "Gain,1,10", and ruled li
 import re
 from collections.abc import Sequence
 
-from fpopstream.connectors.core.units import is_known_unit
+from fpopstream.connectors.core.parsing.units import is_known_unit
 from fpopstream.connectors.reader.cells.kinds import has_data, kind_of
 from fpopstream.connectors.reader.cells.splitting import Row
 from fpopstream.connectors.reader.inference.column_names import is_time_name, normalize_name

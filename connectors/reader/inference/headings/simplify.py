@@ -9,8 +9,12 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from fpopstream.connectors.core.missing import is_missing_word, missing_codes
-from fpopstream.connectors.core.units import conversion_factor, is_known_unit, split_quantity
+from fpopstream.connectors.core.parsing.missing import is_missing_word, missing_codes
+from fpopstream.connectors.core.parsing.units import (
+    conversion_factor,
+    is_known_unit,
+    split_quantity,
+)
 from fpopstream.connectors.reader.cells.kinds import has_data, has_words, kind_of
 from fpopstream.connectors.reader.cells.splitting import Row
 

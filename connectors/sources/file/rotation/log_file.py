@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from fpopstream.connectors.core.posix import IS_POSIX, require_posix
+from fpopstream.connectors.core.system.posix import IS_POSIX, require_posix
 from fpopstream.connectors.reader import CHUNK_SIZE
 
 if IS_POSIX:

@@ -7,8 +7,8 @@ from contextlib import closing
 
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import read_file
 
 DEADLINE = 20

@@ -5,8 +5,8 @@ import json
 import pandas
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import read_file
 from fpopstream.connectors.reader.bytes import json_items, stream
 

@@ -4,8 +4,8 @@ import threading
 
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import read_file
 from fpopstream.connectors.reader.bytes import record_buffer, stream
 

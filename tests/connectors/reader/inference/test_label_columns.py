@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import Recording, read_file
 from fpopstream.connectors.reader.collecting import collect_streams
 

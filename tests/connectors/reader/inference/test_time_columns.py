@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import read_file
 
 VALUES = [5.5, 9.1, 4.2, 7.7, 3.1, 8.4, 6.6, 2.9, 9.9, 4.4, 7.1, 5.2] * 3

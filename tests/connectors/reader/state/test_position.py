@@ -8,9 +8,9 @@ import numpy as np
 import pandas
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import read_file
 from fpopstream.connectors.reader.bytes import stream
 from fpopstream.connectors.reader.formats.binary import columnar

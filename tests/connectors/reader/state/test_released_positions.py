@@ -15,8 +15,8 @@ import pandas
 import pytest
 from logs import compress
 
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import read_file
 from fpopstream.connectors.reader.state.position import Position
 

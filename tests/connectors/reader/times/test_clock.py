@@ -5,8 +5,8 @@ import datetime
 import pytest
 
 from fpopstream.connectors.cli.plots import time_axis
-from fpopstream.connectors.core.columns import Columns
 from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import pacing, read_file
 
 START = datetime.datetime(2025, 3, 11, 9, 30, tzinfo=datetime.UTC)

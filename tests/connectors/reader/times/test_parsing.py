@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pytest
 
-from fpopstream.connectors.core.columns import Columns
+from fpopstream.connectors.core.parsing.columns import Columns
 from fpopstream.connectors.reader import Timeline, read_file
 
 DAY = 86400

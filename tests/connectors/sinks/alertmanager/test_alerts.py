@@ -7,8 +7,8 @@ from command import MODEL, invoke
 from deliveries import STEP, connect, delivery
 from webhook import Reply, Webhook
 
-from fpopstream.connectors.core.backoff import TemporaryError
-from fpopstream.connectors.core.settings import SettingError
+from fpopstream.connectors.core.network.backoff import TemporaryError
+from fpopstream.connectors.core.settings.validation import SettingError
 from fpopstream.connectors.sinks import SINKS
 from fpopstream.connectors.sinks.alertmanager import destination
 

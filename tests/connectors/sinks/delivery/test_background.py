@@ -10,13 +10,13 @@ from command import wait_until
 from feeds import STEP
 
 import fpopstream as fp
-from fpopstream.connectors.core import backoff
-from fpopstream.connectors.core.backoff import Busy, ServerFault, TemporaryError
 from fpopstream.connectors.core.batch import Batch, Reading
 from fpopstream.connectors.core.destination import Destination, Refused
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.read_settings import ReadSettings
+from fpopstream.connectors.core.network import backoff
+from fpopstream.connectors.core.network.backoff import Busy, ServerFault, TemporaryError
 from fpopstream.connectors.core.results import Result
+from fpopstream.connectors.core.settings.reading import ReadSettings
 from fpopstream.connectors.core.source import Source, SourceSettings
 from fpopstream.connectors.daemon.config.rules import Rule
 from fpopstream.connectors.daemon.config.settings import DaemonSettings, StoreSettings

@@ -7,8 +7,8 @@ from command import MODEL, invoke, started
 from deliveries import STEP, connect, delivery
 from webhook import Reply, Webhook, raw_server
 
-from fpopstream.connectors.core.backoff import TemporaryError
 from fpopstream.connectors.core.destination import Refused
+from fpopstream.connectors.core.network.backoff import TemporaryError
 from fpopstream.connectors.sinks import SINKS
 from fpopstream.connectors.sinks.notify import destination
 from fpopstream.connectors.sinks.notify.message import compose

@@ -1,7 +1,7 @@
 import pytest
 from prometheus_servers import Imitation, serving
 
-from fpopstream.connectors.core import backoff
+from fpopstream.connectors.core.network import backoff
 from fpopstream.connectors.sources.prometheus import poller
 
 

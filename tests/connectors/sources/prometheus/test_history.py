@@ -10,7 +10,7 @@ import pytest
 from command import MODEL, invoke, records, segmentations
 from prometheus_servers import NEWEST, failure, success
 
-from fpopstream.connectors.core import extras
+from fpopstream.connectors.core.system import extras
 from fpopstream.connectors.sources.prometheus import PrometheusSourceSettings, api, settings
 
 LOAD = 'load{job="node"}'

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any
 
-from fpopstream.connectors.core.units import split_quantity
+from fpopstream.connectors.core.parsing.units import split_quantity
 from fpopstream.connectors.payloads.field_names import plain_words, time_rank
 from fpopstream.connectors.reader.cells.kinds import kind_of
 from fpopstream.connectors.reader.times.parsing import epoch_unit

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from .results import ResultKind
-from .settings import Parser, Settings, as_list
+from fpopstream.connectors.core.results import ResultKind
+
+from .validation import Parser, Settings, as_list
 
 Aspect = Literal["level", "trend", "spread", "stuck"]
 

@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from .columns import Columns, DateOrder, DecimalMark
-from .settings import Flag, Parser, Settings
+from fpopstream.connectors.core.parsing.columns import Columns, DateOrder, DecimalMark
+
+from .validation import Flag, Parser, Settings
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "none": ""}
 

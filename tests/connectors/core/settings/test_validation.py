@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 import pytest
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.settings import (
+from fpopstream.connectors.core.settings.validation import (
     Count,
     FilePath,
     Inline,

@@ -6,7 +6,7 @@ have, so modules import `fcntl` and `resource` only if `IS_POSIX`.
 
 import select
 
-from .errors import ConnectorError
+from fpopstream.connectors.core.errors import ConnectorError
 
 IS_POSIX = hasattr(select, "poll")
 

@@ -4,8 +4,9 @@ import importlib
 from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar, Generic, TypeVar
 
-from .secrets import redact_mistyped
-from .settings import PathResolver, SettingError, Settings, fields_of, keys_of, load_settings
+from fpopstream.connectors.core.network.secrets import redact_mistyped
+
+from .validation import PathResolver, SettingError, Settings, fields_of, keys_of, load_settings
 
 ADDRESS_KEY = "address"
 

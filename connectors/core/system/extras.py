@@ -3,8 +3,7 @@
 from importlib.util import find_spec
 
 from fpopstream._internal import install_advice
-
-from .errors import ConnectorError
+from fpopstream.connectors.core.errors import ConnectorError
 
 
 def require_extra(module: str, extra: str, feature: str) -> None:

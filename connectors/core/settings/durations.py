@@ -4,7 +4,7 @@ from typing import Annotated, Any, NewType
 
 from fpopstream._internal import parse_duration
 
-from .settings import MAX_SETTING, Parser
+from .validation import MAX_SETTING, Parser
 
 Seconds = NewType("Seconds", float)  # not a plain float, whose flag would refuse "60s"
 

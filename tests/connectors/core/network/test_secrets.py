@@ -7,7 +7,7 @@ import pytest
 from command import invoke, run
 
 from fpopstream.connectors.core.errors import ConnectorError
-from fpopstream.connectors.core.secrets import read_secret_file, redact, redact_url
+from fpopstream.connectors.core.network.secrets import read_secret_file, redact, redact_url
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from typing import Annotated, Any, ClassVar, Literal, NewType, TypeVar, Union, g
 
 import msgspec
 
-from .errors import ConnectorError
+from fpopstream.connectors.core.errors import ConnectorError
 
 MAX_SETTING = 10**9  # the largest count or number of seconds
 

@@ -1,6 +1,6 @@
 import pytest
 
-from fpopstream.connectors.core.units import base_unit, conversion_factor, split_quantity
+from fpopstream.connectors.core.parsing.units import base_unit, conversion_factor, split_quantity
 
 
 @pytest.mark.parametrize(

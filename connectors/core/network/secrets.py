@@ -9,7 +9,7 @@ import os
 import re
 from urllib.parse import quote, unquote
 
-from .errors import ConnectorError
+from fpopstream.connectors.core.errors import ConnectorError
 
 MASK = "***"
 MIN_MASKED_LENGTH = 4  # masking a shorter secret would garble other words, and so give it away

@@ -4,9 +4,15 @@ import os
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from .errors import ConnectorError
-from .secrets import read_secret_file, read_secret_variable, redact_url, register_secret
-from .settings import FilePath, Flag, SettingError, Settings
+from fpopstream.connectors.core.errors import ConnectorError
+from fpopstream.connectors.core.network.secrets import (
+    read_secret_file,
+    read_secret_variable,
+    redact_url,
+    register_secret,
+)
+
+from .validation import FilePath, Flag, SettingError, Settings
 
 if TYPE_CHECKING:
     from ssl import SSLContext
