@@ -76,7 +76,7 @@ def test_a_config_error_does_not_repeat_a_secret(tmp_path, sink):
 def test_a_traceback_holds_no_secret():
     script = (
         "from fpopstream.connectors import cli\n"
-        "from fpopstream.connectors.core.secrets import register_secret\n"
+        "from fpopstream.connectors.core.network.secrets import register_secret\n"
         "cli.main.command('crash')(lambda: int(register_secret('hunter' + '2')))\n"
         "cli.main(['crash'])"
     )
