@@ -24,12 +24,15 @@ POLL_INTERVAL = 0.05  # seconds between tries for a lock
 @contextmanager
 def exclusive_lock(path: str) -> Iterator[None]:
     deadline = time.monotonic() + BUSY_TIMEOUT
+    in_use = f"{path}: the store is in use by another process"
     with _lock_file(path) as descriptor:
         while not _try_lock(descriptor, fcntl.LOCK_EX):
             if not _try_lock(descriptor, fcntl.LOCK_SH) or time.monotonic() > deadline:
-                raise ConnectorError(f"{path}: the store is in use by another process")
+                raise ConnectorError(in_use)
             fcntl.flock(descriptor, fcntl.LOCK_UN)
             time.sleep(POLL_INTERVAL)
+        if not os.fstat(descriptor).st_nlink:  # its last holder deleted it, so it keeps nobody out
+            raise ConnectorError(in_use)
         yield
 
 

@@ -22,8 +22,8 @@ from typing import BinaryIO
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.system.posix import IS_POSIX, require_posix
 
-from .database import BUSY_TIMEOUT, Store
-from .errors import StoreBusyError, translate_errors
+from .database import BUSY_TIMEOUT, CHECKED_COLUMNS, Store
+from .errors import NoCheckpointError, StoreBusyError, translate_errors
 from .lock import POLL_INTERVAL, exclusive_lock, lock_if_idle
 from .schema import SCHEMA_VERSION
 
@@ -38,11 +38,15 @@ MAX_IDLE_LOG_BYTES = 1 << 26  # a log that has grown beyond this is cut back onc
 
 @contextmanager
 def open_store(path: str) -> Iterator[Store]:
-    """Lock and open a store for writing, creating it if need be. Uncommitted work is dropped."""
+    """Lock and open a store for writing, creating it if need be. Uncommitted work is dropped.
+
+    A store that was created here is deleted again if the block fails before it has saved anything.
+    """
     require_posix("a store")
     if os.path.exists(path):
         _require_writable(path)
-    with exclusive_lock(path):
+    with exclusive_lock(path), ExitStack() as after_closing:
+        existed = os.path.exists(path)
         if _has_stale_log(path):
             delete_log(path)
         with _connect(path, "mode=rwc") as connection:
@@ -50,7 +54,12 @@ def open_store(path: str) -> Iterator[Store]:
             if not store.is_new():
                 store.verify()
             _prepare_to_write(store)
-            yield store
+            try:
+                yield store
+            except (ConnectorError, OSError) as error:
+                if not existed and not isinstance(error, NoCheckpointError) and _is_blank(store):
+                    after_closing.callback(_delete_store, path)
+                raise
 
 
 @contextmanager
@@ -106,6 +115,18 @@ def delete_log(path: str) -> None:
     for suffix in ("-wal", "-shm", "-journal"):
         with suppress(FileNotFoundError):
             os.remove(_beside(path, suffix))
+
+
+def _is_blank(store: Store) -> bool:
+    return not any(store.query(f"SELECT 1 FROM {table} LIMIT 1") for table in CHECKED_COLUMNS)
+
+
+def _delete_store(path: str) -> None:
+    """The caller holds the lock, whose file goes last."""
+    with suppress(OSError):
+        delete_log(path)
+        os.remove(_beside(path, ""))
+        os.remove(_beside(path, "-lock"))
 
 
 def _prepare_to_write(store: Store) -> None:

@@ -22,6 +22,24 @@ def test_events_before_a_bad_line_are_not_lost():
     )
 
 
+@pytest.mark.parametrize("command", ["replay", "watch"])
+def test_a_run_that_cannot_open_its_input_leaves_no_store(tmp_path, command):
+    done = invoke(command, tmp_path / "absent.csv", "--store", tmp_path / "s.db", status=1)
+    assert "absent.csv: No such file" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failed_run_keeps_a_store_that_was_there_even_if_empty(tmp_path, store):
+    store.touch()
+    invoke("replay", tmp_path / "absent.csv", "--store", store, status=1)
+    assert store.exists()
+
+
+def test_a_failed_run_keeps_a_new_store_that_holds_anything(store):
+    invoke("replay", "-", *MODEL, "--store", store, stdin="1\n2\n3\noops\n", status=1)
+    assert records(invoke("streams", store).stdout)[0]["observations"] == 3
+
+
 @pytest.mark.slow
 def test_twenty_kills_leave_exactly_the_events_of_an_undisturbed_run(tmp_path, store):
     (pumps_csv := tmp_path / "long.csv").write_text("".join(keyed_rows(60_000)))

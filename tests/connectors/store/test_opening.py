@@ -176,3 +176,13 @@ def test_every_table_is_verified(store, statement):
     sql(store, statement)
     with pytest.raises(ConnectorError, match="is damaged"), open_store(str(store)):
         pass
+
+
+def test_a_lock_file_that_a_failed_run_has_just_deleted_is_not_trusted(store, monkeypatch):
+    def deleted_and_then_locked(descriptor, kind):
+        os.remove(f"{store}-lock")
+        return True
+
+    monkeypatch.setattr(lock, "_try_lock", deleted_and_then_locked)
+    with pytest.raises(ConnectorError, match="in use"), open_store(str(store)):
+        pass
