@@ -8,6 +8,7 @@ from ._base.settings_file import read_keys
 from ._base.slopes import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
 from ._base.stray_bytes import STRAY_BYTES
 from ._data.clock import Clock as DateReader
+from ._data.key_runs import KeyRuns
 from ._data.lazy_times import LazyTimes
 from ._data.seconds import seconds_of
 from ._data.times import Stamp, Stamps
@@ -79,6 +80,7 @@ __all__ = [
     "Floats",
     "Geometry",
     "Integers",
+    "KeyRuns",
     "LazyTimes",
     "ModelSource",
     "Panel",

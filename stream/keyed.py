@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import filterfalse, groupby, repeat
+from itertools import filterfalse, repeat
 from operator import itemgetter
 from time import monotonic
 from typing import Any
@@ -14,6 +14,7 @@ from ._base import checks
 from ._base.errors import DataError
 from ._base.interrupts import interruptible_items
 from ._data.frames import as_items, as_numpy, is_missing_mark
+from ._data.key_runs import KeyRuns
 from ._live.detector import Detector
 from ._live.thread_guard import ThreadGuard, exclusive
 from ._results.event import Event
@@ -121,15 +122,15 @@ class Detectors(Mapping[str, Detector], ThreadGuard):
                 ("weights", as_numpy(weights)),
             )
         ]
-        run_keys, lengths = _runs(names)
-        distinct = dict.fromkeys(interruptible_items(run_keys))
+        runs = KeyRuns.of(names)
+        distinct = runs.distinct
         try:
             if len(names) < _MIN_GROUP * len(distinct):
                 self._feed_rows(range(len(names)), names, *columns)
             elif len(distinct) == 1:
-                self._feed_key(range(len(names)), names[0], *columns)
-            elif distinct:
-                for key, rows in _rows_by_key(run_keys, lengths, distinct):
+                self._feed_key(range(len(names)), next(iter(distinct)), *columns)
+            else:
+                for key, rows in runs.rows_by_key():
                     self._feed_key(rows, key, *(_select(items, rows) for items in columns))
         except BaseException:
             self._unread += distinct
@@ -266,7 +267,7 @@ def _place(event: Any, before: int) -> int:
 def _key_list(keys: Any) -> Sequence[Any]:
     """A column's missing keys all become None, since NaN and pandas.NA equal no key."""
     keys = as_items(keys)
-    if isinstance(keys, list | tuple):
+    if isinstance(keys, list | tuple | KeyRuns):
         return keys
     if np.ma.is_masked(keys) or (hasattr(keys, "isna") and keys.isna().any()):
         return [None if is_missing_mark(key) or key != key else key for key in keys]
@@ -289,31 +290,11 @@ def _column(name: str, items: Any, count: int) -> Any:
     return column
 
 
-def _runs(keys: Sequence[str]) -> tuple[Sequence[str], Sequence[int] | int]:
-    """Run-length encode the keys, if the first run is long. Otherwise every length is 1."""
-    if len(keys) < _MIN_GROUP or keys[:_MIN_GROUP].count(keys[0]) < _MIN_GROUP:
-        return keys, 1
-    if keys[-1] == keys[0] and keys.count(keys[0]) == len(keys):
-        return keys[:1], len(keys)
-    run_keys, lengths = zip(*((key, len(list(run))) for key, run in groupby(keys)), strict=True)
-    return run_keys, lengths
-
-
-def _rows_by_key(
-    run_keys: Sequence[str], lengths: Sequence[int] | int, distinct: Iterable[str]
-) -> Iterator[tuple[str, Any]]:
-    codes = {key: code for code, key in enumerate(distinct)}
-    coded = np.fromiter(
-        map(codes.__getitem__, interruptible_items(run_keys)),
-        np.min_scalar_type(len(codes)),
-        len(run_keys),
-    )
-    coded = coded.repeat(lengths)
-    ends = np.bincount(coded).cumsum()
-    return zip(codes, np.split(coded.argsort(kind="stable"), ends[:-1]), strict=True)
-
-
 def _select(items: Any, rows: Any) -> Any:
+    """`rows` is a range or an array."""
     if items is None:
         return None
-    return items[rows] if hasattr(items, "dtype") else [items[row] for row in rows.tolist()]
+    if not isinstance(rows, range):
+        return items[rows] if hasattr(items, "dtype") else [items[row] for row in rows.tolist()]
+    can_slice = isinstance(items, list | tuple) or hasattr(items, "dtype")
+    return items[rows.start : rows.stop] if can_slice else [items[row] for row in rows]

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fpopstream._internal import Floats
+from fpopstream._internal import Floats, KeyRuns
 
 from .errors import BadRecord
 from .parsing.times import Time, TimeConverter
@@ -100,6 +100,8 @@ class Batch:
     @cached_property
     def names(self) -> Collection[str]:
         """The streams' names, each once, in the order of their first rows."""
+        if isinstance(self.streams, KeyRuns):
+            return self.streams.distinct
         return dict.fromkeys(self.names_in_turn or self.streams)
 
     @cached_property
@@ -116,9 +118,12 @@ class Batch:
         return names if is_regular else None
 
     def rows_by_stream(self) -> Iterator[tuple[str, slice | list[int]]]:
-        """Yield each stream's name and rows. The rows are a slice if the streams take turns."""
-        streams, names = self.streams, self.names_in_turn
-        if names is not None:
+        """Yield each stream's name and rows. The rows are a slice where that is easy to see."""
+        if isinstance(streams := self.streams, KeyRuns):
+            for name, own in streams.rows_by_key():
+                yield name, slice(own.start, own.stop) if isinstance(own, range) else own.tolist()
+            return
+        if (names := self.names_in_turn) is not None:
             yield from ((name, slice(k, None, len(names))) for k, name in enumerate(names))
             return
         rows: dict[str, list[int]] = {name: [] for name in self.names}

@@ -23,11 +23,13 @@ class Result(NamedTuple):
         return self.report.kind if isinstance(self.report, Event) else "segmentation"
 
     def to_json(self) -> bytes:
-        fields = {
-            name: value
-            for name, value in msgspec.structs.asdict(self.report).items()
-            if name != "trace" and not name.startswith("_")
-        }
+        fields = msgspec.structs.asdict(self.report)
+        if not isinstance(self.report, Event):
+            fields = {
+                name: value
+                for name, value in fields.items()
+                if name != "trace" and not name.startswith("_")
+            }
         return msgspec.json.encode({"kind": self.kind, "stream": self.stream, **fields})
 
 

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from fpopstream._internal import KeyRuns
 from fpopstream.connectors.core.batch import DEFAULT_STREAM, Batch
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.parsing.columns import Columns
@@ -41,20 +42,22 @@ class PackedDoubles(Payload):
 
     def _unpack(self, messages: Iterator[Message]) -> Batch:
         streams: list[str] = []
-        bodies, patterns = [], self._columns.streams
+        bodies, size, patterns = [], 0, self._columns.streams
         self._batch_was_full = False
         for count, (topic, body) in enumerate(messages, 1):
             if len(body) % DOUBLE_SIZE:
                 reason = f"its {len(body)} bytes are not a whole number of doubles"
                 self._stats.skip_message(topic, reason)
-            elif not patterns or matches_stream(topic or DEFAULT_STREAM, patterns):
-                streams += [topic or DEFAULT_STREAM] * (len(body) // DOUBLE_SIZE)
+            elif body and (not patterns or matches_stream(topic or DEFAULT_STREAM, patterns)):
+                streams.append(topic or DEFAULT_STREAM)
                 bodies.append(body)
-            if count == MAX_BATCH_MESSAGES or len(streams) >= MAX_BATCH_VALUES:
+                size += len(body)
+            if count == MAX_BATCH_MESSAGES or size >= MAX_BATCH_VALUES * DOUBLE_SIZE:
                 self._batch_was_full = True
                 break
         values = np.frombuffer(b"".join(bodies), "<f8")
         if self._columns.missing:
             values = values.copy()
             missing_codes(self._columns.missing).remove_from(values)
-        return Batch(streams, values, [None] * len(values), np.ones(len(values)))
+        runs = KeyRuns(streams, [len(body) // DOUBLE_SIZE for body in bodies])
+        return Batch(runs, values, [None] * len(values), np.ones(len(values)))

@@ -5,7 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence, Set
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,11 +75,19 @@ def _from_sequence(items: Sequence[Any]) -> NDArray[Any]:
         return np.empty(0, object)
 
 
+def _is_plain_column(items: Any) -> bool:
+    """Return whether the engine can read these numbers as they are."""
+    is_column = type(items) is np.ndarray and items.ndim == 1 and items.dtype == np.float64
+    return is_column and items.flags.c_contiguous and items.flags.aligned
+
+
 def as_array(items: Any, first: int, channel_count: int | None = 1, name: str = "value") -> Floats:
     """Convert a series whose first item has the index `first` in its stream.
 
     It has two dimensions if there are several channels. Without `channel_count`, the data decide.
     """
+    if channel_count in (1, None) and _is_plain_column(items):
+        return cast(Floats, items)
     items = as_numpy(items)
     if (
         not isinstance(items, Iterable)

@@ -29,6 +29,7 @@ MAX_CHANNELS_NAMED = 3
 NOTABLE_SHARE = 0.25  # of the leading channel's share, for another channel to be named
 MAX_PLAIN = 1e15  # a number below this is written without an exponent
 MAX_DIGITS = 17  # which tell any two floats apart
+FORMATS = {digits: f".{digits}g" for digits in range(1, MAX_DIGITS + 1)}
 
 
 def describe(change: Change, model: BaseModel, channels: Names | None, times: Sequence[Any]) -> str:
@@ -61,24 +62,34 @@ def _notable_channels(change: Change) -> list[int]:
 
 
 def _describe_channel(change: Change, channel: int, model: BaseModel, times: Sequence[Any]) -> str:
-    def sides(before: Any, after: Any) -> tuple[Any, Any]:
-        return of_channel(before, channel), of_channel(after, channel)
+    aspect = change.aspect
+    before, after = change.before, change.after
+    if type(before) is not float:
+        before, after = _sides(before, after, channel)
+    if aspect in ("stuck", "spread"):
+        spreads = _sides(change.spread_before, change.spread_after, channel)
+        if aspect == "stuck":
+            return "no longer stuck" if spreads[1] else f"stuck at {_text(after, spreads[0] / 10)}"
+        if spreads[0] != spreads[1]:
+            return _describe_noise(*spreads)
+    elif aspect == "trend":
+        slopes = _sides(change.slope_before, change.slope_after, channel)
+        if slopes[0] != slopes[1]:
+            return _describe_slopes(slopes, model, times)
+    return _describe_move(SUBJECTS.get(model.parameter_name, model.parameter_name), before, after)
 
-    levels = sides(change.before, change.after)
-    slopes = sides(change.slope_before, change.slope_after)
-    spreads = sides(change.spread_before, change.spread_after)
-    if change.aspect == "stuck":
-        return "no longer stuck" if spreads[1] else f"stuck at {_text(levels[1], spreads[0] / 10)}"
-    if change.aspect == "spread" and spreads[0] != spreads[1]:
-        return _describe_noise(*spreads)
-    if change.aspect == "trend" and slopes[0] != slopes[1]:
-        is_counter = bool(getattr(model, "counter", None))
-        unit = _slope_unit(slopes, model, times, MIN_READABLE_RATE if is_counter else MIN_READABLE)
-        before, after = (slope * unit.factor for slope in slopes)
-        if is_counter:
-            return f"{_describe_move('rate', before, after)} {unit.name}"
-        return _describe_trend(before, after, unit.name)
-    return _describe_move(SUBJECTS.get(model.parameter_name, model.parameter_name), *levels)
+
+def _sides(before: Any, after: Any, channel: int) -> tuple[Any, Any]:
+    return of_channel(before, channel), of_channel(after, channel)
+
+
+def _describe_slopes(slopes: Sequence[float], model: BaseModel, times: Sequence[Any]) -> str:
+    is_counter = bool(getattr(model, "counter", None))
+    unit = _slope_unit(slopes, model, times, MIN_READABLE_RATE if is_counter else MIN_READABLE)
+    before, after = (slope * unit.factor for slope in slopes)
+    if is_counter:
+        return f"{_describe_move('rate', before, after)} {unit.name}"
+    return _describe_trend(before, after, unit.name)
 
 
 def _describe_move(subject: str, before: float, after: float) -> str:
@@ -135,11 +146,14 @@ def _text(value: float, detail: float = 0) -> str:
     >>> _text(1e9 + 4.26, 4), _text(0.00123456), _text(-0.001, 1)
     ('1000000004.3', '0.00123', '0')
     """
-    detail = detail or abs(value) / 10
-    if not (value and math.isfinite(value) and 0 < detail < math.inf):
+    size = abs(value)
+    detail = detail or size / 10
+    if not (0 < size < math.inf and 0 < detail < math.inf):
         return f"{value + 0.0:g}"
     place = math.floor(math.log10(detail)) - 1
-    place = min(place, 0) if abs(value) < MAX_PLAIN else place
-    rounded = round(value, -place) + 0.0 if abs(value) < MAX_PLAIN else value
-    digits = math.floor(math.log10(abs(rounded))) - place + 1 if rounded else 1
-    return f"{rounded:.{min(max(digits, 1), MAX_DIGITS)}g}"
+    if size < MAX_PLAIN:
+        place = place if place < 0 else 0
+        if not (value := round(value, -place)):
+            return "0"
+    digits = math.floor(math.log10(abs(value))) - place + 1
+    return format(value, FORMATS.get(digits) or FORMATS[1 if digits < 1 else MAX_DIGITS])

@@ -9,7 +9,7 @@ Direction = Literal["up", "down"]
 
 def of_channel(field: Any, channel: int) -> Any:
     """Return one channel's part of an event's field, which is a tuple only for several channels."""
-    return field[channel] if isinstance(field, tuple | list) else field
+    return field[channel] if isinstance(field, (tuple, list)) else field
 
 
 def leading_channel(change: Change) -> int:

@@ -35,8 +35,10 @@ def feed_detectors(
     """
     untimed = batch.times[0] is None and batch.times.count(None) == len(batch)
     if untimed or timelines is None:
-        times = None if untimed else batch.times  # detectors are faster without times
-        outcomes = iter(detectors.update_many(batch.streams, batch.values, times, batch.weights))
+        # Detectors are faster without times and weights.
+        times = None if untimed else batch.times
+        weights = None if (batch.weights == 1).all() else batch.weights
+        outcomes = iter(detectors.update_many(batch.streams, batch.values, times, weights))
     else:
         outcomes = _feed_with_seconds(detectors, batch, stats, timelines)
     events, refused = [], list[Refusal]()
