@@ -4,6 +4,7 @@ from ._base.durations import parse_duration
 from ._base.escapes import printable
 from ._base.extras import install_advice
 from ._base.iso_dates import ISO_DATE, parse_iso_dates
+from ._base.plurals import counted
 from ._base.settings_file import read_keys
 from ._base.slopes import PER_OBSERVATION, PER_UNIT_OF_TIME, SlopeUnit, natural_unit
 from ._base.stray_bytes import STRAY_BYTES
@@ -94,6 +95,7 @@ __all__ = [
     "bind_drain",
     "change_events",
     "count_lines",
+    "counted",
     "direction_of",
     "draw_all",
     "draw_path",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
+from fpopstream._internal import counted
 from fpopstream.connectors.core.text import printable, quoted
 from fpopstream.connectors.reader import Inspection, StreamFacts, TimeFacts
 
@@ -60,7 +61,7 @@ def _layout(facts: Inspection) -> Lines:
     count, delimiter = len(facts.columns), facts.delimiter
     between = delimiter and f" between {DELIMITERS.get(delimiter, quoted(delimiter))}"
     parts = (
-        f"{count:,} column{'s' * (count != 1)}{between or ''}",
+        f"{counted(count, 'column')}{between or ''}",
         "a header" if facts.header else "no header",
         facts.decimal and f"a decimal {facts.decimal}",
         facts.data_start and f"data from line {facts.data_start:,}",
@@ -110,16 +111,15 @@ def _streams(facts: Inspection) -> Lines:
     if not (facts.streams or facts.columns):
         return
     labels, weights, signals = (_names(facts, role) for role in ("label", "weight", "signal"))
+    split = f", split by {labels}" if labels else ""
     if facts.streams:
         count = len({stream.name for stream in facts.streams})
-        split = f", split by {labels}" * bool(labels)
-        yield f"{count:,} stream{'s' * (count != 1)}{split}" + f", weighted by {weights}" * bool(
-            weights
-        )
+        weighted = f", weighted by {weights}" if weights else ""
+        yield counted(count, "stream") + split + weighted
         yield from _stream_table(facts.streams[:MAX_LISTED])
         yield from _rest(len(facts.streams))
     elif signals:
-        yield f"From {signals}" + f", split by {labels}" * bool(labels)
+        yield f"From {signals}{split}"
     else:
         yield f"None yet, among the columns {_names(facts, None)}"
     yield from _flags("--column", "--key-column", "--stream", "--missing")

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 import fpopstream as fp
 from fpopstream._internal import Floats
-from fpopstream.connectors.sinks.feed_kind import describe_feed, has_trends
+from fpopstream.connectors.sinks.wording.feed_kind import describe_feed, has_trends
 
 # A model without drift is good enough if, over a typical segment, the sum of the values has at most
 # this many times the variance that the model expects.

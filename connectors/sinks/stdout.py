@@ -3,13 +3,12 @@
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import BinaryIO
 
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
-from fpopstream.connectors.core.parsing.times import TimeScale
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink, SinkSettings
 from fpopstream.connectors.core.system.blocked_writes import interruptible
@@ -18,7 +17,8 @@ from fpopstream.connectors.reader import erase_progress
 from .csv_tables import SegmentCsvSink
 from .group import SinkGroup
 from .json_lines import JsonLinesSink
-from .summary import SummarySink
+from .terminal.summary import SummarySink
+from .wrapping import WrappingSink
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ class StdoutSettings(SinkSettings, frozen=True):
 
     def _create_sink(self) -> Sink:
         if is_text_format(self.format):
-            from .terminal import TerminalSink  # slow to import, as it loads rich
+            from .terminal.sink import TerminalSink  # slow to import, as it loads rich
 
             return TerminalSink(sys.stdout)
         return (self.csv_sink if self.format == "csv" else JsonLinesSink)(sys.stdout.buffer)
@@ -80,11 +80,12 @@ def discard_stdout() -> None:
         os.dup2(nothing.fileno(), sys.stdout.fileno())
 
 
-class _StdoutSink(Sink):
+class _StdoutSink(WrappingSink):
     """Takes the reader's progress bar off the screen, and lets a stop end a write that blocks."""
 
     def __init__(self, sink: Sink) -> None:
-        self._sink, self._is_terminal = sink, sys.stdout.isatty()
+        super().__init__(sink)
+        self._is_terminal = sys.stdout.isatty()
 
     def send(self, results: Sequence[Result]) -> None:
         try:
@@ -98,9 +99,3 @@ class _StdoutSink(Sink):
             if isinstance(error, BrokenPipeError):
                 raise
             raise ConnectorError(f"standard output: cannot write: {error.strerror}") from None
-
-    def set_time_scale(self, stream: str, scale: TimeScale) -> None:
-        self._sink.set_time_scale(stream, scale)
-
-    def set_units(self, units: Mapping[str, str]) -> None:
-        self._sink.set_units(units)

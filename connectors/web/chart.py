@@ -8,7 +8,7 @@ import numpy as np
 
 from fpopstream import Event
 from fpopstream._internal import Floats
-from fpopstream.connectors.sinks.unit_labels import description_with_unit
+from fpopstream.connectors.sinks.wording.unit_labels import description_with_unit
 
 from .chart_axis import Axis, choose_axis, event_seconds, outages, written_offset
 from .chart_words import band_name, describe_model, fit_notes, line_name

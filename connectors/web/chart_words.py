@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from fpopstream import Adaptive, Drift, Segmentation
-from fpopstream._internal import BAND_SHARE, lacks_wander
-from fpopstream.connectors.sinks.feed_kind import BASELINES, describe_feed, has_trends
+from fpopstream._internal import BAND_SHARE, counted, lacks_wander
+from fpopstream.connectors.sinks.wording.feed_kind import BASELINES, describe_feed, has_trends
 
 from .fit import channels_that_are, has_rough_line, whole_rows
 from .monitor import Fit, StreamData
@@ -40,7 +40,7 @@ def describe_model(data: StreamData) -> str:
     result, count = data.segmentation, data.summary.observations
     if data.summary.status == "learning":
         return (
-            f"Still learning what is usual, from {count:,} observation{'s' * (count != 1)} so far. "
+            f"Still learning what is usual, from {counted(count, 'observation')} so far. "
             "No change is reported until that is done."
         )
     if result is None or not result.segments:

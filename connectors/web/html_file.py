@@ -16,7 +16,7 @@ import msgspec
 import numpy as np
 
 from fpopstream import Event, Segmentation
-from fpopstream._internal import Floats, change_events, greatest_strength
+from fpopstream._internal import Floats, change_events, counted, greatest_strength
 from fpopstream.connectors.core.text import printable
 
 from .chart import Chart, build_chart
@@ -100,12 +100,12 @@ def _page_parts(streams: Sequence[SolvedStream], title: str) -> dict[str, object
         "style-src 'unsafe-inline'; style-src-attr 'none'; img-src data:; "
         "base-uri 'none'; form-action 'none'"
     )
-    changes = _counted(sum(len(stream.result.changepoints) for stream in streams), "change")
-    values = _counted(sum(stream.result.observations for stream in streams), "observation")
+    changes = counted(sum(len(stream.result.changepoints) for stream in streams), "change")
+    values = counted(sum(stream.result.observations for stream in streams), "observation")
     return {
         "policy": policy,
         "title": html.escape(printable(title)),
-        "summary": f"{changes} in {values} of {_counted(len(streams), 'stream')}",
+        "summary": f"{changes} in {values} of {counted(len(streams), 'stream')}",
         "per_page": CHARTS_PER_PAGE,
         "plotly": plotly,
         "script": script,
@@ -115,10 +115,6 @@ def _page_parts(streams: Sequence[SolvedStream], title: str) -> dict[str, object
 
 def _read_static(name: str) -> str:
     return (STATIC / name).read_text("utf-8")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _pack(charts: list[Chart], room: int) -> bytes:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fpopstream._base.plurals import counted
 from fpopstream._statistics.strength import strength
 from fpopstream.cengine.engine import Floats
 
@@ -94,7 +95,7 @@ def _draw_stream(panels: list["Axes"], stream: Panel, views: list[View]) -> None
             axes.tick_params(labelbottom=False)
             axes.xaxis.get_offset_text().set_visible(False)
     count = len(result.changepoints)
-    summary = f"{count:,} change{'s' * (count != 1)} in {result.observations:,} observations"
+    summary = f"{counted(count, 'change')} in {counted(result.observations, 'observation')}"
     if not result.segments and result.observations:
         summary += ", all of them gaps"
     prefix = f"{escape_label(stream.title, MAX_TITLE_LENGTH)}: " if stream.title else ""

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fpopstream._base.escapes import printable
+from fpopstream._base.plurals import counted
 from fpopstream._plot.outline import draw_outline
 from fpopstream._plot.panels import Result
 from fpopstream._plot.segmentation import draw
@@ -28,7 +29,7 @@ PICTURE_DPI = 90
 
 def as_html(result: Result) -> str:
     count, length = len(result.changepoints), result.observations
-    summary = f"{count:,} change{'s' * (count != 1)} in {length:,} observation{'s' * (length != 1)}"
+    summary = f"{counted(count, 'change')} in {counted(length, 'observation')}"
     if result.segments and (first := result.segments[0].start):
         summary += f", of which <code>history</code> keeps those from {first:,} on"
     return (

@@ -5,7 +5,7 @@ from manual.claims import runs
 from manual.pages import spans, table
 from webhook import Webhook
 
-from fpopstream.connectors.sinks.sentence import sentence
+from fpopstream.connectors.sinks.wording.sentence import sentence
 
 PAGE = "reference/sinks"
 

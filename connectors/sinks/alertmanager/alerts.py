@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from fpopstream.connectors.core.destination import Delivery
 from fpopstream.connectors.core.results import SILENCE_KINDS
-from fpopstream.connectors.sinks.sentence import sentence
+from fpopstream.connectors.sinks.wording.sentence import sentence
 
 ALERT_NAME = "Changepoint"
 OWN_LABELS = ("alertname", "stream", "aspect", "change")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from fpopstream.connectors.core.destination import Delivery
-from fpopstream.connectors.sinks.sentence import headline, sentence
+from fpopstream.connectors.sinks.wording.sentence import headline, sentence
 
 MAX_LINES = 10
 MAX_TITLE_NAME_LENGTH = 80

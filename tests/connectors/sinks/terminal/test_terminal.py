@@ -84,3 +84,7 @@ def test_the_aspect_that_changed_comes_first():
     assert re.search(r"confirmed .* at 100: noise rose from 1 to 5  \(level ", output)
     assert re.search(r"confirmed .* at 200: level rose from \S+ to \S+  \(spread 5 -> ", output)
     assert re.search(r"200 +300 +50 +5 +level", output)
+
+
+def test_a_single_observation_is_not_put_in_the_plural():
+    assert "0 changes in 1 observation (" in text("segment", [5.0])

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from fpopstream.connectors.sinks.sparkline import sparkline
+from fpopstream.connectors.sinks.terminal.sparkline import sparkline
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from fpopstream.connectors.sinks.sentence import plain_text, sentence
+from fpopstream.connectors.sinks.wording.sentence import plain_text, sentence
 
 RISE = "level rose from 20 to 24"
 

@@ -8,8 +8,7 @@ from fpopstream._internal import greatest_strength, strongest_change
 from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.core.text import printable
-
-from .unit_labels import description_with_unit
+from fpopstream.connectors.sinks.wording.unit_labels import description_with_unit
 
 MAX_ROWS = 10
 MAX_NAME_WIDTH = 40  # a longer name is shown in full, but does not widen its column

@@ -6,7 +6,7 @@ from command import invoke, records
 
 import fpopstream as fp
 from fpopstream.connectors.core.results import Result
-from fpopstream.connectors.sinks.summary import SummarySink
+from fpopstream.connectors.sinks.terminal.summary import SummarySink
 
 MODEL = fp.Mean(sigma=1, penalty=20)
 QUIET = fp.segment([0] * 60, MODEL)

@@ -10,6 +10,7 @@ import re
 from datetime import UTC, datetime
 from typing import Any
 
+from fpopstream._internal import counted
 from fpopstream.connectors.core.destination import Delivery
 from fpopstream.connectors.core.text import printable
 
@@ -66,7 +67,7 @@ def sentence(delivery: Delivery) -> str:
     opening = headline(kind, delivery.stream)
     if kind == "segmentation":
         count, length = len(fields["changepoints"]), fields["observations"]
-        return f"{opening}: {count:,} change{'s' * (count != 1)} in {length:,} observations."
+        return f"{opening}: {counted(count, 'change')} in {counted(length, 'observation')}."
     what, when = _what(fields, delivery.unit), _when(fields, delivery.seconds)
     if kind == "retracted":
         return f"{opening}: the change at {when} ({what}) is retracted."

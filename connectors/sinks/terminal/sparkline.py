@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 BLOCKS = "▁▂▃▄▅▆▇█"
+MIN_CHANNEL_WIDTH = 8  # characters; the channels that would get fewer are left out
 
 
 def sparkline(values: ArrayLike, width: int) -> str:
@@ -17,7 +18,7 @@ def sparkline(values: ArrayLike, width: int) -> str:
     """
     series = np.asarray(values, np.float64)
     if series.ndim == 2:
-        shown = series.T[: max((width + 1) // 9, 1)]
+        shown = series.T[: max((width + 1) // (MIN_CHANNEL_WIDTH + 1), 1)]
         channel_width = (width + 1) // max(len(shown), 1) - 1
         return "│".join(sparkline(channel, channel_width) for channel in shown)
     count = min(width, len(series))

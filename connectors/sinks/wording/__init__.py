@@ -1,0 +1,1 @@
+"""The words for results that the terminal, notifications, alerts and the page share."""
