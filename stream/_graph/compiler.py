@@ -13,6 +13,7 @@ from .graph import Graph, expand
 from .paths import reported_names, shortest_path
 
 ANOMALY_CAP = 9.0  # three sigmas, for a loss on the scale of `mean`
+MAX_STATES_LISTED = 20  # in an error
 
 Fields = dict[str, Any]  # of a C struct, by name
 
@@ -49,8 +50,7 @@ class CompiledGraph:
 @functools.lru_cache(maxsize=64)
 def compile_graph(given: Graph, model: GraphModel) -> CompiledGraph:
     graph, min_size = expand(given, model.penalty), given.min_size or 1
-    if len(graph.edges) + len(graph.states) * (min_size - 1) > MAX_EDGES - 1:
-        raise ModelError(f"a graph may have {MAX_EDGES:,} edges, counting those of min_size")
+    _check_size(graph, min_size)
     for edge in graph.edges:
         try:
             model._check_edge(edge)
@@ -72,12 +72,20 @@ def compile_graph(given: Graph, model: GraphModel) -> CompiledGraph:
     )
 
 
+def _check_size(graph: ExpandedGraph, min_size: int) -> None:
+    """The engine has the same limit on its edges and on its states."""
+    if len(graph.edges) + len(graph.states) * (min_size - 1) > MAX_EDGES:
+        raise ModelError(f"a graph may have {MAX_EDGES:,} edges, counting those of min_size")
+    if len(graph.states) * min_size > MAX_EDGES:
+        raise ModelError(f"a graph may have {MAX_EDGES:,} states, counting those of min_size")
+
+
 def _check_state_names(graph: ExpandedGraph) -> None:
     known = set(graph.states)
     for key, named in (("start", graph.start), ("end", graph.end), ("bounds", graph.bounds)):
         for state in named:
             if state not in known:
-                listed = ", ".join(map(repr, graph.states[:20]))
+                listed = ", ".join(map(repr, graph.states[:MAX_STATES_LISTED]))
                 raise ModelError(
                     f"{key} names the unknown state {state!r}; the states are {listed}"
                 )

@@ -354,3 +354,16 @@ def test_a_sensor_stuck_at_overload_keeps_few_candidates(keys, every):
     detector = fp.Detector({"sigma": 1, **keys})
     detector.update_many(y)
     assert detector.exact and detector.stats.candidates < 40
+
+
+def test_a_graph_may_have_exactly_the_most_edges():
+    largest = fp.Mean(sigma=1, graph=fp.Graph(preset="updown", min_size=7999))  # 4 + 2 * 7998
+    assert fp.Detector(largest).update_many([0.0, 1.0, 2.0]) == ()
+    with pytest.raises(fp.ModelError, match="16,000 edges"):
+        fp.Detector(fp.Mean(sigma=1, graph=fp.Graph(preset="updown", min_size=8000)))
+
+
+def test_a_graph_with_too_many_states_is_told_so():
+    edges = [fp.Edge(f"a{k}", f"b{k}", "std") for k in range(8001)]
+    with pytest.raises(fp.ModelError, match="16,000 states"):
+        fp.Detector(fp.Mean(sigma=1, graph=fp.Graph(edges)))
