@@ -1,4 +1,4 @@
-"""Builds a picture's time axis from whatever times the caller has, and escapes its labels."""
+"""Builds a picture's time axis from whatever times the caller has."""
 
 import datetime
 from typing import TYPE_CHECKING, Any
@@ -7,26 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream._base.errors import DataError
-from fpopstream._base.escapes import printable
 from fpopstream.cengine.engine import Floats
+
+from .figure import MAX_MAGNITUDE
+from .labels import escape_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-MAX_LABEL_LENGTH, MAX_TITLE_LENGTH = 40, 72
-MAX_MAGNITUDE = 1e300  # beyond this matplotlib's scales overflow
-
-
-def escape_label(text: object, max_length: int = MAX_LABEL_LENGTH) -> str:
-    """Shorten users' text, and escape what matplotlib or an SVG reader would interpret.
-
-    The middle is left out, because the names of a file's streams often differ only at their ends.
-    """
-    shown = printable(str(text))
-    if len(shown) > max_length:
-        shown = f"{shown[: max_length // 2]}…{shown[-(max_length // 2) :]}"
-    return shown.replace("$", r"\$")
+MAX_BACKWARD_SHARE = 0.05  # of the times; with more behind an earlier one, they make no axis
 
 
 def time_axis(panels: list["Axes"], times: Any, count: int) -> NDArray[Any]:
@@ -99,4 +89,4 @@ def rising_positions(x: Floats) -> Floats | None:
         return None
     x = np.interp(np.arange(len(x)), known, x[known])
     level: Floats = np.maximum.accumulate(x)
-    return level if level[-1] > level[0] and (level > x).mean() < 0.05 else None
+    return level if level[-1] > level[0] and (level > x).mean() < MAX_BACKWARD_SHARE else None

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
-
-Indices = NDArray[np.int64]
+from fpopstream.cengine.series import Indices
 
 # An outage is a step this many times as long as the usual. Among random steps, as between the
 # arrivals of requests, 1 in 10,000 is then mistaken for one.

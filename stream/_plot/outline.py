@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.series import Indices
 
-from .axis import MAX_MAGNITUDE, escape_label
-from .figure import DATA_COLOUR, FIT_COLOUR, new_figure
-from .outages import Indices
+from .change_marks import draw_changes
+from .figure import DATA_COLOUR, FIT_COLOUR, add_legend, clipped, new_figure
+from .labels import escape_label
 from .panels import Result
-from .segmentation import draw_changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,12 +28,12 @@ def draw_outline(result: Result, indices: Indices, line: Floats | None) -> "Figu
     for k, axes in enumerate(panels):
         if values is not None:
             column = values.reshape(len(values), -1)[:, k]
-            low, high = (_clipped(edge.reduceat(column, indices)) for edge in (np.fmin, np.fmax))
+            low, high = (clipped(edge.reduceat(column, indices)) for edge in (np.fmin, np.fmax))
             axes.fill_between(indices, low, high, color=DATA_COLOUR, label="range of the data")
         if line is None:
             axes.set_yticks([])
         else:
-            axes.plot(indices, _clipped(line[:, k]), color=FIT_COLOUR, linewidth=1.2, label="fit")
+            axes.plot(indices, clipped(line[:, k]), color=FIT_COLOUR, linewidth=1.2, label="fit")
         draw_changes(axes, np.array, result)
         axes.set_ylabel(escape_label(names[k]) if names else f"channel {k + 1}" * (shown > 1))
         axes.set_xlim(indices[0] - 0.5, indices[-1] + 0.5)
@@ -43,9 +43,5 @@ def draw_outline(result: Result, indices: Indices, line: Floats | None) -> "Figu
     panels[0].set_title(" ".join(notes), loc="left", fontsize="medium")
     panels[-1].set_xlabel("index")
     if line is not None or result.changepoints:
-        panels[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        add_legend(panels[0])
     return figure
-
-
-def _clipped(numbers: Floats) -> Floats:
-    return np.clip(numbers, -MAX_MAGNITUDE, MAX_MAGNITUDE)

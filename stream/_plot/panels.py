@@ -18,7 +18,8 @@ from fpopstream._models.base import BaseModel
 from fpopstream._statistics.strength import greatest_strength
 from fpopstream.cengine.engine import Floats
 
-from .axis import MAX_MAGNITUDE, escape_label
+from .figure import clipped
+from .labels import escape_label
 
 MAX_PANELS = 12
 
@@ -40,7 +41,7 @@ class Result(Protocol):
 
 
 class Panel(NamedTuple):
-    """A segmentation and its data, as `draw` takes them."""
+    """A segmentation and its data, as `draw_all` takes them."""
 
     result: Result
     values: Any
@@ -87,6 +88,7 @@ def omission_note(streams: Sequence[Panel]) -> str:
 
 
 def views_of(stream: Panel, channels: list[int], has_room: bool) -> list[View]:
+    """Return a view of each channel. With `has_room`, a cycle or a counter gets a second."""
     result, table = stream.result, _table(stream)
     fitted = np.full(table.shape, np.nan)
     if result.segments:  # a detector's `history` may have forgotten the start
@@ -114,7 +116,7 @@ def views_of(stream: Panel, channels: list[int], has_room: bool) -> list[View]:
 
 
 def _increases(totals: Floats) -> Floats:
-    """A fall is a reset, and so a gap."""
+    """Return a counter's steps. A fall is a reset of the counter, and is shown as a gap."""
     steps = np.diff(totals, prepend=np.nan)
     return np.where(steps >= 0, steps, np.nan)
 
@@ -143,4 +145,4 @@ def _table(stream: Panel) -> Floats:
             f"expected the {stream.result.observations} observations that were segmented, "
             f"not an array of shape {values.shape}"
         )
-    return np.clip(values[:, None] if values.ndim == 1 else values, -MAX_MAGNITUDE, MAX_MAGNITUDE)
+    return clipped(values[:, None] if values.ndim == 1 else values)

@@ -10,6 +10,8 @@ from .figure import FIT_COLOUR, new_figure, set_heading
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MIN_LOG_RATIO = 20  # of the highest penalty to the lowest, beyond which the axis is logarithmic
+
 
 def draw_path(steps: Sequence[Any], title: str = "", note: str = "") -> "Figure":
     """Draw the number of changes against the penalty, and the cost against that number.
@@ -27,7 +29,7 @@ def draw_path(steps: Sequence[Any], title: str = "", note: str = "") -> "Figure"
         if not np.isfinite(edges[-1]):
             edges[-1] = 2 * edges[-2] or 1
         left.stairs(counts, edges, baseline=None, color=FIT_COLOUR, linewidth=1.8)
-        if 0 < 20 * edges[0] < edges[-1]:
+        if 0 < MIN_LOG_RATIO * edges[0] < edges[-1]:
             left.set_xscale("log")
     costs = [step.segmentation.cost for step in steps]
     right.plot(counts, costs, "o-", color=FIT_COLOUR, markersize=4, linewidth=1)

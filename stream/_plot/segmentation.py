@@ -4,7 +4,6 @@ A long series is drawn as the lowest and highest point of each stretch narrower 
 that it costs no more than a short one and keeps every spike.
 """
 
-import heapq
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpopstream._base.plurals import counted
-from fpopstream._statistics.strength import strength
 from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.series import Indices
 
-from .axis import MAX_MAGNITUDE, MAX_TITLE_LENGTH, escape_label, time_axis
-from .figure import CHANGE_COLOUR, DATA_COLOUR, FIT_COLOUR, STATE_COLOURS, new_figure, set_heading
-from .outages import Indices, broken_at, find_outages
+from .axis import time_axis
+from .change_marks import MAX_CHANGE_LINES, draw_changes
+from .figure import (
+    DATA_COLOUR,
+    FIT_COLOUR,
+    MAX_MAGNITUDE,
+    STATE_COLOURS,
+    add_legend,
+    clipped,
+    new_figure,
+    set_heading,
+)
+from .labels import MAX_TITLE_LENGTH, escape_label
+from .outages import broken_at, find_outages
 from .panels import MAX_PANELS, Panel, Result, View, choose_series, omission_note, views_of
 
 if TYPE_CHECKING:
@@ -26,16 +36,6 @@ if TYPE_CHECKING:
 
 
 MAX_BINS = 3000  # stretches into which a long series is cut
-MAX_CHANGE_LINES = 40  # with more changes than this, each is a tick and not a line across the panel
-STRONGEST_LINES = 5  # the changes that keep their lines even then
-TICK_HEIGHT = 0.04  # as a share of the panel's; each aspect has a row of ticks above the data
-# By aspect: the label, the colour and the dashes, which tell the marks apart without colour too.
-CHANGE_MARKS = {
-    "level": ("change of level", CHANGE_COLOUR, (4, 3)),
-    "trend": ("change of trend", "#00875f", (8, 2)),
-    "spread": ("change of spread", "#c77c00", (1, 2)),
-    "stuck": ("stuck, or recovered", "#7b4ea3", (6, 2, 1, 2)),
-}
 
 
 def draw(
@@ -87,7 +87,7 @@ def _draw_stream(panels: list["Axes"], stream: Panel, views: list[View]) -> None
         _draw_spread(axes, x, view, result, outages)
         draw_changes(axes, x.__getitem__, result)
         if view.channel == views[0].channel:
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+            add_legend(axes)
         axes.set_ylabel(view.name)
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0.005)
@@ -143,11 +143,12 @@ def _draw_fit(axes: "Axes", x: NDArray[Any], view: View, result: Result, outages
     for segment in result.segments:
         codes[segment.start : segment.end] = states.index(segment.state)
     for curve in curves:
-        curve = np.clip(np.where(np.isinf(curve), np.nan, curve), -MAX_MAGNITUDE, MAX_MAGNITUDE)
+        curve = clipped(np.where(np.isinf(curve), np.nan, curve))
         kept, blank = broken_at(outages, _with_edges(_downsample(curve), result))
         for code, state in enumerate(states):
             own = codes[kept] == code
             own[1:] |= own[:-1].copy()  # a line runs on to the start of the next segment
+            # A legend omits a label that starts with _, so a zero-width space goes before it.
             label = escape_label(state).replace("_", "\u200b_", 1) if len(states) > 1 else name
             axes.plot(
                 x[kept],
@@ -182,7 +183,7 @@ def _draw_spread(
     by_segment = np.reshape([segment.spread for segment in segments], (len(segments), -1))
     owners = np.searchsorted(starts, kept, "right") - 1
     spreads = np.minimum(by_segment[owners, view.channel], MAX_MAGNITUDE)
-    centres = np.where(blank, np.nan, np.clip(view.fitted[kept], -MAX_MAGNITUDE, MAX_MAGNITUDE))
+    centres = np.where(blank, np.nan, clipped(view.fitted[kept]))
     axes.fill_between(
         x[kept],
         centres - 2 * spreads,
@@ -193,31 +194,3 @@ def _draw_spread(
         linewidth=0,
         label=f"{result.model.parameter_name} ± 2 sd",
     )
-
-
-def draw_changes(axes: "Axes", place: Callable[[list[int]], Any], result: Result) -> None:
-    """`place` gives the positions of some indices on the axis."""
-    changes = [segment for segment in result.segments if segment.start]
-    by_aspect = {
-        aspect: starts
-        for aspect in CHANGE_MARKS
-        if (starts := [change.start for change in changes if (change.aspect or "level") == aspect])
-    }
-    across: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "linewidth": 1}
-    if len(changes) <= MAX_CHANGE_LINES:
-        for aspect, starts in by_aspect.items():
-            label, colour, dashes = CHANGE_MARKS[aspect]
-            style: dict[str, Any] = across | {"color": colour, "linestyle": (0, dashes)}
-            axes.vlines(place(starts), 0, 1, label=label, **style)
-        return
-    data_top = 1 - TICK_HEIGHT * len(by_aspect)
-    low, high = axes.get_ylim()
-    axes.set_ylim(low, low + (high - low) / data_top)
-    for row, (aspect, starts) in enumerate(by_aspect.items()):
-        label, colour, _ = CHANGE_MARKS[aspect]
-        ticks, top = place(starts[:: -(-len(starts) // (10 * MAX_BINS))]), 1 - TICK_HEIGHT * row
-        thin: dict[str, Any] = across | {"linewidth": 0.6}
-        axes.vlines(ticks, top - TICK_HEIGHT, top, color=colour, label=label, **thin)
-    strongest = [change.start for change in heapq.nlargest(STRONGEST_LINES, changes, strength)]
-    label = f"the {STRONGEST_LINES} strongest"
-    axes.vlines(place(strongest), 0, data_top, color="black", linestyle=":", label=label, **across)

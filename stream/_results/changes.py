@@ -20,7 +20,7 @@ class StrongestChange(NamedTuple):
 
 
 def strongest_change(result: Result) -> StrongestChange:
-    """The result must have a change."""
+    """Return the strongest change of a result, which must have at least one."""
     segments = result.segments
     number = max(range(len(segments)), key=lambda k: (segments[k].start > 0, strength(segments[k])))
     return StrongestChange(segments[number], change_event(result, number).description or "")
@@ -36,11 +36,11 @@ def change_events(result: Result, seconds: Floats | None) -> list[Event]:
     starts, series = np.array(result.changepoints), result._series
     sides = np.column_stack([starts - 1, starts]).ravel()
     levels = fitted_at(result, sides)
-    if series.cycle is not None:
+    if series.cycle is not None:  # levels are given without the cycle, except a counter's total
         has_own_level = np.array([baseline != "counter" for baseline in series.baselines] or True)
         levels -= series.cycle[sides].reshape(levels.shape) * has_own_level
     before, after = levels[::2], levels[1::2]
-    if result.segments[0].slope is not None:
+    if result.segments[0].slope is not None:  # extend the earlier line by one step, to the change
         steps = np.ones(len(starts))
         if getattr(result.model, "axis", None) == "time":
             seconds = seconds if series.seconds is None else series.seconds
@@ -55,7 +55,8 @@ def change_events(result: Result, seconds: Floats | None) -> list[Event]:
 def change_event(result: Result, number: int, levels: list[Any] | None = None) -> Event:
     """Return the change at a segment's start. Its `id` is the segment's number.
 
-    `levels` are those just before and just after it, which only flat segments give by themselves.
+    `levels` are the fitted levels just before and just after it. Without them, the two segments'
+    parameters stand in, and are put into words only if the earlier segment is flat.
     """
     segment = result.segments[number]
     earlier = result.segments[max(number - 1, 0)]

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from fpopstream._models.band import Band
-from fpopstream._plot.outages import Indices
 from fpopstream._plot.panels import Result
 from fpopstream.cengine.engine import Floats
+from fpopstream.cengine.series import Indices
 
 
 class Owners:
