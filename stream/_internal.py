@@ -11,7 +11,6 @@ from ._base.stray_bytes import STRAY_BYTES
 from ._data.clock import Clock as DateReader
 from ._data.key_runs import KeyRuns
 from ._data.lazy_times import LazyTimes
-from ._data.seconds import seconds_of
 from ._data.times import Stamp, Stamps
 from ._graph.presets import PRESETS
 from ._models import (
@@ -118,7 +117,6 @@ __all__ = [
     "read_keys",
     "reads_dates",
     "rising_positions",
-    "seconds_of",
     "split_json",
     "split_table",
     "strongest_change",

@@ -1,6 +1,6 @@
 """The `fpopstream` command. `group.py` lists the commands, and imports only the one that runs."""
 
-from .loading import starting_up
+from .startup import starting_up
 
 with starting_up():
     from .group import main

@@ -17,7 +17,7 @@ from fpopstream.connectors.core.network.secrets import redact, redact_mistyped
 from fpopstream.connectors.core.system.descriptors import raise_descriptor_limit
 
 from .commands import COMMANDS
-from .loading import starting_up
+from .startup import starting_up
 
 EXTRA_ADDRESS = re.compile(r"://\S*[^\s)]")  # click lists the arguments in parentheses
 

@@ -23,6 +23,10 @@ MAX_VARIANCE_INFLATION = 1.5
 TYPICAL_SEGMENT_LENGTH = 100
 SPIKE_SIGMAS = 5
 NOTABLE_SPIKE_SHARE = 0.001
+MAX_REPEAT_SHARE = 0.5  # of the values; beyond it the differences no longer measure the noise
+PROPOSED_CAP = 9.0  # three sigmas
+MAX_SECONDS = 1e30  # beyond this, times cannot be the axis of `linear`
+MIN_SURPLUS_RATIO = 1.2  # of a plain model's changes to those of `drift`, for the drift to matter
 UNEVEN_RATIO = 1.2  # of the longest step between times to the shortest
 MIN_LINE = 10  # observations; shorter lines would win by fitting bursts of noise
 
@@ -35,7 +39,7 @@ class Proposal(NamedTuple):
 
 
 def propose(values: Floats, fit: fp.Segmentation, seconds: Floats | None) -> Proposal:
-    """`fit` is the default model's, and `seconds` are the values' times, if they are known."""
+    """Propose a model, given the default model's `fit` and, if known, the times in `seconds`."""
     learnt = fit.model
     assert isinstance(learnt, fp.Adaptive)
     if values.ndim > 1:
@@ -79,7 +83,7 @@ def _propose_for_series(values: Floats, fit: fp.Segmentation, seconds: Floats | 
     if fit.model.period or fit.model.counter:
         return Proposal(remarks, {})
     has_spikes = spike_share > NOTABLE_SPIKE_SHARE
-    if has_spikes or np.mean(np.diff(present) == 0) > 0.5:
+    if has_spikes or np.mean(np.diff(present) == 0) > MAX_REPEAT_SHARE:
         remarks.append(
             "Spikes or repeated values are common, so the default model may suit it better."
         )
@@ -98,7 +102,7 @@ def _propose_for_series(values: Floats, fit: fp.Segmentation, seconds: Floats | 
         keys = {"sigma": drift.sigma, "drift_sigma": drift.drift_sigma, "phi": drift.phi}
         return Proposal(remarks, {"kind": "drift", **keys})
     remarks.append("Neither autocorrelation nor wander is enough to matter.")
-    cap = {"outlier_cap": 9.0} if has_spikes else {}
+    cap = {"outlier_cap": PROPOSED_CAP} if has_spikes else {}
     return Proposal(remarks, {"kind": "mean", "sigma": sigma, **cap})
 
 
@@ -133,14 +137,14 @@ def _propose_lines(
 
 
 def _score_lines(lines: fp.Segmentation) -> float:
-    """Return -2 log likelihood plus the penalties, which fits with different sigmas share."""
+    """Return -2 log likelihood plus the penalties, which can compare fits of different sigmas."""
     assert isinstance(lines.model, fp.Linear) and lines.model.sigma is not None
     return lines.objective + 2 * lines.observations * math.log(lines.model.sigma)
 
 
 def _are_uneven(seconds: Floats | None, observed: NDArray[np.bool_]) -> bool:
     """Return whether the times could be an axis, and would be another one than the index."""
-    if seconds is None or not np.all(np.abs(seconds[observed]) < 1e30):
+    if seconds is None or not np.all(np.abs(seconds[observed]) < MAX_SECONDS):
         return False
     steps = np.diff(seconds[observed]) / np.diff(np.flatnonzero(observed))
     return bool(steps.min() >= 0 and steps.max() > UNEVEN_RATIO * steps.min())
@@ -155,4 +159,5 @@ def _drift_matters(values: Floats, sigma: float, drift: fp.Drift) -> bool:
         return False
     # Chance alone gives a small drift_sigma, so also check that a plain model finds many more.
     plain = fp.segment(values, fp.Mean(sigma=sigma, outlier_cap=SPIKE_SIGMAS**2))
-    return len(plain.changepoints) > 1.2 * len(fp.segment(values, drift).changepoints) + 1
+    with_drift = fp.segment(values, drift)
+    return len(plain.changepoints) > MIN_SURPLUS_RATIO * len(with_drift.changepoints) + 1

@@ -100,7 +100,7 @@ class Outputs(SinkGroup):
                 continue
             self._outputs.remove(output)
             if isinstance(output.sink, BackgroundSink) and self._store is None:
-                output.sink.worker.hurry()
+                output.sink.worker.flush()
                 self._closing.append((time.monotonic() + SLOW_TIMEOUT, output))
             else:
                 _close(output)

@@ -28,7 +28,7 @@ HEADERS = {"User-Agent": "fpopstream", "Accept": "*/*", "Accept-Encoding": "iden
 
 
 class Reply(NamedTuple):
-    """`body` ends at the limit if `is_cut`. No redirect is followed: it could leak a token."""
+    """A server's answer. If `is_cut`, the body was longer than the limit, and ends there."""
 
     status: int
     reason: str
@@ -38,9 +38,10 @@ class Reply(NamedTuple):
 
 
 class HttpClient:
-    """`endpoint.scheme` ends in http or https. A request's path is added to the endpoint's.
+    """Makes one request at a time to an endpoint whose scheme ends in http or https.
 
-    It makes one request at a time, and `timeout` limits the whole of it.
+    A request's path is added to the endpoint's, and `timeout` limits the whole request. No redirect
+    is followed, because that could leak a token.
     """
 
     def __init__(self, endpoint: Endpoint, access: AccessSettings, timeout: float) -> None:
@@ -123,7 +124,8 @@ class HttpClient:
 
     def _shut_down_socket(self) -> None:
         if self._socket is not None:
-            with suppress(OSError):  # the plain method leaves TLS to the thread that reads
+            # SSLSocket.shutdown would drop the TLS state that another thread is reading through.
+            with suppress(OSError):
                 socket.socket.shutdown(self._socket, socket.SHUT_RDWR)
 
     @contextmanager

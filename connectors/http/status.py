@@ -6,8 +6,8 @@ from datetime import UTC
 from fpopstream.connectors.core.destination import Refused
 from fpopstream.connectors.core.network.backoff import Busy, ServerFault, TemporaryError
 
-# These fault what was sent. Any other failure faults the server, the address or the login, and
-# would meet every result alike, so the results wait until that is mended.
+# These statuses blame what was sent. Any other failure lies with the server, the address or the
+# login, and would hit every result alike, so the results wait until that is mended.
 REFUSALS = (400, 413, 422)
 BUSY_STATUSES = (408, 425, 429, 502, 503, 504)  # nothing that was sent is to blame for these
 ADVICE = {
@@ -21,7 +21,7 @@ ADVICE = {
 
 
 def describe_status(status: int) -> str:
-    """Use the standard phrase. The server's own words could repeat a secret."""
+    """Describe a status by its standard phrase, since the server's own could repeat a secret."""
     from http.client import responses
 
     advice = "redirects are not followed, so give the final address" if status // 100 == 3 else ""

@@ -19,7 +19,8 @@ def with_filter(sink: Sink, settings: SinkSettings) -> Sink:
 
 
 class FilteredSink(WrappingSink):
-    """A change is judged until it passes. All its later events pass too, so that it is closed.
+    """Holds back a change's events until one meets the filter's conditions. All later ones then
+    pass, so that the receiver also hears how the change ends.
 
     `default_kinds` apply unless the settings name kinds. They never hide the event at which a
     change first passes, or nobody would hear of a change that began small.
@@ -36,7 +37,7 @@ class FilteredSink(WrappingSink):
     def recall(self, events: Iterable[tuple[str, Event]]) -> None:
         """Learn which open changes an earlier run let pass. `events` is read only if need be."""
         for stream, event in events if self._settings.judges_changes else ():
-            self._follows(stream, event)
+            self._track(stream, event)
 
     def send(self, results: Sequence[Result]) -> None:
         if chosen := list(filter(self._chooses, results)):
@@ -48,24 +49,27 @@ class FilteredSink(WrappingSink):
             return False
         if isinstance(report, Event) and report.kind not in SILENCE_KINDS:
             was_held_back = self._passed.get((stream, report.id)) is False
-            if not self._follows(stream, report):
+            if not self._track(stream, report):
                 return False
             if was_held_back and not settings.kinds:
                 return True
         return not self._kinds or result.kind in self._kinds
 
-    def _follows(self, stream: str, event: Event) -> bool:
-        # A change that is not known may have passed before a restart.
+    def _track(self, stream: str, event: Event) -> bool:
+        """Record the event, and return whether its change has passed the filter.
+
+        The retraction of an unknown change passes, as the change may have passed before a restart.
+        """
         passed = self._passed.pop((stream, event.id), None)
-        passed = (
-            passed is not False if event.kind == "retracted" else passed or self._matters(event)
-        )
+        if event.kind == "retracted":
+            return passed is not False
+        passed = passed or self._meets_conditions(event)
         if event.kind in ("detected", "moved"):
             self._passed[stream, event.id] = passed
         return passed
 
-    def _matters(self, event: Event) -> bool:
-        """A stuck feed hides changes of any size and direction."""
+    def _meets_conditions(self, event: Event) -> bool:
+        """A stuck feed meets any size and direction, because it could be hiding such a change."""
         settings = self._settings
         if settings.aspects and event.aspect not in settings.aspects:
             return False

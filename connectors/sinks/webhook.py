@@ -83,7 +83,7 @@ class Webhook(Destination):
             headers["Link"] = f'<{delivery.link}>; rel="alternate"'
         if self._has_failed:
             self._reopen()
-        self._has_failed = True
+        self._has_failed = True  # and stays so if either of the next two calls raises
         reply = self._client.post("", delivery.json, headers, MAX_REPLY_BYTES)
         raise_for_status(reply.status, reply.retry_after)
         self._has_failed = False

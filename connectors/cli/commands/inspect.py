@@ -3,6 +3,7 @@
 import click
 import msgspec
 
+from fpopstream.connectors.cli.flags.format import format_option
 from fpopstream.connectors.cli.flags.recording import parse_file
 from fpopstream.connectors.cli.flags.source import reading_options
 from fpopstream.connectors.cli.help import SectionedCommand
@@ -15,11 +16,7 @@ from fpopstream.connectors.sinks.stdout import is_text_format, print_text
 
 @click.command(cls=SectionedCommand)
 @click.argument("file", type=parse_file)
-@click.option(
-    "--format",
-    type=click.Choice(["text", "jsonl"]),
-    help="Default: text on a terminal, and JSON Lines otherwise.",
-)
+@format_option("text", "jsonl")
 @reading_options
 def inspect(file: str, format: str | None, reading: ReadSettings) -> None:
     """Show how a file is read, and the flags that change that.

@@ -6,6 +6,7 @@ import click
 import msgspec
 
 import fpopstream as fp
+from fpopstream.connectors.cli.flags.format import format_option
 from fpopstream.connectors.cli.flags.model import model_options
 from fpopstream.connectors.cli.flags.numbers import FloatRange
 from fpopstream.connectors.cli.flags.recording import Recorded, recording_argument
@@ -52,11 +53,7 @@ def _format_json(stream: str, step: fp.PathStep) -> bytes:
     metavar="FILE",
     help="Draw the first stream's results in a .png, .svg or .pdf file.",
 )
-@click.option(
-    "--format",
-    type=click.Choice(["text", "jsonl"]),
-    help="Default: text on a terminal, and JSON Lines otherwise.",
-)
+@format_option("text", "jsonl")
 @workers_option
 @model_options
 @recording_argument

@@ -9,6 +9,7 @@ from tempfile import SpooledTemporaryFile
 import click
 import msgspec
 
+from fpopstream.connectors.cli.flags.format import format_option
 from fpopstream.connectors.cli.flags.store import stream_patterns_option
 from fpopstream.connectors.cli.help import SectionedCommand
 from fpopstream.connectors.core.text import printable, printable_json
@@ -27,11 +28,7 @@ Summaries = Callable[[], Iterator[StreamSummary]]
 @click.command(cls=SectionedCommand)
 @click.argument("store")
 @stream_patterns_option
-@click.option(
-    "--format",
-    type=click.Choice(["text", "jsonl", "csv"]),
-    help="Default: text on a terminal, and JSON Lines otherwise.",
-)
+@format_option("text", "jsonl", "csv")
 def streams(store: str, patterns: tuple[str, ...], format: str | None) -> None:
     """List the streams in a store, with their status and their last change.
 

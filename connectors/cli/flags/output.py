@@ -21,6 +21,7 @@ from fpopstream.connectors.sinks.csv_tables import SegmentCsvSink
 from fpopstream.connectors.sinks.stdout import CsvSinkFactory, StdoutSettings
 from fpopstream.connectors.zeromq.settings import CurveSettings
 
+from .format import FORMAT_HELP
 from .groups import Decorator, flag_group
 from .settings import FlagValues, flags_of, to_table, usage_error
 
@@ -60,7 +61,7 @@ def output_flags(csv_sink: CsvSinkFactory, csv_rows: str, summarize: bool = Fals
         build,
         format={
             "type": click.Choice(["text", "jsonl", "csv"]),
-            "help": f"Default: text on a terminal, and JSON Lines otherwise. CSV lists {csv_rows}.",
+            "help": f"{FORMAT_HELP} CSV lists {csv_rows}.",
         },
         emit={
             "multiple": True,
@@ -88,8 +89,8 @@ def _load_emitters(addresses: Sequence[str], given: FlagValues) -> list[SinkSett
         sinks.append(_load_sink({ADDRESS_KEY: address} | to_table(flags, given), "--emit"))
         for flag in flags:
             unused.pop(flag.name, None)
-    for name in unused:
-        raise usage_error(_emit_name(name), "no --emit address has a use for it")
+    if unused:
+        raise usage_error(_emit_name(next(iter(unused))), "no --emit address has a use for it")
     return sinks
 
 

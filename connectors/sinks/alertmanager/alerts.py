@@ -63,7 +63,7 @@ class AlertRules(NamedTuple):
         return alert.labels.get("alertname") == ALERT_NAME and extra == self.labels
 
     def apply(self, delivery: Delivery, earlier: Alert | None, now: datetime) -> list[Alert]:
-        """Return what to post, given the subject's alert so far. The last takes its place."""
+        """Return the alerts to post. The last of them replaces `earlier` as the subject's alert."""
         fields = delivery.fields()
         kind, alert = fields["kind"], self._create(delivery, fields, now)
         if earlier is None:
@@ -79,7 +79,7 @@ class AlertRules(NamedTuple):
         return [alert] if alert.labels == earlier.labels else [earlier.ended(now), alert]
 
     def _create(self, delivery: Delivery, fields: Mapping[str, Any], now: datetime) -> Alert:
-        """Its time runs from now, so that a result that has long waited still alerts someone."""
+        """The alert's end is counted from now, so that a long-delayed result still fires."""
         stream, change = subject_of(fields)
         labels = {**self.labels, "alertname": ALERT_NAME, "stream": stream, "aspect": "silent"}
         if change:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from fpopstream.connectors.core.destination import Delivery, Destination, Refused
-from fpopstream.connectors.http.status import raise_for_status
+from fpopstream.connectors.http.status import BUSY_STATUSES, raise_for_status
 
 from .alerts import ALERT_NAME, ENDING_KINDS, STARTING_KINDS, Alert, AlertRules, Subject, subject_of
 
@@ -102,10 +102,13 @@ class Alertmanager(Destination):
         return self._listed.get(subject)
 
     def _list(self) -> list[Alert]:
-        """A gateway may allow only posting. An alert is then ended under its event's aspect."""
+        """Return Alertmanager's alerts, or none if a gateway in front of it allows only posting.
+
+        Without the list, an alert of an earlier run is ended under the aspect of its last event.
+        """
         path = f"{ALERTS_PATH}?filter=alertname%3D%22{ALERT_NAME}%22"
         reply = self._client.get(path, MAX_LIST_BYTES)
-        if reply.status in (401, 408, 429, 502, 503, 504):
+        if reply.status in (401, *BUSY_STATUSES):
             raise_for_status(reply.status, reply.retry_after)
         try:
             alerts = msgspec.json.decode(reply.body, type=list[Alert])

@@ -20,14 +20,14 @@ from fpopstream.connectors.core.results import Result
 from fpopstream.connectors.core.sink import Sink
 from fpopstream.connectors.reader import as_unix_time
 
-from .worker import Worker, describe
+from .worker import Worker, describe_delivery
 
 log = logging.getLogger(__name__)
 
 MAX_QUEUED = 50_000  # results in memory without a store, beyond which the oldest is dropped
 PAGE_SIZE = 2000  # results that are read from the store at a time
 STALL_TIMEOUT = 5.0  # seconds that an ending run waits for a sink that takes nothing
-SLOW_TIMEOUT = 20.0  # or for one that has not answered yet, or has asked for a pause
+SLOW_TIMEOUT = 20.0  # the same for a sink that has not answered yet, or has asked for a pause
 # Seconds of sending after a signal. The whole stop must fit in the 10 that Docker allows.
 SIGNAL_TIMEOUT = 7.0
 JOIN_TIMEOUT = 0.5  # seconds for a thread to close its connection
@@ -92,7 +92,9 @@ class BackgroundSink(Sink):
         self.worker.put((next(self._numbers), self._with_link(delivery)) for delivery in deliveries)
         while len(self.worker) > MAX_QUEUED and (oldest := self.worker.drop_oldest()):
             self.dropped += 1
-            self._warnings.warn(f"{self.name}: its queue is full; dropping {describe(oldest)}")
+            self._warnings.warn(
+                f"{self.name}: its queue is full; dropping {describe_delivery(oldest)}"
+            )
 
     def poll(self) -> None:
         done = self.worker.take_done()
@@ -127,17 +129,19 @@ class BackgroundSink(Sink):
 
     def _begin_finishing(self) -> None:
         self._progress_at = time.monotonic()
-        self.worker.hurry()
+        self.worker.flush()
 
-    def _is_draining(self, is_patient: bool) -> bool:
+    def _is_draining(self, is_stopped: bool) -> bool:
+        """Return whether results wait, and the server has taken one recently enough to go on."""
         self.poll()
         worker, now = self.worker, time.monotonic()
         if (progress := worker.delivered + worker.refused) != self._progress:
             self._progress, self._progress_at = progress, now
-        timeout = SLOW_TIMEOUT if is_patient and not worker.is_failing else STALL_TIMEOUT
+        timeout = STALL_TIMEOUT if is_stopped or worker.is_failing else SLOW_TIMEOUT
         return self.waiting > 0 and now - self._progress_at < timeout
 
     def _report_losses(self, fail: bool) -> None:
+        """Warn of lost results. With `fail` and no store, raise if some wait or none arrived."""
         worker, waiting = self.worker, self.waiting
         lost = self.dropped + worker.refused + (waiting if self._outbox is None else 0)
         if waiting and self._outbox is not None:
@@ -160,7 +164,7 @@ def finish_delivery(sinks: Sequence[BackgroundSink], stopped: Callable[[], bool]
         sink._begin_finishing()
     deadline = math.inf
     while time.monotonic() < deadline:
-        draining = [sink._is_draining(is_patient=not stopped()) for sink in sinks]  # polls each
+        draining = [sink._is_draining(stopped()) for sink in sinks]  # polls each
         if not any(draining):
             break
         if stopped():

@@ -28,18 +28,19 @@ from fpopstream.connectors.core.text import quoted
 log = logging.getLogger(__name__)
 
 IDLE_INTERVAL = 1.0  # seconds
-HURRIED_DELAY = 0.5  # seconds; an ending run must get past a bad result before it gives up
-SUSPECT_AFTER = 6  # failures of a result, after which another stream gives the probe
-# Its own stream gives the probe only after this many faults, since that risks the stream's order.
+# The most seconds between attempts in a run that is ending, which has little time for a bad result.
+FLUSH_DELAY = 0.5
+SUSPECT_AFTER = 6  # failures of a result, after which a result of another stream is the probe
+# A result of the same stream is the probe only after this many, since it would arrive out of order.
 OVERTAKE_AFTER = 8
-MAX_PROBES = 8  # of its own stream. They take turns, since a probe may break the server too.
-LAST_CHANCES = 3  # so that a server that fails at random seldom costs a result
+MAX_PROBES = 8  # from the same stream. They take turns, since a probe may break the server too.
+FINAL_ATTEMPTS = 3  # after a probe, so that a server that fails at random seldom costs a result
 
 Numbered = tuple[int, Delivery]
 
 
 class Worker:
-    """Other threads use `put`, `drop_oldest`, `hurry`, `stop` and `join`, and read the counts."""
+    """Other threads use `put`, `drop_oldest`, `flush`, `stop` and `join`, and read the counts."""
 
     def __init__(self, name: str, connection: AbstractContextManager[Destination]) -> None:
         self.delivered = self.refused = self.failures = 0
@@ -49,11 +50,12 @@ class Worker:
         self._queue: deque[Numbered] = deque()
         self._done: list[int] = []
         self._changed = threading.Condition()
-        self._hurried = self._stopped = False
+        self._is_flushing = self._stopped = False
         self._backoff = Backoff()
         self._error: Exception | None = None  # of the latest attempt
-        self._strikes = self._probes = 0  # of the first result in the queue
-        self._retry_at = self._allowed_at = self._reminded_at = 0.0  # by time.monotonic
+        self._head_failures = self._head_probes = 0  # of the first result in the queue
+        # By time.monotonic. `_allowed_at` ends a pause that the server has asked for, or is 0.
+        self._retry_at = self._allowed_at = self._reminded_at = 0.0
         self._warnings = IngestStats()
         self._thread = threading.Thread(target=self._run, name="delivery", daemon=True)
         self._thread.start()
@@ -92,10 +94,10 @@ class Worker:
             done, self._done = self._done, []
         return done
 
-    def hurry(self) -> None:
-        """Stop holding results back, and retry as soon as the server allows."""
+    def flush(self) -> None:
+        """Stop holding results back, and retry as soon as the server allows. This does not wait."""
         with self._changed:
-            self._hurried, self._retry_at = True, self._allowed_at
+            self._is_flushing, self._retry_at = True, self._allowed_at
             self._backoff.reset()
             self._changed.notify()
 
@@ -112,7 +114,7 @@ class Worker:
         try:
             while (batch := self._wait_for_batch()) is not None:
                 if not self._attempt(batch):
-                    self._skip_if_poisonous(batch)
+                    self._drop_if_poison_message(batch)
         finally:
             self._connection.__exit__(None, None, None)
 
@@ -134,7 +136,7 @@ class Worker:
         return None
 
     def _hold(self, batch: Sequence[Numbered]) -> float:
-        return 0.0 if self._hurried else self._destination.hold([item for _, item in batch])
+        return 0.0 if self._is_flushing else self._destination.hold([item for _, item in batch])
 
     def _attempt(self, batch: Sequence[Numbered]) -> bool:
         """Deliver the batch, or do upkeep if it is empty. Return False if it must be retried."""
@@ -157,17 +159,18 @@ class Worker:
                 self._note_success(batch)
         return True
 
-    def _skip_if_poisonous(self, batch: Sequence[Numbered]) -> None:
+    def _drop_if_poison_message(self, batch: Sequence[Numbered]) -> None:
+        """After a failure, find out with a probe whether the result itself is the cause."""
         if len(batch) != 1 or not self._may_blame_result():
-            self._strikes = 0
+            self._head_failures = 0
             return
-        self._strikes += 1
+        self._head_failures += 1
         if not (probes := self._find_probes(batch[0][1].stream)):
             return
-        self._probes += 1
-        if not self._attempt([probes[(self._probes - 1) % len(probes)]]):
+        self._head_probes += 1
+        if not self._attempt([probes[(self._head_probes - 1) % len(probes)]]):
             return
-        for _ in range(LAST_CHANCES):
+        for _ in range(FINAL_ATTEMPTS):
             if self._stopped or self._attempt(batch) or not self._may_blame_result():
                 return
         self._give_up(batch, f"{self.last_error}, although it takes others")
@@ -179,7 +182,7 @@ class Worker:
 
     def _find_probes(self, stream: str) -> list[Numbered]:
         """Return the results that may be sent before the first, which is of `stream`."""
-        if self._strikes < SUSPECT_AFTER or self._stopped:
+        if self._head_failures < SUSPECT_AFTER or self._stopped:
             return []
         with self._changed:
             later = list(self._queue)[1:]
@@ -189,7 +192,9 @@ class Worker:
         firsts.pop(stream, None)
         if firsts:
             return list(firsts.values())
-        may_overtake = self._strikes >= OVERTAKE_AFTER and isinstance(self._error, ServerFault)
+        may_overtake = self._head_failures >= OVERTAKE_AFTER and isinstance(
+            self._error, ServerFault
+        )
         return later[:MAX_PROBES] if may_overtake else []
 
     def _note_success(self, batch: Sequence[Numbered]) -> None:
@@ -211,19 +216,21 @@ class Worker:
         self.last_error, self._error = reason, error
         self.failures += 1
         delay = self._backoff.next_delay(requested)
-        if self._hurried and not requested and not isinstance(error, Busy):
-            delay = min(delay, HURRIED_DELAY)
+        if self._is_flushing and not requested and not isinstance(error, Busy):
+            delay = min(delay, FLUSH_DELAY)
         self._retry_at = now + delay
         self._allowed_at = self._retry_at if requested else 0.0
 
     def _give_up(self, batch: Sequence[Numbered], reason: str) -> None:
         for _, item in batch:
-            self._warnings.warn(f"{self._name}: {redact(reason)}; dropping {describe(item)}")
+            self._warnings.warn(
+                f"{self._name}: {redact(reason)}; dropping {describe_delivery(item)}"
+            )
         self.refused += len(batch)
         self._remove(batch)
 
     def _remove(self, batch: Sequence[Numbered]) -> None:
-        self._strikes = self._probes = 0
+        self._head_failures = self._head_probes = 0
         with self._changed:
             for item in batch:
                 with suppress(ValueError):  # it was tried out of turn, and dropped meanwhile
@@ -231,5 +238,5 @@ class Worker:
                 self._done.append(item[0])
 
 
-def describe(delivery: Delivery) -> str:
+def describe_delivery(delivery: Delivery) -> str:
     return f"a {delivery.fields()['kind']} result of stream {quoted(delivery.stream)}"

@@ -36,7 +36,7 @@ class Notifier(Destination):
         self._service = load_service()
         self._started = time.time()
         self._gather_until: float | None = None  # by time.monotonic
-        self._rested_at = 0.0  # when a whole burst will be allowed again, likewise
+        self._burst_ready_at = 0.0  # when a whole burst will be allowed again, by time.monotonic
         self._rejections = 0
         self._attempted: set[Delivery] = set()  # these may have arrived, although sending failed
         self._suspects: set[Delivery] = set()  # a refused digest, which comes back in halves
@@ -47,19 +47,21 @@ class Notifier(Destination):
             self._gather_until = now + GATHER_SECONDS
         if len(waiting) >= self.max_batch:
             return 0.0
-        return max(self._gather_until, self._rested_at - (BURST - 1) * SPACING) - now
+        return max(self._gather_until, self._burst_ready_at - (BURST - 1) * SPACING) - now
 
     def deliver(self, deliveries: Sequence[Delivery]) -> None:
-        if news := self._without_false_alarms(deliveries):
-            if news[0] in self._attempted and news[0] not in self._suspects:
+        if to_send := self._without_false_alarms(deliveries):
+            if to_send[0] in self._attempted and to_send[0] not in self._suspects:
                 self._reload_service()
-            self._attempted.update(news)
+            self._attempted.update(to_send)
             try:
-                self._send(news)
+                self._send(to_send)
             except Rejected as rejection:
-                self._handle_rejection(news, rejection)
+                self._handle_rejection(to_send, rejection)
             now = time.monotonic()
-            self._rested_at = min(max(self._rested_at, now) + SPACING, now + BURST * SPACING)
+            self._burst_ready_at = min(
+                max(self._burst_ready_at, now) + SPACING, now + BURST * SPACING
+            )
         self._attempted.difference_update(deliveries)
         self._gather_until, self._rejections = None, 0
 

@@ -81,7 +81,7 @@ def _what(fields: dict[str, Any], unit: str) -> str:
 
 
 def _when(fields: dict[str, Any], seconds: float | None) -> str:
-    """A date is shown as the feed wrote it, unless it is in UTC: it may have no known zone."""
+    """Reformat only a date that is known to be in UTC. Show any other as the feed wrote it."""
     time = fields["time"]
     if time is None:
         return f"observation {fields['index']}"

@@ -1,4 +1,4 @@
-"""Imports that the command makes before it starts its work."""
+"""Makes the command's imports quick, and safe to interrupt."""
 
 import gc
 import os
