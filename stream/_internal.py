@@ -26,6 +26,7 @@ from ._models import KINDS as MODEL_KINDS
 from ._models.band import BAND_SHARE
 from ._models.base import DEFAULT_WARMUP
 from ._models.drift import DRIFT_WARMUP
+from ._models.drift import MIN_VALUES as MIN_DRIFT_VALUES
 from ._models.linear import Axis
 from ._models.multivariate import Geometry
 from ._plot.axis import rising_positions
@@ -65,6 +66,7 @@ __all__ = [
     "EVENT_KINDS",
     "ISO_DATE",
     "MAX_CHANNELS",
+    "MIN_DRIFT_VALUES",
     "MIN_PACKED",
     "MODEL_KINDS",
     "PER_OBSERVATION",

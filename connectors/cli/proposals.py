@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fpopstream as fp
-from fpopstream._internal import Floats
+from fpopstream._internal import MIN_DRIFT_VALUES, Floats
 from fpopstream.connectors.sinks.wording.feed_kind import describe_feed, has_trends
 
 # A model without drift is good enough if, over a typical segment, the sum of the values has at most
@@ -64,8 +64,13 @@ def _propose_for_channels(values: Floats) -> Proposal:
 
 def _propose_for_series(values: Floats, fit: fp.Segmentation, seconds: Floats | None) -> Proposal:
     assert isinstance(fit.model, fp.Adaptive)
-    drift, sigma = fp.estimate_drift(values), fp.estimate_sigma(values)
     present = values[~np.isnan(values)]
+    if len(present) < MIN_DRIFT_VALUES:
+        raise fp.DataError(
+            f"there are too few values to estimate from: {len(present)} of the "
+            f"{MIN_DRIFT_VALUES} that are needed"
+        )
+    drift, sigma = fp.estimate_drift(values), fp.estimate_sigma(values)
     stretches = _even_stretches(values, fit)
     sigmas = [fp.estimate_sigma(part) if np.ptp(part / 2) else 0.0 for part in stretches]
     spikes = _find_spikes(present, np.repeat(sigmas, list(map(len, stretches))))

@@ -105,3 +105,8 @@ def test_the_scale_of_a_recording_does_not_matter(scale):
     values = scale * (V + noise(np.random.default_rng(0)))
     keys = tomllib.loads(invoke("estimate", "-", stdin=column(values)).stdout)
     assert keys["kind"] == ("linear" if scale else "mean")
+
+
+def test_too_short_a_recording_is_not_told_to_give_keys_that_estimate_lacks():
+    error = invoke("estimate", "-", stdin="1\n2\n4\n", status=1).stderr
+    assert error.endswith("too few values to estimate from: 3 of the 30 that are needed\n")
