@@ -9,7 +9,10 @@ import datetime
 import math
 import reprlib
 import zoneinfo
+from array import array
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -127,38 +130,50 @@ def index_of(values: Any) -> Any:
 
 
 class TimeIndex:
-    """The times that an event or a segment could still name, by index."""
+    """The times that an event or a segment could still name, by index.
 
-    def __init__(self, known: dict[int, Any]) -> None:
-        self.known = known
-        self.prune_above = 0  # prune again when `known` holds more than this
+    A program may have thousands of these, and two sorted columns take far less memory than a dict.
+    No call comes between the changes to the two, so no interrupt can part them.
+    """
+
+    __slots__ = ("_times", "indices", "prune_above")
+
+    def __init__(self, known: Mapping[int, Any]) -> None:
+        self.indices = array("q", sorted(known))
+        self._times = [known[index] for index in self.indices]
+        self.prune_above = 0  # prune again when there are more times than this
+
+    def get(self, index: int) -> Any:
+        """Return None if the time is not known."""
+        place = bisect_right(self.indices, index) - 1
+        return self._times[place] if place >= 0 and self.indices[place] == index else None
+
+    def items(self) -> Iterator[tuple[int, Any]]:
+        return zip(self.indices, self._times, strict=True)
 
     def add_batch(self, times: Sequence[Any], fed: range, changes: Iterable[int]) -> None:
-        """Keep the times at and just before `changes`. The first of `times` are those of `fed`."""
-        for change in changes:
-            for index in (change - 1, change):
-                if index in fed:
-                    self.known[index] = times[index - fed.start]
+        """Keep the times at and just before `changes`. The first of `times` are those of `fed`.
 
-    def add_all(self, times: Sequence[Any], first: int) -> None:
-        self.known.update(enumerate(times, first))
-
-    def prune_before(self, end: int, changes: Iterable[int]) -> None:
-        """As `prune`, but keep all the times from the index `end` on."""
-        starts = set(changes)
-        self.known = {
-            index: time
-            for index, time in self.known.items()
-            if index >= end or index in starts or index + 1 in starts
-        }
+        These are the newest times, and adding them again changes nothing.
+        """
+        first, around = fed.start, sorted(_indices_around(changes))
+        indices = around[bisect_left(around, first) : bisect_left(around, fed.stop)]
+        kept, place = [times[index - first] for index in indices], bisect_left(self.indices, first)
+        self.indices[place:], self._times[place:] = array("q", indices), kept
 
     def prune(self, changes: Iterable[int]) -> None:
         """Forget every time but those at and just before `changes`."""
-        starts = set(changes)
-        needed = sorted(starts.union([change - 1 for change in starts]))
-        times = zip(needed, map(self.known.get, needed), strict=True)
-        self.known = {index: time for index, time in times if time is not None}
-        self.prune_above = len(self.known) * 5 // 4 + 24
+        needed = _indices_around(changes)
+        is_kept = [index in needed and time is not None for index, time in self.items()]
+        indices, times = (list(compress(each, is_kept)) for each in (self.indices, self._times))
+        self.indices, self._times = array("q", indices), times
+        self.prune_above = len(times) * 5 // 4 + 24
+
+
+def _indices_around(changes: Iterable[int]) -> set[int]:
+    """Return the indices at and just before the changes."""
+    starts = set(changes)
+    return starts.union([change - 1 for change in starts])
 
 
 def encode_time(time: Any) -> tuple[str, str]:

@@ -149,9 +149,7 @@ class Detector(FastPath):
         if short := self._short_stream():
             return short.segmentation(*self._labels(), self._options.history)
         model, engine = self._model_and_engine()
-        return read_segmentation(
-            engine, model, self._times.known.get, Series(channels=self._channels)
-        )
+        return read_segmentation(engine, model, self._times.get, Series(channels=self._channels))
 
     @property
     @exclusive
@@ -180,7 +178,7 @@ class Detector(FastPath):
     @exclusive
     def to_bytes(self) -> bytes:
         """Return the whole state, in a format that later releases read."""
-        if self._times.known:
+        if self._times.indices:
             self._times.prune(possible_changes(self._stage, 0))
         return serialize(
             DetectorParts(
@@ -310,9 +308,9 @@ class Detector(FastPath):
             self._adopt(model, stage, channels, labels, first)
             self._keep_batch_times()
             if ended:
-                # Single updates have left more times of a constant start than batches would. No
-                # change can lie there, but the new engine has candidates there for a while.
-                self._times.prune_before(ended.seen, possible_changes(ended, 0))
+                # No change can lie in a constant start, but the new engine has candidates there
+                # for a while. Which of their times are known would depend on the batches.
+                self._times.prune(possible_changes(ended, 0) + possible_changes(stage, ended.seen))
         except DataError:
             raise
         except BaseException:
@@ -363,7 +361,7 @@ class Detector(FastPath):
         return events
 
     def _labels(self) -> tuple[Callable[[int], Any], Names | None]:
-        return self._times.known.get, self._channels
+        return self._times.get, self._channels
 
     def _short_stream(self) -> ShortStream | None:
         return ShortStream.of(self._model, self._stage) if isinstance(self._stage, Warmup) else None

@@ -75,11 +75,11 @@ class FastPath(DetectorBase, ThreadGuard):
             stage.drop_events()
         self._delivered = False
         if self._recent_times:
-            self._times.add_all(self._recent_times, self._seen() - len(self._recent_times))
+            self._keep_times(self._recent_times, self._seen() - len(self._recent_times))
             self._recent_times = []
         if self._batch_times:
             self._keep_batch_times()
-        if len(self._times.known) > self._times.prune_above:
+        if len(self._times.indices) > self._times.prune_above:
             self._times.prune(possible_changes(stage, 0))
 
     def _commit_call(self) -> None:
@@ -127,7 +127,10 @@ class FastPath(DetectorBase, ThreadGuard):
 
     def _keep_batch_times(self) -> None:
         if self._batch_times:
-            labels, first = self._batch_times
-            changes = possible_changes(self._stage, first)
-            self._times.add_batch(labels, range(first, self._seen()), changes)
+            self._keep_times(*self._batch_times)
             self._batch_times = None
+
+    def _keep_times(self, labels: Sequence[Any], first: int) -> None:
+        """Keep those that matter of the times of all observations from the index `first` on."""
+        changes = possible_changes(self._stage, first)
+        self._times.add_batch(labels, range(first, self._seen()), changes)

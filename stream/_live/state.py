@@ -53,7 +53,7 @@ def serialize(parts: DetectorParts) -> bytes:
         model=msgspec.to_builtins(parts.model),
         options=parts.options,
         warmup=stage if isinstance(stage, Warmup) else None,
-        times={index: encode_time(time) for index, time in parts.times.known.items()},
+        times={index: encode_time(time) for index, time in parts.times.items()},
         engine=stage.save() if isinstance(stage, Engine) else b"",
         channels=parts.channels,
         shift_filter=parts.shift_filter,
