@@ -1,7 +1,8 @@
 """`fpopstream watch` on loopback: memory, messages and values a second, and delay.
 
-Name some of memory, messages, setups, packed and latency to run only those. Linux only. With
-`--beside COMMAND`, each rate is also compared with that of another installation's `fpopstream`.
+Name some of memory, no-backlog, messages, setups, packed and latency to run only those. Linux only.
+With `--beside COMMAND`, each rate is also compared with that of another installation's
+`fpopstream`. `no-backlog` is `memory` without the messages that `watch` reads ahead.
 
 A rate counts the receiver's processor time, in all its threads. The whole feed is queued in the
 sender first, since a Python loop sends more slowly than `watch` reads, and would set the pace.
@@ -10,6 +11,7 @@ sender first, since a Python loop sends more slowly than `watch` reads, and woul
 import argparse
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -159,7 +161,16 @@ def packed(other: str | None) -> None:
         rate(label, feed, len(y), other, *FLAGS, "--payload", "f64")
 
 
-def memory() -> None:
+def peak_until_exit(process: subprocess.Popen[bytes]) -> int:
+    """Return bytes. `ru_maxrss` will not do, since a child inherits it from this process."""
+    status, peak = Path(f"/proc/{process.pid}/status"), 0
+    while found := re.search(r"VmHWM:\s*(\d+) kB", status.read_text()):
+        peak = 1024 * int(found[1])
+        time.sleep(0.01)
+    return peak
+
+
+def memory(*flags: str) -> None:
     """Each stream gets 1,000 values with a change every 250, in 10 instalments."""
     streams, y = 10_000, steps(11_000, 250, 3).round(3).tolist()
     forms = {
@@ -171,7 +182,7 @@ def memory() -> None:
     for form, lines in forms.items():
         with ExitStack() as stack:
             folder = stack.enter_context(tempfile.TemporaryDirectory())
-            command = watch(*FLAGS, "--store", f"{folder}/store", "--queue", "500")
+            command = watch(*FLAGS, "--store", f"{folder}/store", "--queue", "500", *flags)
             process, sender = stack.enter_context(receiving(command))
             for start in range(0, 1000, 100):
                 for n in range(streams):
@@ -179,9 +190,10 @@ def memory() -> None:
                     sender.send_multipart([b"s%d" % n, payload])
             catch_up(process, sender)
             process.send_signal(signal.SIGTERM)
-            peak = os.wait4(process.pid, 0)[2].ru_maxrss * 1024
+            peak = peak_until_exit(process)
             size = os.path.getsize(f"{folder}/store")
-        print(f"{streams:,} streams of {form}: peak {peak / 1e6:.0f} MB, store {size / 1e6:.0f} MB")
+        label = " ".join([f"{streams:,} streams of {form}", *flags])
+        print(f"{label}: peak {peak / 1e6:.0f} MB, store {size / 1e6:.0f} MB", flush=True)
 
 
 def latency() -> None:
@@ -215,6 +227,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     parts = {
         "memory": memory,
+        "no-backlog": partial(memory, "--backlog", "0"),
         **{part.__name__: partial(part, arguments.beside) for part in (messages, setups, packed)},
         "latency": latency,
     }
