@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from fpopstream._internal import counted
 from fpopstream.connectors.core.arrival import with_arrival_time
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
@@ -77,7 +78,7 @@ class Inputs:
             error, source = each.error, each.source
             name = (source.address if source else None) or each.settings.store_key
             problem = str(error) if error else source.problem if source else None
-            detail = f"{each.count:,} observation{'s' * (each.count != 1)}"
+            detail = counted(each.count, "observation")
             found.append(Part(display_name(name), redact(problem) if problem else None, detail))
         return found
 
