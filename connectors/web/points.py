@@ -31,15 +31,20 @@ def extreme_rows(points: Points, limit: int) -> Rows:
     if count <= limit:
         return np.arange(count)
     stretches = max(limit // (2 * channel_count) - 1, 1)
-    length = 2 ** np.ceil(np.log2((points.indices[-1] - points.indices[0] + 1) / stretches))
-    bounds = np.arange(points.indices[0] // length, points.indices[-1] // length + 1) * length
-    starts = np.unique(np.searchsorted(points.indices, bounds))
-    sizes, chosen = np.diff(starts, append=count), np.zeros(count, bool)
-    for column in points.values.T:
+    starts = _stretch_starts(points.indices, stretches)
+    sizes, chosen = np.append(starts[1:], count) - starts, np.zeros(count, bool)
+    for column in np.ascontiguousarray(points.values.T):
         for extreme in (np.fmin, np.fmax):
             found = extreme.reduceat(column, starts)
-            matches = np.flatnonzero(column == np.repeat(found, sizes))
+            matches = (column == found.repeat(sizes)).nonzero()[0]
             is_gap = np.isnan(found)
-            chosen[matches[np.searchsorted(matches, starts[~is_gap])]] = True
+            chosen[matches[matches.searchsorted(starts[~is_gap])]] = True
             chosen[starts[is_gap]] = True
-    return np.flatnonzero(chosen)
+    return chosen.nonzero()[0]
+
+
+def _stretch_starts(indices: Floats, stretches: int) -> Rows:
+    """Return the first row of each stretch that has any."""
+    length = 2 ** np.ceil(np.log2((indices[-1] - indices[0] + 1) / stretches))
+    numbers = np.floor(indices * (1 / length))  # which is exact for a power of two
+    return np.append(0, (numbers[1:] != numbers[:-1]).nonzero()[0] + 1)

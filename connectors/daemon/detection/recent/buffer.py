@@ -7,6 +7,7 @@ copies the rows in one step, and each change to them is one step too.
 
 import random
 from array import array
+from bisect import bisect_left
 
 import numpy as np
 
@@ -49,8 +50,7 @@ class ValueBuffer:
         self.numbers.frombytes(np.column_stack([indices, seconds, values]).tobytes())
 
     def points(self) -> Points:
-        rows = np.frombuffer(self.numbers.tobytes()).reshape(-1, self._width)
-        return Points(rows[:, 0], rows[:, 1], rows[:, LEADING_COLUMNS:])
+        return _as_points(self._rows())
 
     def shrink(self, capacity: int) -> None:
         """Make room, so that well under `capacity` numbers are left."""
@@ -70,9 +70,17 @@ class ValueBuffer:
     def _width(self) -> int:
         return LEADING_COLUMNS + self.channel_count
 
+    def _rows(self) -> Floats:
+        return np.frombuffer(self.numbers.tobytes()).reshape(-1, self._width)
+
     def _thinned(self, limit: int) -> Floats:
-        points, newest = self.points(), limit // 4
-        start = int(np.searchsorted(points.indices, points.indices[-1] - HORIZON * limit))
-        split = max(len(points.indices) - newest, start)
-        kept = start + extreme_rows(points.take(slice(start, split)), limit // 2)
-        return np.column_stack(points.take(np.r_[kept, split : len(points.indices)]))
+        rows, newest = self._rows(), limit // 4
+        start = bisect_left(rows[:, 0], rows[-1, 0] - HORIZON * limit)
+        split = max(len(rows) - newest, start)
+        older = rows[start:split]
+        kept = older.take(extreme_rows(_as_points(older), limit // 2), axis=0)
+        return np.concatenate([kept, rows[split:]])
+
+
+def _as_points(rows: Floats) -> Points:
+    return Points(rows[:, 0], rows[:, 1], rows[:, LEADING_COLUMNS:])
