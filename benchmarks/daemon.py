@@ -1,8 +1,8 @@
 """`fpopstream watch` on loopback: memory, messages and values a second, and delay.
 
-Name some of memory, no-backlog, messages, setups, packed and latency to run only those. Linux only.
-With `--beside COMMAND`, each rate is also compared with that of another installation's
-`fpopstream`. `no-backlog` is `memory` without the messages that `watch` reads ahead.
+Name some of memory, no-backlog, messages, setups, packed, packed-store and latency to run only
+those. `no-backlog` is `memory` without the messages that `watch` reads ahead. Linux only. With
+`--beside COMMAND`, each rate is also compared with that of another installation's `fpopstream`.
 
 A rate counts the receiver's processor time, in all its threads. The whole feed is queued in the
 sender first, since a Python loop sends more slowly than `watch` reads, and would set the pace.
@@ -152,13 +152,13 @@ def setups(other: str | None) -> None:
         rate(f"messages of numbers, {label}, {streams:,} streams", feed, len(feed), other, *flags)
 
 
-def packed(other: str | None) -> None:
+def packed(other: str | None, *flags: str) -> None:
     y = steps(2 * 10**7, 100_000, 2)
     for streams in (1, 100):
         parts = np.split(y, len(y) // 1000)
         feed = [(b"s%d" % (n % streams), part.tobytes()) for n, part in enumerate(parts)]
-        label = f"packed doubles, 1,000 a message, {streams} streams"
-        rate(label, feed, len(y), other, *FLAGS, "--payload", "f64")
+        label = " ".join([f"packed doubles, 1,000 a message, {streams} streams", *flags])
+        rate(label, feed, len(y), other, *FLAGS, "--payload", "f64", *flags)
 
 
 def peak_until_exit(process: subprocess.Popen[bytes]) -> int:
@@ -229,6 +229,7 @@ if __name__ == "__main__":
         "memory": memory,
         "no-backlog": partial(memory, "--backlog", "0"),
         **{part.__name__: partial(part, arguments.beside) for part in (messages, setups, packed)},
+        "packed-store": partial(packed, arguments.beside, "--store", "store"),
         "latency": latency,
     }
     for name in arguments.parts or parts:
