@@ -28,7 +28,7 @@ class SeriesFit(NamedTuple):
     shifts: Floats  # in units of one observation's noise
     fitted: Floats  # in the shape of the values
     cycle: Floats | None  # the part of `fitted` that is a cycle
-    adjusted: Floats  # the values without their cycle, or a counter's rates
+    adjusted: Callable[[], Floats]  # gives the values without their cycle, or a counter's rates
     cost: float
     penalty: float
     learnt: dict[str, Any]  # the keys that the result's model shows

@@ -62,9 +62,10 @@ def level_problem(
 ) -> Problem:
     """Return the exact level search of `auto`, on the values without their cycle."""
     auto = Auto(penalty=model.penalty, horizon=model.horizon)
-    exact, values, weights, _ = auto._prepare_series(fit.adjusted, weights)
+    adjusted = fit.adjusted()
+    exact, values, weights, _ = auto._prepare_series(adjusted, weights)
     if fit.learnt["baseline"] == "counter":
-        series.values = fit.adjusted  # so that a plot shows the rates that were searched
+        series.values = adjusted  # so that a plot shows the rates that were searched
         series.holds_rates = True
     else:
         series.cycle = fit.cycle

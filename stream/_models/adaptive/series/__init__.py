@@ -31,9 +31,10 @@ from fpopstream._models.base import Aspect
 from fpopstream._models.series_fit import ClockReading, SeriesFit
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, sample, select
+from .arrays import sample
 from .changes import ASPECTS, distinct
 from .channel import Channel, Settings, fit_channel
+from .columns import IndexColumn, rows_where, select
 from .description import describe
 from .periods import Period
 from .shared import find_shared_changes
@@ -73,10 +74,11 @@ def fit_series(
         penalty = auto_penalty((model.horizon or count) * channel_count)
     wanted = [ASPECTS.index(aspect) for aspect in model.aspects or ASPECTS]
     settings = Settings(_given_period(model.period, timeline), model.counter, penalty, wanted)
-    table, given, times = _without_gaps(values, weights, timeline)
-    channels = [fit_channel(column, given, times, settings) for column in table.T]
+    observed = rows_where(observed_rows(values))
+    given, times = _relative_weights(weights, observed), timeline.select(observed)
+    table = values.reshape(len(values), -1)
+    channels = [fit_channel(select(y, observed), given, times, settings) for y in table.T]
 
-    observed = np.flatnonzero(observed_rows(values))
     found = [channel.changes for channel in channels]
     if channel_count > 1:
         found.append(find_shared_changes(channels, penalty))
@@ -89,6 +91,7 @@ def fit_series(
     def curve(columns: list[Floats]) -> Floats:
         return columns[0] if channel_count == 1 else np.column_stack(columns)
 
+    adjusted = [part.adjusted for part in parts]
     cycles = [np.broadcast_to(0.0, len(values)) if p.cycle is None else p.cycle for p in parts]
     return SeriesFit(
         starts=np.append(0, observed[changes.starts]),
@@ -100,7 +103,7 @@ def fit_series(
         shifts=np.column_stack([part.sigmas for part in parts]),
         fitted=curve([part.fitted for part in parts]),
         cycle=curve(cycles) if any(part.cycle is not None for part in parts) else None,
-        adjusted=curve([part.adjusted for part in parts]),
+        adjusted=lambda: curve([read() for read in adjusted]),
         cost=sum(part.cost for part in parts),
         penalty=penalty,
         learnt=_learnt(model, channels, [part.noise for part in parts], timeline),
@@ -108,18 +111,10 @@ def fit_series(
     )
 
 
-def _without_gaps(
-    values: Floats, weights: Floats | None, timeline: Timeline
-) -> tuple[Floats, Floats, Timeline]:
-    observed = np.flatnonzero(observed_rows(values))
-    table = select(values.reshape(len(values), -1), observed)
-    return table, _relative_weights(weights, observed), timeline.select(observed)
-
-
-def _relative_weights(weights: Floats | None, observed: Indices) -> Floats:
+def _relative_weights(weights: Floats | None, observed: IndexColumn) -> Floats:
     if weights is None:
         return np.broadcast_to(1.0, len(observed))
-    given = weights[observed]
+    given = weights[observed[:]]
     ratios: Floats = given / np.median(sample(given))
     return np.clip(ratios, 1 / MAX_WEIGHT_RATIO, MAX_WEIGHT_RATIO)
 

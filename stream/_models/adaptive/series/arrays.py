@@ -1,7 +1,7 @@
 """Operations on runs of consecutive values, which the other files use in place of loops."""
 
 from collections.abc import Callable
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,18 +9,14 @@ from numpy.typing import NDArray
 from fpopstream.cengine.engine import Floats
 from fpopstream.cengine.series import Indices as Indices
 
-Flags: TypeAlias = NDArray[np.bool_]
-Item = TypeVar("Item", bound=np.generic)
+from .columns import Column, IndexColumn, parts_of, select
 
-CACHED_VALUES = 16_000  # in a part of a series, whose temporary arrays fit the processor's cache
+Flags: TypeAlias = NDArray[np.bool_]
+
 SAMPLE_SIZE = 20_000  # values that give a quantile to about 1%
 FLOAT_ERROR = 1e-10  # of the larger sizes; a smaller one would be 0 in other units
 GOLDEN_RATIO = 0.6180339887498949  # its multiples fill the unit interval evenly, with no period
 _SAMPLE_PLACES = np.arange(SAMPLE_SIZE) * GOLDEN_RATIO % 1
-
-
-def parts_of(count: int) -> list[slice]:
-    return [slice(k, min(k + CACHED_VALUES, count)) for k in range(0, count, CACHED_VALUES)]
 
 
 def by_parts(formula: Callable[[slice], Floats], out: Floats) -> Floats:
@@ -38,13 +34,6 @@ def moves_by_parts(formula: Callable[[slice], Floats], part: slice) -> Floats:
     """Return each value of a formula less the one before, which is 0 for the series' first."""
     values = formula(slice(max(part.start - 1, 0), part.stop))
     return np.diff(values) if part.start else np.diff(values, prepend=values[:1])
-
-
-def repeated(values: Floats, starts: Indices, part: slice) -> Floats:
-    """Return, for each index in a part of the series, the value of the run that it is in."""
-    first, end = np.searchsorted(starts, [part.start, part.stop - 1], "right")
-    inside = np.maximum(starts[first - 1 : end], part.start)
-    return np.repeat(values[first - 1 : end], run_lengths(inside, part.stop))
 
 
 def run_lengths(starts: Indices, count: int) -> Indices:
@@ -89,14 +78,13 @@ def prefix_sums(x: Floats) -> Floats:
     return sums
 
 
-def select(x: NDArray[Item], rows: Indices) -> NDArray[Item]:
-    """Return `x[rows]` for distinct rows in order, without a copy if that is all of `x`."""
-    return x if len(rows) == len(x) else x[rows]
-
-
 def unless_ones(weights: Floats) -> Floats | None:
     """Return None for weights that are a broadcast 1, so that C need not read them."""
     return None if weights.strides == (0,) and weights[0] == 1 else weights
+
+
+def select_weights(weights: Floats, rows: IndexColumn) -> Floats:
+    return weights[: len(rows)] if unless_ones(weights) is None else select(weights, rows)[:]
 
 
 def sample_indices(count: int) -> Indices:
@@ -104,14 +92,14 @@ def sample_indices(count: int) -> Indices:
     return np.arange(count) if count <= SAMPLE_SIZE else (_SAMPLE_PLACES * count).astype(np.intp)
 
 
-def sample(x: Floats) -> Floats:
-    return x if len(x) <= SAMPLE_SIZE else x[sample_indices(len(x))]
+def sample(x: Column) -> Floats:
+    return x[:] if len(x) <= SAMPLE_SIZE else x[sample_indices(len(x))]
 
 
-def typical_move(x: Floats) -> float:
+def typical_move(x: Column) -> float:
     """Return `typical_size` of the differences, without making all of them if a sample will do."""
     places = sample_indices(len(x) - 1)
-    return typical_size(x[places + 1] - x[places]) or typical_size(np.diff(x))
+    return typical_size(x[places + 1] - x[places]) or typical_size(np.diff(x[:]))
 
 
 def typical_size(x: Floats) -> float:

@@ -15,9 +15,10 @@ from fpopstream._models.base import BaseModel
 from fpopstream._models.mean import Mean
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Flags, Indices, prefix_sums, run_lengths
+from .arrays import Flags, Indices, run_lengths
 from .cleaning import Cleaned, Signal
-from .contrast import Inflation, Jumps, Residuals
+from .columns import Column
+from .contrast import Inflation, Jumps, Residuals, weight_sums_of
 from .lines import (
     SLOPE_PRICE,
     Lines,
@@ -64,7 +65,7 @@ def propose(cleaned: Cleaned, penalty: float) -> Lines:
 
 def verify(signal: Signal, proposed: Lines, penalty: float) -> Baseline:
     """Keep the proposed changes that are unusual at some time scale."""
-    weight_sums = prefix_sums(signal.w)
+    weight_sums = weight_sums_of(signal)
     residuals = Residuals(signal, proposed.priced(penalty), weight_sums)
     first = residuals.inflation()
     verdict = _drop_usual(signal, proposed, residuals, first, penalty, remeasure=True)
@@ -148,7 +149,7 @@ def _with_abrupt_transitions(signal: Signal, found: Baseline) -> Baseline:
     if not between.any():
         return found
     halfway = lines.center[brief] + ((before + after) / 2 - lines.mean[brief]) / lines.slope[brief]
-    places = np.clip(np.searchsorted(signal.t, halfway), *lines.starts[[brief, brief + 1]])
+    places = np.clip(np.searchsorted(signal.t[:], halfway), *lines.starts[[brief, brief + 1]])
     brief, starts = brief[between], lines.starts.copy()
     evidence, is_bend, jumps = found.evidence.copy(), found.is_bend.copy(), found.jumps.copy()
     starts[brief + 1], is_bend[brief], jumps[brief] = (
@@ -169,12 +170,12 @@ def _significant(signal: Signal, lines: Lines, inflation: Inflation, penalty: fl
     return lines.flattened(lines.slope_gain() <= SLOPE_PRICE * penalty * usual)
 
 
-def _at_corners(t: Floats, lines: Lines, is_bend: Flags) -> Indices:
+def _at_corners(t: Column, lines: Lines, is_bend: Flags) -> Indices:
     """Return the starts, with each bend moved to where its lines meet, if that is near."""
     before, after = lines.select(slice(-1)), lines.select(slice(1, None))
     at, turn = t[after.starts], np.where(is_bend, before.slope - after.slope, np.inf)
     corners = at + (after.at(at) - before.at(at)) / np.where(turn == 0, np.inf, turn)
-    places = np.searchsorted(t, corners - 1e-3)  # a value on the corner starts the new segment
+    places = np.searchsorted(t[:], corners - 1e-3)  # a value on the corner starts the new segment
     lengths, moves = run_lengths(lines.starts, len(t)), places - after.starts
     near = is_bend & (-2 * moves < lengths[:-1]) & (2 * moves < lengths[1:])
     return np.append(0, np.where(near, places, after.starts))

@@ -11,6 +11,7 @@ from fpopstream._models.base import Aspect
 from fpopstream.cengine.engine import Floats
 
 from .arrays import Flags, Indices, run_lengths
+from .columns import IndexColumn
 from .cycle import Search
 from .periods import DAY, Period
 from .timeline import Timeline
@@ -45,7 +46,7 @@ class Changes(NamedTuple):
     def where(self, rows: Flags | Indices) -> "Changes":
         return Changes(self.starts[rows], self.aspects[rows], *(part[rows] for part in self[2:]))
 
-    def within(self, rows: Indices) -> "Changes":
+    def within(self, rows: IndexColumn) -> "Changes":
         """Convert from a selection of rows to the series that they were selected from."""
         return self._replace(starts=rows[self.starts])
 

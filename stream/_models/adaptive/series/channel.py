@@ -13,14 +13,11 @@ from fpopstream.cengine.engine import AUTO, Floats
 from .arrays import (
     Flags,
     Indices,
-    by_parts,
     moves_by_parts,
-    parts_of,
-    prefix_sums,
     run_lengths,
     run_means,
     sample,
-    select,
+    select_weights,
     typical_move,
 )
 from .changes import (
@@ -34,8 +31,9 @@ from .changes import (
     concatenate,
     slack_of,
 )
-from .cleaning import Signal, staircase_noise
-from .contrast import Residuals
+from .cleaning import RawSignal, staircase_noise
+from .columns import Column, IndexColumn, LazyArray, computed, parts_of, rows_where, select
+from .contrast import Residuals, weight_sums_of
 from .counter import as_rates, is_counter
 from .cycle import CycleFinder, Search
 from .held import find_counter_repeats, find_repeats
@@ -89,8 +87,8 @@ class Channel(NamedTuple):
     """
 
     units: Units
-    x: Floats
-    rows: Indices
+    x: Column
+    rows: IndexColumn
     search: Search
     changes: Changes
     counts: bool
@@ -114,20 +112,20 @@ class Channel(NamedTuple):
         return "wander" if self.wanders else "flat"
 
 
-def fit_channel(y: Floats, weights: Floats, timeline: Timeline, settings: Settings) -> Channel:
+def fit_channel(y: Column, weights: Floats, timeline: Timeline, settings: Settings) -> Channel:
     units, x, float_noise = _standardise(y)
     counts = settings.counter
     if counts is None:
-        counts = is_counter(x, timeline.ticks, float_noise)
-    if counts and (channel := _fit_counter(units, x, weights, timeline, settings, float_noise)):
+        counts = is_counter(x[:], timeline.ticks, float_noise)
+    if counts and (channel := _fit_counter(units, x[:], weights, timeline, settings, float_noise)):
         return channel
 
-    runs, stuck = find_stuck(x, settings.penalty), np.zeros(len(x), bool)
+    runs, stuck = find_stuck(x[:], settings.penalty), np.zeros(len(x), bool)
     for start, end in zip(runs.starts, runs.ends, strict=True):
         stuck[start:end] = True
-    rows = np.flatnonzero(~stuck & ~find_repeats(x))
+    rows = rows_where(~stuck & ~find_repeats(x[:]))
     live = timeline.select(rows)
-    raw = Signal(select(x, rows), select(weights, rows), live.ticks)
+    raw = RawSignal(select(x, rows), select_weights(weights, rows), live.ticks)
     search = _search(raw, live, settings, float_noise)
     baseline = reconsider(search.cleaned.signal, search.baseline, settings.penalty)
     search, swings = _settled(search._replace(baseline=baseline), settings.penalty)
@@ -137,7 +135,7 @@ def fit_channel(y: Floats, weights: Floats, timeline: Timeline, settings: Settin
         levels = _as_bends(levels, search, settings.penalty)
     levels = levels.within(rows)
     if STUCK not in settings.aspects:
-        levels = _with_stuck_levels(levels, x, runs, rows, search, settings.penalty)
+        levels = _with_stuck_levels(levels, x[:], runs, rows[:], search, settings.penalty)
     edges = np.concatenate([runs.starts, runs.ends])
     inside = (edges > 0) & (edges < len(x))
     changes = [
@@ -149,24 +147,24 @@ def fit_channel(y: Floats, weights: Floats, timeline: Timeline, settings: Settin
     return Channel(units, x, rows, search, concatenate(changes), False, stuck, no_breaks, swings)
 
 
-def _standardise(y: Floats) -> tuple[Units, Floats, float]:
+def _standardise(y: Column) -> tuple[Units, Column, float]:
     """Return the units, the values in them, and the least noise that the values can be given."""
-    quarter = y / 4
-    nearest = (quarter[part][np.argmin(np.abs(quarter[part]))] for part in parts_of(len(y)))
+    quarter = LazyArray(len(y), lambda rows: y[rows] / 4)
+    nearest = (some[np.argmin(np.abs(some))] for some in (quarter[k] for k in parts_of(len(y))))
     origin = float(min(nearest, key=abs))  # so that no value loses precision
     unit = math.ldexp(0.5, math.frexp(typical_move(quarter) or 1)[1])  # divides exactly
     limit = AUTO.MAX_VALUE * unit
-    x = by_parts(lambda part: np.clip(quarter[part] - origin, -limit, limit) / unit, quarter)
+    x = computed(len(y), lambda rows: np.clip(quarter[rows] - origin, -limit, limit) / unit)
     # Integers are exact, however large.
     error = 0.0 if np.array_equal(sample(y), np.rint(sample(y))) else float_error(sample(y))
     return Units(origin, unit), x, min(FLOAT_ERRORS * error / 4 / unit, 0.01)
 
 
-def _search(raw: Signal, timeline: Timeline, settings: Settings, float_noise: float) -> Search:
+def _search(raw: RawSignal, timeline: Timeline, settings: Settings, float_noise: float) -> Search:
     all_moves = (np.abs(moves_by_parts(raw.x.__getitem__, part)) for part in parts_of(len(raw.x)))
     smallest = min(float(np.where(moves > float_noise, moves, np.inf).min()) for moves in all_moves)
     least = AUTO.NOISELESS_SHARE * (smallest if smallest < np.inf else 1)
-    least = max(least, float_noise, MIN_NOISE, staircase_noise(raw.x, smallest))
+    least = max(least, float_noise, MIN_NOISE, staircase_noise(raw.x[:], smallest))
     finder = CycleFinder(raw, timeline, least, settings.penalty)
     if settings.period is False:
         return finder.without_cycle()
@@ -196,7 +194,7 @@ def _fit_counter(
         return None
     counted = timeline.select(rows)
     # A count over a longer time gives a rate with less noise.
-    raw = Signal(
+    raw = RawSignal(
         rates.rates[rates.usable], weights[rows] * rates.spans[rates.usable], counted.ticks
     )
     search, swings = _settled(_search(raw, counted, settings, float_noise), settings.penalty)
@@ -242,7 +240,7 @@ def _level_changes(search: Search, timeline: Timeline, penalty: float) -> Change
 def _as_bends(changes: Changes, search: Search, penalty: float) -> Changes:
     """Make changes of trend of the jumps at which the slope changes too."""
     signal, lines = search.cleaned.signal, search.baseline.lines
-    bends = Residuals(signal, lines, prefix_sums(signal.w)).bends(search.baseline.inflation)
+    bends = Residuals(signal, lines, weight_sums_of(signal)).bends(search.baseline.inflation)
     turns = bends[np.searchsorted(lines.starts[1:], changes.starts)] >= penalty
     return changes._replace(aspects=np.where(turns, TREND, changes.aspects))
 

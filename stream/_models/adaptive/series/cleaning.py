@@ -14,6 +14,7 @@ from fpopstream._models.auto.noise import CHUNK, LocalNoise
 from fpopstream.cengine.engine import AUTO, Floats
 
 from .arrays import prefix_sums, run_lengths, run_starts, sample_indices, unless_ones
+from .columns import Column
 
 STEEP_SHARE = 0.85  # of a chunk's differences that have one sign; noise alone never gives this
 MIN_STEEP = 4  # differences, to tell a trend from a step
@@ -27,7 +28,15 @@ class Signal(NamedTuple):
 
     x: Floats
     w: Floats
-    t: Floats
+    t: Column
+
+
+class RawSignal(NamedTuple):
+    """A signal that has not been cleaned. Its weights are right only in proportion."""
+
+    x: Column
+    w: Floats
+    t: Column
 
 
 class Cleaned(NamedTuple):
@@ -41,9 +50,8 @@ class Cleaned(NamedTuple):
     min_noise: float
 
 
-def clean(raw: Signal, min_noise: float) -> Cleaned:
-    """The weights of `raw` need only be right in proportion to their neighbours'."""
-    count = len(raw.x)
+def clean(given: RawSignal, min_noise: float) -> Cleaned:
+    raw, count = Signal(given.x[:], given.w, given.t), len(given.x)
     if count < 2:
         return Cleaned(raw, None, 1.0, min_noise)
     drift = _steep_trend(raw)
@@ -87,7 +95,7 @@ def _steep_trend(raw: Signal) -> Floats | None:
     steep = np.maximum(rises, falls) >= max(STEEP_SHARE * size, MIN_STEEP)
     if not steep.any():
         return None
-    steps = np.diff(raw.t)
+    steps = np.diff(raw.t[:])
     moves, spans = later[steep] - earlier[steep], steps[: later.size].reshape(-1, size)[steep]
     slopes = np.zeros(len(starts))
     slopes[steep] = np.median(moves / np.where(spans > 0, spans, np.inf), axis=1)

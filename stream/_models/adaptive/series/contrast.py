@@ -18,8 +18,9 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, by_parts, enumerate_runs, prefix_sums, run_argmax, run_lengths
+from .arrays import Indices, enumerate_runs, prefix_sums, run_argmax, run_lengths
 from .cleaning import Signal
+from .columns import PrefixSums
 from .lines import Lines
 
 MAX_PAIRS = 4096  # of blocks at one scale; they measure it to about 3%
@@ -96,22 +97,25 @@ def _chance_ratio(pairs: float) -> float:
     return (1 - variance + CHANCE_ERRORS * math.sqrt(variance)) ** 3
 
 
+def weight_sums_of(signal: Signal) -> PrefixSums:
+    return PrefixSums(len(signal.w), signal.w.__getitem__)
+
+
 class Residuals:
     """What some lines leave unexplained, with the mean of any stretch of it at hand."""
 
-    def __init__(self, signal: Signal, lines: Lines, weight_sums: Floats) -> None:
+    def __init__(self, signal: Signal, lines: Lines, weight_sums: PrefixSums) -> None:
         self.t, self.lines, self.weight_sums = signal.t, lines, weight_sums
         self.lengths = run_lengths(lines.starts, len(signal.x))
-        self.sums = np.zeros(len(signal.x) + 1)
-        sums = by_parts(
-            lambda part: signal.w[part] * lines.residuals_in(signal, part), self.sums[1:]
+        self.sums = PrefixSums(
+            len(signal.x), lambda rows: signal.w[rows] * lines.residuals_in(signal, rows)
         )
-        np.cumsum(sums, out=sums)
 
     def means(self, starts: Indices, ends: Indices) -> tuple[Floats, Floats]:
         """Return the means of some stretches, and their variances if the noise is independent."""
-        weights = self.weight_sums[ends] - self.weight_sums[starts]
-        resolved = weights > MIN_WEIGHT_SHARE * self.weight_sums[ends]
+        totals = self.weight_sums[ends]
+        weights = totals - self.weight_sums[starts]
+        resolved = weights > MIN_WEIGHT_SHARE * totals
         variances = 1 / np.where(resolved, weights, 1e-200)
         return np.where(resolved, self.sums[ends] - self.sums[starts], 0) * variances, variances
 

@@ -9,6 +9,7 @@ from fpopstream.cengine.engine import AUTO, Floats
 from fpopstream.cengine.series import running_median
 
 from .arrays import Flags, sample, typical_size
+from .columns import Column
 from .held import find_counter_repeats
 from .short import SHORT_SERIES
 
@@ -37,14 +38,14 @@ class Rates(NamedTuple):
     jumps: Floats
 
 
-def is_counter(x: Floats, t: Floats, float_noise: float) -> bool:
+def is_counter(x: Floats, t: Column, float_noise: float) -> bool:
     rises, falls = np.count_nonzero(x[1:] > x[:-1]), np.count_nonzero(x[1:] < x[:-1])
     if rises < MIN_RISES or falls > (MAX_RESET_SHARE + MAX_FALL_SHARE) * rises:
         return False
     if falls - np.count_nonzero(_resets(x)) > MAX_FALL_SHARE * rises:
         return False
     fresh = ~find_counter_repeats(x)
-    moves, spans = np.diff(x[fresh]), np.diff(t[fresh])
+    moves, spans = np.diff(x[fresh]), np.diff(t[:][fresh])
     usable = (moves >= 0) & (spans > 0)
     rates = moves[usable] / spans[usable]
     if len(rates) < MIN_RISES:

@@ -16,11 +16,8 @@ from fpopstream.cengine.engine import Floats
 from fpopstream.cengine.series import running_median
 
 from .arrays import (
-    by_parts,
     moves_by_parts,
-    parts_of,
     prefix_sums,
-    repeated,
     run_lengths,
     run_means,
     sample,
@@ -29,7 +26,8 @@ from .arrays import (
 )
 from .baseline import Baseline, propose, verify
 from .bursts import without_bursts
-from .cleaning import Cleaned, Signal, clean
+from .cleaning import Cleaned, RawSignal, Signal, clean
+from .columns import Column, computed, parts_of, repeated
 from .lines import SLOPE_PRICE, Lines
 from .periods import (
     CALENDAR,
@@ -96,9 +94,9 @@ class Cycle(NamedTuple):
         shape, factor = self.parts(timeline)
         return shape + (level - self.usual_level) * (factor - 1)
 
-    def removed(self, x: Floats, timeline: Timeline) -> Floats:
+    def removed(self, x: Column, timeline: Timeline) -> Floats:
         shape, factor = self.parts(timeline)
-        return self.usual_level + (x - self.usual_level - shape) / factor
+        return self.usual_level + (x[:] - self.usual_level - shape) / factor
 
 
 class Search(NamedTuple):
@@ -109,7 +107,7 @@ class Search(NamedTuple):
     """
 
     cycle: Cycle
-    raw: Signal
+    raw: RawSignal
     cleaned: Cleaned
     baseline: Baseline
     length: Callable[[], float]
@@ -123,7 +121,9 @@ class Search(NamedTuple):
 class CycleFinder:
     """Searches one channel for changes, beside one cycle after another."""
 
-    def __init__(self, raw: Signal, timeline: Timeline, min_noise: float, penalty: float) -> None:
+    def __init__(
+        self, raw: RawSignal, timeline: Timeline, min_noise: float, penalty: float
+    ) -> None:
         self.raw, self.timeline, self.min_noise, self.penalty = raw, timeline, min_noise, penalty
 
     def search(self, cycle: Cycle) -> Search:
@@ -144,7 +144,7 @@ class CycleFinder:
         cleaned = cleaned._replace(signal=signal)
         return Search(cycle, raw, cleaned, baseline, length)
 
-    def _length(self, cycle: Cycle, raw: Signal, signal: Signal, lines: Lines) -> float:
+    def _length(self, cycle: Cycle, raw: RawSignal, signal: Signal, lines: Lines) -> float:
         fitted = sum(profile.parameters for profile in cycle.profiles)
         length = _description_length(raw, signal, lines, fitted, self.penalty)
         if cycle.gain:  # which has rescaled the values
@@ -187,10 +187,10 @@ class CycleFinder:
 
     def _with_whole_period(self, plain: Search) -> Search:
         """Without the test of repeats, a period must pay for its profile as well."""
-        for period in whole_periods(self.raw.x, self.timeline):
+        for period in whole_periods(self.raw.x[:], self.timeline):
             trial = self._extended(plain, period)
             price = self.penalty + PARAMETER_PRICE * trial.cycle.profiles[0].parameters
-            moves = clipped_moves(trial.raw.x)
+            moves = clipped_moves(trial.raw.x[:])
             is_smooth = moves[1:] @ moves[:-1] > 0  # a few smooth swings fit some period by chance
             if trial.length() + price < plain.length() and not is_smooth:
                 return trial
@@ -219,10 +219,12 @@ class CycleFinder:
 
         # The jumps are taken off, so that regular steps stay changes.
         levels = prefix_sums(np.where(baseline.is_bend, 0, baseline.jumps))
-        by_parts(lambda part: x[part] - repeated(levels, baseline.lines.starts, part), x)
-        yield self._spectral_periods(x, search.cycle, limit, span)
+        level = computed(
+            count, lambda rows: x[rows] - repeated(levels, baseline.lines.starts, rows)
+        )
+        yield self._spectral_periods(level, search.cycle, limit, span)
 
-    def _spectral_periods(self, x: Floats, cycle: Cycle, low: float, high: float) -> list[Period]:
+    def _spectral_periods(self, x: Column, cycle: Cycle, low: float, high: float) -> list[Period]:
         timeline = self.timeline
         periods = [
             refine_period(_detail(x, timeline, period), timeline, period)
@@ -249,7 +251,7 @@ class CycleFinder:
         others = tuple(p for p in profiles if not self._ratio(period, p.period))
         trials = []
         for kept in (others, profiles) if len(others) < len(profiles) else (profiles,):
-            x = self.raw.x - np.sum([profile.at(timeline) for profile in kept], axis=0)
+            x = self.raw.x[:] - np.sum([profile.at(timeline) for profile in kept], axis=0)
             trials.append((*kept, fit_profile(_detail(x, timeline, period), timeline, period)))
         chosen = min(trials, key=lambda trial: trial[-1].error)
         cycle = Cycle(chosen)
@@ -297,8 +299,8 @@ class CycleFinder:
         timeline = self.timeline
         profiles, usual = list(cycle.profiles), float(np.median(sample(level)))
         shapes = [profile.at(timeline) for profile in profiles]
-        gain = _gain(self.raw.x - level, level - usual, profiles, timeline) if may_grow else 0.0
-        x = (self.raw.x - level) / np.maximum(1 + gain * (level - usual), MIN_FACTOR)
+        gain = _gain(self.raw.x[:] - level, level - usual, profiles, timeline) if may_grow else 0.0
+        x = (self.raw.x[:] - level) / np.maximum(1 + gain * (level - usual), MIN_FACTOR)
         for k, profile in enumerate(profiles):
             own, period = x - np.sum(shapes[:k] + shapes[k + 1 :], axis=0), profile.period
             if refine and period.axis != "local":
@@ -319,7 +321,7 @@ class CycleFinder:
 
 
 def _description_length(
-    raw: Signal, signal: Signal, lines: Lines, parameters: float, penalty: float
+    raw: RawSignal, signal: Signal, lines: Lines, parameters: float, penalty: float
 ) -> float:
     """Count the noise, the spikes that were clipped, and the lines. A cycle's `parameters` cost
     just what they gain by fitting noise.
@@ -327,7 +329,7 @@ def _description_length(
     (x, w, _), lines = signal, lines.priced(penalty)
     squares = sum_by_parts(lambda part: w[part] * lines.residuals_in(signal, part) ** 2, len(x))
     error = squares / max(len(x) - parameters, 1)
-    clipped = np.flatnonzero(raw.x != x)
+    clipped = np.flatnonzero(raw.x[:] != x)
     return (
         len(x) * math.log(max(error, MIN_ERROR))
         - sum_by_parts(lambda part: np.log(w[part]), len(w))
@@ -343,18 +345,18 @@ def _leaves_nothing(search: Search) -> bool:
     return squares / count <= MIN_ERROR * search.cleaned.min_noise**2
 
 
-def _without_glitches(search: Search) -> Floats:
+def _without_glitches(search: Search) -> Column:
     """Return the values with only their rarest spikes clipped, since a cycle may be all spikes."""
     raw, x = search.raw.x, search.cleaned.signal.x
     spikes = np.abs(sample(raw) - sample(x))
     limit = float(np.quantile(spikes, 1 - 0.5 / MAX_STEPPED_PERIOD, method="lower"))
-    return by_parts(lambda k: x[k] + np.clip(raw[k] - x[k], -limit, limit), np.empty(len(x)))
+    return computed(len(x), lambda k: x[k] + np.clip(raw[k] - x[k], -limit, limit))
 
 
-def _detail(x: Floats, timeline: Timeline, period: Period) -> Floats:
+def _detail(x: Column, timeline: Timeline, period: Period) -> Floats:
     """Return the values less their mean over one period."""
     center, limit = np.median(sample(x)), MAX_LEVEL_SIZES * typical_move(x)
-    x = np.clip(x - center, -limit, limit)
+    x = np.clip(x[:] - center, -limit, limit)
     return x - moving_mean(x, round(period.size(timeline)))
 
 

@@ -1,14 +1,17 @@
 """Describes a channel in the data's units: its segments, and its fitted curve."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fpopstream.cengine.engine import AUTO, Floats
 
-from .arrays import Indices, by_parts, prefix_sums, run_lengths, run_means, select, sum_by_parts
+from .arrays import Indices, by_parts, prefix_sums, run_lengths, run_means, sum_by_parts
 from .changes import LEVEL, SPREAD, STUCK, Changes
 from .channel import Channel
+from .columns import IndexColumn, counting, repeated, select
 from .timeline import Timeline
 
 MAX_DIFFERENCE = 4.0  # noises; a larger one is a spike or a jump, and not part of the spread
@@ -19,7 +22,7 @@ WANDER_GROWTH = 2.0  # of the inflation over one doubling, at which longer means
 class Description(NamedTuple):
     """The first four have an entry for each segment, and the curves one for each value.
 
-    `adjusted` is the values without their cycle, or a counter's rates.
+    `adjusted` gives the values without their cycle, or a counter's rates.
     """
 
     levels: Floats
@@ -30,11 +33,11 @@ class Description(NamedTuple):
     cost: float
     fitted: Floats
     cycle: Floats | None
-    adjusted: Floats
+    adjusted: Callable[[], Floats]
 
 
 def describe(
-    channel: Channel, changes: Changes, sigmas: Floats, observed: Indices, timeline: Timeline
+    channel: Channel, changes: Changes, sigmas: Floats, observed: IndexColumn, timeline: Timeline
 ) -> Description:
     """`observed` has the indices of the channel's values in `timeline`, which includes the gaps.
 
@@ -43,13 +46,13 @@ def describe(
     search, units = channel.search, channel.units
     x, w, t = search.cleaned.signal
     starts, used = np.append(0, changes.starts), select(observed, channel.rows)
-    firsts = np.searchsorted(channel.rows, starts)
+    firsts = np.searchsorted(channel.rows[:], starts)
     first_ticks, stuck = timeline.ticks[observed[starts]], channel.stuck[starts]
-    lines = search.baseline.lines.values(t)
-    levels, slopes = _segment_lines(channel, lines, firsts, first_ticks)
     spreads = _spreads(channel, firsts)
+    levels, slopes = _segment_lines(channel, firsts, first_ticks)
+    lines = search.baseline.lines.values(t)
     if channel.counts:  # its spikes were counted too, so they are part of its rate
-        clipped = _segment_means(search.raw.x - lines, search.raw.w, firsts)
+        clipped = _segment_means(search.raw.x[:] - lines, search.raw.w, firsts)
         levels, lines = levels + clipped, lines + np.repeat(clipped, run_lengths(firsts, len(x)))
     stuck &= np.diff(firsts, append=len(x)) == 0
     levels[stuck], slopes[stuck], spreads[stuck] = channel.x[starts[stuck]], 0, 0
@@ -60,8 +63,6 @@ def describe(
     edges = np.append(0, observed[starts[1:]])
     fitted = _through_gaps(channel, lines, used, timeline)
     cycle = search.cycle.at(timeline, fitted) if search.cycle.profiles else None
-    adjusted = np.full(len(fitted), np.nan)
-    adjusted[used if len(used) < len(fitted) else slice(None)] = search.raw.x
     jumps = levels[1:] - levels[:-1] - slopes[:-1] * np.diff(first_ticks)
     if channel.wanders:  # so the means of its segments differ wherever they are cut
         jumps[:] = 0
@@ -69,17 +70,15 @@ def describe(
 
     if channel.counts:
         rates = fitted if cycle is None else fitted + cycle
-        fitted, cycle = _totals(channel, rates, cycle, edges, observed, timeline)
+        fitted, cycle = _totals(channel, rates, cycle, edges, observed[:], timeline)
         spans = timeline.ticks[np.append(edges[1:], len(fitted)) - 1] - first_ticks
         levels, slopes = channel.x[starts], levels + slopes * spans / 2
-        adjusted = units.size(adjusted / timeline.step)
     else:
         fitted = fitted if cycle is None else fitted + cycle
-        frozen = observed[channel.stuck]
-        fitted[frozen] = adjusted[frozen] = channel.x[channel.stuck]
+        frozen, readings = _stuck_readings(channel, observed)
+        fitted[frozen] = readings
         if cycle is not None:
             cycle[frozen] = 0
-        by_parts(lambda part: units.level(adjusted[part]), adjusted)
     noise = float(units.size(np.array(search.cleaned.noise)))
     return Description(
         units.level(levels),
@@ -90,33 +89,51 @@ def describe(
         cost,
         by_parts(lambda part: units.level(fitted[part]), fitted),
         None if cycle is None else units.size(cycle),
-        adjusted,
+        partial(_adjusted, channel, observed, timeline),
     )
 
 
+def _stuck_readings(channel: Channel, observed: IndexColumn) -> tuple[Indices, Floats]:
+    rows = np.flatnonzero(channel.stuck)
+    return observed[rows], channel.x[rows]
+
+
+def _adjusted(channel: Channel, observed: IndexColumn, timeline: Timeline) -> Floats:
+    x = np.full(len(timeline.ticks), np.nan)
+    x[select(observed, channel.rows)[:]] = channel.search.raw.x[:]
+    if channel.counts:
+        return channel.units.size(x / timeline.step)
+    frozen, readings = _stuck_readings(channel, observed)
+    x[frozen] = readings
+    return by_parts(lambda part: channel.units.level(x[part]), x)
+
+
 def _segment_means(x: Floats, w: Floats | None, firsts: Indices) -> Floats:
-    """A segment that has no values takes the next value, or the last."""
+    """A segment with no values takes the next value, or the last. With `w`, this overwrites `x`."""
     filled = firsts < len(x)
     means = np.full(len(firsts), x[-1])
     starts = firsts[filled]
     if w is None:
         means[filled] = np.add.reduceat(x, starts) / np.maximum(run_lengths(starts, len(x)), 1)
     else:
-        means[filled] = np.add.reduceat(x * w, starts) / np.add.reduceat(w, starts)
+        x *= w
+        means[filled] = np.add.reduceat(x, starts) / np.add.reduceat(w, starts)
     return means
 
 
-def _segment_lines(
-    channel: Channel, fit: Floats, firsts: Indices, first_ticks: Floats
-) -> tuple[Floats, Floats]:
+def _segment_lines(channel: Channel, firsts: Indices, first_ticks: Floats) -> tuple[Floats, Floats]:
     """Return each segment's first level and slope. One that splits a line keeps that slope."""
     (x, w, t), lines = channel.search.cleaned.signal, channel.search.baseline.lines
     if np.array_equal(firsts, lines.starts):
         return lines.at(first_ticks), lines.slope.copy()
     slopes = _segment_means(np.repeat(lines.slope, run_lengths(lines.starts, len(x))), w, firsts)
-    anchors = fit[np.minimum(firsts, len(x) - 1)]  # so that the mean of equal values is exact
-    means = anchors + _segment_means(x - np.repeat(anchors, run_lengths(firsts, len(x))), w, firsts)
-    return means - slopes * (_segment_means(t, w, firsts) - first_ticks), slopes
+    centers = _segment_means(by_parts(t.__getitem__, np.empty(len(t))), w, firsts)
+    anchors = lines.values_in(
+        t, np.minimum(firsts, len(x) - 1)
+    )  # so equal values have an exact mean
+    rises = np.repeat(anchors, run_lengths(firsts, len(x)))
+    means = anchors + _segment_means(np.subtract(x, rises, out=rises), w, firsts)
+    return means - slopes * (centers - first_ticks), slopes
 
 
 def _spreads(channel: Channel, firsts: Indices) -> Floats:
@@ -157,14 +174,19 @@ def _wander(channel: Channel, fit: Floats) -> Floats | float:
     return np.asarray((sums[highs] - sums[lows]) / (highs - lows))
 
 
-def _through_gaps(channel: Channel, fit: Floats, used: Indices, timeline: Timeline) -> Floats:
+def _through_gaps(channel: Channel, fit: Floats, used: IndexColumn, timeline: Timeline) -> Floats:
     """Extend a fit to every index, along the line of the last value before it."""
     ticks, lines = timeline.ticks, channel.search.baseline.lines
     if len(used) == len(ticks):
         return fit
-    last = np.maximum(np.searchsorted(used, np.arange(len(ticks)), "right") - 1, 0)
-    slopes = np.repeat(lines.slope, run_lengths(lines.starts, len(used)))
-    return np.asarray(fit[last] + slopes[last] * (ticks - ticks[used[last]]))
+    index, places = counting(len(ticks), np.intp), used[:]
+
+    def extended(part: slice) -> Floats:
+        last = np.maximum(np.searchsorted(places, index[part], "right") - 1, 0)
+        slopes = repeated(lines.slope, lines.starts, last)
+        return np.asarray(fit[last] + slopes * (ticks[part] - ticks[places[last]]))
+
+    return by_parts(extended, np.empty(len(ticks)))
 
 
 def _totals(
@@ -176,9 +198,9 @@ def _totals(
     timeline: Timeline,
 ) -> tuple[Floats, Floats | None]:
     """Add up a counter's fitted rates. Between changes and resets, they have the totals' mean."""
-    spans = np.diff(timeline.ticks, prepend=timeline.ticks[0])
+    spans = np.diff(timeline.ticks[:], prepend=timeline.ticks[0])
     totals, starts = np.cumsum(rates * spans), np.union1d(edges, observed[channel.breaks])
-    offsets = run_means(channel.x - totals[observed], np.searchsorted(observed, starts))
+    offsets = run_means(channel.x[:] - totals[observed], np.searchsorted(observed, starts))
     totals += np.repeat(offsets, run_lengths(starts, len(totals)))
     if cycle is None:
         return totals, None

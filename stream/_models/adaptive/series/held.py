@@ -18,15 +18,18 @@ MAX_HOLD_RATIO = 2  # to that median; a longer hold is a counter that has stoppe
 
 
 def find_repeats(x: Floats) -> Flags:
-    if np.count_nonzero(x[1:] == x[:-1]) < MIN_HELD:
+    is_repeat = np.append(False, x[1:] == x[:-1])
+    reading_count = len(x) - np.count_nonzero(is_repeat)
+    least = max(MIN_HELD, MIN_HELD_SHARE * reading_count)
+    if len(x) - reading_count < least:
         return np.zeros(len(x), bool)
-    starts = run_starts(x)
-    readings, held = x[starts], run_lengths(starts, len(x)) > 1
+    readings, held = x[~is_repeat], np.append(is_repeat[1:], False)[~is_repeat]
+    if np.count_nonzero(readings[2:] == readings[:-2]) > MAX_RETURN_SHARE * reading_count:
+        return np.zeros(len(x), bool)
     values, counts = np.unique(readings[held], return_counts=True)
     held &= ~np.isin(readings, values[counts > FLOOR_SHARE * counts.sum()])
-    held &= np.count_nonzero(held) >= max(MIN_HELD, MIN_HELD_SHARE * len(starts))
-    held &= np.count_nonzero(readings[2:] == readings[:-2]) <= MAX_RETURN_SHARE * len(starts)
-    return _repeats(starts, held, len(x))
+    held &= np.count_nonzero(held) >= least
+    return _repeats(run_starts(x), held, len(x))
 
 
 def find_counter_repeats(x: Floats) -> Flags:

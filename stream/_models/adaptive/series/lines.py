@@ -14,18 +14,16 @@ from fpopstream.cengine.engine import Floats
 from fpopstream.cengine.series import line_sums
 
 from .arrays import (
-    CACHED_VALUES,
     GOLDEN_RATIO,
     Flags,
     Indices,
-    by_parts,
     enumerate_runs,
-    repeated,
     run_argmax,
     run_lengths,
     run_starts,
 )
-from .cleaning import Signal
+from .cleaning import RawSignal, Signal
+from .columns import CACHED_VALUES, Column, Rows, computed, repeated
 
 SLOPE_PRICE = (
     0.8  # as a share of the penalty; below 1, so that one slope is cheaper than two stairs
@@ -66,22 +64,22 @@ class Lines(NamedTuple):
         """Return each line's value at a time of its own."""
         return self.mean + self.slope * (t - self.center)
 
-    def values(self, t: Floats) -> Floats:
+    def values(self, t: Column) -> Floats:
         """Return the fit at all the times of the series."""
-        return by_parts(lambda part: self.values_in(t, part), np.empty(len(t)))
+        return computed(len(t), lambda part: self.values_in(t, part))[:]
 
-    def values_in(self, t: Floats, part: slice) -> Floats:
+    def values_in(self, t: Column, part: Rows) -> Floats:
         fit = repeated(self.mean, self.starts, part)
         if (slopes := repeated(self.slope, self.starts, part)).any():
             fit += slopes * (t[part] - repeated(self.center, self.starts, part))
         return fit
 
-    def residuals_in(self, signal: Signal, part: slice) -> Floats:
+    def residuals_in(self, signal: Signal | RawSignal, part: Rows) -> Floats:
         return signal.x[part] - self.values_in(signal.t, part)
 
 
 def fit_lines(signal: Signal, starts: Indices) -> Lines:
-    weight, center, mean, leverage, product = line_sums(*signal, starts)
+    weight, center, mean, leverage, product = line_sums(signal.x, signal.w, signal.t[:], starts)
     return Lines(starts, weight, center, mean, leverage, _slope(product, leverage, weight))
 
 
@@ -182,7 +180,7 @@ def _best_places(
 ) -> Indices:
     runs, places, firsts = enumerate_runs(sizes)
     last = lows[runs] + places - 1  # the last value before each possible boundary
-    x, w, t = (column[last] for column in signal)
+    x, w, t = signal.x[last], signal.w[last], signal.t[last]
     old, new = (
         x - side.mean[runs] - side.slope[runs] * (t - side.center[runs]) for side in (before, after)
     )

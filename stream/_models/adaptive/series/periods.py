@@ -1,35 +1,30 @@
 """Finds the periods that a channel may have, and tests whether it repeats with one."""
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
 
 from .arrays import (
     Indices,
     binned_sums,
-    by_parts,
-    parts_of,
     prefix_sums,
     run_lengths,
-    run_means,
     run_starts,
     sample,
-    sum_by_parts,
     typical_move,
     typical_size,
 )
+from .columns import Column, parts_of
+from .spectrum import MAX_GRID_RATIO, MIN_BAND, fast_size, on_grid, over_background, power_spectrum
 from .timeline import AxisName, Timeline
 
-HOUR, DAY, WEEK = CALENDAR = (3600.0, 86_400.0, 604_800.0)
+DAY = 86_400.0
+CALENDAR = (DAY / 24, DAY, 7 * DAY)
 MIN_CYCLES = 2.8
-MAX_GRID_RATIO = 8  # of a series' span in steps to its count, for a spectrum along time
 PEAK_MARGIN = 4.0  # noise makes a peak in about one spectrum in e to this power
-BAND_RATIO, MIN_BAND, MAX_BAND = 1.3, 12, 512  # of the bands that give the spectrum's background
 MAX_HARMONIC = 64  # the highest harmonic that the strongest peak may be
 MAX_REPEAT_BINS, MIN_REPEAT_BINS = 256, 6
 MAX_CELLS = 2**17  # in the test for repeats; more add time and no power
@@ -46,7 +41,7 @@ class Period(NamedTuple):
 
     def turns(self, timeline: Timeline) -> Floats:
         """Return the number of cycles at each time. The fraction is the phase."""
-        return np.asarray(getattr(timeline, self.axis) / self.length)
+        return np.asarray(getattr(timeline, self.axis)[:] / self.length)
 
     def steps(self, timeline: Timeline) -> float:
         """Return the length in usual steps between observations."""
@@ -74,7 +69,7 @@ def moving_mean(x: Floats, width: int) -> Floats:
     return np.pad(means, (width // 2, (width - 1) // 2), "edge")
 
 
-def repeat_score(x: Floats, timeline: Timeline, period: Period) -> float:
+def repeat_score(x: Column, timeline: Timeline, period: Period) -> float:
     """Return by how many standard errors each cycle predicts the next, at the best resolution.
 
     It correlates the differences between the means of bins. In those a step is one outlier, a
@@ -98,7 +93,7 @@ def repeat_score(x: Floats, timeline: Timeline, period: Period) -> float:
 
 
 def _cell_sums(
-    x: Floats, t: Floats, length: float, bin_count: int
+    x: Column, t: Column, length: float, bin_count: int
 ) -> tuple[Floats, Indices] | None:
     """Return the sum and the count in each bin of each cycle, or None if nearly all are empty."""
     found, cycle_count = [], 1
@@ -135,23 +130,23 @@ def _lag_score(sums: Floats, counts: Indices, lag: int) -> float:
     return math.atanh(min(max(correlation, 0), 0.999)) * math.sqrt(pairs / 1.5)
 
 
-def spectral_periods(x: Floats, timeline: Timeline, low: float, high: float) -> list[Period]:
+def spectral_periods(x: Column, timeline: Timeline, low: float, high: float) -> list[Period]:
     """Return the period of the strongest peak from `low` to `high` steps, and the multiples of it
     that have peaks at most of their lower harmonics.
     """
     along_time = timeline.ticks[-1] - timeline.ticks[0] < MAX_GRID_RATIO * len(x) * timeline.spacing
     axis: AxisName = "ticks" if along_time else "indices"
     block = max(int(low) // 16, int(timeline.spacing))
-    grid = _on_grid(x, getattr(timeline, axis), block)
+    grid = on_grid(x, getattr(timeline, axis), block)
     if grid is None:
         return []
-    size = _fast_size(len(grid) * (2 if len(grid) < MAX_CELLS else 1))
-    power, span = _power(np.fft.rfft(grid, size)), size * block
+    size = fast_size(len(grid) * (2 if len(grid) < MAX_CELLS else 1))
+    power, span = power_spectrum(grid, size), size * block
     first = math.ceil(max(span / high, MIN_CYCLES * size / len(grid)))
     last = min(int(span / low), len(power) - 1)
     if first > last:
         return []
-    ratios = _over_background(power)
+    ratios = over_background(power)
     peaks = first + np.flatnonzero(ratios[first : last + 1] > math.log(len(grid)) + PEAK_MARGIN)
     if len(peaks) == 0:
         if first > 4 * MIN_BAND:
@@ -202,60 +197,9 @@ def whole_periods(x: Floats, timeline: Timeline) -> list[Period]:
     return [Period(float(best), "ticks")] if best and scores[best] >= MIN_WHOLE_SCORE else []
 
 
-def _on_grid(x: Floats, t: Floats, block: int) -> Floats | None:
-    """Return the means in even blocks of time, without their trend. Gaps are interpolated."""
-    if len(x) < 12 or not 8 <= (t[-1] - t[0]) / block <= MAX_GRID_RATIO * len(x):
-        return None
-    if all((np.diff(t[part.start : part.stop + 1]) == 1).all() for part in parts_of(len(t))):
-        grid = x if block == 1 else run_means(x, np.arange(0, len(x), block))
-    else:
-        places = ((t - (t[0] - 0.5)) / block).astype(np.intp)
-        counts = np.bincount(places)
-        filled = np.flatnonzero(counts)
-        means = np.bincount(places, x)[filled] / counts[filled]
-        grid = np.interp(np.arange(len(counts)), filled, means)
-    return _detrended(grid)
-
-
-def _detrended(x: Floats) -> Floats:
-    def ticks(part: slice) -> Floats:
-        return np.arange(part.start, part.stop) - (count - 1) / 2
-
-    count, mean = len(x), x.mean()
-    slope = sum_by_parts(lambda part: x[part] * ticks(part), count) / (count * (count**2 - 1) / 12)
-    return by_parts(lambda part: x[part] - mean - ticks(part) * slope, np.empty(count))
-
-
-def _power(spectrum: NDArray[np.complex128]) -> Floats:
-    real, imaginary = spectrum.real, spectrum.imag
-    return by_parts(lambda part: real[part] ** 2 + imaginary[part] ** 2, np.empty(len(spectrum)))
-
-
-def _fast_size(count: int) -> int:
-    """Return a length of at least `count` that has only small prime factors."""
-    return min(odd << max(math.ceil(math.log2(count / odd)), 0) for odd in (1, 3, 5, 9, 15, 25))
-
-
-def _over_background(power: Floats) -> Floats:
-    """Return each power over the mean that noise has there, which the medians of bands give."""
-    edges = [1]
-    while edges[-1] + 2 * MIN_BAND <= len(power):
-        edges.append(min(max(int(edges[-1] * BAND_RATIO), edges[-1] + MIN_BAND), len(power) - 4))
-    edges = [*edges[: max(len(edges) - 1, 1)], len(power)]
-    bands = [power[a : b : (b - a) // MAX_BAND | 1] for a, b in pairwise(edges)]
-    medians = np.maximum([np.median(band) for band in bands], 1e-20 * power.max() + 1e-200)
-    centers = np.add(edges[:-1], edges[1:]) / 2
-
-    def ratios(part: slice) -> Floats:
-        usual = np.interp(np.arange(part.start, part.stop), centers, medians) / math.log(2)
-        return np.asarray(power[part] / usual)
-
-    return by_parts(ratios, np.empty(len(power)))
-
-
 def refine_period(x: Floats, timeline: Timeline, period: Period) -> Period:
     """Return the nearby period at which `x`, which has no level, folds to the strongest profile."""
-    t = getattr(timeline, period.axis)
+    t = getattr(timeline, period.axis)[:]
     t, span = t - t[0], float(t[-1] - t[0])
     limit = max(
         6 * typical_size(x),

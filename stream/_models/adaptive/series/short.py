@@ -13,10 +13,9 @@ from fpopstream._models.linear import Linear
 from fpopstream._models.mean import Mean
 from fpopstream.cengine.engine import Floats
 
-from .arrays import prefix_sums
 from .baseline import Baseline, exact_starts
 from .cleaning import Signal
-from .contrast import Residuals
+from .contrast import Residuals, weight_sums_of
 from .lines import SLOPE_PRICE, Lines, change_gains, fit_lines, merge, simplify
 
 SHORT_SERIES = 1000  # values
@@ -78,7 +77,7 @@ def _described(
     """A change is a bend if its lines part by more than they jump. Verified ones stay as found."""
     flat = lines.priced(penalty).slope == 0
     lines = fit_lines(signal, lines.starts).flattened(flat)
-    residuals = Residuals(signal, lines, prefix_sums(signal.w))
+    residuals = Residuals(signal, lines, weight_sums_of(signal))
     jumps, lengths = residuals.line_gaps(), residuals.lengths
     parting = np.abs(np.diff(lines.slope)) * np.minimum(lengths[:-1], lengths[1:]) / 2
     is_bend = parting > np.abs(jumps)

@@ -14,7 +14,8 @@ from fpopstream.cengine.engine import Floats
 
 from .arrays import Indices, by_parts, run_means, typical_size
 from .baseline import propose, verify
-from .cleaning import Signal, clean
+from .cleaning import RawSignal, Signal, clean
+from .columns import counting
 from .cycle import Search
 from .lines import best_boundaries
 from .profile import fit_shapes
@@ -49,14 +50,14 @@ def find_spread_changes(search: Search, timeline: Timeline, penalty: float) -> S
     if usual := search.cycle.noise:  # the weights cannot undo a phase that has no noise at all
         logs -= fit_shapes(logs, timeline, usual.period, usual.habits).centered().at(timeline)
     firsts = np.arange(0, len(logs) - block + 1, block)
-    blocks = Signal(
+    blocks = RawSignal(
         run_means(logs, firsts), np.ones(len(firsts)), firsts.astype(np.float64) + block / 2
     )
     cleaned = clean(blocks, LOG_NOISE / math.sqrt(block))
     found = verify(cleaned.signal, propose(cleaned, penalty), penalty)
 
     lines = found.lines._replace(starts=found.lines.starts * block)
-    each = Signal(logs, np.broadcast_to(1.0, len(logs)), np.arange(len(logs), dtype=np.float64))
+    each = Signal(logs, np.broadcast_to(1.0, len(logs)), counting(len(logs), np.float64))
     starts = best_boundaries(each, lines.select(slice(-1)), lines.select(slice(1, None)), block)
     large = np.abs(found.jumps) >= LOG_RESPONSE * math.log(MIN_RATIO)
     kept = large & ~found.is_bend

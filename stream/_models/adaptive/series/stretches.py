@@ -7,9 +7,10 @@ stretch a change. The stretch shows as a crowd of changes between long segments.
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Indices, Item, run_lengths
+from .arrays import Indices, run_lengths
 from .baseline import Baseline, verify
 from .cleaning import Signal
+from .columns import Item
 from .lines import Lines, fit_lines
 from .short import SHORT_SERIES
 
@@ -27,7 +28,7 @@ def without_local_wanders(signal: Signal, found: Baseline, penalty: float) -> Ba
     edges = np.append(found.lines.starts, count)
     for first, last in _crowds(run_lengths(found.lines.starts, count))[::-1].tolist():
         start, end = edges[first], edges[last]
-        part = Signal(*(column[start:end] for column in signal))
+        part = Signal(signal.x[start:end], signal.w[start:end], signal.t[start:end])
         own = verify(part, fit_lines(part, edges[first:last] - start), penalty)
         scale = np.array((end - start) / (last - first))
         wanders = own.inflation.at(scale) >= MIN_EXCESS * found.inflation.at(scale)

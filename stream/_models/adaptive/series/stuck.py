@@ -26,7 +26,7 @@ class StuckRuns(NamedTuple):
 
 
 def find_stuck(x: Floats, penalty: float) -> StuckRuns:
-    if np.count_nonzero(x[1:] == x[:-1]) < MIN_RUN - 1:
+    if not _has_long_run(x):
         return StuckRuns(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
     starts = run_starts(x)
     lengths, readings = run_lengths(starts, len(x)), x[starts]
@@ -40,6 +40,15 @@ def find_stuck(x: Floats, penalty: float) -> StuckRuns:
     long = long[np.minimum(beside[long], beside[long + 2]) < MIN_RUN]
     stuck = long[[_is_noisy_around(readings, run) for run in long.tolist()]]
     return StuckRuns(starts[stuck], starts[stuck] + lengths[stuck], evidence[stuck])
+
+
+def _has_long_run(x: Floats) -> bool:
+    goes_on = x[1:] == x[:-1]
+    for _ in range(MIN_RUN - 2):
+        if not goes_on.any():
+            return False
+        goes_on = goes_on[1:] & goes_on[:-1]
+    return bool(goes_on.any())
 
 
 def edge_jumps(x: Floats, runs: StuckRuns, noise: Floats) -> tuple[Floats, Floats]:

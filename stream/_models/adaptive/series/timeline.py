@@ -7,7 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, prefix_sums, sample, typical_move, typical_size
+from .arrays import Indices, prefix_sums, sample_indices, typical_move, typical_size
+from .columns import Column, IndexColumn, compacted, counting, select
 
 LONG_GAP = 8  # times the median step
 MONTH = 365 * 86_400 / 12  # in seconds, so that twelve make a round period
@@ -25,38 +26,45 @@ class Timeline(NamedTuple):
     number of steps from one selected value to the next, long gaps aside.
     """
 
-    indices: Floats
-    ticks: Floats
-    local: Floats | None
+    indices: Column
+    ticks: Column
+    local: Column | None
     step: float
     spacing: float = 1.0
 
-    def select(self, rows: Indices) -> "Timeline":
+    def select(self, rows: IndexColumn) -> "Timeline":
         """`rows` are in order, and distinct."""
         if len(rows) == len(self.indices):
             return self
-        indices = self.indices[rows]
-        ticks = indices if self.local is None else self.ticks[rows]
-        local = None if self.local is None else self.local[rows]
-        steps = sample(np.diff(indices)) if len(rows) > 1 else np.ones(1)
+        indices = select(self.indices, rows)
+        ticks = indices if self.local is None else select(self.ticks, rows)
+        local = None if self.local is None else select(self.local, rows)
+        places = sample_indices(len(rows) - 1)
+        steps = indices[places + 1] - indices[places] if len(rows) > 1 else np.ones(1)
         spacing = float(np.minimum(steps, LONG_GAP * np.median(steps)).mean())
         return Timeline(indices, ticks, local, self.step, spacing)
 
 
 def read_timeline(count: int, clock: Floats | None) -> Timeline:
-    index = np.arange(count, dtype=np.float64)
+    index = counting(count, np.float64)
     if clock is None or np.isnan(clock[:, 0]).all():
         return Timeline(index, index, None, 1.0)
-    seconds, offsets, step = _completed(clock, index)
+    seconds, offsets, step = _completed(clock)
+    ticks, step = _ticks(seconds, step)
+    return Timeline(index, index if ticks is None else ticks, compacted(seconds + offsets), step)
+
+
+def _ticks(seconds: Floats, step: float) -> tuple[Column | None, float]:
+    """Return the ticks, or None if they are the indices, and the step that they count."""
     steps = np.diff(seconds)
     steps /= step
     if (months := round(step / MONTH)) and _is_monthly(seconds):
         steps, step = np.round(np.diff(seconds) / MEAN_MONTH) / months, months * MONTH
-    ticks = prefix_sums(_onward(steps)) if steps.any() and not (steps == 1).all() else index
-    return Timeline(index, ticks, seconds + offsets, step)
+    is_uneven = steps.any() and not (steps == 1).all()
+    return compacted(prefix_sums(_onward(steps))) if is_uneven else None, step
 
 
-def _completed(clock: Floats, index: Floats) -> tuple[Floats, Floats, float]:
+def _completed(clock: Floats) -> tuple[Floats, Floats, float]:
     """Return the seconds, the offsets and the usual step.
 
     A time that is missing, or out of line with its neighbours, is interpolated.
@@ -64,7 +72,7 @@ def _completed(clock: Floats, index: Floats) -> tuple[Floats, Floats, float]:
     seconds, offsets = clock.T
     if not np.isnan(seconds).any() and len(_strays(seconds)) == 0:
         return seconds, offsets, typical_move(seconds) or 1.0
-    dated = np.flatnonzero(~np.isnan(seconds))
+    index, dated = np.arange(len(seconds), dtype=np.float64), np.flatnonzero(~np.isnan(seconds))
     dated = np.delete(dated, _strays(seconds[dated]))
     step = typical_size(np.diff(seconds[dated]) / np.diff(dated)) or 1.0
     seconds, offsets = (np.interp(index, dated, column[dated]) for column in clock.T)
