@@ -17,7 +17,7 @@ Integers = NDArray[np.int64]
 
 CLOCK = np.dtype([("second", "f8"), ("hour", "i4"), ("minute", "i4")])
 MIN_PACKED = 32  # texts, below which a loop in Python is as fast as a call of a scanner
-COMPRESSED_HEADER_SIZE = 3  # bytes for each text
+COMPRESSED_HEADER_SIZE = 3  # bytes for each text, at most
 
 
 def encode(text: str) -> bytes:

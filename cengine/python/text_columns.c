@@ -1,10 +1,11 @@
 /* Trims, joins, numbers and compresses the texts of a column.
  *
  * A compressed text is three lengths of one byte each, and its middle. The lengths are those of the
- * start that it shares with the text before it, of the middle, and of the end that it shares. */
+ * start that it shares with the text before it, of the middle, and of the end that it shares. If
+ * they are the same as those of the text before it, one byte stands for all three. */
 #include "text_cursor.h"
 
-enum { HEADER_SIZE = 3 };
+enum { HEADER_SIZE = 3, SAME_HEADER = UINT8_MAX };
 
 bool text_trim(const text_column *texts, text_span *trimmed) {
     bool is_certain = true;
@@ -71,19 +72,23 @@ INLINE int64_t shared_start(const char *a, const char *b, int64_t limit) {
 
 int64_t text_compress(const text_column *texts, char *out, int64_t capacity) {
     cursor last = {texts->data, texts->data};
+    unsigned char last_header[HEADER_SIZE] = {0};
     int64_t size = 0;
     for (int64_t index = 0; index < texts->count; index++) {
         cursor text = text_at(texts, index);
         int64_t length = length_of(text), end = 0;
-        if (length > UINT8_MAX || HEADER_SIZE + length > capacity - size)
+        if (length >= SAME_HEADER || HEADER_SIZE + length > capacity - size)
             return -1;
         int64_t limit = length < length_of(last) ? length : length_of(last);
         int64_t start = shared_start(text.at, last.at, limit);
         while (start + end < limit && text.end[-1 - end] == last.end[-1 - end])
             end++;
         unsigned char header[] = {(uint8_t)start, (uint8_t)(length - start - end), (uint8_t)end};
+        bool is_same = memcmp(header, last_header, HEADER_SIZE) == 0;
+        memcpy(last_header, header, HEADER_SIZE);
+        header[0] = is_same ? SAME_HEADER : header[0];
         memcpy(out + size, header, HEADER_SIZE);
-        size += HEADER_SIZE;
+        size += is_same ? 1 : HEADER_SIZE;
         for (const char *at = text.at + start; at < text.end - end; at++)
             out[size++] = *at;
         last = text;
@@ -95,11 +100,15 @@ bool text_expand(const char *data, int64_t size, int64_t count, char *out, int64
                  text_span *spans) {
     cursor input = {data, data + size};
     text_span last = {0, 0};
+    int start = 0, middle = 0, end = 0;
     for (int64_t index = 0; index < count; index++) {
-        if (length_of(input) < HEADER_SIZE)
+        if (length_of(input) > 0 && (uint8_t)input.at[0] == SAME_HEADER)
+            input.at++;
+        else if (length_of(input) >= HEADER_SIZE) {
+            start = (uint8_t)input.at[0], middle = (uint8_t)input.at[1], end = (uint8_t)input.at[2];
+            input.at += HEADER_SIZE;
+        } else
             return false;
-        int start = (uint8_t)input.at[0], middle = (uint8_t)input.at[1], end = (uint8_t)input.at[2];
-        input.at += HEADER_SIZE;
         text_span span = {last.end, last.end + start + middle + end};
         if (start + end > last.end - last.start || middle > length_of(input) || span.end > capacity)
             return false;

@@ -6,7 +6,7 @@ time scale. Each channel goes through these steps, which `channel.py` runs:
     counter.py    A running total is searched as its rate.
     stuck.py      Stuck readings are reported, and are gaps to the other steps.
     held.py       So are the repeats of a feed that holds its readings, but unreported.
-    cycle.py      Cycles are taken off, with `periods.py` and `profile.py`.
+    cycle.py      Cycles are taken off, with `spectrum.py`, `periods.py` and `profile.py`.
     baseline.py   Jumps and bends are found, with `cleaning.py`, `lines.py`, `bursts.py` and
                   `contrast.py`.
     short.py      Those of a short series are judged again.
@@ -14,7 +14,8 @@ time scale. Each channel goes through these steps, which `channel.py` runs:
     spread.py     Changes of the noise are found in the same way.
 
 Then `shared.py` adds what only several channels together show, `changes.py` makes one list of the
-changes, and `description.py` measures the segments between them.
+changes, and `description.py` measures the segments between them. `columns.py` keeps a long series'
+memory low.
 """
 
 from collections.abc import Sequence

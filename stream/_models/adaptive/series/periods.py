@@ -18,7 +18,7 @@ from .arrays import (
     typical_size,
 )
 from .columns import Column, parts_of
-from .spectrum import MAX_GRID_RATIO, MIN_BAND, fast_size, on_grid, over_background, power_spectrum
+from .spectrum import MAX_GRID_RATIO, MIN_BAND, fast_size, find_peaks, on_grid, power_spectrum
 from .timeline import AxisName, Timeline
 
 DAY = 86_400.0
@@ -146,8 +146,8 @@ def spectral_periods(x: Column, timeline: Timeline, low: float, high: float) -> 
     last = min(int(span / low), len(power) - 1)
     if first > last:
         return []
-    ratios = over_background(power)
-    peaks = first + np.flatnonzero(ratios[first : last + 1] > math.log(len(grid)) + PEAK_MARGIN)
+    peaks = find_peaks(power, math.log(len(grid)) + PEAK_MARGIN)
+    peaks = peaks[(first <= peaks) & (peaks <= last)]
     if len(peaks) == 0:
         if first > 4 * MIN_BAND:
             return []

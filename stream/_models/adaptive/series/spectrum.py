@@ -1,4 +1,4 @@
-"""The power spectrum of a channel, and how far each frequency stands out from its background."""
+"""The power spectrum of a channel, and the peaks that stand out from its background."""
 
 import math
 from itertools import pairwise
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import run_means, sum_by_parts
+from .arrays import Indices, run_means, sum_by_parts
 from .columns import Column, LazyArray, Rows, computed, counting, parts_of
 
 MAX_GRID_RATIO = 8  # of a series' span in steps to its count, for a spectrum along time
@@ -59,7 +59,7 @@ def fast_size(count: int) -> int:
 
 def power_spectrum(x: Column, size: int) -> Floats:
     """Return the squared sizes of `rfft(x, size)`."""
-    if isinstance(x, LazyArray) and size % TABLE_ROWS == 0:
+    if isinstance(x, LazyArray) and size % TABLE_ROWS == 0 and size >= TABLE_ROWS**2:
         return _power_by_table(x, size)
     spectrum = np.fft.rfft(x[:], size)
     return computed(len(spectrum), lambda rows: _power(spectrum[rows]))[:]
@@ -86,27 +86,29 @@ def _power_by_table(x: Column, size: int) -> Floats:
             row[: len(some)] = some
         turned = np.fft.rfft(columns, axis=0) * turns[:, :count]
         table[:, first : first + count] = turned * np.exp(-2j * np.pi / size * rows * first)
-    power = np.empty(size // 2 + 1)
-    for number, frequencies in enumerate(table):
-        own, ahead = _power(np.fft.fft(frequencies)), power[number::TABLE_ROWS]
-        ahead[:] = own[: len(ahead)]
-        if 0 < number < TABLE_ROWS // 2:
-            mirrored = power[TABLE_ROWS - number :: TABLE_ROWS]
-            mirrored[:] = own[::-1][: len(mirrored)]
-    return power
+    # Powers take half the room. The table's first half gets them by row, and its second in order.
+    by_row, power = np.split(table.reshape(-1).view(np.float64), 2)
+    for frequencies, own in zip(table, np.split(by_row, len(rows)), strict=True):
+        own[:] = _power(np.fft.fft(frequencies))
+    by_row, in_order = by_row.reshape(-1, width), power[: (width // 2 + 1) * TABLE_ROWS]
+    in_order = in_order.reshape(-1, TABLE_ROWS)
+    in_order[:, : len(rows)] = by_row[:, : len(in_order)].T
+    in_order[:, len(rows) :] = by_row[-2:0:-1, ::-1][:, : len(in_order)].T
+    return power[: size // 2 + 1]
 
 
-def over_background(power: Floats) -> Floats:
-    """Return each power over the mean that noise has there, which the medians of bands give."""
+def find_peaks(power: Floats, min_ratio: float) -> Indices:
+    """Return where the power is over that ratio to the noise's, which the bands' medians give."""
     edges = [1]
     while edges[-1] + 2 * MIN_BAND <= len(power):
         edges.append(min(max(int(edges[-1] * BAND_RATIO), edges[-1] + MIN_BAND), len(power) - 4))
     edges = [*edges[: max(len(edges) - 1, 1)], len(power)]
     bands = [power[a : b : (b - a) // MAX_BAND | 1] for a, b in pairwise(edges)]
     medians = np.maximum([np.median(band) for band in bands], 1e-20 * power.max() + 1e-200)
-    centers, index = np.add(edges[:-1], edges[1:]) / 2, counting(len(power), np.float64)
+    centers = np.add(edges[:-1], edges[1:]) / 2
 
-    def ratios(rows: Rows) -> Floats:
-        return np.asarray(power[rows] / (np.interp(index[rows], centers, medians) / math.log(2)))
+    def peaks_in(part: slice) -> Indices:
+        usual = np.interp(np.arange(part.start, part.stop), centers, medians) / math.log(2)
+        return np.asarray(part.start + np.flatnonzero(power[part] / usual > min_ratio))
 
-    return computed(len(power), ratios)[:]
+    return np.concatenate([peaks_in(part) for part in parts_of(len(power))])

@@ -5,10 +5,9 @@ import pytest
 from pytest import approx
 
 import fpopstream as fp
-from fpopstream._models.adaptive.series import arrays
-from fpopstream._models.adaptive.series.arrays import prefix_sums
+from fpopstream._models.adaptive.series import columns
 from fpopstream._models.adaptive.series.cleaning import Signal
-from fpopstream._models.adaptive.series.contrast import Residuals
+from fpopstream._models.adaptive.series.contrast import Residuals, weight_sums_of
 from fpopstream._models.adaptive.series.lines import change_gains, fit_lines, without
 
 
@@ -19,7 +18,7 @@ def test_the_size_of_the_cached_parts_changes_no_answer(seed, monkeypatch):
     y = cycle + trend + 5 * (t > 1700) + rng.standard_normal(len(t)) * (1 + 2 * (t > 2400))
     y[rng.random(len(t)) < 0.05 * (seed > 5)] = np.nan
     whole = fp.segment(y)
-    monkeypatch.setattr(arrays, "CACHED_VALUES", 97)
+    monkeypatch.setattr(columns, "CACHED_VALUES", 97)
     monkeypatch.setattr("fpopstream._models.adaptive.series.lines.CACHED_VALUES", 97)
     in_parts = fp.segment(y)
     assert in_parts.changepoints == whole.changepoints != []
@@ -55,6 +54,6 @@ def test_the_inflation_of_a_walk_in_noise_has_its_closed_form(drift):
     x = rng.standard_normal(count) + np.cumsum(rng.normal(0, drift, count))
     signal = Signal(x, np.ones(count), np.arange(float(count)))
     lines = fit_lines(signal, np.array([0])).flattened(np.array([True]))
-    inflation = Residuals(signal, lines, prefix_sums(signal.w)).inflation()
+    inflation = Residuals(signal, lines, weight_sums_of(signal)).inflation()
     sizes = np.array([1, 4, 32, 256])
     assert inflation.at(sizes) == approx(1 + drift**2 * (2 * sizes**2 + 1) / 6, rel=0.2)
