@@ -108,6 +108,13 @@ def test_each_line_end_becomes_one_line_feed(text):
     assert unify_line_ends(text) == text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+@pytest.mark.parametrize("length", [254, 255, 256])
+def test_a_long_text_comes_back_or_is_not_compressed(length):
+    lines = ["a" * length] * 3 + ["a" * (length - 1) + "b"]
+    compressed = Texts.pack(lines).compressed()
+    assert (compressed and compressed.expand().tolist()) == (lines if length < 255 else None)
+
+
 @given(LINES)
 def test_texts_come_back_as_they_were(lines):
     texts = Texts.pack(lines)

@@ -67,7 +67,7 @@ def test_a_series_gets_the_same_answer_whether_its_columns_are_held_or_not(seed,
     y = np.cumsum(np.abs(y)) if seed % 8 == 7 else y
     y[2500 : rng.choice([2500, 2600])] = y[2500]
     y[rng.random(len(t)) < rng.choice([0, 0.01, 0.3])] = np.nan
-    y = np.column_stack([y, y[::-1]]) if seed % 6 == 5 else y
+    y = np.column_stack([y, y + rng.standard_normal(len(t))]) if seed % 6 == 5 else y
     minutes = 60 * (t + 30 * (t > 4000)) + rng.integers(rng.choice([1, 9]), size=len(t))
     given = {
         "times": START + minutes.astype("m8[m]") if seed % 2 else None,
