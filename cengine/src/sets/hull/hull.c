@@ -44,14 +44,15 @@ bool hull_grow(hull_set *set, size_t count) {
 }
 
 void hull_compact(hull_set *set) {
-    size_t count = set->head.count, kept = 0;
+    size_t count = set->head.count, kept = 0, released = 0;
     uint32_t *sources = set->falls;
     node_id *dropped = set->rises;
     for (size_t k = hull_eligible_count(set); k < count; k++)
         set->head.waiting -= !set->keep[k];
     for (size_t k = 0; k < count; k++) { /* no branch, since `keep` is unpredictable */
         sources[kept] = (uint32_t)k;
-        dropped[k - kept] = set->change[k];
+        dropped[released] = set->change[k];
+        released += !set->keep[k] & (set->change[k] < HULL_PENDING);
         kept += set->keep[k];
     }
     size_t best = 0;
@@ -66,7 +67,7 @@ void hull_compact(hull_set *set) {
         set->change[k] = set->change[from];
     }
     tree changes = *set->head.changes; /* a copy stays in registers */
-    for (size_t k = 0; k < count - kept; k++)
+    for (size_t k = 0; k < released; k++)
         tree_release(&changes, dropped[k]);
     *set->head.changes = changes;
     set->best = best;

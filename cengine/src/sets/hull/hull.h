@@ -22,6 +22,9 @@
 #define HULL_MAX_PRUNE_INTERVAL 32
 /* Spare slots on either side of each array, so that the hull test can read past its ends. */
 #define HULL_MARGIN 8
+/* Most candidates of a run of steps are pruned at its end, so they get their nodes only after that.
+ * Until then, `change` is this plus the candidate's step, and stands for a child of the tip. */
+#define HULL_PENDING (NO_NODE - HULL_MAX_PRUNE_INTERVAL)
 
 typedef struct {
     candidate_set head;

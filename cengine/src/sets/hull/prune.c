@@ -212,7 +212,9 @@ static void test_rivals(hull_set *set) {
     int survivors = 0;
     for (size_t place = 0; place < count && survivors < MAX_SURVIVING_RIVALS; place++) {
         size_t k = kept[place];
-        if (k != set->best && tree_node(changes, set->change[k])->parent != set->head.tip)
+        node_id change = set->change[k];
+        if (k != set->best && change < HULL_PENDING &&
+            tree_node(changes, change)->parent != set->head.tip)
             survivors += set->keep[k] = wins_somewhere(set, kept, count, place, end);
     }
     set->base[set->head.count] = INFINITY;

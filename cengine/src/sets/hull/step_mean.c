@@ -139,7 +139,10 @@ typedef struct {
     double weight[HULL_MAX_PRUNE_INTERVAL], sum[HULL_MAX_PRUNE_INTERVAL];
     /* Before each step, and after the last. */
     double recent[HULL_MAX_PRUNE_INTERVAL + 1], lowest[HULL_MAX_PRUNE_INTERVAL + 1];
-    double best_mean[HULL_MAX_PRUNE_INTERVAL + 1]; /* in sigmas from the origin */
+    double weight_before[HULL_MAX_PRUNE_INTERVAL + 1]; /* as in stream_position */
+    /* Before each step. */
+    double best_weight[HULL_MAX_PRUNE_INTERVAL], best_sum[HULL_MAX_PRUNE_INTERVAL];
+    stream_position start;
 } forecast;
 
 /* Returns the number of values before the first that is a gap, or far. */
@@ -149,6 +152,7 @@ INLINE size_t look_ahead(const hull_set *set, const double *values, const double
            best_base = set->base[set->best];
     double recent = ahead->recent[0] = set->costs.recent, far_cost = FAR_PENALTIES * set->penalty;
     double origin = set->origin, inverse_sigma = set->inverse_sigma;
+    double weight_before = ahead->weight_before[0] = ahead->start.weight;
     ahead->lowest[0] = set->costs.lowest;
     for (size_t t = 0; t < count; t++) {
         double deviation = (values[t] - origin) * inverse_sigma, weight = weights ? weights[t] : 1;
@@ -156,7 +160,8 @@ INLINE size_t look_ahead(const hull_set *set, const double *values, const double
         if (!(sum * deviation <= far_cost))
             return t;
         ahead->weight[t] = weight, ahead->sum[t] = sum;
-        ahead->best_mean[t] = best_sum / best_weight;
+        ahead->best_weight[t] = best_weight, ahead->best_sum[t] = best_sum;
+        ahead->weight_before[t + 1] = weight_before += weight;
         best_sum += sum, best_weight += weight;
         ahead->recent[t + 1] = recent += sum * deviation;
         ahead->lowest[t + 1] = best_base - best_sum * best_sum / best_weight;
@@ -164,47 +169,50 @@ INLINE size_t look_ahead(const hull_set *set, const double *values, const double
     return count;
 }
 
-/* Give each of the newest `count` candidates its change, which follows the tip. */
-INLINE void record_changes(hull_set *set, size_t count, const forecast *ahead,
-                           stream_position *next) {
-    tree changes = *set->head.changes; /* these copies stay in registers */
-    stream_position at = *next;
-    node_id tip = set->head.tip;
-    double origin = set->origin, sigma = set->loss.sigma, witness_rank = set->rank[set->best];
-    for (size_t t = 0, k = set->head.count - count; t < count; t++, k++) {
-        node_id change = set->change[k] = tree_add_child(&changes, tip, at);
-        tree_node(&changes, change)->before[0] = origin + ahead->best_mean[t] * sigma;
-        set->rank[k] = (double)at.rank;
-        set->witness_rank[k] = witness_rank;
-        at.index++, at.rank++, at.weight += ahead->weight[t];
+/* Give each pending candidate its change. They are the newest ones. */
+static inline void record_changes(hull_set *set, const forecast *ahead) {
+    tree changes = *set->head.changes; /* a copy stays in registers */
+    for (size_t k = set->head.count - 1; set->change[k] >= HULL_PENDING; k--) {
+        int64_t t = set->change[k] - HULL_PENDING;
+        stream_position at = {ahead->start.index + t, ahead->start.rank + t,
+                              ahead->weight_before[t]};
+        node_id change = set->change[k] = tree_add_child(&changes, set->head.tip, at);
+        tree_node(&changes, change)->before[0] =
+            set->origin + ahead->best_sum[t] / ahead->best_weight[t] * set->loss.sigma;
     }
     set->head.changes->first_free = changes.first_free;
     set->head.changes->free_count = changes.free_count;
     set->head.changes->max_depth = changes.max_depth;
-    next->index = at.index, next->rank = at.rank, next->weight = at.weight;
 }
 
-/* Add up to HULL_MAX_PRUNE_INTERVAL values. It stops before a gap or a far value, and after a value
- * that may have changed the best candidate. Returns whether it added any. */
-KERNEL(bool, add_near_values,
-       (hull_set * set, const double *values, const double *weights, size_t count,
-        stream_position *next),
-       (set, values, weights, count, next)) {
-    forecast ahead;
-    count = look_ahead(set, values, weights, count, &ahead);
+/* Add up to HULL_MAX_PRUNE_INTERVAL values, and return how many. It stops before a gap or a far
+ * value, and after a value that may have changed the best candidate. The caller must then call
+ * record_changes. */
+KERNEL(size_t, add_near_values,
+       (hull_set * set, const double *values, const double *weights, size_t count, forecast *ahead),
+       (set, values, weights, count, ahead)) {
+    count = look_ahead(set, values, weights, count, ahead);
     blocks all = blocks_of(set);
     size_t first = set->head.count, t = 0;
     double penalty = set->penalty;
+    int64_t rank = ahead->start.rank;
+    double *ranks = set->rank + first, *witness_ranks = set->witness_rank + first;
+    double witness_rank = set->rank[set->best];
+    node_id *changes = set->change + first;
     bool beaten = false;
-    for (; t < count && !beaten; t++)
-        beaten = add_to_all(avx2, all, first + t, ahead.lowest[t] + penalty, ahead.weight[t],
-                            ahead.sum[t], ahead.lowest[t + 1] - tie_tolerance(penalty));
+    for (; t < count && !beaten; t++, rank++) {
+        beaten = add_to_all(avx2, all, first + t, ahead->lowest[t] + penalty, ahead->weight[t],
+                            ahead->sum[t], ahead->lowest[t + 1] - tie_tolerance(penalty));
+        ranks[t] = (double)rank, witness_ranks[t] = witness_rank;
+        changes[t] = HULL_PENDING + (node_id)t;
+    }
     set->head.count += t;
-    set->costs.lowest = ahead.lowest[t], set->costs.recent = ahead.recent[t];
-    record_changes(set, t, &ahead, next);
-    if (beaten)
+    set->costs.lowest = ahead->lowest[t], set->costs.recent = ahead->recent[t];
+    if (beaten) {
+        record_changes(set, ahead);
         update_best(avx2, set);
-    return t > 0;
+    }
+    return t;
 }
 
 static void prune(candidate_set *head) {
@@ -256,15 +264,20 @@ static fpop_status step(candidate_set *head, const double *value, double weight,
 static void step_many(candidate_set *head, const double *values, const double *weights,
                       size_t count, stream_position *next) {
     hull_set *set = (hull_set *)head;
-    int64_t first = next->rank;
-    count = hull_reserve_steps(set, count, first);
-    if (!add_near_values(head->vector, set, values, weights, count, next))
+    forecast ahead;
+    ahead.start = *next;
+    count = hull_reserve_steps(set, count, next->rank);
+    int64_t taken = (int64_t)add_near_values(head->vector, set, values, weights, count, &ahead);
+    if (taken == 0)
         return;
-    set->steps_since_prune += next->rank - first - 1;
-    if (hull_pruning_is_due(set, (stream_position){.rank = next->rank - 1})) {
+    *next = (stream_position){next->index + taken, next->rank + taken, ahead.weight_before[taken]};
+    set->steps_since_prune += taken - 1;
+    bool is_due = hull_pruning_is_due(set, (stream_position){.rank = next->rank - 1});
+    if (is_due)
         prune(head);
+    record_changes(set, &ahead);
+    if (is_due)
         move_origin(set, mean_of(set, 0));
-    }
 }
 
 static void parameter(const candidate_set *head, double *last_segment) {
