@@ -200,7 +200,7 @@ class Engine:
                 return
 
     def feed_until(self, values: Floats, weights: Floats | None, index: int) -> bool:
-        """Go on through a checked series, from where the engine stands in it, until a change at or
+        """Go on through a series, from where the engine stands in it, until a change at or
         after `index` is confirmed. Return False if the series ends first.
         """
         reached, count = ffi.new("size_t *", self.observations()), len(values)

@@ -11,8 +11,8 @@ fpop_status shim_update_many(fpop_engine *engine, const double *values, const do
                              size_t count, const fpop_time *times, fpop_trace *trace,
                              size_t *reached);
 
-/* As shim_update_many for checked values, but it stops once a change at or after `index` has been
- * confirmed. Where it stops depends on the values alone. */
+/* As shim_update_many, but it checks the values only as it comes to them, and stops once a change
+ * at or after `index` has been confirmed. Where it stops depends on the values alone. */
 fpop_status shim_update_until(fpop_engine *engine, const double *values, const double *weights,
                               size_t count, size_t index, size_t *reached);
 
@@ -63,8 +63,8 @@ fpop_status shim_update_until(fpop_engine *engine, const double *values, const d
     while (status == FPOP_OK && *reached < count &&
            (size_t)engine_newest_confirmed(engine) < index) {
         size_t end = *reached < index ? index : *reached + SHIM_LOOK_INTERVAL;
-        status = engine_feed_slice(engine, values, weights, NULL, end < count ? end : count, NULL,
-                                   reached);
+        status = engine_check_and_feed_slice(engine, values, weights, end < count ? end : count,
+                                             reached);
         if (shim_seconds() > deadline)
             break;
     }

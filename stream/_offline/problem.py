@@ -12,7 +12,7 @@ from fpopstream._models.base import BaseModel
 from fpopstream._results.segmentation import Segmentation, Series, Trace, build_segmentation
 from fpopstream._search.pieces import is_worth_splitting
 from fpopstream._search.solution import Solution
-from fpopstream.cengine.engine import TRACE, Floats
+from fpopstream.cengine.engine import TRACE, EngineError, Floats
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,11 @@ class Problem:
     def _search(self, trace: Any) -> Solution:
         model, values, weights = self.model, self.values, self.weights
         if trace is None and is_worth_splitting(len(values), model._min_piece(values)):
-            check_series(model, values, weights)
-            return model._search(values, weights)
+            try:
+                return model._search(values, weights)
+            except EngineError:
+                check_series(model, values, weights)  # which names the first bad value
+                raise
         engine = model._start_engine(channel_count_of(values))
         engine.foresee(values, weights)
         feed(engine, model, values, weights, trace)

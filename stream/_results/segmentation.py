@@ -1,7 +1,7 @@
 """A segmentation, as `segment` and `Detector.segmentation` return it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, Any, cast
 
 import msgspec
@@ -220,6 +220,8 @@ def build_segmentation(
         moves = shifts[1:] if model._has_slopes else np.diff(parameters, axis=0) / np.array(sigmas)
         channel_shares = [None, *(shares(series.channels, move) for move in moves.tolist())]
         shifts = np.hypot.reduce(np.abs(shifts), axis=1, keepdims=True)
+    skipped = int(starts[:1] == [0])  # A stream's first segment starts with no change.
+    aspects = chain([None] * skipped, map(ASPECTS.__getitem__, spans["aspect"][skipped:].tolist()))
     segments = map(
         Segment,
         starts,
@@ -232,15 +234,12 @@ def build_segmentation(
         channel_shares,
         _per_segment(slopes, bool(sigmas)),
         _per_segment(spreads, bool(sigmas)),
-        (
-            ASPECTS[code] if start else None
-            for start, code in zip(starts, spans["aspect"].tolist(), strict=True)
-        ),
+        aspects,
         _per_segment(shifts),
         _per_segment(evidence[:, None]),
     )
     return Segmentation(
-        changepoints=[start for start in starts if start > 0],
+        changepoints=starts[skipped:],
         segments=list(segments),
         observations=solution.observations,
         cost=solution.cost,

@@ -13,6 +13,10 @@ fpop_status engine_feed_slice(fpop_engine *engine, const double *values, const d
                               const fpop_time *times, size_t count, fpop_trace *trace,
                               size_t *reached);
 
+/* The same for observations that have not been checked. A bad one leaves its slice unfed. */
+fpop_status engine_check_and_feed_slice(fpop_engine *engine, const double *values,
+                                        const double *weights, size_t count, size_t *reached);
+
 /* Promise a new engine that it will be fed these observations and no others. Some models can then
  * prune much more. The best segmentation of every prefix stays the same, but changes may be
  * confirmed sooner. `weights` may be NULL. */

@@ -261,15 +261,27 @@ fpop_status fpop_update_many_at(fpop_engine *engine, const double *values, const
  * for their number to grow far. */
 #define STEP_OVERHEAD 256
 
+static size_t slice_end(const fpop_engine *engine, size_t start, size_t count) {
+    size_t visits =
+        (engine->set->count + STEP_OVERHEAD) * (engine->channels + engine->model.edge_count);
+    size_t end = start + 1 + SLICE_VISITS / visits;
+    return end < count ? end : count;
+}
+
 fpop_status engine_feed_slice(fpop_engine *engine, const double *values, const double *weights,
                               const fpop_time *times, size_t count, fpop_trace *trace,
                               size_t *reached) {
-    size_t visits =
-        (engine->set->count + STEP_OVERHEAD) * (engine->channels + engine->model.edge_count);
-    size_t end = *reached + 1 + SLICE_VISITS / visits;
-    end = end < count ? end : count;
+    size_t end = slice_end(engine, *reached, count);
     return times ? feed_dated(engine, values, weights, times, end, reached)
                  : feed_undated(engine, values, weights, end, trace, reached);
+}
+
+fpop_status engine_check_and_feed_slice(fpop_engine *engine, const double *values,
+                                        const double *weights, size_t count, size_t *reached) {
+    size_t start = *reached, end = slice_end(engine, start, count), checked;
+    fpop_status status = fpop_check(engine, values + start * observation_size(engine),
+                                    weights ? weights + start : NULL, end - start, &checked);
+    return status == FPOP_OK ? feed_undated(engine, values, weights, end, NULL, reached) : status;
 }
 
 void engine_foresee(fpop_engine *engine, const double *values, const double *weights,

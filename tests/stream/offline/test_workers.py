@@ -136,6 +136,20 @@ def test_a_bad_value_in_a_later_piece_is_named_by_its_index():
     assert caught.value.index == 250_001
 
 
+@pytest.mark.parametrize("index", [0, 70_000, 74_999, 75_000, 75_001, 149_000, 150_000, 299_998])
+@pytest.mark.parametrize("fault", ["value", "weight", "time"])
+def test_the_first_of_two_faults_is_named_wherever_it_lies(fault, index):
+    y, weights, times = steps(3, 300_000, 1000), np.ones(300_000), np.arange(300_000.0)
+    index += fault == "time"  # the first time cannot be too early
+    {"value": y, "weight": weights, "time": times}[fault][[index, -1]] = (
+        np.inf if fault == "value" else -1
+    )
+    model = MODELS["linear in time" if fault == "time" else "mean"]
+    with pytest.raises(fp.DataError, match=fault) as caught:
+        fp.segment(y, model, weights, times=times, workers=3)
+    assert caught.value.index == index
+
+
 def test_a_penalty_path_is_the_same_on_any_number_of_threads():
     y = steps(4, 300_000, 20_000)
     paths = [fp.penalty_path(y, MODELS["mean"], 30, 3000, workers=count) for count in (1, 3)]
