@@ -141,9 +141,8 @@ def test_a_bad_value_in_a_later_piece_is_named_by_its_index():
 def test_the_first_of_two_faults_is_named_wherever_it_lies(fault, index):
     y, weights, times = steps(3, 300_000, 1000), np.ones(300_000), np.arange(300_000.0)
     index += fault == "time"  # the first time cannot be too early
-    {"value": y, "weight": weights, "time": times}[fault][[index, -1]] = (
-        np.inf if fault == "value" else -1
-    )
+    faulty = {"value": y, "weight": weights, "time": times}[fault]
+    faulty[[index, -1]] = np.inf if fault == "value" else -1
     model = MODELS["linear in time" if fault == "time" else "mean"]
     with pytest.raises(fp.DataError, match=fault) as caught:
         fp.segment(y, model, weights, times=times, workers=3)

@@ -70,7 +70,7 @@ class Lines(NamedTuple):
 
     def values_in(self, t: Column, part: Rows) -> Floats:
         fit = repeated(self.mean, self.starts, part)
-        if (slopes := repeated(self.slope, self.starts, part)).any():
+        if self.slope.any() and (slopes := repeated(self.slope, self.starts, part)).any():
             fit += slopes * (t[part] - repeated(self.center, self.starts, part))
         return fit
 
