@@ -163,7 +163,9 @@ $(LIB)/include/fpop.h: cengine/include/fpop.h
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
+# pip compiles no bytecode for an editable install, so every start might have to.
 .venv/has-%: $(INSTALL_INPUTS) | $(BIN)/pip
 	@echo "Installing fpopstream[$*] in .venv"
 	@$(INSTALL) '.[$*]'
+	@$(BIN)/python -m compileall -q build/__editable__.*
 	@touch $@
