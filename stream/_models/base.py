@@ -225,7 +225,7 @@ class BaseModel(
         return 1 << 14
 
     def _search(self, values: Floats, weights: Floats | None) -> Solution:
-        """Segment a checked series, under a model without a graph that has all its keys."""
+        """Segment a series, under a model without a graph that has all its keys."""
         start_engine = functools.partial(self._start_engine, channel_count_of(values))
         return search(start_engine, values, weights, self._min_piece(values))
 

@@ -42,6 +42,7 @@ class _Piece(NamedTuple):
     start: int
     end: int
     engine: Engine
+    solution: Solution
     segments: int
     objective: float
     cost: float
@@ -57,7 +58,7 @@ def search(
     weights: Floats | None,
     min_piece: int | None,
 ) -> Solution:
-    """Segment a checked series. Boundaries are at least `min_piece` apart, and None sets none."""
+    """Segment a series. Boundaries are at least `min_piece` apart, and None sets none."""
     if min_piece is None or not is_worth_splitting(len(values), min_piece):
         engine = start_engine()
         engine.feed(values, weights)
@@ -128,7 +129,8 @@ class _Chains:
             boundary = self._boundaries[bisect.bisect(self._boundaries, end)]
             if not engine.feed_until(*part, boundary - start):
                 return None
-            starts = start + engine.segments()[0]["start"]
+            solution = Solution.of(engine)
+            starts = start + solution.starts
             segments = int(np.searchsorted(starts, boundary))
             end, fed = int(starts[segments]), start + engine.observations()
             if fed - end > MAX_OVERLAP * self._boundaries[1]:
@@ -138,9 +140,9 @@ class _Chains:
             overlap = self._start_engine()
             overlap.feed(*self._part(end, fed))
             if np.array_equal(end + overlap.segments()[0]["start"], starts[segments:]):
-                whole, after = engine.summary(), overlap.summary()
-                objective, cost = whole.objective - after.objective, whole.cost - after.cost
-                return _Piece(start, end, engine, segments, objective, cost)
+                after = overlap.summary()
+                objective, cost = solution.objective - after.objective, solution.cost - after.cost
+                return _Piece(start, end, engine, solution, segments, objective, cost)
 
     def _part(self, start: int, end: int) -> tuple[Floats, Floats | None]:
         return self._values[start:end], None if self._weights is None else self._weights[start:end]
@@ -148,29 +150,26 @@ class _Chains:
 
 def _last_piece(engine: Engine, start: int, end: int) -> _Piece:
     engine.finish()
-    summary = engine.summary()
-    return _Piece(start, end, engine, summary.segments, summary.objective, summary.cost)
+    found = Solution.of(engine)
+    return _Piece(start, end, engine, found, len(found.starts), found.objective, found.cost)
 
 
 def _join(chain: list[_Piece]) -> Solution:
-    solutions = [Solution.of(piece.engine) for piece in chain]
     tables = []
-    for piece, solution in zip(chain, solutions, strict=True):
-        table = solution.table
+    for piece in chain:
+        table = piece.solution.table
         table.spans["start"] += piece.start
         table.spans["end"] += piece.start
         tables.append([column[: piece.segments] for column in table])
-    for (earlier, later), solution in zip(pairwise(chain), solutions[1:], strict=True):
-        table, measured = (
-            solution.table,
-            earlier.engine.measure_join(earlier.segments, later.engine),
-        )
+    for earlier, later in pairwise(chain):
+        table = later.solution.table
+        measured = earlier.engine.measure_join(earlier.segments, later.engine)
         table.evidence[0], table.sigmas[0], table.spans["aspect"][0] = measured
     objective, cost = sum(piece.objective for piece in chain), sum(piece.cost for piece in chain)
-    return solutions[0]._replace(
+    return chain[0].solution._replace(
         table=SegmentTable(*map(np.concatenate, zip(*tables, strict=True))),
         observations=chain[-1].end,
         objective=objective,
         cost=0.0 if -ROUNDING * abs(objective) < cost < 0 else cost,  # as for a perfect fit
-        exact=all(solution.exact for solution in solutions),
+        exact=all(piece.solution.exact for piece in chain),
     )
