@@ -114,16 +114,17 @@ class Channel(NamedTuple):
 
 def fit_channel(y: Column, weights: Floats, timeline: Timeline, settings: Settings) -> Channel:
     units, x, float_noise = _standardise(y)
-    counts = settings.counter
+    counts, whole = settings.counter, x[:]
     if counts is None:
-        counts = is_counter(x[:], timeline.ticks, float_noise)
-    if counts and (channel := _fit_counter(units, x[:], weights, timeline, settings, float_noise)):
+        counts = is_counter(whole, timeline.ticks, float_noise)
+    if counts and (channel := _fit_counter(units, whole, weights, timeline, settings, float_noise)):
         return channel
 
-    runs, stuck = find_stuck(x[:], settings.penalty), np.zeros(len(x), bool)
+    runs, stuck = find_stuck(whole, settings.penalty), np.zeros(len(x), bool)
     for start, end in zip(runs.starts, runs.ends, strict=True):
         stuck[start:end] = True
-    rows = rows_where(~stuck & ~find_repeats(x[:]))
+    rows = rows_where(~stuck & ~find_repeats(whole))
+    del whole  # which would add to the search's peak of memory
     live = timeline.select(rows)
     raw = RawSignal(select(x, rows), select_weights(weights, rows), live.ticks)
     search = _search(raw, live, settings, float_noise)
@@ -160,11 +161,16 @@ def _standardise(y: Column) -> tuple[Units, Column, float]:
     return Units(origin, unit), x, min(FLOAT_ERRORS * error / 4 / unit, 0.01)
 
 
-def _search(raw: RawSignal, timeline: Timeline, settings: Settings, float_noise: float) -> Search:
-    all_moves = (np.abs(moves_by_parts(raw.x.__getitem__, part)) for part in parts_of(len(raw.x)))
+def _min_noise(x: Floats, float_noise: float) -> float:
+    """Return the least noise that the values' resolution allows."""
+    all_moves = (np.abs(moves_by_parts(x.__getitem__, part)) for part in parts_of(len(x)))
     smallest = min(float(np.where(moves > float_noise, moves, np.inf).min()) for moves in all_moves)
-    least = AUTO.NOISELESS_SHARE * (smallest if smallest < np.inf else 1)
-    least = max(least, float_noise, MIN_NOISE, staircase_noise(raw.x[:], smallest))
+    least: float = AUTO.NOISELESS_SHARE * (smallest if smallest < np.inf else 1)
+    return max(least, float_noise, MIN_NOISE, staircase_noise(x, smallest))
+
+
+def _search(raw: RawSignal, timeline: Timeline, settings: Settings, float_noise: float) -> Search:
+    least = _min_noise(raw.x[:], float_noise)
     finder = CycleFinder(raw, timeline, least, settings.penalty)
     if settings.period is False:
         return finder.without_cycle()

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, run_means, sum_by_parts
-from .columns import Column, LazyArray, Rows, computed, counting, parts_of
+from .arrays import Indices, run_means
+from .columns import CACHED_VALUES, Column, LazyArray, Rows, computed, counting, parts_of
 
 MAX_GRID_RATIO = 8  # of a series' span in steps to its count, for a spectrum along time
 BAND_RATIO, MIN_BAND, MAX_BAND = 1.3, 12, 512  # of the bands that give the spectrum's background
 TABLE_ROWS = 64  # into which a long series is laid, to be transformed by columns and then by rows
-TABLE_COLUMNS = 4096  # that are transformed at once
+TABLE_COLUMNS = 8192  # that are transformed at once
 
 
 def on_grid(x: Column, t: Column, block: int) -> Column | None:
@@ -22,8 +22,14 @@ def on_grid(x: Column, t: Column, block: int) -> Column | None:
     if len(x) < 12 or not 8 <= (t[-1] - t[0]) / block <= MAX_GRID_RATIO * len(x):
         return None
     if all((np.diff(t[part.start : part.stop + 1]) == 1).all() for part in parts_of(len(t))):
-        return _detrended(x if block == 1 else run_means(x[:], np.arange(0, len(x), block)))
+        return _detrended(x if block == 1 else _even_means(x, block))
     return _detrended(_block_means(x, t, block))
+
+
+def _even_means(x: Column, block: int) -> Floats:
+    size = block * max(CACHED_VALUES // block, 1)
+    parts = (x[start : start + size] for start in range(0, len(x), size))
+    return np.concatenate([run_means(some, np.arange(0, len(some), block)) for some in parts])
 
 
 def _block_means(x: Column, t: Column, block: int) -> Floats:
@@ -47,8 +53,12 @@ def _detrended(x: Column) -> Column:
     def ticks(rows: Rows) -> Floats:
         return index[rows] - (count - 1) / 2
 
-    count, index, mean = len(x), counting(len(x), np.float64), x[:].mean()
-    slope = sum_by_parts(lambda part: x[part] * ticks(part), count) / (count * (count**2 - 1) / 12)
+    count, index = len(x), counting(len(x), np.float64)
+    total = moment = 0.0
+    for part in parts_of(count):
+        some = x[part]
+        total, moment = total + float(some.sum()), moment + float(np.sum(some * ticks(part)))
+    mean, slope = total / count, moment / (count * (count**2 - 1) / 12)
     return computed(count, lambda rows: x[rows] - mean - ticks(rows) * slope)
 
 
