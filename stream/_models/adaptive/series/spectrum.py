@@ -14,7 +14,7 @@ from .columns import CACHED_VALUES, Column, LazyArray, Rows, computed, counting,
 MAX_GRID_RATIO = 8  # of a series' span in steps to its count, for a spectrum along time
 BAND_RATIO, MIN_BAND, MAX_BAND = 1.3, 12, 512  # of the bands that give the spectrum's background
 TABLE_ROWS = 64  # into which a long series is laid, to be transformed by columns and then by rows
-TABLE_COLUMNS = 8192  # that are transformed at once
+TABLE_COLUMNS = 4096  # that are transformed at once
 
 
 def on_grid(x: Column, t: Column, block: int) -> Column | None:
