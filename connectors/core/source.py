@@ -112,6 +112,9 @@ class Progress(msgspec.Struct, omit_defaults=True):
     payload: str | None = None  # the payload that a binary file was read with
 
 
+MAX_OFFSET = 2**62  # A saved offset or count beyond this is damaged, and would overflow a read.
+
+
 def decode_position(
     data: bytes, shape: type[T], place: str, decode: Callable[..., Any] = msgspec.msgpack.decode
 ) -> T:

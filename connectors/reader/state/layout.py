@@ -99,9 +99,12 @@ class Layout(msgspec.Struct, rename={"min_cells": "fewest_cells", "has_header": 
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             return False
-        columns = {*self.roles.used, *self.roles.undecided} - {None}
+        roles = self.roles
+        columns = {*roles.used, *roles.undecided} - {None}
+        has_columns = columns <= set(range(len(self.names)))
+        has_late_signals = set(roles.late_starts) <= set(roles.values)
         return (
-            (self.form != "delimited" or columns <= set(range(len(self.names))))
+            (self.form not in ("delimited", None) or (has_columns and has_late_signals))
             and 0 <= self.current_table <= len(self.later_tables)
             and all(table.is_consistent() for table in self.later_tables)
         )

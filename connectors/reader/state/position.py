@@ -18,7 +18,7 @@ import msgspec
 from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.parsing.columns import Columns
-from fpopstream.connectors.core.source import damaged_position_error, decode_position
+from fpopstream.connectors.core.source import MAX_OFFSET, damaged_position_error, decode_position
 from fpopstream.connectors.reader.bytes.line_starts import LineStart
 from fpopstream.connectors.reader.bytes.record_buffer import RecordBuffer
 
@@ -51,8 +51,9 @@ def encode_position(
 
 def load_position(data: bytes, context: ReadContext) -> Position:
     position = decode_position(data, Position, context.name)
-    is_counted = position.count == 0 or (position.count > 0 and position.checksums)
-    if not (is_counted and position.layout.is_consistent()):
+    is_counted = position.count == 0 or position.checksums
+    is_in_range = all(0 <= n <= MAX_OFFSET for n in (position.count, *(position.line_start or ())))
+    if not (is_counted and is_in_range and position.layout.is_consistent()):
         raise damaged_position_error(context.name)
     if position.options != _options_text(context.columns):
         raise ConnectorError(

@@ -50,7 +50,7 @@ def _find_summary_rows(block: TableBlock, layout: Layout) -> dict[int, str]:
     roles, found = layout.roles, {}
     time = roles.time[0] if roles.time and roles.time_kind != "names" else None
     leading = range(min(MAX_TEXT_COLUMNS, len(layout.names)))
-    for column in {0, *roles.time[:1], *(i for i in leading if i in roles.left_out)}:
+    for column in {*leading[:1], *roles.time[:1], *(i for i in leading if i in roles.left_out)}:
         texts = block.packed(column)
         if texts and not _summary_labels([*texts[texts.find_words()].unique()]):
             continue

@@ -15,7 +15,7 @@ from fpopstream.connectors.core.batch import Batch
 from fpopstream.connectors.core.errors import ConnectorError
 from fpopstream.connectors.core.ingest_stats import IngestStats
 from fpopstream.connectors.core.payload import Payload, decode_all
-from fpopstream.connectors.core.source import damaged_position_error
+from fpopstream.connectors.core.source import MAX_OFFSET, damaged_position_error
 from fpopstream.connectors.reader import ByteStream, InputStream, display_name
 
 from .resume import replaced_error
@@ -46,7 +46,9 @@ class BinaryReader:
         stopped: Callable[[], bool],
         resume: bytes | None,
     ) -> None:
-        if resume is not None and len(resume) != POSITION.size:
+        if resume is not None and (
+            len(resume) != POSITION.size or POSITION.unpack(resume)[0] > MAX_OFFSET
+        ):
             raise damaged_position_error(display_name(path))
         self._path, self._stats, self._stopped, self._resume = path, stats, stopped, resume
         self._payload, self._record_size = payload, payload.record_size or 1

@@ -13,10 +13,11 @@ import sys
 import zlib
 from collections.abc import Callable
 from io import BufferedIOBase
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import msgspec
 
+from fpopstream.connectors.core.source import MAX_OFFSET
 from fpopstream.connectors.core.system.posix import IS_POSIX, require_posix
 from fpopstream.connectors.reader import CHUNK_SIZE
 
@@ -45,7 +46,7 @@ class Mark(msgspec.Struct, frozen=True, omit_defaults=True):
 
     inode: Inode
     head: bytes  # the first bytes
-    length: int  # how far the file has been read
+    length: Annotated[int, msgspec.Meta(le=MAX_OFFSET)]  # how far the file has been read
     tail: int  # the CRC-32 of the last bytes before `length`
     size: int  # of the file when it was last read
     modified: int  # its modification time then, in nanoseconds
