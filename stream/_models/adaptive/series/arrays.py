@@ -19,13 +19,6 @@ GOLDEN_RATIO = 0.6180339887498949  # its multiples fill the unit interval evenly
 _SAMPLE_PLACES = np.arange(SAMPLE_SIZE) * GOLDEN_RATIO % 1
 
 
-def by_parts(formula: Callable[[slice], Floats], out: Floats) -> Floats:
-    """Fill an array part by part, so that a formula makes no temporary array as long as it."""
-    for part in parts_of(len(out)):
-        out[part] = formula(part)
-    return out
-
-
 def sum_by_parts(formula: Callable[[slice], Floats], count: int) -> float:
     return sum(float(np.sum(formula(part))) for part in parts_of(count))
 

@@ -57,6 +57,13 @@ def parts_of(count: int) -> list[slice]:
     return [slice(k, min(k + CACHED_VALUES, count)) for k in range(0, count, CACHED_VALUES)]
 
 
+def by_parts(formula: Callable[[slice], NDArray[Item]], out: NDArray[Item]) -> NDArray[Item]:
+    """Fill an array part by part, so that a formula makes no temporary array as long as it."""
+    for part in parts_of(len(out)):
+        out[part] = formula(part)
+    return out
+
+
 def computed(
     count: int, formula: Callable[[Rows], NDArray[Item]]
 ) -> NDArray[Item] | LazyArray[Item]:
@@ -68,9 +75,7 @@ def _filled(formula: Callable[[Rows], NDArray[Item]], start: int, count: int) ->
     if count <= CACHED_VALUES:
         return formula(slice(start, start + count))
     out = np.empty(count, formula(slice(start, start + 1)).dtype)
-    for part in parts_of(count):
-        out[part] = formula(slice(start + part.start, start + part.stop))
-    return out
+    return by_parts(lambda part: formula(slice(start + part.start, start + part.stop)), out)
 
 
 def counting(count: int, dtype: type[Item]) -> NDArray[Item] | LazyArray[Item]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from fpopstream.cengine.engine import AUTO, Floats
 
-from .arrays import Indices, by_parts, prefix_sums, run_lengths, run_means, sum_by_parts
+from .arrays import Indices, prefix_sums, run_lengths, run_means, sum_by_parts
 from .changes import LEVEL, SPREAD, STUCK, Changes
 from .channel import Channel
-from .columns import IndexColumn, counting, repeated, select
+from .columns import IndexColumn, by_parts, counting, repeated, select
 from .timeline import Timeline
 
 MAX_DIFFERENCE = 4.0  # noises; a larger one is a spike or a jump, and not part of the spread

@@ -23,7 +23,7 @@ from .arrays import (
     run_starts,
 )
 from .cleaning import RawSignal, Signal
-from .columns import CACHED_VALUES, Column, Rows, computed, repeated
+from .columns import CACHED_VALUES, Column, Rows, by_parts, repeated
 
 SLOPE_PRICE = (
     0.8  # as a share of the penalty; below 1, so that one slope is cheaper than two stairs
@@ -66,7 +66,7 @@ class Lines(NamedTuple):
 
     def values(self, t: Column) -> Floats:
         """Return the fit at all the times of the series."""
-        return computed(len(t), lambda part: self.values_in(t, part))[:]
+        return by_parts(lambda part: self.values_in(t, part), np.empty(len(t)))
 
     def values_in(self, t: Column, part: Rows) -> Floats:
         fit = repeated(self.mean, self.starts, part)

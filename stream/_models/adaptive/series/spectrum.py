@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fpopstream.cengine.engine import Floats
 
 from .arrays import Indices, run_means
-from .columns import CACHED_VALUES, Column, LazyArray, Rows, computed, counting, parts_of
+from .columns import CACHED_VALUES, Column, LazyArray, Rows, by_parts, computed, counting, parts_of
 
 MAX_GRID_RATIO = 8  # of a series' span in steps to its count, for a spectrum along time
 BAND_RATIO, MIN_BAND, MAX_BAND = 1.3, 12, 512  # of the bands that give the spectrum's background
@@ -72,7 +72,7 @@ def power_spectrum(x: Column, size: int) -> Floats:
     if isinstance(x, LazyArray) and size % TABLE_ROWS == 0 and size >= TABLE_ROWS**2:
         return _power_by_table(x, size)
     spectrum = np.fft.rfft(x[:], size)
-    return computed(len(spectrum), lambda rows: _power(spectrum[rows]))[:]
+    return by_parts(lambda part: _power(spectrum[part]), np.empty(len(spectrum)))
 
 
 def _power(spectrum: NDArray[np.complex128]) -> Floats:

@@ -12,10 +12,10 @@ import numpy as np
 
 from fpopstream.cengine.engine import Floats
 
-from .arrays import Indices, by_parts, run_means, typical_size
+from .arrays import Indices, run_means, typical_size
 from .baseline import propose, verify
 from .cleaning import RawSignal, Signal, clean
-from .columns import counting
+from .columns import by_parts, counting
 from .cycle import Search
 from .lines import best_boundaries
 from .profile import fit_shapes
